@@ -1,0 +1,9 @@
+"""The errors that users see. Each message is one line that names the cause."""
+
+
+class MosaicError(Exception):
+    """Something stopped the work, such as a full disk. What was mapped is still there."""
+
+
+class InputError(MosaicError, ValueError):
+    """A frame, file, setting or option cannot be used."""

@@ -1,0 +1,35 @@
+"""Points as complex numbers, and the similarities and affine maps between sets of them."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..errors import InputError
+
+
+def as_complex(xy: ArrayLike, name: str = "xy") -> np.ndarray:
+    try:
+        array = np.asarray(xy, dtype=np.float64)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{name} must be an (n, 2) array of numbers") from error
+    if array.shape == (0,):
+        return np.empty(0, complex)
+    if array.ndim != 2 or array.shape[1] != 2:
+        raise InputError(f"{name} must have shape (n, 2), not {array.shape}")
+    return np.array(array, order="C").view(complex)[:, 0]
+
+
+def as_xy(points: np.ndarray) -> np.ndarray:
+    return np.stack([points.real, points.imag], axis=-1)
+
+
+def fit_similarity(source: np.ndarray, target: np.ndarray) -> tuple[complex, complex]:
+    """`(turn, shift)` with `target ≈ turn * source + shift`. Scale is the ratio of spreads, so misfit cannot shrink it."""
+    start, end = source - source.mean(), target - target.mean()
+    spread = np.sqrt((abs(end) ** 2).sum() / max((abs(start) ** 2).sum(), 1e-12))
+    turn = spread * np.exp(1j * np.angle((start.conj() * end).sum()))
+    return complex(turn), complex(target.mean() - turn * source.mean())
+
+
+def lattice(xs: np.ndarray, ys: np.ndarray) -> np.ndarray:
+    """Every combination of the coordinates, shaped (rows, columns)."""
+    return xs[None, :] + 1j * ys[:, None]
