@@ -1,0 +1,1 @@
+"""What can be learnt from pixels alone: masks, detail, features and patch matches."""

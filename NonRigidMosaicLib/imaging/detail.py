@@ -1,0 +1,75 @@
+"""Shading-free detail at several scales: band-passed log brightness that masked pixels do not leak into."""
+
+from dataclasses import dataclass
+
+import cv2
+import numpy as np
+
+from ..compute import kernel
+
+LEVELS = 4
+MASKED = -128
+_LEAST_CONTRAST = 5e-4
+
+
+@dataclass(frozen=True, eq=False)
+class Detail:
+    """int8 images; pixel (x, y) of level l lies at (x, y)·2^l. `contrast` is each level's typical size in log units."""
+
+    levels: tuple[np.ndarray, ...]
+    contrast: tuple[float, ...]
+
+    def without(self, mask: np.ndarray) -> "Detail":
+        levels = [np.where(mask[:: 2**i, :: 2**i], np.int8(MASKED), level) for i, level in enumerate(self.levels)]
+        return Detail(tuple(levels), self.contrast)
+
+    def picture(self) -> tuple[np.ndarray, np.ndarray]:
+        """An 8-bit image for feature detectors, and the mask of its usable pixels."""
+        fine, middle = (np.where(level == MASKED, np.int8(0), level).astype(np.int16) for level in self.levels[:2])
+        mixed = fine + cv2.pyrUp(middle, dstsize=fine.shape[::-1])
+        return (mixed // 2 + 128).astype(np.uint8), (self.levels[0] != MASKED).view(np.uint8)
+
+
+def find_detail(log: np.ndarray, usable: np.ndarray) -> Detail:
+    """`usable` is 255 on the pixels to use."""
+    weights = [np.multiply(usable, np.float32(1 / 255), dtype=np.float32)]
+    sums = [log * weights[0]]
+    for _ in range(LEVELS):
+        sums.append(cv2.pyrDown(sums[-1]))
+        weights.append(cv2.pyrDown(weights[-1]))
+    levels, contrast = [], []
+    for level in range(LEVELS):
+        wide_sum, wide_weight = (cv2.GaussianBlur(image[level + 1], (7, 7), 1.3) for image in (sums, weights))
+        shading = cv2.pyrUp(wide_sum / (wide_weight + np.float32(1e-9)), dstsize=sums[level].shape[::-1])
+        total, weight = sums[level], weights[level]
+        if level == 0:
+            total, weight = (cv2.GaussianBlur(image, (5, 5), 0.8) for image in (total, weight))
+        least_weight = np.float32(0.9 if level == 0 else 0.6)
+        typical = max(_typical_size(total, weight, shading, least_weight), _LEAST_CONTRAST)
+        levels.append(_squash(total, weight, shading, least_weight, np.float32(4 * typical)))
+        contrast.append(typical)
+    return Detail(tuple(levels), tuple(contrast))
+
+
+@kernel
+def _typical_size(total: np.ndarray, weight: np.ndarray, shading: np.ndarray, least_weight: float) -> float:
+    """The squared mean root of the detail's size: near the median, and as little moved by a few strong edges."""
+    roots, count = 0.0, 1e-9
+    for row in range(0, total.shape[0], 3):
+        for column in range(0, total.shape[1], 3):
+            if weight[row, column] > least_weight:
+                roots += np.sqrt(abs(total[row, column] / weight[row, column] - shading[row, column]))
+                count += 1
+    return (roots / count) ** 2
+
+
+@kernel
+def _squash(total: np.ndarray, weight: np.ndarray, shading: np.ndarray, least_weight: float, knee: float) -> np.ndarray:
+    """Limits strong edges softly, so that an instrument's outline cannot outvote faint vessels."""
+    squashed = np.empty(total.shape, np.int8)
+    for row in range(total.shape[0]):
+        for column in range(total.shape[1]):
+            detail = total[row, column] / max(weight[row, column], least_weight) - shading[row, column]
+            value = np.rint(np.float32(127) * detail / np.sqrt(detail * detail + knee * knee))
+            squashed[row, column] = np.int8(value if weight[row, column] > least_weight else np.float32(MASKED))
+    return squashed

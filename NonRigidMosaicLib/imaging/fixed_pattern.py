@@ -1,0 +1,47 @@
+"""What stays still in the image while the tissue moves: burnt-in text, dirt, a fibre bundle's pattern."""
+
+from collections import deque
+
+import cv2
+import numpy as np
+
+from .masks import disc
+
+_LEAST_TRAVEL = 5.0  # working pixels between samples, so that their tissue is unrelated
+_MEMORY = 64
+_LEAST_SAMPLES = 8
+_REVIEW_EVERY = 4
+
+
+class FixedPattern:
+    """`faint` is subtracted from log brightness; `overlay` is 255 where something opaque covers the tissue."""
+
+    def __init__(self, shape: tuple[int, int]) -> None:
+        self.mean, self.energy = np.zeros(shape, np.float32), np.zeros(shape, np.float32)
+        self.samples = 0
+        self.faint, self.overlay = np.zeros(shape, np.float32), np.zeros(shape, np.uint8)
+        self._places: deque[complex] = deque(maxlen=_MEMORY)
+
+    def learn(self, log: np.ndarray, view: np.ndarray, place: complex) -> None:
+        """Take a sample, unless the scope was at this `place` lately."""
+        if any(abs(place - earlier) < _LEAST_TRAVEL for earlier in self._places):
+            return
+        self._places.append(place)
+        self.samples += 1
+        fine = cv2.subtract(log, cv2.blur(log, (7, 7)), mask=view)
+        rate = 1 / min(self.samples, _MEMORY)
+        cv2.accumulateWeighted(fine, self.mean, rate)
+        cv2.accumulateWeighted(fine * fine, self.energy, rate)
+        if self.samples % _REVIEW_EVERY == 0:
+            self.review()
+
+    def review(self) -> None:
+        if self.samples < _LEAST_SAMPLES:
+            return
+        steady = self.mean * self.mean
+        chance = np.float32(2.5 / min(self.samples, _MEMORY))
+        # Wiener's gain: moving tissue alone leaves about 1/n of its energy in the mean of n samples.
+        noise = chance * cv2.blur(self.energy - steady, (31, 31)) / (cv2.blur(steady, (31, 31)) + np.float32(1e-12))
+        self.faint = self.mean * np.maximum(1 - noise, np.float32(0))
+        opaque = (steady > np.float32(0.7) * self.energy) & (steady > np.float32(0.12**2))
+        self.overlay = cv2.dilate(opaque.view(np.uint8) * np.uint8(255), disc(3))

@@ -1,0 +1,93 @@
+"""Which pixels of one frame show tissue: inside the scope's rim, free of glare, and of tissue's colour."""
+
+from dataclasses import dataclass
+from functools import cache
+
+import cv2
+import numpy as np
+
+from ..compute import kernel
+
+LOG_OFFSET = 16.0  # keeps noise in dark pixels from passing for detail
+_RIM_LEVEL = 20
+_RIM_MARGIN = 4
+_LOG_OF_SUM = np.log(np.arange(766, dtype=np.float32) / 3 + np.float32(LOG_OFFSET))
+
+
+@dataclass(frozen=True)
+class Channels:
+    """Log brightness, each pixel's largest and smallest channel, and its redness (255 for pure red)."""
+
+    log: np.ndarray
+    largest: np.ndarray
+    smallest: np.ndarray
+    redness: np.ndarray
+
+
+def split_channels(rgb: np.ndarray) -> Channels:
+    return Channels(*_split(rgb, _LOG_OF_SUM))
+
+
+@kernel
+def _split(rgb: np.ndarray, log_of_sum: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    shape, flat = rgb.shape[:2], rgb.reshape(-1)
+    count = shape[0] * shape[1]
+    log, planes = np.empty(count, np.float32), np.empty((3, count), np.uint8)
+    largest, smallest, redness = planes[0], planes[1], planes[2]
+    for i in range(count):
+        red, green, blue = flat[np.uint64(3 * i)], flat[np.uint64(3 * i + 1)], flat[np.uint64(3 * i + 2)]
+        log[i] = log_of_sum[np.uint64(red) + np.uint64(green) + np.uint64(blue)]
+        largest[i], smallest[i] = max(red, green, blue), min(red, green, blue)
+        excess = np.float32(red) - np.float32(min(red, green, blue))
+        redness[i] = np.uint8(np.float32(255) * excess / (np.float32(red) + np.float32(12)))
+    return log.reshape(shape), largest.reshape(shape), smallest.reshape(shape), redness.reshape(shape)
+
+
+@cache
+def disc(radius: int) -> np.ndarray:
+    return cv2.getStructuringElement(cv2.MORPH_ELLIPSE, (2 * radius + 1, 2 * radius + 1))
+
+
+@cache
+def square(radius: int) -> np.ndarray:
+    return np.ones((2 * radius + 1, 2 * radius + 1), np.uint8)
+
+
+def scope_view(largest: np.ndarray) -> np.ndarray:
+    """255 inside the rim. Found anew in each frame, since the rim moves and changes size."""
+    samples = largest[::6, ::6]
+    samples = samples[samples > _RIM_LEVEL]
+    dim_tissue = np.partition(samples, len(samples) // 6)[len(samples) // 6] if len(samples) else 0
+    lit = cv2.compare(largest, max(_RIM_LEVEL, 0.35 * float(dim_tissue)), cv2.CMP_GT)
+    lit = cv2.morphologyEx(lit, cv2.MORPH_OPEN, square(2))
+    outlines, _ = cv2.findContours(lit, cv2.RETR_EXTERNAL, cv2.CHAIN_APPROX_SIMPLE)
+    view = np.zeros_like(largest)
+    if not outlines:
+        return view
+    areas = [cv2.contourArea(outline) for outline in outlines]
+    # Small islands are captions and logos on the rim.
+    islands = [outline for outline, area in zip(outlines, areas, strict=True) if area >= 0.15 * max(areas)]
+    cv2.fillConvexPoly(view, cv2.convexHull(np.concatenate(islands)), 255)
+    view = cv2.erode(view, square(_RIM_MARGIN))
+    for turn in range(4):  # capture cards and rescaling leave half-dark lines along an edge
+        edge = np.rot90(largest, turn)[:4].sum(axis=1)
+        if edge[0] < 0.7 * edge[3]:
+            np.rot90(view, turn)[:3] = 0
+    return view
+
+
+def glare(smallest: np.ndarray) -> np.ndarray:
+    """255 on highlights: pixels that are saturated, or much whiter than the tissue around them."""
+    surround = cv2.blur(smallest, (25, 25))
+    whiter = cv2.compare(cv2.subtract(smallest, surround), 55, cv2.CMP_GT) & cv2.compare(smallest, 150, cv2.CMP_GT)
+    return cv2.dilate(whiter | cv2.compare(smallest, 238, cv2.CMP_GT), disc(2))
+
+
+def tissue_likeness(redness: np.ndarray, view: np.ndarray) -> np.ndarray:
+    """From 0.1 for steel, plastic and smoke to 1 for tissue. All ones in video with too little colour to tell."""
+    seen = redness[::4, ::4][view[::4, ::4] > 0]
+    usual = float(np.median(seen)) if seen.size else 0.0
+    if usual < 45:
+        return np.ones(redness.shape, np.float32)
+    levels = np.clip(np.arange(256, dtype=np.float32) / np.float32(0.6 * usual), 0.1, 1)
+    return cv2.LUT(cv2.blur(redness, (5, 5)), levels)

@@ -1,0 +1,54 @@
+"""A frame's own pixels and how far to trust each, kept compressed so that the map can be repainted."""
+
+from dataclasses import dataclass
+
+import cv2
+import numpy as np
+
+from ..errors import MosaicError
+from .masks import square
+from .view import View
+
+_STEPS_PER_E = 12.0
+_GLARE = 1e-4  # not zero: tissue seen only through glare is still better than a hole
+_JPEG = [cv2.IMWRITE_JPEG_QUALITY, 96]
+
+
+@dataclass(frozen=True, eq=False)
+class SourceImage:
+    """`doubt` is at half the working resolution: −12·ln(weight), or 255 for what must never be painted."""
+
+    jpeg: bytes
+    doubt: np.ndarray
+
+    @classmethod
+    def compress(cls, rgb: np.ndarray, doubt: np.ndarray) -> "SourceImage":
+        done, encoded = cv2.imencode(".jpg", cv2.cvtColor(rgb, cv2.COLOR_RGB2BGR), _JPEG)
+        if not done:
+            raise MosaicError("OpenCV could not compress a key frame")
+        return cls(encoded.tobytes(), doubt)
+
+    def rgb(self) -> np.ndarray:
+        bgr = cv2.imdecode(np.frombuffer(self.jpeg, np.uint8), cv2.IMREAD_COLOR)
+        if bgr is None:
+            raise MosaicError("a key frame's picture is damaged")
+        return cv2.cvtColor(bgr, cv2.COLOR_BGR2RGB, dst=bgr)
+
+
+def pixel_doubt(view: View, agreement: np.ndarray | None) -> np.ndarray:
+    """`agreement`, at the mesh's vertices, is near 0 where the view contradicts the map."""
+    visible = cv2.erode(view.visible, square(1))[::2, ::2] > 0
+    weight = cv2.erode(view.likeness[::2, ::2], square(2)) ** 3
+    weight[cv2.dilate(view.glare[::2, ::2], square(1)) > 0] = _GLARE
+    doubt = cv2.blur(cv2.log(weight), (3, 3))
+    if agreement is not None:
+        doubt += cv2.resize(np.log(np.maximum(agreement, 0.05), dtype=np.float32), doubt.shape[::-1])
+    return np.where(visible, cv2.min(cv2.convertScaleAbs(doubt, alpha=_STEPS_PER_E), 254), np.uint8(255))
+
+
+def doubt_to_weight(doubt: np.ndarray, overlay: np.ndarray) -> np.ndarray:
+    weights = np.exp(np.arange(256, dtype=np.float32) / np.float32(-_STEPS_PER_E))
+    weights[255] = 0
+    weight = cv2.LUT(doubt, weights)
+    weight[overlay[::2, ::2] > 0] *= _GLARE
+    return weight

@@ -1,0 +1,80 @@
+"""A frame made ready for tracking and painting."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import cv2
+import numpy as np
+
+from ..settings import Cleaning
+from . import masks
+from .detail import Detail, find_detail
+from .features import Features, find_features
+from .fixed_pattern import FixedPattern
+from .patches import PatchMatcher
+from .resolution import Resolution
+
+_LEAST_LIT = 0.08
+_LEAST_CONTRAST = 0.006  # codec noise on a blank view reaches about 0.004
+THUMBNAIL_STEP = 8
+
+
+@dataclass(eq=False)
+class View:
+    """Images other than `rgb` are at the working resolution, and masks are 0 or 255."""
+
+    rgb: np.ndarray
+    channels: masks.Channels
+    visible: np.ndarray
+    glare: np.ndarray
+    likeness: np.ndarray
+    detail: Detail
+    feature_kind: str
+
+    @cached_property
+    def matcher(self) -> PatchMatcher:
+        return PatchMatcher(self.detail)
+
+    @cached_property
+    def features(self) -> Features:
+        return find_features(self.detail, self.feature_kind)
+
+    @cached_property
+    def thumbnail(self) -> np.ndarray:
+        """Log brightness in blocks, for comparing lighting; NaN where a block is partly hidden."""
+        rows, columns = (side // THUMBNAIL_STEP for side in self.visible.shape)
+        whole = np.s_[: rows * THUMBNAIL_STEP, : columns * THUMBNAIL_STEP]
+        log, clear = (
+            cv2.resize(image[whole], (columns, rows), interpolation=cv2.INTER_AREA)
+            for image in (self.channels.log, self.visible & ~self.glare)
+        )
+        return np.where(clear == 255, log, np.float32(np.nan))
+
+    @property
+    def fault(self) -> str | None:
+        """Why nothing can be done with this frame, if so."""
+        if cv2.countNonZero(self.visible) < _LEAST_LIT * self.visible.size:
+            return "the view is dark or masked"
+        if self.detail.contrast[1] < _LEAST_CONTRAST:
+            return "the view shows no detail; the lens may be touching tissue or fogged"
+        return None
+
+
+def look_at(
+    rgb: np.ndarray,
+    ignored: np.ndarray | None,
+    resolution: Resolution,
+    pattern: FixedPattern,
+    cleaning: Cleaning,
+    feature_kind: str,
+) -> View:
+    channels = masks.split_channels(resolution.shrink(rgb))
+    visible = masks.scope_view(channels.largest)
+    if ignored is not None:
+        touched = cv2.resize(ignored.astype(np.float32), visible.shape[::-1], interpolation=cv2.INTER_AREA) > 0
+        # The margin keeps interpolation, of weights and of colours, from reaching an ignored pixel.
+        visible[cv2.dilate(touched.view(np.uint8), masks.square(4)) > 0] = 0
+    glare = masks.glare(channels.smallest) if cleaning.glare else np.zeros_like(visible)
+    likeness = masks.tissue_likeness(channels.redness, visible) if cleaning.instruments else np.ones_like(channels.log)
+    detail = find_detail(channels.log - pattern.faint, visible & ~(glare | pattern.overlay))
+    return View(rgb, channels, visible, glare, likeness, detail, feature_kind)
