@@ -39,6 +39,9 @@ class Matches:
     def __getitem__(self, which: Any) -> "Matches":
         return Matches(*(getattr(self, entry.name)[which] for entry in fields(self)))
 
+    def __add__(self, other: "Matches") -> "Matches":
+        return Matches(*(np.concatenate([getattr(self, entry.name), getattr(other, entry.name)]) for entry in fields(self)))
+
     @property
     def found(self) -> np.ndarray:
         return self.information[:, 0] > 0

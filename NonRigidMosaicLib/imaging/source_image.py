@@ -10,7 +10,9 @@ from .masks import square
 from .view import View
 
 _STEPS_PER_E = 12.0
-_GLARE = 1e-4  # not zero: tissue seen only through glare is still better than a hole
+# Not zero: tissue seen only through glare or text is still better than a hole.
+_GLARE, _OVERLAY = 1e-2, 1e-5
+_HALO = 6.0
 _JPEG = [cv2.IMWRITE_JPEG_QUALITY, 96]
 
 
@@ -39,8 +41,11 @@ def pixel_doubt(view: View, agreement: np.ndarray | None) -> np.ndarray:
     """`agreement`, at the mesh's vertices, is near 0 where the view contradicts the map."""
     visible = cv2.erode(view.visible, square(1))[::2, ::2] > 0
     weight = cv2.erode(view.likeness[::2, ::2], square(2)) ** 3
-    weight[cv2.dilate(view.glare[::2, ::2], square(1)) > 0] = _GLARE
-    doubt = cv2.blur(cv2.log(weight), (3, 3))
+    glare = cv2.dilate(view.glare[::2, ::2], square(1))
+    weight[glare > 0] *= _GLARE
+    # A highlight has a bright halo. Fading it out too keeps what fills the highlight from showing as a dark spot.
+    halo = cv2.boxFilter(cv2.blur(glare, (11, 11)), cv2.CV_32F, (11, 11)) * np.float32(_HALO / 255)
+    doubt = cv2.blur(cv2.log(weight), (3, 3)) - halo
     if agreement is not None:
         doubt += cv2.resize(np.log(np.maximum(agreement, 0.05), dtype=np.float32), doubt.shape[::-1])
     return np.where(visible, cv2.min(cv2.convertScaleAbs(doubt, alpha=_STEPS_PER_E), 254), np.uint8(255))
@@ -50,5 +55,5 @@ def doubt_to_weight(doubt: np.ndarray, overlay: np.ndarray) -> np.ndarray:
     weights = np.exp(np.arange(256, dtype=np.float32) / np.float32(-_STEPS_PER_E))
     weights[255] = 0
     weight = cv2.LUT(doubt, weights)
-    weight[overlay[::2, ::2] > 0] *= _GLARE
+    weight[overlay[::2, ::2] > 0] *= _OVERLAY
     return weight

@@ -20,6 +20,18 @@ THUMBNAIL_STEP = 8
 
 
 @dataclass(eq=False)
+class Sight:
+    """All that is needed to match other frames against this one."""
+
+    detail: Detail
+    feature_kind: str
+
+    @cached_property
+    def features(self) -> Features:
+        return find_features(self.detail, self.feature_kind)
+
+
+@dataclass(eq=False)
 class View:
     """Images other than `rgb` are at the working resolution, and masks are 0 or 255."""
 
@@ -28,16 +40,19 @@ class View:
     visible: np.ndarray
     glare: np.ndarray
     likeness: np.ndarray
-    detail: Detail
-    feature_kind: str
+    sight: Sight
+
+    @property
+    def detail(self) -> Detail:
+        return self.sight.detail
+
+    @property
+    def features(self) -> Features:
+        return self.sight.features
 
     @cached_property
     def matcher(self) -> PatchMatcher:
         return PatchMatcher(self.detail)
-
-    @cached_property
-    def features(self) -> Features:
-        return find_features(self.detail, self.feature_kind)
 
     @cached_property
     def thumbnail(self) -> np.ndarray:
@@ -77,4 +92,4 @@ def look_at(
     glare = masks.glare(channels.smallest) if cleaning.glare else np.zeros_like(visible)
     likeness = masks.tissue_likeness(channels.redness, visible) if cleaning.instruments else np.ones_like(channels.log)
     detail = find_detail(channels.log - pattern.faint, visible & ~(glare | pattern.overlay))
-    return View(rgb, channels, visible, glare, likeness, detail, feature_kind)
+    return View(rgb, channels, visible, glare, likeness, Sight(detail, feature_kind))

@@ -1,0 +1,1 @@
+"""The tiled mosaic and the back ends that paint it."""

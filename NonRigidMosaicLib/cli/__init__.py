@@ -1,0 +1,1 @@
+"""The nonrigid-mosaic command."""

@@ -1,0 +1,32 @@
+"""The stages of one scan, built once the size of its frames is known."""
+
+import numpy as np
+
+from .imaging.fixed_pattern import FixedPattern
+from .imaging.resolution import Resolution
+from .imaging.view import View, look_at
+from .painter import Painter
+from .settings import Settings
+from .slam.correction import Moves
+from .slam.locator import Locator
+from .slam.mapper import Mapper
+
+
+class Engine:
+    def __init__(self, settings: Settings, resolution: Resolution) -> None:
+        self.settings, self.resolution = settings, resolution
+        self.pattern = FixedPattern((resolution.grid.height, resolution.grid.width))
+        self.mapper = Mapper(settings, resolution.grid, self._map_moved)
+        self.locator = Locator(settings, self.mapper.atlas, self.mapper.places)
+        self.painter = Painter(settings.painting, resolution, self.pattern, self.mapper.lighting)
+        self._buffers = list(np.empty((2, resolution.height, resolution.width, 3), np.uint8))
+
+    def look(self, rgb: np.ndarray, mask: np.ndarray | None) -> View:
+        """The pixels are copied: the caller may reuse its array, and this frame may yet become a key frame."""
+        last = self.mapper.last
+        in_use = last is not None and last.view is not None and last.view.rgb is self._buffers[0]
+        np.copyto(own := self._buffers[in_use], rgb)
+        return look_at(own, mask, self.resolution, self.pattern, self.settings.cleaning, self.settings.tracking.features)
+
+    def _map_moved(self, before: Moves) -> None:
+        self.painter.note_moves(self.mapper.atlas, before)

@@ -1,0 +1,1 @@
+"""The Slicer panel: the only code that imports qt."""

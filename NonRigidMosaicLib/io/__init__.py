@@ -1,0 +1,1 @@
+"""Frame sources, OpenIGTLink, saved scans and exports."""

@@ -1,0 +1,1 @@
+"""MRML nodes and the Slicer module's logic. Nothing here imports Qt."""

@@ -1,0 +1,1 @@
+"""Where each frame lies: tracking, key frames, loop closing and map correction."""

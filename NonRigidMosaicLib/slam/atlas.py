@@ -1,0 +1,69 @@
+"""All key frames, found by where they lie.
+
+Patches that are not yet joined share one plane, each in a strip of its own far from the others.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
+
+import numpy as np
+
+from ..geometry.mesh import Grid, Mesh
+from ..geometry.points import lattice
+from .key_frames import KeyFrame
+
+PATCH_SPACING = 2**16
+_BUCKET = 512.0
+
+
+def patch_of(point: complex) -> int:
+    return round(point.real / PATCH_SPACING)
+
+
+class Atlas:
+    def __init__(self, grid: Grid) -> None:
+        self.grid = grid
+        self.keys: list[KeyFrame] = []
+        self._buckets: defaultdict[tuple[int, int], set[KeyFrame]] = defaultdict(set)
+        spread = np.linspace(-5 / 12, 5 / 12, 6)
+        self._probes = lattice(spread * grid.width, spread * grid.height).ravel()
+
+    def add(self, key: KeyFrame) -> None:
+        self.keys.append(key)
+        self._buckets[_bucket(key.mesh.centre)].add(key)
+
+    def move(self, meshes: Mapping[KeyFrame, Mesh]) -> None:
+        for key, mesh in meshes.items():
+            self._buckets[_bucket(key.mesh.centre)].discard(key)
+            self._buckets[_bucket(mesh.centre)].add(key)
+            key.mesh = mesh
+
+    def patches(self) -> dict[int, list[KeyFrame]]:
+        members = defaultdict(list)
+        for key in self.keys:
+            members[patch_of(key.mesh.centre)].append(key)
+        return members
+
+    def free_origin(self) -> complex:
+        """Where a new patch can start."""
+        return complex((max(self.patches(), default=-1) + 1) * PATCH_SPACING)
+
+    def around(self, mesh: Mesh) -> list[KeyFrame]:
+        """Key frames that may overlap `mesh`, oldest first."""
+        column, row = _bucket(mesh.centre)
+        reach = int(2 * abs(self.grid.centre) * mesh.scale / _BUCKET) + 1
+        steps = range(-reach, reach + 1)
+        found = (key for i in steps for j in steps for key in self._buckets.get((column + i, row + j), ()))
+        return sorted(found, key=lambda key: key.number)
+
+    def compare(self, mesh: Mesh, keys: Iterable[KeyFrame]) -> tuple[np.ndarray, np.ndarray]:
+        """Each key frame's distance from `mesh` (the paper's Eq. 6), and which of 36 points of the view it shows."""
+        centres, across, down = np.array([key.mesh.affine for key in keys], complex).reshape(-1, 3).T[..., None]
+        centre, own_across, own_down = mesh.affine
+        offsets = centre + own_across * self._probes.real + own_down * self._probes.imag - centres
+        seen_at = ((offsets.conj() * down).imag + 1j * (across.conj() * offsets).imag) / (across.conj() * down).imag
+        return np.abs(seen_at - self._probes).mean(axis=1), self.grid.inset(seen_at + self.grid.centre) > 0
+
+
+def _bucket(point: complex) -> tuple[int, int]:
+    return int(point.real // _BUCKET), int(point.imag // _BUCKET)

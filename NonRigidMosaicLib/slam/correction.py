@@ -1,0 +1,58 @@
+"""Correcting the map when a new link shows it to be wrong, and joining patches."""
+
+from collections.abc import Generator
+
+import numpy as np
+
+from ..geometry.folds import is_sound
+from ..geometry.mesh import Mesh
+from ..geometry.stiffness import Stiffness
+from .adjustment import Effort, adjust
+from .atlas import Atlas, patch_of
+from .key_frames import KeyFrame, Link, links_of
+from .pose_graph import mismatch, spread_error
+
+_LOCAL_GAP = 10.0  # below this, bending the key frames nearby is enough
+_STIFFNESS = Stiffness(8.0, 0.05, 2e-3)
+_MOST_RESCALING = 3.0
+_LINKS_A_STEP = 60
+
+Moves = dict[KeyFrame, Mesh]
+
+
+def joins_patches(link: Link) -> bool:
+    return patch_of(link.first.mesh.centre) != patch_of(link.second.mesh.centre)
+
+
+def join(atlas: Atlas, link: Link) -> Moves:
+    """Carry the younger patch, as a whole, to where the link puts it beside the older."""
+    turn, here, there = mismatch(link, link.first.mesh, link.second.mesh)
+    if patch_of(here) < patch_of(there):
+        turn, here, there = 1 / turn, there, here
+    return {key: Mesh(key.mesh.grid, there + turn * (key.mesh.points - here)) for key in atlas.patches()[patch_of(here)]}
+
+
+def correct(atlas: Atlas, causes: list[Link]) -> Generator[None, None, Moves | None]:
+    """Meshes under which `causes`, all in one patch, agree; None if only a damaged map could hold them."""
+    gap = max(link.gap for link in causes)
+    if gap > _LOCAL_GAP:
+        free = atlas.patches()[patch_of(causes[0].first.mesh.centre)]
+    else:
+        ends = {key for link in causes for key in (link.first, link.second)}
+        free = sorted(ends.union(*(key.links for key in ends)), key=lambda key: key.number)
+    links = links_of(free)
+    meshes = {key: key.mesh for key in [*free, *(key for link in links for key in (link.first, link.second))]}
+    if gap > _LOCAL_GAP:
+        mismatches = []
+        for link in links:
+            mismatches.append(mismatch(link, meshes[link.first], meshes[link.second]))
+            if len(mismatches) % _LINKS_A_STEP == 0:
+                yield
+        meshes = spread_error(meshes, links, np.array(mismatches), causes)
+        yield
+    effort = Effort(atlas.grid.coarser, _STIFFNESS, (max(8.0, min(2 * gap, 60.0)), 2.0), 12, thinning=3)
+    moves = yield from adjust(meshes, free, links, effort)
+    believable = all(
+        is_sound(mesh) and 1 / _MOST_RESCALING < mesh.scale / key.mesh.scale < _MOST_RESCALING for key, mesh in moves.items()
+    )
+    return moves if believable else None

@@ -1,0 +1,81 @@
+"""Key frames, and the links that record which tissue two of them share."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ..geometry.mesh import Mesh
+from ..geometry.mesh_fit import carry_information, misses
+from ..imaging.detail import Detail
+from ..imaging.features import Features
+from ..imaging.patches import Matches
+from ..imaging.source_image import SourceImage
+from ..imaging.view import Sight
+
+
+@dataclass(eq=False)
+class KeyFrame:
+    """`sigma` is at the mesh's vertices, in this frame's working pixels. A `source` of None is never painted.
+
+    `parents` are the key frames that this one was placed against.
+    """
+
+    number: int
+    mesh: Mesh
+    sigma: np.ndarray
+    sight: Sight
+    thumbnail: np.ndarray
+    source: SourceImage | None
+    exposure: float = 0.0
+    parents: tuple["KeyFrame", ...] = field(default=(), repr=False)
+    links: dict["KeyFrame", "Link"] = field(default_factory=dict, repr=False)
+
+    @property
+    def detail(self) -> Detail:
+        return self.sight.detail
+
+    @property
+    def features(self) -> Features:
+        return self.sight.features
+
+    def __hash__(self) -> int:
+        return self.number  # not the address, so that sets iterate alike in every run
+
+
+@dataclass(eq=False)
+class Link:
+    """`matches.here` lie in `first` and `matches.there` in `second`."""
+
+    first: KeyFrame
+    second: KeyFrame
+    matches: Matches
+    _measured: tuple[Mesh, Mesh, float] | None = None
+
+    def misses(self, first: Mesh, second: Mesh) -> np.ndarray:
+        """How far apart these meshes put each match, in the first frame's pixels."""
+        matches = self.matches
+        metric = carry_information(matches.information, *first.slopes(matches.here), first.scale)
+        return misses(metric, (first(matches.here) - second(matches.there)) / first.scale)
+
+    @property
+    def gap(self) -> float:
+        """The median miss in the map as it stands."""
+        first, second = self.first.mesh, self.second.mesh
+        if self._measured is None or self._measured[0] is not first or self._measured[1] is not second:
+            self._measured = first, second, float(np.median(self.misses(first, second)))
+        return self._measured[2]
+
+
+def connect(first: KeyFrame, second: KeyFrame, matches: Matches) -> Link:
+    first.links[second] = second.links[first] = link = Link(first, second, matches)
+    return link
+
+
+def disconnect(link: Link) -> None:
+    link.first.links.pop(link.second, None)
+    link.second.links.pop(link.first, None)
+
+
+def links_of(keys: list[KeyFrame]) -> list[Link]:
+    """Every link with an end among `keys`, once."""
+    return list(dict.fromkeys(link for key in keys for link in key.links.values()))

@@ -1,0 +1,75 @@
+"""When a frame is worth keeping as a key frame."""
+
+import cv2
+import numpy as np
+
+from ..geometry.mesh import Mesh
+from ..imaging.patches import Matches
+from ..imaging.view import View
+from ..settings import Settings
+from .alignment import neighbourhood
+from .atlas import Atlas
+from .fix import Fix
+from .key_frames import KeyFrame
+
+_LINGER = 10  # frames between key frames while the scope lingers, to average out noise, glare and instruments
+_CROWD, _CROWD_WHEN_CHANGED = 8, 24
+_WEAK_SUPPORT = 0.4
+_LEAST_NOVELTY = 0.012
+
+
+class KeyPolicy:
+    def __init__(self, settings: Settings, atlas: Atlas) -> None:
+        self._distance, self._atlas = settings.loops.key_frame_distance, atlas
+        self._aligned = settings.tracking.align_to_map
+        self._age = 0
+        self._novelty = 0.0
+
+    def nearby(self, fix: Fix) -> list[KeyFrame]:
+        """Where the map is corrected, a key frame counts only once it is known to agree with this frame."""
+        return neighbourhood(fix) if self._aligned else self._atlas.around(fix.mesh)
+
+    def wants(self, fix: Fix, clear: bool) -> bool:
+        self._age += 1
+        distance, _ = self._atlas.compare(fix.mesh, self.nearby(fix))
+        crowd = int((distance < self._distance).sum())
+        if crowd == 0:
+            return True
+        if not self._aligned:
+            return False
+        if fix.support < _WEAK_SUPPORT:
+            return self._age >= 3 and crowd < _CROWD_WHEN_CHANGED
+        return clear and self._age >= _LINGER and crowd < _CROWD
+
+    def turned_back(self, view: View, fix: Fix) -> bool:
+        """Whether the frame before showed more unkept tissue than this one, which a repaint would lose."""
+        if not self._aligned:
+            return False
+        before, self._novelty = self._novelty, _novelty(view, fix.mesh, self._nearest(fix))
+        return before > _LEAST_NOVELTY and self._novelty < before
+
+    def anchors(self, fix: Fix) -> dict[KeyFrame, Matches | None]:
+        """The key frames that a frame should follow when the map is corrected."""
+        return fix.references if self._aligned else dict.fromkeys(self._nearest(fix)[:1]) or fix.references
+
+    def note_key(self) -> None:
+        self._age, self._novelty = 0, 0.0
+
+    def _nearest(self, fix: Fix) -> list[KeyFrame]:
+        keys = [key for key in self.nearby(fix) if key.source is not None]
+        return [keys[i] for i in np.argsort(self._atlas.compare(fix.mesh, keys)[0], kind="stable")[:8]]
+
+
+def _novelty(view: View, mesh: Mesh, keys: list[KeyFrame]) -> float:
+    """The share of the view that no key frame shows, from how far its outline lies outside theirs."""
+    outlines, _ = cv2.findContours(np.ascontiguousarray(view.visible[::4, ::4]), cv2.RETR_EXTERNAL, cv2.CHAIN_APPROX_NONE)
+    outline = 4 * (max(outlines, key=len)[::4, 0] @ np.array([1, 1j]))
+    inward = (mesh.grid.centre - outline) / (np.abs(mesh.grid.centre - outline) + 1e-9)
+    unseen = mesh((outline + np.array([2, 6, 10, 14, 18, 22])[:, None] * inward).ravel())
+    for key in keys:
+        assert key.source is not None
+        pixels = key.mesh.inverse(unseen)
+        inside = mesh.grid.inset(pixels) > 0.5
+        inside[inside] = key.source.doubt[pixels[inside].imag.astype(int) // 2, pixels[inside].real.astype(int) // 2] < 255
+        unseen = unseen[~inside]
+    return len(unseen) * 16 * 4 / cv2.countNonZero(view.visible)

@@ -1,0 +1,64 @@
+"""Placing a frame: by tracking, else by recognising the place, else as the start of a patch."""
+
+import numpy as np
+
+from ..geometry.folds import is_sound
+from ..geometry.mesh import Mesh
+from ..imaging.view import Sight, View
+from ..results import Status
+from ..settings import Settings
+from .alignment import align_to_map
+from .atlas import Atlas
+from .fix import Fix, Placed, Tracker
+from .node_tracker import NodeTracker
+from .patch_tracker import PatchTracker
+from .places import Places
+
+_TOO_FAST = 24.0  # working pixels a frame
+_STEADY_FRAMES = 2  # a new patch waits for frames that follow from one another, which noise and blur do not
+_FIRST_SIGMA = 0.3
+
+
+class Locator:
+    def __init__(self, settings: Settings, atlas: Atlas, places: Places) -> None:
+        self._settings, self._atlas, self._places = settings, atlas, places
+        by_nodes = settings.tracking.method == "nodes"
+        self._tracker: Tracker = NodeTracker(settings, atlas) if by_nodes else PatchTracker(atlas.grid)
+        self._scout = PatchTracker(atlas.grid)
+        self._stray: Sight | None = None
+        self._steady = 0
+
+    def locate(self, index: int, view: View, last: Placed | None) -> tuple[Status, Fix | None]:
+        if last is None:
+            return Status.TRACKING, self._begin_patch()
+        if fix := self._aligned(view, self._tracker.track(view, last.sight, last.fix), last):
+            middle = np.array([self._atlas.grid.centre])
+            speed = abs(last.fix.mesh.inverse(fix.mesh(middle)) - middle)[0]
+            status = Status.TOO_FAST if speed > _TOO_FAST * (index - last.index) else Status.TRACKING
+            status = status if self._stray is None else Status.RELOCALISED
+        elif fix := self._aligned(view, self._places.relocalise(view), None):
+            status = Status.RELOCALISED
+        elif self._may_begin_patch(view, last):
+            status, fix = Status.NEW_PATCH, self._begin_patch()
+        else:
+            self._stray = view.sight
+            return Status.LOST, None
+        self._stray, self._steady = None, 0
+        return status, fix
+
+    def _aligned(self, view: View, fix: Fix | None, last: Placed | None) -> Fix | None:
+        if fix is not None and self._settings.tracking.align_to_map and is_sound(fix.mesh):
+            fix = align_to_map(view, fix, self._atlas, last)
+        return fix if fix is not None and is_sound(fix.mesh) else None
+
+    def _may_begin_patch(self, view: View, last: Placed) -> bool:
+        false_start = len(self._atlas.keys) == 1 and last.key is not None
+        if not (self._settings.loops.separate_patches or false_start):
+            return False
+        follows = self._stray is not None and self._scout.flow(view, self._stray) is not None
+        self._steady = self._steady + 1 if follows else 0
+        return self._steady >= _STEADY_FRAMES
+
+    def _begin_patch(self) -> Fix:
+        grid = self._atlas.grid
+        return Fix(Mesh.identity(grid, self._atlas.free_origin()), np.full(grid.vertices.shape, _FIRST_SIGMA))

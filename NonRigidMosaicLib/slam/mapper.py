@@ -1,0 +1,108 @@
+"""Keeping the map: key frames, each frame's placement, and their correction."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from ..geometry.mesh import Grid
+from ..imaging.lighting import MOST_EXPOSURE, Lighting
+from ..imaging.patches import Matches
+from ..imaging.view import View
+from ..settings import Settings
+from .atlas import Atlas
+from .correction import Moves
+from .fix import Fix, Placed
+from .key_frames import KeyFrame, connect
+from .key_policy import KeyPolicy
+from .places import Places
+from .refinement import refine_patch
+from .trajectory import Trajectory, follow
+from .upkeep import Upkeep
+
+_CLEAR = 0.6  # of the usual contrast; below it a frame is blurred or smoky
+_EXPOSURE_MEMORY = 0.9  # less than 1, so that errors in the chain of exposures fade
+_TRACKED_ONLY = (0.05, 0.0, 0.05)  # the information of a link that rests on tracking alone
+
+
+class Mapper:
+    """`on_move` is told the former meshes of key frames that a loop closure has moved."""
+
+    def __init__(self, settings: Settings, grid: Grid, on_move: Callable[[Moves], None]) -> None:
+        self._cleaning, self._on_move = settings.cleaning, on_move
+        self.atlas, self.trajectory, self.lighting = Atlas(grid), Trajectory(grid), Lighting(grid)
+        self.places = Places(self.atlas)
+        self.upkeep = Upkeep(settings.loops, self.atlas, self.places, self._loop_closed)
+        self._policy = KeyPolicy(settings, self.atlas)
+        self.last: Placed | None = None
+        self.usual_contrast = 0.0
+        self.corrections = 0
+
+    def add(self, index: int, view: View, fix: Fix) -> Placed:
+        if not self._cleaning.instruments:
+            fix = replace(fix, agreement=None)
+        before = self.last
+        self.last = placed = Placed(index, view.sight, view.thumbnail, fix, self._exposure(view, fix), view)
+        placed.clear = self._is_clear(view) or not fix.references
+        if fix.references and before is not None and self._policy.turned_back(view, fix) and before.can_be_kept:
+            key = self._keep(before)
+            if not fix.references.keys().isdisjoint(key.links):
+                placed.fix = replace(fix, references={**fix.references, key: None})
+        if not fix.references or self._policy.wants(placed.fix, placed.clear):
+            self._keep(placed)
+        else:
+            placed.fix = replace(placed.fix, references=self._policy.anchors(placed.fix))
+            self.trajectory.record(index, fix.mesh, placed.fix.references)
+        return placed
+
+    def refine(self) -> None:
+        if self.last is not None and self.last.can_be_kept:
+            self._keep(self.last)
+        self.upkeep.finish()
+        before = {key: key.mesh for key in self.atlas.keys}
+        for keys in self.atlas.patches().values():
+            refine_patch(self.atlas, keys, self.lighting)
+        self._follow(before)
+
+    def _is_clear(self, view: View) -> bool:
+        contrast, usual = view.detail.contrast[0], self.usual_contrast
+        self.usual_contrast += (contrast - usual) * (0.1 if contrast > usual else 0.02)
+        return contrast > _CLEAR * usual or not self._cleaning.poor_frames
+
+    def _exposure(self, view: View, fix: Fix) -> float:
+        for key, matches in fix.references.items():
+            if matches is not None:
+                step = self.lighting.exposure_step(view.thumbnail, key.thumbnail, matches)
+                return float(np.clip(_EXPOSURE_MEMORY * key.exposure + step, -MOST_EXPOSURE, MOST_EXPOSURE))
+        return next((key.exposure for key in fix.references), 0.0)
+
+    def _keep(self, placed: Placed) -> KeyFrame:
+        fix, number = placed.fix, len(self.atlas.keys)
+        sigma = fix.sigma / fix.mesh.scale
+        key = KeyFrame(number, fix.mesh, sigma, placed.sight, placed.thumbnail, placed.source, placed.exposure)
+        key.parents = tuple(fix.references)
+        for other, matches in fix.references.items():
+            if matches is not None:
+                connect(key, other, matches)
+                self.lighting.learn(key.thumbnail, other.thumbnail, matches)
+        if fix.references and not key.links:  # every key frame must hang on to its patch
+            other, here = next(iter(fix.references)), self.atlas.grid.coarser.vertices.ravel()
+            there = other.mesh.inverse(key.mesh(here))
+            connect(key, other, Matches(here, there, np.tile(_TRACKED_ONLY, (len(here), 1)), np.zeros(len(here))))
+        self.atlas.add(key)
+        self.trajectory.record_key(placed.index, key)
+        self.upkeep.welcome(key)
+        self._policy.note_key()
+        placed.key, placed.fix = key, replace(fix, references={key: None})
+        return key
+
+    def _loop_closed(self, before: Moves) -> None:
+        self._follow(before)
+        self._on_move(before)
+
+    def _follow(self, before: Moves) -> None:
+        self.corrections += 1
+        if self.last is not None:
+            fix = self.last.fix
+            anchors = tuple((key, before.get(key, key.mesh)) for key in fix.references)
+            self.last.fix = replace(fix, mesh=follow(fix.mesh, anchors))

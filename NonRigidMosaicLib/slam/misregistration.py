@@ -1,0 +1,35 @@
+"""Expected misregistration, from how much evidence a place has and how well that evidence agrees."""
+
+import cv2
+import numpy as np
+
+from ..geometry.mesh import Grid
+from ..geometry.mesh_fit import locate, robust_weights
+
+_FLOOR = 0.1
+_PER_EVIDENCE = 1.5
+_PER_MISS = 1.5
+_MOST_MISS = 3.0
+
+
+def local_sums(grid: Grid, sites: np.ndarray, *values: np.ndarray) -> list[np.ndarray]:
+    """Each of `values`, summed over about a cell around every vertex."""
+    corners, shares = locate(grid, sites)
+    totals = (np.bincount(corners.ravel(), (shares * v[:, None]).ravel(), grid.rows * grid.columns) for v in values)
+    return [cv2.GaussianBlur(total.reshape(grid.columns, grid.rows).T.astype(float), (5, 5), 0.8) for total in totals]
+
+
+def local_mean(grid: Grid, sites: np.ndarray, values: np.ndarray, otherwise: float) -> np.ndarray:
+    total, count = local_sums(grid, sites, values, np.ones(len(sites)))
+    return (total + 0.1 * otherwise) / (count + 0.1)
+
+
+def expected_error(grid: Grid, sites: np.ndarray, information: np.ndarray, miss: np.ndarray) -> np.ndarray:
+    """A standard deviation at each vertex, in the frame's working pixels."""
+    xx, xy, yy = information.T
+    weakest = (xx * yy - xy * xy) / (xx + yy + 1e-9)  # along an edge, nothing is known
+    found = (xx > 0).astype(float)
+    evidence, squared, count = local_sums(
+        grid, sites, weakest * robust_weights(miss, 1.0), found * np.minimum(miss, _MOST_MISS) ** 2, found
+    )
+    return np.sqrt(_FLOOR**2 + _PER_EVIDENCE / (evidence + 0.3) + _PER_MISS * squared / (count + 0.1))

@@ -1,0 +1,42 @@
+"""Frame-to-frame tracking by patches, coarse to fine."""
+
+from collections.abc import Iterator
+
+from ..geometry.mesh import Grid, Mesh
+from ..imaging.view import Sight, View
+from .fix import Fix
+from .registration import Registration, guess_by_features, register
+
+_LEAST_COUNT, _LEAST_SHARE = 10, 0.16  # wrong registrations stay under 0.1
+_CONVINCING_SHARE = 0.35
+
+
+class PatchTracker:
+    def __init__(self, grid: Grid) -> None:
+        self._grid = grid
+        self._velocity = 0j
+
+    def track(self, view: View, last_view: Sight, last: Fix) -> Fix | None:
+        flow = self.flow(view, last_view)
+        if flow is None:
+            return None
+        return Fix(Mesh(self._grid, last.mesh(flow(self._grid.vertices))), last.sigma, last.references)
+
+    def flow(self, view: View, last_view: Sight) -> Mesh | None:
+        """Where this view's pixels were in the last."""
+        best: Registration | None = None
+        for attempt in self._attempts(view, last_view):
+            if attempt.holds(_LEAST_COUNT, _LEAST_SHARE) and (not best or attempt.agreeing.sum() > best.agreeing.sum()):
+                best = attempt
+                if best.holds(3 * _LEAST_COUNT, _CONVINCING_SHARE):
+                    break
+        self._velocity = best.mesh.centre - self._grid.centre if best else 0j
+        return best.mesh if best else None
+
+    def _attempts(self, view: View, last_view: Sight) -> Iterator[Registration]:
+        coarse = self._grid.coarser
+        yield register(view.matcher, last_view.detail, Mesh.identity(coarse, self._velocity), (2, 1))
+        yield register(view.matcher, last_view.detail, Mesh.identity(coarse, self._velocity / 2), (3, 2, 1))
+        guess = guess_by_features(view.features, last_view.features, coarse)
+        if guess is not None:
+            yield register(view.matcher, last_view.detail, guess, (2, 1))

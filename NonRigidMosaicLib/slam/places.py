@@ -1,0 +1,104 @@
+"""Recognising tissue seen before, and proving it. Used to recover lost tracking and to close loops."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..geometry.folds import is_sound, unfold
+from ..geometry.mesh import Mesh
+from ..imaging.features import Features
+from ..imaging.patches import PatchMatcher
+from ..imaging.view import View
+from .atlas import Atlas
+from .fix import Fix
+from .key_frames import KeyFrame, Link, connect
+from .place_index import PlaceIndex
+from .registration import Registration, guess_by_features, register
+
+_LEAST_VOTES = 5
+_LEAST_OVERLAP = 0.12
+_NEIGHBOURS_TRIED, _LOOK_ALIKES_TRIED, _RECOVERIES_TRIED = 3, 2, 2
+# Unrelated tissue can share a few features, but not dozens of patches on one smooth warp.
+_PROOF = (25, 0.4)
+
+
+class Places:
+    def __init__(self, atlas: Atlas) -> None:
+        self._atlas = atlas
+        self._index = PlaceIndex()
+        self._indexed = 0
+
+    def relocalise(self, view: View) -> Fix | None:
+        while self._indexed < len(self._atlas.keys):
+            self._index_next()
+        for key in self._look_alikes(view.features)[:_RECOVERIES_TRIED]:
+            guess = guess_by_features(view.features, key.features, self._atlas.grid.coarser)
+            proof = None if guess is None else self._prove(view.matcher, key, guess)
+            if proof is not None:
+                mesh = unfold(Mesh(key.mesh.grid, key.mesh(proof.mesh.points)))
+                sigma = mesh.scale * np.hypot(key.mesh.grid.sample(key.sigma, proof.mesh.points), 1)
+                if is_sound(mesh):
+                    return Fix(mesh, sigma, {key: proof.matches[proof.agreeing]})
+        return None
+
+    def index_up_to(self, key: KeyFrame) -> Iterator[None]:
+        while self._indexed <= key.number:
+            self._index_next()
+            yield None
+
+    def find_links(self, key: KeyFrame) -> Iterator[Link | None]:
+        """Link a new key frame to earlier ones, by position and then by appearance; one attempt a step."""
+        matcher = PatchMatcher(key.detail)
+        for other in self._unlinked_neighbours(key):
+            yield self.link_in_place(key, matcher, other)
+        yield from self.find_loops(key, matcher)
+
+    def find_loops(self, key: KeyFrame, matcher: PatchMatcher) -> Iterator[Link | None]:
+        tried = 0
+        for other in self._look_alikes(key.features):
+            if tried < _LOOK_ALIKES_TRIED and not _within_two_links(key, other):
+                tried += 1
+                guess = guess_by_features(key.features, other.features, key.mesh.grid.coarser)
+                yield None
+                if guess is not None:
+                    yield self._link(key, other, self._prove(matcher, other, guess))
+
+    def link_in_place(self, key: KeyFrame, matcher: PatchMatcher, other: KeyFrame) -> Link | None:
+        """Link two key frames that the map already puts within some pixels of one another."""
+        guess = key.mesh.on(key.mesh.grid.coarser).into(other.mesh)
+        return self._link(key, other, self._prove(matcher, other, guess)) if is_sound(guess) else None
+
+    def _index_next(self) -> None:
+        self._index.add(self._indexed, self._atlas.keys[self._indexed].features)
+        self._indexed += 1
+
+    def _look_alikes(self, features: Features) -> list[KeyFrame]:
+        return [self._atlas.keys[number] for number, votes in self._index.search(features) if votes >= _LEAST_VOTES]
+
+    def _unlinked_neighbours(self, key: KeyFrame) -> Iterator[KeyFrame]:
+        """Overlapping key frames, those farthest in time from any that is linked first."""
+        others = [other for other in self._atlas.around(key.mesh) if other.number < key.number]
+        overlap = self._atlas.compare(key.mesh, others)[1].mean(axis=1)
+        numbers, covered = np.array([other.number for other in others]), [key.number, *(k.number for k in key.links)]
+        for _ in range(_NEIGHBOURS_TRIED if others else 0):
+            apart = np.abs(numbers[:, None] - covered).min(axis=1)
+            merit = (overlap > _LEAST_OVERLAP) * (apart > 1) * overlap * np.minimum(apart, 8)
+            if merit.max() == 0:
+                return
+            covered.append(numbers[merit.argmax()])
+            yield others[merit.argmax()]
+
+    def _prove(self, matcher: PatchMatcher, other: KeyFrame, guess: Mesh) -> Registration | None:
+        rough = register(matcher, other.detail, guess, (2, 1))
+        if not rough.holds(8, 0.25):
+            return None
+        fine = register(matcher, other.detail, rough.mesh.on(self._atlas.grid), (0,))
+        return fine if fine.holds(*_PROOF) or (rough.holds(*_PROOF) and fine.holds(_PROOF[0], 0.15)) else None
+
+    @staticmethod
+    def _link(key: KeyFrame, other: KeyFrame, proof: Registration | None) -> Link | None:
+        return None if proof is None else connect(key, other, proof.matches[proof.agreeing])
+
+
+def _within_two_links(key: KeyFrame, other: KeyFrame) -> bool:
+    return other is key or other in key.links or not key.links.keys().isdisjoint(other.links)

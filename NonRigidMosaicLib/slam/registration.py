@@ -1,0 +1,90 @@
+"""Non-rigid registration of two frames, from a rough guess or from none."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..geometry.emdq import Fit, fit_field
+from ..geometry.folds import is_sound
+from ..geometry.mesh import Grid, Mesh
+from ..geometry.mesh_fit import fit_mesh
+from ..geometry.points import fit_similarity
+from ..geometry.stiffness import Stiffness
+from ..imaging.detail import Detail
+from ..imaging.features import Features, match_features
+from ..imaging.patches import Matches, PatchMatcher
+
+LEAST_INLIERS = 10
+_STRIDES = (16, 12, 10, 8)
+_STIFFNESS = (
+    Stiffness(4.0, 0.02, 1e-4),
+    Stiffness(8.0, 0.02, 1e-4),
+    Stiffness(20.0, 0.03, 1e-5),
+    Stiffness(60.0, 0.05, 1e-6),
+)
+_GOOD_CORRELATION = 0.65
+_K=_K2=1.0
+
+
+@dataclass(frozen=True)
+class Registration:
+    """`mesh` takes one frame's pixels to the other's; `agreeing` marks the finest matches that bear it out."""
+
+    mesh: Mesh
+    matches: Matches
+    agreeing: np.ndarray
+    coarser: Matches | None = None
+
+    @property
+    def evidence(self) -> Matches:
+        """What agreed, at the finest two scales: smooth or blurred tissue matches at the coarser one only."""
+        finest = self.matches[self.agreeing]
+        return finest if self.coarser is None else finest + self.coarser
+
+    def holds(self, least_count: int, least_share: float) -> bool:
+        return int(self.agreeing.sum()) >= max(least_count, least_share * len(self.matches)) and is_sound(self.mesh)
+
+
+def agreement(matches: Matches, miss: np.ndarray, level: int) -> np.ndarray:
+    return matches.found & (matches.correlation > _GOOD_CORRELATION) & (miss < 1.0 + 0.5 * level)
+
+
+def register(matcher: PatchMatcher, other: Detail, guess: Mesh, levels: tuple[int, ...]) -> Registration:
+    result = None
+    for level in levels:
+        matches = matcher.match(other, guess, level, _STRIDES[level])
+        miss = np.full(len(matches), np.inf)
+        if matches.found.sum() >= 3:
+            tolerances = (3.0 * 2**level, 1.0 * 2**level)
+            guess, miss = fit_mesh(guess, matches.here, matches.there, matches.information, Stiffness(_STIFFNESS[level].bending*_K,_STIFFNESS[level].stretching*_K2,_STIFFNESS[level].moving), tolerances)
+        result = Registration(guess, matches, agreement(matches, miss, level), result and result.matches[result.agreeing])
+    assert result is not None
+    return result
+
+
+def match_by_features(source: Features, target: Features, grid: Grid) -> tuple[Fit, np.ndarray, np.ndarray] | None:
+    """The EMDQ field between two frames and the indices of its inliers in each, if there are enough."""
+    first, second = match_features(source, target)
+    if len(first) < LEAST_INLIERS:
+        return None
+    fit = fit_field(source.points[first], target.points[second], grid.width, grid.height)
+    return (fit, first[fit.inliers], second[fit.inliers]) if len(fit.sites) >= LEAST_INLIERS else None
+
+
+def guess_by_features(source: Features, target: Features, grid: Grid) -> Mesh | None:
+    """A smooth mesh through the inliers. Unlike their field, it stays tame far from them."""
+    found = match_by_features(source, target, grid)
+    if found is None:
+        return None
+    here, there = source.points[found[1]], target.points[found[2]]
+    best, most = np.ones(len(here), bool), 0
+    for pivot, turn in list(zip(range(len(here)), found[0].warps.turn, strict=True))[:: 1 + len(here) // 12]:
+        near = np.abs(there - there[pivot] - turn * (here - here[pivot])) < 6 + 0.2 * np.abs(here - here[pivot])
+        if near.sum() > most:  # EMDQ may keep a stray cluster beside the true overlap
+            best, most = near, near.sum()
+    turn, shift = fit_similarity(here[best], there[best])
+    if most < LEAST_INLIERS - 2 or not 0.3 < abs(turn) < 3.3:
+        return None
+    information = np.tile([0.3, 0.0, 0.3], (len(here), 1))
+    start = Mesh(grid, turn * grid.vertices + shift)
+    return fit_mesh(start, here, there, information, _STIFFNESS[2], (12.0, 4.0))[0]

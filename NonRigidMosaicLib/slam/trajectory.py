@@ -1,0 +1,84 @@
+"""Every frame's placement, kept small and tied to key frames so that it follows corrections of the map."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..geometry.folds import unfold
+from ..geometry.mesh import Grid, Mesh
+from .key_frames import KeyFrame
+
+Anchors = tuple[tuple[KeyFrame, Mesh], ...]
+"""Key frames, each with the mesh it had when something was placed against it."""
+
+_MOST_RETIED = 16
+
+
+def anchors_at(keys: Iterable[KeyFrame]) -> Anchors:
+    return tuple((key, key.mesh) for key in keys)
+
+
+def follow_points(points: np.ndarray, anchors: Anchors) -> np.ndarray:
+    """Where mosaic points lie now. Each goes with the key frames that show it."""
+    if all(key.mesh is then for key, then in anchors):
+        return points
+    pixels = [then.inverse(points) for _, then in anchors]
+    depth = np.array([np.minimum(then.grid.inset(at), 24) for (_, then), at in zip(anchors, pixels, strict=True)])
+    weights = np.exp((depth - depth.max(axis=0)) / 6)
+    moved = np.array([key.mesh(at) for (key, _), at in zip(anchors, pixels, strict=True)])
+    return (weights * moved).sum(axis=0) / weights.sum(axis=0)
+
+
+def follow(mesh: Mesh, anchors: Anchors) -> Mesh:
+    points = follow_points(mesh.points, anchors)
+    return mesh if points is mesh.points else unfold(Mesh(mesh.grid, points))
+
+
+@dataclass(frozen=True, slots=True)
+class Placement:
+    """A mesh as 16-bit steps of `quantum` away from `centre` plus the grid: good to about 0.01 pixel."""
+
+    centre: complex
+    quantum: float
+    steps: bytes
+    anchors: Anchors
+
+    @classmethod
+    def pack(cls, mesh: Mesh, anchors: Anchors) -> "Placement":
+        offsets = (mesh.points - mesh.centre - (mesh.grid.vertices - mesh.grid.centre)).view(np.float64)
+        quantum = max(float(np.abs(offsets).max()), 1e-6) / 32767
+        return cls(mesh.centre, quantum, np.rint(offsets / quantum).astype("<i2").tobytes(), anchors)
+
+    def mesh(self, grid: Grid) -> Mesh:
+        offsets = (np.frombuffer(self.steps, "<i2") * self.quantum).view(complex).reshape(grid.rows, grid.columns)
+        return follow(Mesh(grid, offsets + self.centre + (grid.vertices - grid.centre)), self.anchors)
+
+
+class Trajectory:
+    def __init__(self, grid: Grid) -> None:
+        self.grid = grid
+        self.placements: dict[int, Placement] = {}
+        self._since_key: list[int] = []
+        self._last_anchors: Anchors = ()
+
+    def mesh(self, index: int) -> Mesh | None:
+        placement = self.placements.get(index)
+        return None if placement is None else placement.mesh(self.grid)
+
+    def record(self, index: int, mesh: Mesh, keys: Iterable[KeyFrame]) -> None:
+        anchors = anchors_at(keys)
+        if anchors != self._last_anchors:  # else share the tuple, which keeps a hovering scope's frames small
+            self._last_anchors = anchors
+        self.placements[index] = Placement.pack(mesh, self._last_anchors)
+        self._since_key = [*self._since_key[1 - _MOST_RETIED :], index]
+
+    def record_key(self, index: int, key: KeyFrame) -> None:
+        """Also ties the frames just before to this key frame, which shows the tissue that they saw first."""
+        for earlier in self._since_key:
+            placement = self.placements[earlier]
+            keys = [anchor for anchor, _ in placement.anchors]
+            if any(anchor in key.links for anchor in keys):
+                self.placements[earlier] = Placement.pack(placement.mesh(self.grid), anchors_at([*keys, key]))
+        self.placements[index] = Placement.pack(key.mesh, anchors_at([key]))
+        self._since_key = []
