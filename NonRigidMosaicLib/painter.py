@@ -86,6 +86,9 @@ class Painter:
             if key.source is not None and (shared := stale.intersection(self._box(key.mesh))):
                 self.owed.setdefault(key, set()).update(shared)
 
+    def owe_everything(self, keys: Iterable[KeyFrame]) -> None:
+        self.owed = {key: set(self._box(key.mesh)) for key in keys if key.source is not None}
+
     def repaint_some(self) -> None:
         """The newest key frame first, since the user is looking there."""
         if self.owed:

@@ -41,7 +41,8 @@ class Canvas:
     def read(self, address: Address) -> tuple[np.ndarray, np.ndarray]:
         """A tile's RGB, and its uncertainty with NaN where nothing is painted. Sync the back end first."""
         tile = self.tiles.get(address) or Tile.empty()
-        return cv2.convertScaleAbs(tile.colour, alpha=1 / 256), np.where(tile.weight > 0, tile.sigma, np.float32(np.nan))
+        sigma = tile.sigma.astype(np.float16).astype(np.float32)  # as saved, so that a loaded scan reads the same
+        return cv2.convertScaleAbs(tile.colour, alpha=1 / 256), np.where(tile.weight > 0, sigma, np.float32(np.nan))
 
     def assemble(self, addresses: Iterable[Address]) -> Mosaic:
         """The smallest image that holds what is painted on these tiles."""

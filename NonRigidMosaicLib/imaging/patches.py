@@ -1,5 +1,6 @@
 """Sub-pixel matching of small patches between two detail images, given roughly how one maps to the other."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, fields
 from functools import lru_cache
 from typing import Any
@@ -54,10 +55,13 @@ class PatchMatcher:
         self.detail = detail
         self._padded = [_pad(level) for level in detail.levels]
 
-    def match(self, other: Detail, guess: Mesh, level: int, stride: int, offset: int = 0) -> Matches:
-        """`guess` takes this frame's pixels to the other's. `stride` and `offset` are in pixels of the level."""
+    def match(
+        self, other: Detail, guess: Mesh, level: int, stride: int, where: Callable[[np.ndarray], np.ndarray] | None = None
+    ) -> Matches:
+        """`guess` takes this frame's pixels to the other's. `stride` is in the level's pixels. `where` picks places."""
         zoom = 2**level
-        centres = _patch_centres(other.levels[level].shape, stride, offset)
+        centres = _patch_centres(other.levels[level].shape, stride)
+        centres = centres if where is None else centres[where(centres * zoom)]
         there, (across, down) = guess(centres * zoom), guess.slopes(centres * zoom)
         table = _match(self._padded[level], other.levels[level], centres, there / zoom, across, down)
         points = np.ascontiguousarray(table[:, :4]).view(complex) * zoom
@@ -65,11 +69,10 @@ class PatchMatcher:
 
 
 @lru_cache(maxsize=64)
-def _patch_centres(shape: tuple[int, int], stride: int, offset: int) -> np.ndarray:
+def _patch_centres(shape: tuple[int, int], stride: int) -> np.ndarray:
     def along(length: int) -> np.ndarray:
         count = max(2, round((length - 12) / stride) + 1)
-        starts = np.round(np.linspace(5, length - 7, count)) + offset
-        return starts[starts < length - 2] + 0.5
+        return np.round(np.linspace(5, length - 7, count)) + 0.5
 
     return lattice(along(shape[1]), along(shape[0])).ravel()
 
@@ -182,6 +185,9 @@ def _match(
         if not (-2 < there[p].real < other.shape[1] + 1 and -2 < there[p].imag < other.shape[0] + 1):
             continue
         corner, shift = centres[p] - (_SIZE - 1) / 2 * (1 + 1j), 0j
+        left, top = int(corner.real + _PAD), int(corner.imag + _PAD)
+        if not padded[1, top + 2 : top + _SIZE : 4, left + 2 : left + _SIZE : 4].any():
+            continue
         _sample_window(other, there[p], across[p], down[p], window)
         _fill_template(window, template)
         settled = False

@@ -11,7 +11,7 @@ from .view import View
 
 _STEPS_PER_E = 12.0
 # Not zero: tissue seen only through glare or text is still better than a hole.
-_GLARE, _OVERLAY = 1e-2, 1e-5
+_GLARE, _INSTRUMENT, _OVERLAY = 1e-2, 1e-5, 1e-5
 _HALO = 6.0
 _JPEG = [cv2.IMWRITE_JPEG_QUALITY, 96]
 
@@ -41,6 +41,8 @@ def pixel_doubt(view: View, agreement: np.ndarray | None) -> np.ndarray:
     """`agreement`, at the mesh's vertices, is near 0 where the view contradicts the map."""
     visible = cv2.erode(view.visible, square(1))[::2, ::2] > 0
     weight = cv2.erode(view.likeness[::2, ::2], square(2)) ** 3
+    if view.instruments is not None:
+        weight[view.instruments[::2, ::2] > 0] = _INSTRUMENT
     glare = cv2.dilate(view.glare[::2, ::2], square(1))
     weight[glare > 0] *= _GLARE
     # A highlight has a bright halo. Fading it out too keeps what fills the highlight from showing as a dark spot.

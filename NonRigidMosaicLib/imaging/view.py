@@ -41,6 +41,14 @@ class View:
     glare: np.ndarray
     likeness: np.ndarray
     sight: Sight
+    instruments: np.ndarray | None = None
+
+    def __post_init__(self) -> None:
+        self.whole_detail = self.sight.detail
+
+    def hide_instruments(self, mask: np.ndarray) -> None:
+        self.instruments, self.sight = mask, Sight(self.detail.without(mask), self.sight.feature_kind)
+        self.__dict__.pop("matcher", None)
 
     @property
     def detail(self) -> Detail:

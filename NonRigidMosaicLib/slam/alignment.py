@@ -20,8 +20,8 @@ from .registration import agreement
 
 LEAST_SHARED = 8
 CONSISTENT_GAP = 2.0
-_STIFFNESS = Stiffness(3.0, 0.01, 1e-3, shape_bending=0.5, shape_shearing=0.002)
-_TOLERANCES = (2.5, 0.8)
+_STIFFNESS = Stiffness(1.0, 0.005, 1e-3, shape_bending=0.08, shape_shearing=0.01)
+_TOLERANCES = (4.0, 1.4)
 _LAST_FRAME_WEIGHT = 0.15  # it matches very well, but carries its own drift
 _MOST_ZOOM = 1.6
 

@@ -21,6 +21,7 @@ class KeyFrame:
     """
 
     number: int
+    frame: int
     mesh: Mesh
     sigma: np.ndarray
     sight: Sight

@@ -13,8 +13,8 @@ from .fix import Fix
 from .key_frames import KeyFrame
 
 _LINGER = 10  # frames between key frames while the scope lingers, to average out noise, glare and instruments
-_CROWD, _CROWD_WHEN_CHANGED = 8, 24
-_WEAK_SUPPORT = 0.4
+_CROWD, _CROWD_WHEN_CHANGED = 4, 32
+_WEAK_SUPPORT, _FAIR_SUPPORT = 0.35, 0.7
 _LEAST_NOVELTY = 0.012
 
 
@@ -39,6 +39,8 @@ class KeyPolicy:
             return False
         if fix.support < _WEAK_SUPPORT:
             return self._age >= 3 and crowd < _CROWD_WHEN_CHANGED
+        if fix.support < _FAIR_SUPPORT:
+            return clear and self._age >= 6 and crowd < _CROWD_WHEN_CHANGED
         return clear and self._age >= _LINGER and crowd < _CROWD
 
     def turned_back(self, view: View, fix: Fix) -> bool:

@@ -1,5 +1,7 @@
 """Placing a frame: by tracking, else by recognising the place, else as the start of a patch."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from ..geometry.folds import is_sound
@@ -10,6 +12,7 @@ from ..settings import Settings
 from .alignment import align_to_map
 from .atlas import Atlas
 from .fix import Fix, Placed, Tracker
+from .instruments import find_instruments
 from .node_tracker import NodeTracker
 from .patch_tracker import PatchTracker
 from .places import Places
@@ -31,7 +34,7 @@ class Locator:
     def locate(self, index: int, view: View, last: Placed | None) -> tuple[Status, Fix | None]:
         if last is None:
             return Status.TRACKING, self._begin_patch()
-        if fix := self._aligned(view, self._tracker.track(view, last.sight, last.fix), last):
+        if fix := self._aligned(view, self._tracked(view, last), last):
             middle = np.array([self._atlas.grid.centre])
             speed = abs(last.fix.mesh.inverse(fix.mesh(middle)) - middle)[0]
             status = Status.TOO_FAST if speed > _TOO_FAST * (index - last.index) else Status.TRACKING
@@ -45,6 +48,16 @@ class Locator:
             return Status.LOST, None
         self._stray, self._steady = None, 0
         return status, fix
+
+    def _tracked(self, view: View, last: Placed) -> Fix | None:
+        fix = self._tracker.track(view, last.sight, last.fix)
+        if fix is not None and self._settings.cleaning.instruments and last.view is not None:
+            found = find_instruments(view, last.view.whole_detail, fix.mesh.into(last.fix.mesh))
+            if found is not None:
+                mask, flow = found
+                view.hide_instruments(mask)
+                return replace(fix, mesh=Mesh(fix.mesh.grid, last.fix.mesh(flow(fix.mesh.grid.vertices))))
+        return fix
 
     def _aligned(self, view: View, fix: Fix | None, last: Placed | None) -> Fix | None:
         if fix is not None and self._settings.tracking.align_to_map and is_sound(fix.mesh):

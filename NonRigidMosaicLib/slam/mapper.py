@@ -79,7 +79,7 @@ class Mapper:
     def _keep(self, placed: Placed) -> KeyFrame:
         fix, number = placed.fix, len(self.atlas.keys)
         sigma = fix.sigma / fix.mesh.scale
-        key = KeyFrame(number, fix.mesh, sigma, placed.sight, placed.thumbnail, placed.source, placed.exposure)
+        key = KeyFrame(number, placed.index, fix.mesh, sigma, placed.sight, placed.thumbnail, placed.source, placed.exposure)
         key.parents = tuple(fix.references)
         for other, matches in fix.references.items():
             if matches is not None:
@@ -105,4 +105,4 @@ class Mapper:
         if self.last is not None:
             fix = self.last.fix
             anchors = tuple((key, before.get(key, key.mesh)) for key in fix.references)
-            self.last.fix = replace(fix, mesh=follow(fix.mesh, anchors))
+            self.last.fix = replace(fix, mesh=follow(fix.mesh, anchors, self.last.index))

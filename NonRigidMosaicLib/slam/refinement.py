@@ -21,9 +21,9 @@ from .misregistration import expected_error
 from .pose_graph import solve_differences
 from .registration import register
 
-_STIFFNESS = Stiffness(4.0, 0.02, 1e-3)
+_STIFFNESS = Stiffness(1.5, 0.01, 1e-3)
 _MOST_PARTNERS = 10
-_LEVELS = (1, 0)
+_LEVELS = (2, 1, 0)
 _LEAST_SHARE = 0.15
 _LEAST_OVERLAP = 0.15
 

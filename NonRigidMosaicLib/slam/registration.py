@@ -23,7 +23,7 @@ _STIFFNESS = (
     Stiffness(60.0, 0.05, 1e-6),
 )
 _GOOD_CORRELATION = 0.65
-_K=_K2=1.0
+_K,_K2=0.2,0.4
 
 
 @dataclass(frozen=True)

@@ -13,25 +13,31 @@ Anchors = tuple[tuple[KeyFrame, Mesh], ...]
 """Key frames, each with the mesh it had when something was placed against it."""
 
 _MOST_RETIED = 16
+_TP=1.5
 
 
 def anchors_at(keys: Iterable[KeyFrame]) -> Anchors:
     return tuple((key, key.mesh) for key in keys)
 
 
-def follow_points(points: np.ndarray, anchors: Anchors) -> np.ndarray:
-    """Where mosaic points lie now. Each goes with the key frames that show it."""
+def follow_points(points: np.ndarray, anchors: Anchors, frame: int | None = None) -> np.ndarray:
+    """Where mosaic points lie now. Each goes with the key frames that show it.
+
+    A `frame`'s points go most with the key frames nearest it in time, since those shared its errors.
+    """
     if all(key.mesh is then for key, then in anchors):
         return points
     pixels = [then.inverse(points) for _, then in anchors]
     depth = np.array([np.minimum(then.grid.inset(at), 24) for (_, then), at in zip(anchors, pixels, strict=True)])
     weights = np.exp((depth - depth.max(axis=0)) / 6)
+    if frame is not None:
+        weights /= np.array([1.0 + abs(frame - key.frame) for key, _ in anchors]).reshape(-1, *(1,) * points.ndim) ** _TP
     moved = np.array([key.mesh(at) for (key, _), at in zip(anchors, pixels, strict=True)])
     return (weights * moved).sum(axis=0) / weights.sum(axis=0)
 
 
-def follow(mesh: Mesh, anchors: Anchors) -> Mesh:
-    points = follow_points(mesh.points, anchors)
+def follow(mesh: Mesh, anchors: Anchors, frame: int) -> Mesh:
+    points = follow_points(mesh.points, anchors, frame)
     return mesh if points is mesh.points else unfold(Mesh(mesh.grid, points))
 
 
@@ -50,9 +56,9 @@ class Placement:
         quantum = max(float(np.abs(offsets).max()), 1e-6) / 32767
         return cls(mesh.centre, quantum, np.rint(offsets / quantum).astype("<i2").tobytes(), anchors)
 
-    def mesh(self, grid: Grid) -> Mesh:
+    def mesh(self, grid: Grid, frame: int) -> Mesh:
         offsets = (np.frombuffer(self.steps, "<i2") * self.quantum).view(complex).reshape(grid.rows, grid.columns)
-        return follow(Mesh(grid, offsets + self.centre + (grid.vertices - grid.centre)), self.anchors)
+        return follow(Mesh(grid, offsets + self.centre + (grid.vertices - grid.centre)), self.anchors, frame)
 
 
 class Trajectory:
@@ -64,7 +70,7 @@ class Trajectory:
 
     def mesh(self, index: int) -> Mesh | None:
         placement = self.placements.get(index)
-        return None if placement is None else placement.mesh(self.grid)
+        return None if placement is None else placement.mesh(self.grid, index)
 
     def record(self, index: int, mesh: Mesh, keys: Iterable[KeyFrame]) -> None:
         anchors = anchors_at(keys)
@@ -79,6 +85,6 @@ class Trajectory:
             placement = self.placements[earlier]
             keys = [anchor for anchor, _ in placement.anchors]
             if any(anchor in key.links for anchor in keys):
-                self.placements[earlier] = Placement.pack(placement.mesh(self.grid), anchors_at([*keys, key]))
+                self.placements[earlier] = Placement.pack(placement.mesh(self.grid, earlier), anchors_at([*keys, key]))
         self.placements[index] = Placement.pack(key.mesh, anchors_at([key]))
         self._since_key = []

@@ -24,26 +24,31 @@ class Upkeep:
 
     def __init__(self, settings: Loops, atlas: Atlas, places: Places, on_move: Callable[[Moves], None]) -> None:
         self._settings, self._atlas, self._places, self._on_move = settings, atlas, places, on_move
-        self._linking: deque[Iterator[None]] = deque()
+        self.unlinked: deque[KeyFrame] = deque()
+        self._linking: Iterator[None] | None = None
         self._correcting: Iterator[None] | None = None
-        self._strained: list[Link] = []
+        self.strained: list[Link] = []
 
     def welcome(self, key: KeyFrame) -> None:
-        self._linking.append(self._link(key))
+        self.unlinked.append(key)
 
     def step(self, busy: bool = False) -> None:
         """A `busy` frame has already had more than its share of work."""
-        for _ in range((not busy) + (len(self._linking) > _BACKLOG)):
-            while self._linking and next(self._linking[0], _DONE) is _DONE:
-                self._linking.popleft()
-        if self._correcting is None and self._strained:
+        for _ in range((not busy) + (len(self.unlinked) > _BACKLOG)):
+            while self.unlinked:
+                self._linking = self._linking or self._link(self.unlinked[0])
+                if next(self._linking, _DONE) is not _DONE:
+                    break
+                self._linking = None
+                self.unlinked.popleft()
+        if self._correcting is None and self.strained:
             self._correcting = self._correct()
         for _ in range(1 if busy else _CORRECTION_STEPS):
             if self._correcting is not None and next(self._correcting, _DONE) is _DONE:
                 self._correcting = None
 
     def finish(self) -> None:
-        while self._linking or self._correcting or self._strained:
+        while self.unlinked or self._correcting or self.strained:
             self.step()
 
     def accept(self, link: Link | None) -> None:
@@ -53,7 +58,7 @@ class Upkeep:
             self._correcting = None  # it was working on meshes that are about to move
             self._move(join(self._atlas, link))
         if link.gap >= CONSISTENT_GAP:
-            self._strained.append(link)
+            self.strained.append(link)
 
     def _link(self, key: KeyFrame) -> Iterator[None]:
         yield from self._places.index_up_to(key)
@@ -63,14 +68,14 @@ class Upkeep:
                 yield
 
     def _correct(self) -> Iterator[None]:
-        self._strained = [link for link in self._strained if link.gap >= CONSISTENT_GAP]
-        if not self._strained:
+        self.strained = [link for link in self.strained if link.gap >= CONSISTENT_GAP]
+        if not self.strained:
             return
-        patch = patch_of(self._strained[0].first.mesh.centre)
-        causes = [link for link in self._strained if patch_of(link.first.mesh.centre) == patch]
+        patch = patch_of(self.strained[0].first.mesh.centre)
+        causes = [link for link in self.strained if patch_of(link.first.mesh.centre) == patch]
         known = len(self._atlas.keys)
         moves = yield from correct(self._atlas, causes)
-        self._strained = [link for link in self._strained if link not in causes]
+        self.strained = [link for link in self.strained if link not in causes]
         if moves is None:
             disconnect(max(causes, key=lambda link: link.gap))
             return
@@ -78,7 +83,7 @@ class Upkeep:
         self._atlas.move(moves)
         for key in self._atlas.keys[known:]:  # made meanwhile: they go with those they were placed against
             anchors = tuple((other, before.get(other, other.mesh)) for other in key.parents)
-            if (mesh := follow(key.mesh, anchors)) is not key.mesh:
+            if (mesh := follow(key.mesh, anchors, key.frame)) is not key.mesh:
                 before[key] = key.mesh
                 self._atlas.move({key: mesh})
         self._on_move(before)
