@@ -47,7 +47,7 @@ def _pool(process: int) -> ThreadPoolExecutor:
 
 
 def spread(function: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
-    """`map` over the cores, the calling thread among them. `function` must not call `spread`."""
+    """`map` over the cores. The calling thread takes whatever the pool has no time for, so calls can nest."""
     results: list[Any] = [None] * len(items)
     waiting = iter(range(len(items)))
 
@@ -63,3 +63,9 @@ def spread(function: Callable[[Item], Result], items: Sequence[Item]) -> list[Re
             if not helper.cancel():
                 helper.result()
     return results
+
+
+def alongside(main: Callable[[], Result], side: Callable[[], object]) -> Result:
+    """Run both, at once if there is a second core, and give the first's result."""
+    result: Any = spread(lambda job: job(), (main, side))[0]
+    return result

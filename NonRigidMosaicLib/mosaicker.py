@@ -5,14 +5,17 @@ import operator
 import os
 from collections.abc import Sequence
 from numbers import Real
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .compute import alongside
 from .engine import Engine
 from .errors import InputError
 from .geometry.points import as_complex, as_xy
 from .imaging.resolution import Resolution, check_frame_size
+from .imaging.view import View
 from .results import FrameResult, Mosaic, Status
 from .settings import Settings
 
@@ -49,17 +52,21 @@ class Mosaicker:
     def add_frame(self, rgb: np.ndarray, *, mask: np.ndarray | None = None, timestamp: float | None = None) -> FrameResult:
         """Place and paint an (h, w, 3) uint8 frame. `mask`, (h, w), is true on pixels to ignore."""
         engine = self._engine_for(rgb, mask, timestamp)
-        view = engine.look(rgb, None if mask is None else np.asarray(mask) != 0)
+
+        def observe() -> tuple[View, Any]:
+            view = engine.look(rgb, None if mask is None else np.asarray(mask) != 0)
+            return view, engine.locator.measure(view, engine.mapper.last)
+
+        view, motion = alongside(observe, engine.mapper.upkeep.step)  # tracking, beside loop closing
         if view.fault:
             return self._note(Status.UNUSABLE, view.fault, timestamp)
-        status, fix = engine.locator.locate(len(self._frames), view, engine.mapper.last)
+        status, fix = engine.locator.locate(len(self._frames), view, motion, engine.mapper.last)
         if fix is None:
             return self._note(status, _REASONS[status], timestamp)
         placed = engine.mapper.add(len(self._frames), view, fix)
         if self._settings.cleaning.fixed_pattern:
             engine.pattern.learn(view.channels.log, view.visible, fix.mesh.centre)
         engine.painter.offer(placed)
-        engine.mapper.upkeep.step(busy=placed.key is not None)
         reason = _POOR if status is Status.TRACKING and not placed.clear else _REASONS[status]
         return self._note(status, _FULL if engine.painter.is_full else reason, timestamp)
 

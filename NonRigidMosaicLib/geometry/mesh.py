@@ -94,6 +94,9 @@ class Mesh:
     def on(self, grid: Grid) -> "Mesh":
         return self if grid == self.grid else Mesh(grid, self(grid.vertices))
 
+    def then(self, other: "Mesh") -> "Mesh":
+        return Mesh(self.grid, other(self.points))
+
     def into(self, other: "Mesh") -> "Mesh":
         """From this image to the other, both being placed in one plane."""
         return Mesh(self.grid, other.inverse(self.points))

@@ -13,7 +13,10 @@ from ..geometry.points import lattice
 from .detail import MASKED, Detail
 
 _SIZE = 16
+_WINDOW = (_SIZE + 2) ** 2
+_WINDOW_Y, _WINDOW_X = (np.indices((_SIZE + 2,) * 2).reshape(2, -1) - (_SIZE + 1) / 2).astype(np.float32)
 _PAD = 16  # around the searched image, so that the inner loops need no bounds checks
+_UNKNOWN = -1e4
 _MOST_SHIFT = 6.0
 _LEAST_PIXELS = 70
 _LEAST_CORRELATION = 0.45
@@ -94,25 +97,32 @@ def _pad(level: np.ndarray) -> np.ndarray:
     return padded
 
 
-@inline
-def _sample_window(image: np.ndarray, centre: complex, across: complex, down: complex, window: np.ndarray) -> None:
-    """The patch and a one-pixel border, as the searched frame would see it; -1000 where it is unknown."""
+@kernel
+def _sample_window(
+    image: np.ndarray, centre: complex, across: complex, down: complex, window: np.ndarray, scratch: tuple[np.ndarray, ...]
+) -> None:
+    """The patch and a one-pixel border, as the searched frame would see it."""
     rows, columns = image.shape
-    flat, one = image.reshape(-1), np.uint64(1)
-    for row in range(_SIZE + 2):
-        start = centre + (row - (_SIZE + 1) / 2) * down - (_SIZE + 1) / 2 * across
-        for column in range(_SIZE + 2):
-            x, y = np.float32(start.real + column * across.real), np.float32(start.imag + column * across.imag)
-            value = np.float32(-1000)
-            if 0 <= x < columns - 1 and 0 <= y < rows - 1:
-                left, top = np.int32(x), np.int32(y)
-                upper, lower = np.uint64(top * columns + left), np.uint64((top + 1) * columns + left)
-                a, b, c, d = flat[upper], flat[upper + one], flat[lower], flat[lower + one]
-                if min(min(a, b), min(c, d)) != MASKED:
-                    u, v = x - np.float32(left), y - np.float32(top)
-                    high, low = np.float32(a) + u * np.float32(b - a), np.float32(c) + u * np.float32(d - c)
-                    value = high + v * (low - high)
-            window[row, column] = value
+    flat, out, zero = image.reshape(-1), window.reshape(-1), np.float32(0)
+    starts, fractions, corners = scratch
+    x0, y0, last_x, last_y = np.float32(centre.real), np.float32(centre.imag), np.float32(columns - 1), np.float32(rows - 1)
+    ax, ay, dx, dy = np.float32(across.real), np.float32(across.imag), np.float32(down.real), np.float32(down.imag)
+    # Three passes, so that all but the reading of pixels vectorises.
+    for i in range(_WINDOW):
+        x, y = x0 + _WINDOW_X[i] * ax + _WINDOW_Y[i] * dx, y0 + _WINDOW_X[i] * ay + _WINDOW_Y[i] * dy
+        inside = (x >= zero) & (x < last_x) & (y >= zero) & (y < last_y)
+        left, top = np.floor(x if inside else zero), np.floor(y if inside else zero)
+        starts[i] = np.int32(top * np.float32(columns) + left)
+        fractions[0, i], fractions[1, i] = x - left if inside else np.float32(-1), y - top
+    for i in range(_WINDOW):
+        upper, lower, one = np.uint64(starts[i]), np.uint64(starts[i] + columns), np.uint64(1)
+        corners[0, i], corners[1, i], corners[2, i], corners[3, i] = flat[upper], flat[upper + one], flat[lower], flat[lower + one]
+    for i in range(_WINDOW):
+        a, b, c, d = np.float32(corners[0, i]), np.float32(corners[1, i]), np.float32(corners[2, i]), np.float32(corners[3, i])
+        u, v, masked = fractions[0, i], fractions[1, i], np.float32(MASKED)
+        high, low = a + u * (b - a), c + u * (d - c)
+        known = (u >= zero) & (a != masked) & (b != masked) & (c != masked) & (d != masked)
+        out[i] = high + v * (low - high) if known else np.float32(_UNKNOWN)
 
 
 @inline
@@ -126,7 +136,7 @@ def _fill_template(window: np.ndarray, template: np.ndarray) -> None:
             template[0, i] = middle
             template[1, i] = np.float32(0.5) * (right - left)
             template[2, i] = np.float32(0.5) * (below - above)
-            template[3, i] = np.float32(min(min(left, right), min(middle, min(above, below))) > -500)
+            template[3, i] = np.float32(left + right + middle + above + below > np.float32(_UNKNOWN / 2))
 
 
 @inline
@@ -181,6 +191,7 @@ def _match(
     table, used = np.zeros((len(centres), 8)), 0
     window = np.empty((_SIZE + 2, _SIZE + 2), np.float32)
     template, moving = np.empty((4, _SIZE * _SIZE), np.float32), np.empty((2, _SIZE * _SIZE), np.float32)
+    scratch = np.empty(_WINDOW, np.int32), np.empty((2, _WINDOW), np.float32), np.empty((4, _WINDOW), np.int8)
     for p in range(len(centres)):
         if not (-2 < there[p].real < other.shape[1] + 1 and -2 < there[p].imag < other.shape[0] + 1):
             continue
@@ -188,7 +199,7 @@ def _match(
         left, top = int(corner.real + _PAD), int(corner.imag + _PAD)
         if not padded[1, top + 2 : top + _SIZE : 4, left + 2 : left + _SIZE : 4].any():
             continue
-        _sample_window(other, there[p], across[p], down[p], window)
+        _sample_window(other, there[p], across[p], down[p], window, scratch)
         _fill_template(window, template)
         settled = False
         for step in range(8):

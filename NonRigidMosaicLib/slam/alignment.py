@@ -1,6 +1,7 @@
 """Aligning a frame to the map itself: to several key frames at once, on detail at two scales."""
 
-from dataclasses import replace
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -15,15 +16,33 @@ from ..imaging.view import View
 from .atlas import Atlas
 from .fix import Fix, Placed
 from .key_frames import KeyFrame
-from .misregistration import expected_error, local_mean
+from .misregistration import expected_error, local_sums
 from .registration import agreement
 
 LEAST_SHARED = 8
 CONSISTENT_GAP = 2.0
-_STIFFNESS = Stiffness(1.0, 0.005, 1e-3, shape_bending=0.08, shape_shearing=0.01)
-_TOLERANCES = (4.0, 1.4)
+# When nearly every patch agrees, the surface is smooth and a firm mesh averages out more noise. When many do not,
+# there are ridges, parallax or pulling, which only a supple mesh can follow.
+_FIRM = Stiffness(4.0, 0.01, 1e-3, shape_bending=0.5, shape_shearing=0.02), (2.5, 0.8)
+_SUPPLE = Stiffness(1.0, 0.005, 1e-3, shape_bending=0.08, shape_shearing=0.005), (4.0, 1.4)
+_FIRM_SUPPORT = 0.65
+_WELL_SERVED = 0.8
+_S2=20
+_OLD=0.25
 _LAST_FRAME_WEIGHT = 0.15  # it matches very well, but carries its own drift
 _MOST_ZOOM = 1.6
+
+
+@dataclass(frozen=True)
+class _Pass:
+    """One set of patches, matched against one placed image."""
+
+    detail: Detail
+    mesh: Mesh
+    level: int
+    stride: int
+    where: Callable[[np.ndarray], np.ndarray] | None = None
+    weight: float = 1.0
 
 
 def neighbourhood(fix: Fix) -> list[KeyFrame]:
@@ -40,7 +59,7 @@ def choose_references(atlas: Atlas, mesh: Mesh, keys: list[KeyFrame]) -> list[Ke
     zoom = np.array([key.mesh.scale for key in keys]) / mesh.scale
     fit = np.array([key.source is not None for key in keys]) & (np.abs(np.log(zoom)) < np.log(_MOST_ZOOM))
     chosen = [int(np.argmin(distance + 30 * ~fit))]
-    chosen += [int(i) for i in np.flatnonzero(fit & (shows.mean(axis=1) > 0.55)) if i not in chosen][:1]
+    chosen += [int(i) for i in np.flatnonzero(fit & (shows.mean(axis=1) > _OLD)) if i not in chosen][:1]
     merit = fit * ((shows / (0.2 + shows[chosen].sum(axis=0))).sum(axis=1) + 1e-3 * np.arange(len(keys)))
     merit[chosen] = 0
     if merit.max() > 2:
@@ -51,35 +70,41 @@ def choose_references(atlas: Atlas, mesh: Mesh, keys: list[KeyFrame]) -> list[Ke
 def align_to_map(view: View, fix: Fix, atlas: Atlas, last: Placed | None) -> Fix:
     """The `last` frame covers the leading edge, which no key frame shows yet."""
     keys = choose_references(atlas, fix.mesh, neighbourhood(fix))
-    passes = [(key.detail, key.mesh, 0, 16 if rank == 0 else 20, 1.0) for rank, key in enumerate(keys)]
-    passes += [(key.detail, key.mesh, 1, 14, 1.0) for key in keys[:2]]
+    grid, matcher = fix.mesh.grid, view.matcher
+    guesses = {placed: fix.mesh.into(placed) for placed in [*(key.mesh for key in keys), *([last.fix.mesh] if last else [])]}
+    # Where the key frames' finest detail served well a frame ago, nothing more is needed.
+    served = np.zeros(grid.vertices.shape) if last is None or last.fix.held is None else last.fix.held
+    served = served * (grid.inset(guesses[keys[0].mesh].points) > 0)
+
+    def in_need(points: np.ndarray) -> np.ndarray:
+        return grid.sample(served, points) < _WELL_SERVED
+
+    passes = [_Pass(key.detail, key.mesh, 0, 16 if rank == 0 else _S2) for rank, key in enumerate(keys)]
+    passes += [_Pass(key.detail, key.mesh, 1, 14, in_need) for key in keys[:2]]
     if last is not None:
-        passes.append((last.sight.detail, last.fix.mesh, 0, 18, _LAST_FRAME_WEIGHT))
-    matcher = view.matcher
-
-    def measure(job: tuple[Detail, Mesh, int, int, float]) -> Matches:
-        detail, placed, level, stride, _ = job
-        return matcher.match(detail, fix.mesh.into(placed), level, stride)
-
-    found = spread(measure, passes)
+        passes.append(_Pass(last.sight.detail, last.fix.mesh, 0, 16, in_need, _LAST_FRAME_WEIGHT))
+    found = spread(lambda job: matcher.match(job.detail, guesses[job.mesh], job.level, job.stride, job.where), passes)
     sites = np.concatenate([matches.here for matches in found])
-    targets = np.concatenate([job[1](matches.there) for job, matches in zip(passes, found, strict=True)])
-    information = np.concatenate([job[4] * matches.information for job, matches in zip(passes, found, strict=True)])
-    mesh, miss = fit_mesh(fix.mesh, sites, targets, information, _STIFFNESS, _TOLERANCES)
+    targets = np.concatenate([job.mesh(matches.there) for job, matches in zip(passes, found, strict=True)])
+    information = np.concatenate([job.weight * matches.information for job, matches in zip(passes, found, strict=True)])
+    stiffness, tolerances = _FIRM if last is not None and last.fix.support > _FIRM_SUPPORT else _SUPPLE
+    mesh, miss = fit_mesh(fix.mesh, sites, targets, information, stiffness, tolerances)
     mesh = unfold(mesh)
 
     each_miss = np.split(miss, np.cumsum([len(matches) for matches in found])[:-1])
-    agreeing = [agreement(matches, part, job[2]) for job, matches, part in zip(passes, found, each_miss, strict=True)]
+    agreeing = [agreement(matches, part, job.level) for job, matches, part in zip(passes, found, each_miss, strict=True)]
     references: dict[KeyFrame, Matches | None] = {}
     for key, matches, part in zip(keys, found, each_miss, strict=False):
         held = matches[matches.found & (part < 1.5)]
         references[key] = held if len(held) >= LEAST_SHARED else None
-    on_map = np.concatenate(agreeing[: len(passes) - (last is not None)])
+    on_map = np.concatenate(agreeing[: len(keys)])
+    held, tried = local_sums(grid, sites[: len(on_map)], on_map, np.ones(len(on_map)))
     return replace(
         fix,
         mesh=mesh,
         sigma=mesh.scale * expected_error(mesh.grid, sites, information, miss),
         references=references,
-        agreement=np.minimum(1, 2 * local_mean(mesh.grid, sites[: len(on_map)], on_map, 1.0)),
+        held=held / (tried + 0.1),
+        agreement=np.minimum(1, (2 * held + 0.2) / (tried + 0.1)),
         support=float(on_map.mean()) if len(on_map) else 0.0,
     )

@@ -5,7 +5,7 @@ from collections.abc import Generator
 import numpy as np
 
 from ..geometry.folds import is_sound
-from ..geometry.mesh import Mesh
+from ..geometry.mesh import Grid, Mesh
 from ..geometry.stiffness import Stiffness
 from .adjustment import Effort, adjust
 from .atlas import Atlas, patch_of
@@ -13,7 +13,8 @@ from .key_frames import KeyFrame, Link, links_of
 from .pose_graph import mismatch, spread_error
 
 _LOCAL_GAP = 10.0  # below this, bending the key frames nearby is enough
-_STIFFNESS = Stiffness(8.0, 0.05, 2e-3)
+_BROAD_STIFFNESS = Stiffness(100.0, 0.02, 1e-5)
+_STIFFNESS = Stiffness(20.0, 0.02, 5e-4)
 _MOST_RESCALING = 3.0
 _LINKS_A_STEP = 60
 
@@ -50,7 +51,10 @@ def correct(atlas: Atlas, causes: list[Link]) -> Generator[None, None, Moves | N
                 yield
         meshes = spread_error(meshes, links, np.array(mismatches), causes)
         yield
-    effort = Effort(atlas.grid.coarser, _STIFFNESS, (max(8.0, min(2 * gap, 60.0)), 2.0), 12, thinning=3)
+        # Then shear and perspective, which would take hundreds of iterations to cross the map on a finer grid.
+        broad = Effort(Grid(atlas.grid.width, atlas.grid.height, 3, 3), _BROAD_STIFFNESS, (60.0,), 60, thinning=6)
+        meshes = yield from adjust(meshes, free, links, broad)
+    effort = Effort(atlas.grid.coarser, _STIFFNESS, (12.0, 2.0), 12, thinning=3)
     moves = yield from adjust(meshes, free, links, effort)
     believable = all(
         is_sound(mesh) and 1 / _MOST_RESCALING < mesh.scale / key.mesh.scale < _MOST_RESCALING for key, mesh in moves.items()

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Protocol
+from typing import Protocol, TypeVar
 
 import numpy as np
 
@@ -12,26 +12,34 @@ from ..imaging.source_image import SourceImage, pixel_doubt
 from ..imaging.view import Sight, View
 from .key_frames import KeyFrame
 
+Motion = TypeVar("Motion")
+
 
 @dataclass(frozen=True)
 class Fix:
-    """`mesh` takes the frame to the mosaic. `sigma` (mosaic pixels) and `agreement` (0 to 1) are at its vertices.
+    """`mesh` takes the frame to the mosaic, and `sigma` is its expected error at each vertex, in mosaic pixels.
 
+    Alignment to the map adds the share of patches that agreed with it: `support` over all, and `held` around each
+    vertex. `agreement` differs from `held` in being 1 where the map is silent.
     `references` are the key frames it was placed against, the nearest first, each with the matches that held.
     """
 
     mesh: Mesh
     sigma: np.ndarray
     references: dict[KeyFrame, Matches | None] = field(default_factory=dict)
+    held: np.ndarray | None = None
     agreement: np.ndarray | None = None
     support: float = 1.0
 
 
-class Tracker(Protocol):
+class Tracker(Protocol[Motion]):
     """Follows the scope from one frame to the next."""
 
-    def track(self, view: View, last_view: Sight, last: Fix) -> Fix | None:
-        """Place `view` from the last placed frame, or give None."""
+    def measure(self, view: View, last_view: Sight) -> Motion | None:
+        """The motion since the last placed frame. This must not touch the map, which may be changing meanwhile."""
+
+    def place(self, motion: Motion, view: View, last_view: Sight, last: Fix) -> Fix | None:
+        """Where that motion leads."""
 
 
 @dataclass(eq=False)

@@ -11,7 +11,7 @@ from ..imaging.masks import square
 from ..imaging.view import View
 
 _STEP = 4  # regions are found on every fourth working pixel
-_PALE = 0.55
+_PALE = 0.7
 _LEAST_AREA = 25
 _MOST_SHARE = 0.5
 _BORDER = 5  # only this near its edge can a region's motion be foretold from outside

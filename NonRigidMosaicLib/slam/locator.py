@@ -1,6 +1,7 @@
 """Placing a frame: by tracking, else by recognising the place, else as the start of a patch."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -26,15 +27,19 @@ class Locator:
     def __init__(self, settings: Settings, atlas: Atlas, places: Places) -> None:
         self._settings, self._atlas, self._places = settings, atlas, places
         by_nodes = settings.tracking.method == "nodes"
-        self._tracker: Tracker = NodeTracker(settings, atlas) if by_nodes else PatchTracker(atlas.grid)
+        self._tracker: Tracker[Any] = NodeTracker(settings, atlas) if by_nodes else PatchTracker(atlas.grid)
         self._scout = PatchTracker(atlas.grid)
         self._stray: Sight | None = None
         self._steady = 0
 
-    def locate(self, index: int, view: View, last: Placed | None) -> tuple[Status, Fix | None]:
+    def measure(self, view: View, last: Placed | None) -> Any:
+        """The first half of `locate`, which needs no map."""
+        return None if last is None or view.fault else self._tracker.measure(view, last.sight)
+
+    def locate(self, index: int, view: View, motion: Any, last: Placed | None) -> tuple[Status, Fix | None]:
         if last is None:
             return Status.TRACKING, self._begin_patch()
-        if fix := self._aligned(view, self._tracked(view, last), last):
+        if fix := self._aligned(view, self._tracked(view, motion, last), last):
             middle = np.array([self._atlas.grid.centre])
             speed = abs(last.fix.mesh.inverse(fix.mesh(middle)) - middle)[0]
             status = Status.TOO_FAST if speed > _TOO_FAST * (index - last.index) else Status.TRACKING
@@ -49,14 +54,14 @@ class Locator:
         self._stray, self._steady = None, 0
         return status, fix
 
-    def _tracked(self, view: View, last: Placed) -> Fix | None:
-        fix = self._tracker.track(view, last.sight, last.fix)
+    def _tracked(self, view: View, motion: Any, last: Placed) -> Fix | None:
+        fix = None if motion is None else self._tracker.place(motion, view, last.sight, last.fix)
         if fix is not None and self._settings.cleaning.instruments and last.view is not None:
             found = find_instruments(view, last.view.whole_detail, fix.mesh.into(last.fix.mesh))
             if found is not None:
                 mask, flow = found
                 view.hide_instruments(mask)
-                return replace(fix, mesh=Mesh(fix.mesh.grid, last.fix.mesh(flow(fix.mesh.grid.vertices))))
+                return replace(fix, mesh=flow.on(fix.mesh.grid).then(last.fix.mesh))
         return fix
 
     def _aligned(self, view: View, fix: Fix | None, last: Placed | None) -> Fix | None:
@@ -68,7 +73,7 @@ class Locator:
         false_start = len(self._atlas.keys) == 1 and last.key is not None
         if not (self._settings.loops.separate_patches or false_start):
             return False
-        follows = self._stray is not None and self._scout.flow(view, self._stray) is not None
+        follows = self._stray is not None and self._scout.measure(view, self._stray) is not None
         self._steady = self._steady + 1 if follows else 0
         return self._steady >= _STEADY_FRAMES
 

@@ -19,11 +19,6 @@ def local_sums(grid: Grid, sites: np.ndarray, *values: np.ndarray) -> list[np.nd
     return [cv2.GaussianBlur(total.reshape(grid.columns, grid.rows).T.astype(float), (5, 5), 0.8) for total in totals]
 
 
-def local_mean(grid: Grid, sites: np.ndarray, values: np.ndarray, otherwise: float) -> np.ndarray:
-    total, count = local_sums(grid, sites, values, np.ones(len(sites)))
-    return (total + 0.1 * otherwise) / (count + 0.1)
-
-
 def expected_error(grid: Grid, sites: np.ndarray, information: np.ndarray, miss: np.ndarray) -> np.ndarray:
     """A standard deviation at each vertex, in the frame's working pixels."""
     xx, xy, yy = information.T

@@ -15,7 +15,7 @@ from .atlas import Atlas
 from .fix import Fix
 from .key_frames import KeyFrame
 from .nodes import Nodes, lattice_under
-from .registration import match_by_features
+from .registration import FeatureMotion, match_by_features
 
 _LOOP_RADIUS = 3.5  # in key-frame distances
 _LOOP_KEYS = 2
@@ -28,11 +28,11 @@ class NodeTracker:
         self._state: tuple[Mesh, Nodes, np.ndarray] | None = None
         self._frames = 0
 
-    def track(self, view: View, last_view: Sight, last: Fix) -> Fix | None:
-        found = match_by_features(last_view.features, view.features, self._atlas.grid)
-        if found is None:
-            return None
-        fit, before, after = found
+    def measure(self, view: View, last_view: Sight) -> FeatureMotion | None:
+        return match_by_features(last_view.features, view.features, self._atlas.grid)
+
+    def place(self, motion: FeatureMotion, view: View, last_view: Sight, last: Fix) -> Fix | None:
+        fit, before, after = motion
         nodes, feature_variance = self._resume(last_view, last)
         nodes = self._advance(nodes, fit)
         # A feature seen in both frames keeps its variance, plus its error; any other takes the nodes'.

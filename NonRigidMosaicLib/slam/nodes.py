@@ -31,9 +31,10 @@ class Nodes:
         return self.warps(self.rest)
 
     def variance_at(self, points: np.ndarray, falloff: float) -> np.ndarray:
+        """Averages precisions: the vast variances of nodes beyond the view would swamp an average of variances."""
         squared = np.abs(points[:, None] - self.rest) ** 2
         weights = np.exp(-falloff * (squared - squared.min(axis=1, keepdims=True)))
-        return (weights * self.variance).sum(axis=1) / weights.sum(axis=1)
+        return weights.sum(axis=1) / (weights / self.variance).sum(axis=1)
 
     def mesh(self, guess: Mesh, falloff: float) -> Mesh:
         """Invert the blended warp at each vertex, starting from `guess`."""

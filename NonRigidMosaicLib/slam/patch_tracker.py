@@ -16,13 +16,10 @@ class PatchTracker:
         self._grid = grid
         self._velocity = 0j
 
-    def track(self, view: View, last_view: Sight, last: Fix) -> Fix | None:
-        flow = self.flow(view, last_view)
-        if flow is None:
-            return None
-        return Fix(Mesh(self._grid, last.mesh(flow(self._grid.vertices))), last.sigma, last.references)
+    def place(self, motion: Mesh, view: View, last_view: Sight, last: Fix) -> Fix:
+        return Fix(motion.on(self._grid).then(last.mesh), last.sigma, last.references)
 
-    def flow(self, view: View, last_view: Sight) -> Mesh | None:
+    def measure(self, view: View, last_view: Sight) -> Mesh | None:
         """Where this view's pixels were in the last."""
         best: Registration | None = None
         for attempt in self._attempts(view, last_view):

@@ -16,10 +16,11 @@ from .place_index import PlaceIndex
 from .registration import Registration, guess_by_features, register
 
 _LEAST_VOTES = 5
-_LEAST_OVERLAP = 0.12
+_LEAST_OVERLAP = 0.08
+_RECENT = 14
 _NEIGHBOURS_TRIED, _LOOK_ALIKES_TRIED, _RECOVERIES_TRIED = 3, 2, 2
 # Unrelated tissue can share a few features, but not dozens of patches on one smooth warp.
-_PROOF = (25, 0.4)
+_PROOF = (20, 0.4)
 
 
 class Places:
@@ -56,7 +57,7 @@ class Places:
     def find_loops(self, key: KeyFrame, matcher: PatchMatcher) -> Iterator[Link | None]:
         tried = 0
         for other in self._look_alikes(key.features):
-            if tried < _LOOK_ALIKES_TRIED and not _within_two_links(key, other):
+            if tried < _LOOK_ALIKES_TRIED and other.number < key.number and not _well_tied(key, other):
                 tried += 1
                 guess = guess_by_features(key.features, other.features, key.mesh.grid.coarser)
                 yield None
@@ -77,12 +78,12 @@ class Places:
 
     def _unlinked_neighbours(self, key: KeyFrame) -> Iterator[KeyFrame]:
         """Overlapping key frames, those farthest in time from any that is linked first."""
-        others = [other for other in self._atlas.around(key.mesh) if other.number < key.number]
+        others = [other for other in self._atlas.around(key.mesh) if other.number < key.number and not _well_tied(key, other)]
         overlap = self._atlas.compare(key.mesh, others)[1].mean(axis=1)
         numbers, covered = np.array([other.number for other in others]), [key.number, *(k.number for k in key.links)]
         for _ in range(_NEIGHBOURS_TRIED if others else 0):
             apart = np.abs(numbers[:, None] - covered).min(axis=1)
-            merit = (overlap > _LEAST_OVERLAP) * (apart > 1) * overlap * np.minimum(apart, 8)
+            merit = (overlap > _LEAST_OVERLAP) * (apart > 1) * overlap * np.minimum(apart, 12)
             if merit.max() == 0:
                 return
             covered.append(numbers[merit.argmax()])
@@ -100,5 +101,6 @@ class Places:
         return None if proof is None else connect(key, other, proof.matches[proof.agreeing])
 
 
-def _within_two_links(key: KeyFrame, other: KeyFrame) -> bool:
-    return other is key or other in key.links or not key.links.keys().isdisjoint(other.links)
+def _well_tied(key: KeyFrame, other: KeyFrame) -> bool:
+    """Linked, or recent and only a link apart, so that the two cannot have drifted."""
+    return other in key.links or (key.number - other.number < _RECENT and not key.links.keys().isdisjoint(other.links))

@@ -1,6 +1,7 @@
 """Non-rigid registration of two frames, from a rough guess or from none."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -62,13 +63,20 @@ def register(matcher: PatchMatcher, other: Detail, guess: Mesh, levels: tuple[in
     return result
 
 
-def match_by_features(source: Features, target: Features, grid: Grid) -> tuple[Fit, np.ndarray, np.ndarray] | None:
-    """The EMDQ field between two frames and the indices of its inliers in each, if there are enough."""
+class FeatureMotion(NamedTuple):
+    """The EMDQ field between two frames, and the indices of its inliers among the features of each."""
+
+    fit: Fit
+    source: np.ndarray
+    target: np.ndarray
+
+
+def match_by_features(source: Features, target: Features, grid: Grid) -> FeatureMotion | None:
     first, second = match_features(source, target)
     if len(first) < LEAST_INLIERS:
         return None
     fit = fit_field(source.points[first], target.points[second], grid.width, grid.height)
-    return (fit, first[fit.inliers], second[fit.inliers]) if len(fit.sites) >= LEAST_INLIERS else None
+    return FeatureMotion(fit, first[fit.inliers], second[fit.inliers]) if len(fit.sites) >= LEAST_INLIERS else None
 
 
 def guess_by_features(source: Features, target: Features, grid: Grid) -> Mesh | None:

@@ -15,7 +15,6 @@ from .places import Places
 from .trajectory import follow
 
 _DONE = object()
-_BACKLOG = 2
 _CORRECTION_STEPS = 3
 
 
@@ -32,9 +31,8 @@ class Upkeep:
     def welcome(self, key: KeyFrame) -> None:
         self.unlinked.append(key)
 
-    def step(self, busy: bool = False) -> None:
-        """A `busy` frame has already had more than its share of work."""
-        for _ in range((not busy) + (len(self.unlinked) > _BACKLOG)):
+    def step(self) -> None:
+        for _ in range(min(len(self.unlinked), 2)):
             while self.unlinked:
                 self._linking = self._linking or self._link(self.unlinked[0])
                 if next(self._linking, _DONE) is not _DONE:
@@ -43,7 +41,7 @@ class Upkeep:
                 self.unlinked.popleft()
         if self._correcting is None and self.strained:
             self._correcting = self._correct()
-        for _ in range(1 if busy else _CORRECTION_STEPS):
+        for _ in range(_CORRECTION_STEPS):
             if self._correcting is not None and next(self._correcting, _DONE) is _DONE:
                 self._correcting = None
 
