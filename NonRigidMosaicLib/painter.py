@@ -61,17 +61,17 @@ class Painter:
         sharp: bool = False,
     ) -> None:
         """`contrast` is the size of the frame's finest detail, which blur and smoke lower."""
-        weight, gain = doubt_to_weight(doubt, self._pattern.overlay), np.ones((2, 2), np.float32)
+        weight = doubt_to_weight(doubt, self._pattern.overlay)
         if self._settings.blending != "average":
             weight *= strokes.feather(doubt < 255, _FEATHER_POWER)
             weight *= mesh.scale**-_CLOSENESS_POWER * (contrast / 0.02) ** _SHARPNESS_POWER
-        if self._settings.even_lighting:
-            gain = cv2.exp(self._lighting.log_gain(exposure) - self._pattern.faint)
+        gain = np.exp(self._lighting.log_gain(exposure) * self._settings.even_lighting)
         addresses = addresses or strokes.tiles_under(mesh, self._resolution)
-        warps = strokes.tile_warps(mesh, sigma, self._resolution, addresses)
+        lattices = strokes.tile_lattices(mesh, self._resolution, addresses, sigma, weight, gain)
+        rgb = self._pattern.remove_from(rgb)
         if mesh.scale < 0.6:  # sampling every other pixel of a close view would alias
             rgb = cv2.blur(rgb, (2 * round(0.4 / mesh.scale) + 1,) * 2)
-        self.is_full = not self.canvas.paint(Stroke(rgb, weight, gain, addresses, warps, sharp))
+        self.is_full = not self.canvas.paint(Stroke(rgb, addresses, lattices, sharp))
 
     def note_moves(self, atlas: Atlas, before: dict[KeyFrame, Mesh]) -> None:
         """Erase what key frames left behind, and owe the tiles concerned a repaint."""

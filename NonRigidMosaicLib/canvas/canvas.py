@@ -27,7 +27,7 @@ class Canvas:
         self.tiles.update((address, Tile.empty()) for address in allowed)
         if not fits:
             kept = [i for i, address in enumerate(stroke.addresses) if address in self.tiles]
-            stroke = replace(stroke, addresses=[stroke.addresses[i] for i in kept], warps=stroke.warps[kept])
+            stroke = replace(stroke, addresses=[stroke.addresses[i] for i in kept], lattices=stroke.lattices[kept])
         if stroke.addresses:
             self.backend.paint(stroke, [self.tiles[address] for address in stroke.addresses])
             self.changed.update(stroke.addresses)
@@ -42,7 +42,8 @@ class Canvas:
         """A tile's RGB, and its uncertainty with NaN where nothing is painted. Sync the back end first."""
         tile = self.tiles.get(address) or Tile.empty()
         sigma = tile.sigma.astype(np.float16).astype(np.float32)  # as saved, so that a loaded scan reads the same
-        return cv2.convertScaleAbs(tile.colour, alpha=1 / 256), np.where(tile.weight > 0, sigma, np.float32(np.nan))
+        rgb = cv2.convertScaleAbs(cv2.merge(list(tile.colour)), alpha=1 / 256)
+        return rgb, np.where(tile.weight > 0, sigma, np.float32(np.nan))
 
     def assemble(self, addresses: Iterable[Address]) -> Mosaic:
         """The smallest image that holds what is painted on these tiles."""

@@ -1,20 +1,27 @@
-"""Warping, blending and the uncertainty map as numba kernels. kernels.cu states the same for CUDA."""
+"""Warping, blending and the uncertainty map as numba kernels. kernels.cu states the same for CUDA.
+
+A row is painted in several short passes, so that all but the reading of source pixels vectorises.
+"""
 
 import numpy as np
 
 from ..compute import inline, kernel, spread
-from .tiles import TILE, WEIGHT_CAP, Stroke, Tile
+from .tiles import GAIN, NEGLIGIBLE, SIGMA, TILE, WEIGHT, WEIGHT_CAP, Stroke, Tile, X, Y
 
-_NEGLIGIBLE = np.float32(0.01)
+_ZERO, _HALF, _ONE = np.float32(0), np.float32(0.5), np.float32(1)
 
 
 class CpuBackend:
     name = "cpu"
 
     def paint(self, stroke: Stroke, tiles: list[Tile]) -> None:
+        rgb = stroke.rgb
+        # Overlapping words, one starting at each byte: a single load fetches a whole pixel.
+        words = np.ndarray(rgb.size - 3, "<i4", rgb, strides=(1,))
+
         def paint_one(index: int) -> None:
-            tile, warp = tiles[index], stroke.warps[index]
-            paint_tile(tile.colour, tile.weight, tile.sigma, warp, stroke.rgb, stroke.weight, stroke.gain, stroke.sharp)
+            tile = tiles[index]
+            paint_tile(tile.colour, tile.weight, tile.sigma, stroke.lattices[index], rgb, words, stroke.sharp)
 
         spread(paint_one, range(len(tiles)))
 
@@ -22,108 +29,133 @@ class CpuBackend:
         """The host's tiles are the only copy."""
 
 
-@inline
-def _split(position: np.float32, length: int) -> tuple[np.uint64, np.float32]:
-    """A clamped position's pixel, never the last, and its fraction."""
-    position = min(max(position, np.float32(0)), np.float32(length - 1))
-    whole = min(np.int32(position), np.int32(length - 2))
-    return np.uint64(whole), position - np.float32(whole)
+@kernel
+def _widen(lattice: np.ndarray, row: int, wide: np.ndarray) -> None:
+    """One row of the lattice, interpolated to every column of the tile."""
+    cells = lattice.shape[2] - 1
+    step = TILE // cells
+    for plane in range(len(lattice)):
+        knots, out = lattice[plane, row], wide[plane]
+        for i in range(step):
+            share = np.float32(i / step)
+            for cell in range(cells):
+                out[np.uint64(cell * step + i)] = knots[cell] + share * (knots[cell + 1] - knots[cell])
+
+
+@kernel
+def _weigh(line: np.ndarray, total: np.ndarray, width: int, height: int) -> tuple[int, int]:
+    """Zero the weights of pixels outside the frame or too faint to matter, and give the span of the rest."""
+    right, bottom = np.float32(width - 0.5), np.float32(height - 0.5)
+    for i in range(TILE):
+        x, y, weight = line[X, i], line[Y, i], line[WEIGHT, i]
+        counts = (x > -_HALF) & (x < right) & (y > -_HALF) & (y < bottom) & (weight > np.float32(NEGLIGIBLE) * total[i])
+        line[WEIGHT, i] = weight if counts else _ZERO
+    first, last = 0, TILE
+    while first < last and line[WEIGHT, first] == 0:
+        first += 1
+    while first < last and line[WEIGHT, last - 1] == 0:
+        last -= 1
+    return first, last
 
 
 @inline
-def _mix(a: float, b: float, c: float, d: float, u: np.float32, v: np.float32) -> np.float32:
-    upper, lower = np.float32(a) + u * (np.float32(b) - np.float32(a)), np.float32(c) + u * (np.float32(d) - np.float32(c))
-    return upper + v * (lower - upper)
+def _split(position: np.float32, length: int) -> tuple[np.int32, np.float32]:
+    """A clamped position's pixel, never the last, and its fraction. NaN becomes 0."""
+    end, before_end = np.float32(length - 1), np.float32(length - 2)
+    position = position if position > _ZERO else _ZERO
+    position = position if position < end else end
+    whole = np.floor(position if position < before_end else before_end)
+    return np.int32(whole), position - whole
 
 
 @inline
-def _spanning(image: np.ndarray, across: np.float32, down: np.float32) -> np.float32:
-    """Bilinear, at fractions of the image's width and height."""
-    half, one = np.float32(0.5), np.uint64(1)
-    x, u = _split(across * np.float32(image.shape[1]) - half, image.shape[1])
-    y, v = _split(down * np.float32(image.shape[0]) - half, image.shape[0])
-    return _mix(image[y, x], image[y, x + one], image[y + one, x], image[y + one, x + one], u, v)
+def _byte(word: np.int32, shift: np.int32) -> np.float32:
+    return np.float32(np.int32(np.int32(word >> shift) & np.int32(255)))
 
 
-@inline
-def _bilinear(flat: np.ndarray, width: int, height: int, x: np.float32, y: np.float32) -> tuple[np.float32, ...]:
-    (left, u), (top, v) = _split(x, width), _split(y, height)
-    a = np.uint64(3) * (top * np.uint64(width) + left)
-    b = a + np.uint64(3 * width)
-    i1, i2, i3, i4, i5 = np.uint64(1), np.uint64(2), np.uint64(3), np.uint64(4), np.uint64(5)
-    return (
-        _mix(flat[a], flat[a + i3], flat[b], flat[b + i3], u, v),
-        _mix(flat[a + i1], flat[a + i4], flat[b + i1], flat[b + i4], u, v),
-        _mix(flat[a + i2], flat[a + i5], flat[b + i2], flat[b + i5], u, v),
-    )
+@kernel
+def _bilinear(
+    words: np.ndarray, width: int, height: int, line: np.ndarray, first: int, last: int, fetched: np.ndarray, colours: np.ndarray
+) -> None:
+    for i in range(TILE):
+        (left, u), (top, v) = _split(line[X, i], width), _split(line[Y, i], height)
+        fetched[0, i], line[X, i], line[Y, i] = np.int32(3) * np.int32(top * np.int32(width) + left), u, v
+    for i in range(np.uint64(first), np.uint64(last)):
+        upper, lower, two = np.uint64(fetched[0, i]), np.uint64(fetched[0, i] + 3 * width), np.uint64(2)
+        # The right-hand pixel is read from a byte early, so that the last one does not overrun the image.
+        fetched[0, i], fetched[1, i], fetched[2, i], fetched[3, i] = words[upper], words[upper + two], words[lower], words[lower + two]
+    for channel in range(3):
+        near, far, out = np.int32(8 * channel), np.int32(8 * channel + 8), colours[channel]
+        for i in range(TILE):
+            a, b = _byte(fetched[0, i], near), _byte(fetched[1, i], far)
+            c, d = _byte(fetched[2, i], near), _byte(fetched[3, i], far)
+            high, low = a + line[X, i] * (b - a), c + line[X, i] * (d - c)
+            out[i] = high + line[Y, i] * (low - high)
 
 
 @inline
 def _catmull_rom(t: np.float32) -> tuple[np.float32, ...]:
-    s, half, one, three_halves = np.float32(1) - t, np.float32(0.5), np.float32(1), np.float32(1.5)
-    return -half * t * s * s, s * (one + t - three_halves * t * t), t * (one + s - three_halves * s * s), -half * s * t * t
+    s, three_halves = _ONE - t, np.float32(1.5)
+    return -_HALF * t * s * s, s * (_ONE + t - three_halves * t * t), t * (_ONE + s - three_halves * s * s), -_HALF * s * t * t
 
 
 @kernel
-def _bicubic(flat: np.ndarray, width: int, height: int, x: np.float32, y: np.float32) -> tuple[np.float32, ...]:
-    (left, u), (top, v) = _split(x, width), _split(y, height)
-    along, down = _catmull_rom(u), _catmull_rom(v)
-    red = green = blue = np.float32(0)
-    for j in range(4):
-        line = min(max(np.int64(top) + j - 1, 0), height - 1) * width
-        for i in range(4):
-            at, share = 3 * (line + min(max(np.int64(left) + i - 1, 0), width - 1)), along[i] * down[j]
-            red += share * np.float32(flat[np.uint64(at)])
-            green += share * np.float32(flat[np.uint64(at + 1)])
-            blue += share * np.float32(flat[np.uint64(at + 2)])
-    return red, green, blue
+def _bicubic(rgb: np.ndarray, line: np.ndarray, first: int, last: int, colours: np.ndarray) -> None:
+    height, width, flat = rgb.shape[0], rgb.shape[1], rgb.reshape(-1)
+    for column in range(first, last):
+        (left, u), (top, v) = _split(line[X, column], width), _split(line[Y, column], height)
+        along, down = _catmull_rom(u), _catmull_rom(v)
+        red = green = blue = _ZERO
+        for j in range(4):
+            start = min(max(top + j - 1, 0), height - 1) * width
+            for i in range(4):
+                at, share = 3 * (start + min(max(left + i - 1, 0), width - 1)), along[i] * down[j]
+                red += share * np.float32(flat[np.uint64(at)])
+                green += share * np.float32(flat[np.uint64(at + 1)])
+                blue += share * np.float32(flat[np.uint64(at + 2)])
+        colours[0, column], colours[1, column], colours[2, column] = red, green, blue
 
 
-@inline
-def _blend(old: np.uint16, new: np.float32, share: np.float32) -> np.uint16:
-    new = min(max(new, np.float32(0)), np.float32(255 * 256))
-    return np.uint16(np.int32(np.float32(old) + share * (new - np.float32(old)) + np.float32(0.5)))
+@kernel
+def _blend(colour: np.ndarray, row: int, total: np.ndarray, sigma: np.ndarray, line: np.ndarray, colours: np.ndarray) -> None:
+    """The capped running average: colour = (w·colour + new weight·new)/(w + new weight)."""
+    white = np.float32(255 * 256)
+    for i in range(TILE):
+        weight, old = line[WEIGHT, i], total[i]
+        share = weight / (old + weight) if weight > _ZERO else _ZERO
+        sigma[i] += share * (line[SIGMA, i] - sigma[i]) if weight > _ZERO else _ZERO
+        cap = np.float32(WEIGHT_CAP) * weight if np.float32(WEIGHT_CAP) * weight > old else old
+        total[i], line[WEIGHT, i] = old + weight if old + weight < cap else cap, share
+    for channel in range(3):
+        out, source = colour[channel, row], colours[channel]
+        for i in range(TILE):
+            new, old = np.float32(256) * line[GAIN, i] * source[i], np.float32(out[i])
+            new = new if new > _ZERO else _ZERO
+            new = new if new < white else white
+            out[i] = np.uint16(np.int32(old + line[WEIGHT, i] * (new - old) + _HALF))
 
 
 @kernel
 def paint_tile(
-    colour: np.ndarray,
-    total: np.ndarray,
-    sigma: np.ndarray,
-    warp: np.ndarray,
-    rgb: np.ndarray,
-    weights: np.ndarray,
-    gains: np.ndarray,
-    sharp: bool,
+    colour: np.ndarray, total: np.ndarray, sigma: np.ndarray, lattice: np.ndarray, rgb: np.ndarray, words: np.ndarray, sharp: bool
 ) -> None:
-    """The capped running average: colour = (w·colour + new weight·new)/(w + new weight)."""
-    height, width, cells = rgb.shape[0], rgb.shape[1], len(warp) - 1
-    flat, step, half = rgb.reshape(-1), TILE // cells, np.float32(0.5)
-    per_step, per_width, per_height = np.float32(1 / step), np.float32(1 / width), np.float32(1 / height)
-    line = np.empty((3, TILE), np.float32)
+    height, width, cells, planes = rgb.shape[0], rgb.shape[1], lattice.shape[1] - 1, len(lattice)
+    step = TILE // cells
+    above, below, line = np.empty((planes, TILE), np.float32), np.empty((planes, TILE), np.float32), np.empty((planes, TILE), np.float32)
+    fetched, colours = np.zeros((4, TILE), np.int32), np.zeros((3, TILE), np.float32)
+    _widen(lattice, 0, below)
     for row in range(TILE):
-        above, v = row // step, np.float32(row % step) * per_step
-        for k in range(3):
-            for cell in range(cells):
-                start = warp[above, cell, k] + v * (warp[above + 1, cell, k] - warp[above, cell, k])
-                end = warp[above, cell + 1, k] + v * (warp[above + 1, cell + 1, k] - warp[above, cell + 1, k])
-                for i in range(step):
-                    line[k, np.uint64(cell * step + i)] = start + np.float32(i) * per_step * (end - start)
-        for column in range(TILE):
-            x, y = line[0, column], line[1, column]
-            across, down = (x + half) * per_width, (y + half) * per_height
-            if not (0 < across < 1 and 0 < down < 1):
-                continue
-            weight, old = _spanning(weights, across, down), total[row, column]
-            if weight <= _NEGLIGIBLE * old:
-                continue
+        if row % step == 0:
+            above, below = below, above
+            _widen(lattice, row // step + 1, below)
+        share = np.float32(row % step / step)
+        for plane in range(planes):
+            for i in range(TILE):
+                line[plane, i] = above[plane, i] + share * (below[plane, i] - above[plane, i])
+        first, last = _weigh(line, total[row], width, height)
+        if first < last:
             if sharp:
-                red, green, blue = _bicubic(flat, width, height, x, y)
+                _bicubic(rgb, line, first, last, colours)
             else:
-                red, green, blue = _bilinear(flat, width, height, x, y)
-            share, gain = weight / (old + weight), np.float32(256) * _spanning(gains, across, down)
-            colour[row, column, 0] = _blend(colour[row, column, 0], gain * red, share)
-            colour[row, column, 1] = _blend(colour[row, column, 1], gain * green, share)
-            colour[row, column, 2] = _blend(colour[row, column, 2], gain * blue, share)
-            sigma[row, column] += share * (line[2, column] - sigma[row, column])
-            total[row, column] = min(old + weight, max(old, np.float32(WEIGHT_CAP) * weight))
+                _bilinear(words, width, height, line, first, last, fetched, colours)
+            _blend(colour, row, total[row], sigma[row], line, colours)

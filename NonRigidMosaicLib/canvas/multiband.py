@@ -25,13 +25,13 @@ class MultibandBackend:
         colours, weights = np.zeros((2, height, width, 3), np.float32), np.zeros((2, height, width), np.float32)
         for layer, source in enumerate((tiles, fresh)):
             for window, tile in zip(windows, source, strict=True):
-                colours[layer][window], weights[layer][window] = tile.colour, tile.weight
+                colours[layer][window], weights[layer][window] = np.moveaxis(tile.colour, 0, 2), tile.weight
         wins, missing = weights[1] > weights[0], (weights == 0)[..., None]
         # Each image is completed with the other, so that neither's border bleeds black into the coarse bands.
         old, new = np.where(missing, colours[::-1], colours)
         blended = np.clip(old + _blend_bands(new - old, wins.astype(np.float32), _BANDS) + 0.5, 0, 255 * 256)
         for window, tile, painted in zip(windows, tiles, fresh, strict=True):
-            np.copyto(tile.colour, blended[window], "unsafe", painted.weight[..., None] > 0)
+            np.copyto(tile.colour, np.moveaxis(blended[window], 2, 0), "unsafe", painted.weight > 0)
             np.copyto(tile.sigma, painted.sigma, where=wins[window])
             np.maximum(tile.weight, painted.weight, out=tile.weight)
 

@@ -8,6 +8,8 @@ import numpy as np
 TILE = 128
 TILE_BYTES = TILE * TILE * 14
 WEIGHT_CAP = 30.0  # in multiples of the newest frame's weight
+NEGLIGIBLE = 0.01  # a pixel that would count for less than this is skipped
+X, Y, SIGMA, GAIN, WEIGHT = range(5)
 
 Address = tuple[int, int]
 """A tile's column and row; its first pixel is at (column, row)·TILE."""
@@ -15,7 +17,7 @@ Address = tuple[int, int]
 
 @dataclass(frozen=True, eq=False)
 class Tile:
-    """`colour` is RGB times 256, so that a running average does not stall on rounding."""
+    """`colour` is planes of red, green and blue times 256, so that a running average does not stall on rounding."""
 
     colour: np.ndarray
     weight: np.ndarray
@@ -23,22 +25,20 @@ class Tile:
 
     @classmethod
     def empty(cls) -> "Tile":
-        return cls(np.zeros((TILE, TILE, 3), np.uint16), *np.zeros((2, TILE, TILE), np.float32))
+        return cls(np.zeros((3, TILE, TILE), np.uint16), *np.zeros((2, TILE, TILE), np.float32))
 
 
 @dataclass(frozen=True, eq=False)
 class Stroke:
     """One frame, ready to paint.
 
-    `weight` and `gain` are float32 images of any size that span the frame. `warps` is (tiles, n, n, 3): on a coarse
-    grid over each tile, the frame's x and y and the uncertainty. `sharp` asks for cubic sampling.
+    `lattices` is float32 (tiles, 5, n, n): the planes X to WEIGHT, at points spread evenly from each tile's first
+    pixel to the next tile's. X and Y are in the frame. `sharp` asks for cubic sampling.
     """
 
     rgb: np.ndarray
-    weight: np.ndarray
-    gain: np.ndarray
     addresses: list[Address]
-    warps: np.ndarray
+    lattices: np.ndarray
     sharp: bool = False
 
 

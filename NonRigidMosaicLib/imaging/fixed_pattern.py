@@ -9,8 +9,9 @@ from .masks import disc
 
 _LEAST_TRAVEL = 5.0  # working pixels between samples, so that their tissue is unrelated
 _MEMORY = 64
-_LEAST_SAMPLES = 8
-_REVIEW_EVERY = 4
+_LEAST_SAMPLES = 6
+_REVIEW_EVERY = 6
+_VISIBLE = 0.004
 
 
 class FixedPattern:
@@ -34,6 +35,13 @@ class FixedPattern:
         cv2.accumulateWeighted(fine * fine, self.energy, rate)
         if self.samples % _REVIEW_EVERY == 0:
             self.review()
+
+    def remove_from(self, rgb: np.ndarray) -> np.ndarray:
+        """The frame without the faint pattern, or the frame itself if the pattern is too weak to see."""
+        if cv2.norm(self.faint, cv2.NORM_L1) < _VISIBLE * self.faint.size:
+            return rgb
+        gain = cv2.resize(cv2.exp(-self.faint), rgb.shape[1::-1])
+        return cv2.multiply(rgb, cv2.merge([gain] * 3), dtype=cv2.CV_8U)
 
     def review(self) -> None:
         if self.samples < _LEAST_SAMPLES:

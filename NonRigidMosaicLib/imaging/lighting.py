@@ -41,11 +41,8 @@ class Lighting:
         return float(np.median(brighter - self.vignetting * farther)) if len(brighter) else 0.0
 
     def log_gain(self, exposure: float) -> np.ndarray:
-        """What to add to a frame's log brightness, at each working pixel."""
-        across = self._squared_radius(np.arange(self.grid.width) + 1j * self.grid.centre.imag)
-        down = self._squared_radius(1j * np.arange(self.grid.height) + self.grid.centre.real)
-        row, column = -exposure - self.vignetting * (across - _UNCHANGED_AT), -self.vignetting * down
-        return row.astype(np.float32) + column.astype(np.float32)[:, None]
+        """What to add to a frame's log brightness, at each vertex of the grid."""
+        return -exposure - self.vignetting * (self._squared_radius(self.grid.vertices) - _UNCHANGED_AT)
 
     def _squared_radius(self, points: np.ndarray) -> np.ndarray:
         return np.abs((points - self.grid.centre) / abs(self.grid.centre)) ** 2

@@ -133,6 +133,6 @@ def _read_canvas(engine: Engine, archive: ArchiveReader, addresses: list[list[in
         sigma = np.dstack(planes[3:5]).copy().view("<f2")[..., 0].astype(np.float32)
         weight = (np.dstack(planes[5:7]).copy().view("<u2")[..., 0].astype(np.uint32) << 16).view(np.float32)
         require(np.isfinite(sigma).all() and np.isfinite(weight).all() and (weight >= 0).all(), "a tile is impossible")
-        colour = np.ascontiguousarray(np.dstack(planes[:3]), np.uint16) << 8
+        colour = planes[:3].astype(np.uint16) << 8
         canvas.tiles[column, row] = Tile(colour, np.ascontiguousarray(weight), np.ascontiguousarray(sigma))
     canvas.changed.update(canvas.tiles)

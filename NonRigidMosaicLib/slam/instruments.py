@@ -14,6 +14,7 @@ _STEP = 4  # regions are found on every fourth working pixel
 _PALE = 0.7
 _LEAST_AREA = 25
 _MOST_SHARE = 0.5
+_MOST_CONTACT = 1.4
 _BORDER = 5  # only this near its edge can a region's motion be foretold from outside
 _SLIP = 1.0
 _STIFFNESS = Stiffness(20.0, 0.01)
@@ -27,9 +28,9 @@ def find_instruments(view: View, last: Detail, flow: Mesh) -> tuple[np.ndarray, 
         return None
     _, labels, boxes, _ = cv2.connectedComponentsWithStats(pale)
     edge = cv2.erode(visible.view(np.uint8), square(3), borderValue=0) == 0
-    suspects = np.zeros(len(boxes), bool)
-    suspects[labels[edge]] = True  # an instrument comes in from outside the view
-    suspects &= boxes[:, cv2.CC_STAT_AREA] >= _LEAST_AREA
+    area, contact = boxes[:, cv2.CC_STAT_AREA], np.bincount(labels[edge], minlength=len(boxes)) / 3
+    # An instrument comes in end first from outside the view; an organ coming into view lies along its edge.
+    suspects = (area >= _LEAST_AREA) & (contact > 0) & (contact < _MOST_CONTACT * np.sqrt(area))
     suspects[0] = False
     if not suspects.any():
         return None
