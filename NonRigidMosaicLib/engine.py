@@ -18,7 +18,7 @@ class Engine:
         self.pattern = FixedPattern((resolution.grid.height, resolution.grid.width))
         self.mapper = Mapper(settings, resolution.grid, self._map_moved)
         self.locator = Locator(settings, self.mapper.atlas, self.mapper.places)
-        self.painter = Painter(settings.painting, resolution, self.pattern, self.mapper.lighting)
+        self.painter = Painter(settings, resolution, self.pattern, self.mapper)
         self._buffers = list(np.empty((2, resolution.height, resolution.width, 3), np.uint8))
 
     def look(self, rgb: np.ndarray, mask: np.ndarray | None) -> View:
@@ -29,4 +29,4 @@ class Engine:
         return look_at(own, mask, self.resolution, self.pattern, self.settings.cleaning, self.settings.tracking.features)
 
     def _map_moved(self, before: Moves) -> None:
-        self.painter.note_moves(self.mapper.atlas, before)
+        self.painter.note_moves(before)

@@ -82,7 +82,7 @@ class Mosaicker:
         """Adjust all key frames together and repaint from their pixels. Frames may be added afterwards."""
         if self._engine is not None:
             self._engine.mapper.refine()
-            self._engine.painter.repaint_all(self._engine.mapper.atlas.keys)
+            self._engine.painter.repaint_all()
 
     def mosaic(self) -> Mosaic:
         """The largest patch, as a copy. It has no pixels until a frame is placed."""

@@ -1,7 +1,6 @@
 """What goes onto the canvas: live frames as they come, and key frames again wherever the map has moved."""
 
 from collections import defaultdict
-from collections.abc import Iterable
 
 import cv2
 import numpy as np
@@ -9,32 +8,33 @@ import numpy as np
 from .canvas import strokes
 from .canvas.backends import choose_backend
 from .canvas.canvas import Canvas
-from .canvas.cpu import CpuBackend
 from .canvas.multiband import MultibandBackend
 from .canvas.tiles import TILE, Address, Stroke
 from .geometry.mesh import Mesh
 from .imaging.fixed_pattern import FixedPattern
-from .imaging.lighting import Lighting
 from .imaging.resolution import Resolution
 from .imaging.source_image import doubt_to_weight
-from .settings import Painting
-from .slam.atlas import Atlas, patch_of
+from .settings import Settings
+from .slam.atlas import patch_of
 from .slam.fix import Placed
 from .slam.key_frames import KeyFrame
+from .slam.mapper import Mapper
+from .slam.misregistration import error_in_mosaic
 
-_FEATHER_POWER = 2.0
+_FEATHER_POWER = 1.0
 _CLOSENESS_POWER = 2.0
-_SHARPNESS_POWER = 2.0
+_SHARPNESS_POWER = 1.0
 _VISIBLE_MOVE = 0.6  # working pixels; less is not worth repainting
 _MARGIN = 40.0  # frames between key frames reach this far beyond them
 
 
 class Painter:
-    def __init__(self, settings: Painting, resolution: Resolution, pattern: FixedPattern, lighting: Lighting) -> None:
-        self._settings, self._resolution, self._pattern, self._lighting = settings, resolution, pattern, lighting
-        multiband = settings.blending == "multiband"
-        backend = MultibandBackend(CpuBackend()) if multiband else choose_backend(settings.backend)
-        self.canvas = Canvas(backend, settings.memory_limit_mb)
+    def __init__(self, settings: Settings, resolution: Resolution, pattern: FixedPattern, mapper: Mapper) -> None:
+        self._settings, self._aligned = settings.painting, settings.tracking.align_to_map
+        self._resolution, self._pattern, self._atlas, self._lighting = resolution, pattern, mapper.atlas, mapper.lighting
+        multiband = self._settings.blending == "multiband"
+        backend = MultibandBackend() if multiband else choose_backend(self._settings.backend)
+        self.canvas = Canvas(backend, self._settings.memory_limit_mb)
         self.is_full = False
         self._waited = 0
         self.owed: dict[KeyFrame, set[Address]] = {}
@@ -67,27 +67,29 @@ class Painter:
             weight *= mesh.scale**-_CLOSENESS_POWER * (contrast / 0.02) ** _SHARPNESS_POWER
         gain = np.exp(self._lighting.log_gain(exposure) * self._settings.even_lighting)
         addresses = addresses or strokes.tiles_under(mesh, self._resolution)
+        if self._aligned:
+            sigma = error_in_mosaic(self._atlas, mesh, sigma)
         lattices = strokes.tile_lattices(mesh, self._resolution, addresses, sigma, weight, gain)
         rgb = self._pattern.remove_from(rgb)
         if mesh.scale < 0.6:  # sampling every other pixel of a close view would alias
             rgb = cv2.blur(rgb, (2 * round(0.4 / mesh.scale) + 1,) * 2)
         self.is_full = not self.canvas.paint(Stroke(rgb, addresses, lattices, sharp))
 
-    def note_moves(self, atlas: Atlas, before: dict[KeyFrame, Mesh]) -> None:
+    def note_moves(self, before: dict[KeyFrame, Mesh]) -> None:
         """Erase what key frames left behind, and owe the tiles concerned a repaint."""
         stale: set[Address] = set()
         for key, mesh in before.items():
             if np.abs(key.mesh.points - mesh.points).mean() > _VISIBLE_MOVE:
                 stale.update(self._box(mesh), self._box(key.mesh))
-        gone = {patch_of(mesh.centre) for mesh in before.values()} - set(atlas.patches())
+        gone = {patch_of(mesh.centre) for mesh in before.values()} - set(self._atlas.patches())
         stale.update(address for patch in gone for address in self.patches().get(patch, ()))
         self.canvas.erase(stale)
-        for key in atlas.keys:
+        for key in self._atlas.keys if stale else ():
             if key.source is not None and (shared := stale.intersection(self._box(key.mesh))):
                 self.owed.setdefault(key, set()).update(shared)
 
-    def owe_everything(self, keys: Iterable[KeyFrame]) -> None:
-        self.owed = {key: set(self._box(key.mesh)) for key in keys if key.source is not None}
+    def owe_everything(self) -> None:
+        self.owed = {key: set(self._box(key.mesh)) for key in self._atlas.keys if key.source is not None}
 
     def repaint_some(self) -> None:
         """The newest key frame first, since the user is looking there."""
@@ -98,10 +100,10 @@ class Painter:
         while self.owed:
             self.repaint_some()
 
-    def repaint_all(self, keys: Iterable[KeyFrame]) -> None:
+    def repaint_all(self) -> None:
         self.owed.clear()
         self.canvas.erase(list(self.canvas.tiles))
-        for key in keys:
+        for key in self._atlas.keys:
             self._repaint(key, None, sharp=True)
 
     def patches(self) -> dict[int, list[Address]]:

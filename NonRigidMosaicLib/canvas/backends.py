@@ -1,8 +1,105 @@
-"""Choosing where to paint."""
+"""Choosing where to paint, and carrying on when the device fails."""
 
+from dataclasses import replace
+from functools import cache
+from importlib import import_module
+
+import numpy as np
+
+from ..errors import InputError
 from .cpu import CpuBackend
-from .tiles import Backend
+from .cuda import CudaBackend
+from .tiles import GAIN, SIGMA, TILE, WEIGHT, Backend, Stroke, Tile, X, Y
+
+_MOST_UNSYNCED = 8
 
 
 def choose_backend(wanted: str) -> Backend:
-    return CpuBackend()
+    if wanted == "cpu":
+        return CpuBackend("as asked")
+    if (problem := cuda_problem()) is None:
+        return Guarded(CudaBackend(import_module("cupy")))
+    if wanted == "cuda":
+        raise InputError(f"the cuda back end cannot be used: {problem}")
+    return CpuBackend(problem)
+
+
+@cache
+def cuda_problem() -> str | None:
+    """Why CUDA cannot be used, or None if it paints as the CPU does."""
+    try:
+        cupy = import_module("cupy")
+        if not cupy.cuda.is_available():
+            return "CuPy finds no CUDA device"
+        difference = difference_from_cpu(CudaBackend(cupy))
+    except Exception as error:  # CuPy's errors, from loading libraries to compiling, share no base class
+        if isinstance(error, ModuleNotFoundError) and error.name == "cupy":
+            return "CuPy is not installed"
+        return f"CUDA failed ({_first_line(error)})"
+    return None if difference <= 1 else f"CUDA's result differs from the CPU's by {difference:.3g} grey levels"
+
+
+def trial_stroke(width: int, height: int, seed: int, sharp: bool = False) -> Stroke:
+    """Noise, turned a little so that the frame's edges cross the tiles."""
+    random = np.random.default_rng(seed)
+    addresses = [(column, row) for row in range(-(-height // TILE)) for column in range(-(-width // TILE))]
+    steps = np.arange(0, TILE + 1, 8)
+    points = np.array([complex(*address) for address in addresses])[:, None, None] * TILE + steps + 1j * steps[:, None]
+    # Multiples of 1/64 interpolate exactly, so that both back ends agree on which pixels are inside.
+    points = points * (1 + (seed % 4 + 1) * 1j / 64) + 3 / 64
+    lattices = np.empty((len(addresses), 5, len(steps), len(steps)), np.float32)
+    lattices[:, X], lattices[:, Y] = points.real, points.imag
+    lattices[:, [SIGMA, GAIN, WEIGHT]] = random.uniform(0.6, 1.3, (len(addresses), 3, len(steps), len(steps)))
+    return Stroke(random.integers(0, 256, (height, width, 3), np.uint8), addresses, lattices, sharp)
+
+
+def difference_from_cpu(backend: Backend) -> float:
+    """The largest difference after a few strokes: in grey levels, or in hundredths for weight and uncertainty."""
+    strokes = [trial_stroke(240, 200, seed, sharp=seed == 2) for seed in range(3)]
+    results = []
+    for painter in (CpuBackend(), backend):
+        tiles = [Tile.empty() for _ in strokes[0].addresses]
+        for stroke in strokes:
+            painter.paint(stroke, tiles)
+        painter.sync()
+        results.append(np.array([[*(tile.colour / 256), 100 * tile.weight, 100 * tile.sigma] for tile in tiles]))
+    return float(np.nan_to_num(np.abs(results[0] - results[1]), nan=np.inf).max())
+
+
+class Guarded:
+    """Remembers the strokes that only the device holds. If it fails, the CPU repeats them and takes over."""
+
+    def __init__(self, device: Backend) -> None:
+        self._backend = device
+        self.name, self.note = device.name, device.note
+        self._unsynced: list[tuple[Stroke, list[Tile]]] = []
+
+    def paint(self, stroke: Stroke, tiles: list[Tile]) -> None:
+        if isinstance(self._backend, CpuBackend):
+            self._backend.paint(stroke, tiles)
+            return
+        self._unsynced.append((replace(stroke, rgb=stroke.rgb.copy()), tiles))
+        try:
+            self._backend.paint(stroke, tiles)
+        except Exception as error:
+            self._fall_back(error)
+        if len(self._unsynced) >= _MOST_UNSYNCED:
+            self.sync()
+
+    def sync(self) -> None:
+        try:
+            self._backend.sync()
+        except Exception as error:
+            self._fall_back(error)
+        self._unsynced.clear()
+
+    def _fall_back(self, error: Exception) -> None:
+        self._backend = CpuBackend(f"CUDA failed during the scan ({_first_line(error)})")
+        self.name, self.note = self._backend.name, self._backend.note
+        for stroke, tiles in self._unsynced:
+            self._backend.paint(stroke, tiles)
+        self._unsynced.clear()
+
+
+def _first_line(error: Exception) -> str:
+    return next((line.strip() for line in str(error).splitlines() if line.strip(" =")), type(error).__name__)

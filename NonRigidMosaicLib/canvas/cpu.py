@@ -14,6 +14,9 @@ _ZERO, _HALF, _ONE = np.float32(0), np.float32(0.5), np.float32(1)
 class CpuBackend:
     name = "cpu"
 
+    def __init__(self, note: str = "") -> None:
+        self.note = note
+
     def paint(self, stroke: Stroke, tiles: list[Tile]) -> None:
         rgb = stroke.rgb
         # Overlapping words, one starting at each byte: a single load fetches a whole pixel.

@@ -3,22 +3,19 @@
 import cv2
 import numpy as np
 
-from .tiles import TILE, Backend, Stroke, Tile
+from .cpu import CpuBackend
+from .tiles import TILE, Stroke, Tile
 
 _BANDS = 5
 
 
 class MultibandBackend:
-    """Warps with another back end, then blends on the CPU."""
-
-    def __init__(self, warper: Backend) -> None:
-        self._warper = warper
-        self.name = warper.name
+    name = "cpu"
+    note = "multi-band blending runs on the CPU only"
 
     def paint(self, stroke: Stroke, tiles: list[Tile]) -> None:
         fresh = [Tile.empty() for _ in tiles]
-        self._warper.paint(stroke, fresh)
-        self._warper.sync()
+        CpuBackend().paint(stroke, fresh)
         corners = (np.array(stroke.addresses) - np.min(stroke.addresses, axis=0)) * TILE
         windows = [np.s_[y : y + TILE, x : x + TILE] for x, y in corners]
         width, height = corners.max(axis=0) + TILE

@@ -43,9 +43,10 @@ class Stroke:
 
 
 class Backend(Protocol):
-    """Paints strokes. The host's tiles hold the result after `sync`."""
+    """Paints strokes. The host's tiles hold the result after `sync`. `note` says why this one is in use."""
 
     name: str
+    note: str
 
     def paint(self, stroke: Stroke, tiles: list[Tile]) -> None: ...
 

@@ -122,9 +122,9 @@ def _write_canvas(engine: Engine, archive: ArchiveWriter) -> list[tuple[int, int
 
 
 def _read_canvas(engine: Engine, archive: ArchiveReader, addresses: list[list[int]] | None) -> None:
-    canvas, keys = engine.painter.canvas, engine.mapper.atlas.keys
+    canvas = engine.painter.canvas
     if addresses is None:
-        engine.painter.owe_everything(keys)
+        engine.painter.owe_everything()
         return
     require(len(addresses) <= canvas.capacity, "the canvas exceeds its own limit")
     for column, row in addresses:

@@ -20,6 +20,7 @@ from .misregistration import expected_error, local_sums
 from .registration import agreement
 
 LEAST_SHARED = 8
+RECENT = 14  # key frames
 CONSISTENT_GAP = 2.0
 # When nearly every patch agrees, the surface is smooth and a firm mesh averages out more noise. When many do not,
 # there are ridges, parallax or pulling, which only a supple mesh can follow.
@@ -64,6 +65,10 @@ def choose_references(atlas: Atlas, mesh: Mesh, keys: list[KeyFrame]) -> list[Ke
     merit[chosen] = 0
     if merit.max() > 2:
         chosen.append(int(np.argmax(merit)))
+    # An earlier pass that the view only grazes is cheap to match, and keeps the two from drifting apart.
+    earlier = fit & (np.array([key.number for key in keys]) < min(keys[i].number for i in chosen) - RECENT)
+    if (grazed := earlier * shows.sum(axis=1)).max() >= 2:
+        chosen.append(int(np.argmax(grazed)))
     return [keys[i] for i in chosen]
 
 

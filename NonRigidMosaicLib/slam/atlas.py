@@ -24,12 +24,15 @@ class Atlas:
     def __init__(self, grid: Grid) -> None:
         self.grid = grid
         self.keys: list[KeyFrame] = []
+        self.founders: list[KeyFrame] = []
         self._buckets: defaultdict[tuple[int, int], set[KeyFrame]] = defaultdict(set)
         spread = np.linspace(-5 / 12, 5 / 12, 6)
         self._probes = lattice(spread * grid.width, spread * grid.height).ravel()
 
     def add(self, key: KeyFrame) -> None:
         self.keys.append(key)
+        if not key.parents:
+            self.founders.append(key)
         self._buckets[_bucket(key.mesh.centre)].add(key)
 
     def move(self, meshes: Mapping[KeyFrame, Mesh]) -> None:

@@ -12,7 +12,7 @@ from .atlas import Atlas, patch_of
 from .key_frames import KeyFrame, Link, links_of
 from .pose_graph import mismatch, spread_error
 
-_LOCAL_GAP = 10.0  # below this, bending the key frames nearby is enough
+_LOCAL_GAP = 25.0  # below this, bending the key frames nearby is enough
 _BROAD_STIFFNESS = Stiffness(100.0, 0.02, 1e-5)
 _STIFFNESS = Stiffness(20.0, 0.02, 5e-4)
 _MOST_RESCALING = 3.0
@@ -54,7 +54,7 @@ def correct(atlas: Atlas, causes: list[Link]) -> Generator[None, None, Moves | N
         # Then shear and perspective, which would take hundreds of iterations to cross the map on a finer grid.
         broad = Effort(Grid(atlas.grid.width, atlas.grid.height, 3, 3), _BROAD_STIFFNESS, (60.0,), 60, thinning=6)
         meshes = yield from adjust(meshes, free, links, broad)
-    effort = Effort(atlas.grid.coarser, _STIFFNESS, (12.0, 2.0), 12, thinning=3)
+    effort = Effort(atlas.grid.coarser, _STIFFNESS, (30.0, 2.0), 12, thinning=3)
     moves = yield from adjust(meshes, free, links, effort)
     believable = all(
         is_sound(mesh) and 1 / _MOST_RESCALING < mesh.scale / key.mesh.scale < _MOST_RESCALING for key, mesh in moves.items()

@@ -20,7 +20,7 @@ from .places import Places
 
 _TOO_FAST = 24.0  # working pixels a frame
 _STEADY_FRAMES = 2  # a new patch waits for frames that follow from one another, which noise and blur do not
-_FIRST_SIGMA = 0.3
+_FIRST_SIGMA = 0.2
 
 
 class Locator:

@@ -3,12 +3,13 @@
 import cv2
 import numpy as np
 
-from ..geometry.mesh import Grid
+from ..geometry.mesh import Grid, Mesh
 from ..geometry.mesh_fit import locate, robust_weights
+from .atlas import Atlas
 
-_FLOOR = 0.1
-_PER_EVIDENCE = 1.5
-_PER_MISS = 1.5
+_FLOOR = 0.07
+_PER_EVIDENCE = 0.1
+_PER_MISS = 1.0
 _MOST_MISS = 3.0
 
 
@@ -28,3 +29,15 @@ def expected_error(grid: Grid, sites: np.ndarray, information: np.ndarray, miss:
         grid, sites, weakest * robust_weights(miss, 1.0), found * np.minimum(miss, _MOST_MISS) ** 2, found
     )
     return np.sqrt(_FLOOR**2 + _PER_EVIDENCE / (evidence + 0.3) + _PER_MISS * squared / (count + 0.1))
+
+
+def error_in_mosaic(atlas: Atlas, mesh: Mesh, sigma: np.ndarray) -> np.ndarray:
+    """From one frame's error to that between any two views of its tissue, both in mosaic pixels."""
+    # A close view's small error says nothing of the coarser views that it must agree with.
+    sigma = sigma / min(mesh.scale, 1)
+    # Tissue that a patch began with is where it is by definition. All other tissue got its place with an error too.
+    given = np.zeros(sigma.shape, bool)
+    for key in atlas.founders:
+        if abs(key.mesh.centre - mesh.centre) < abs(mesh.grid.centre) * (key.mesh.scale + mesh.scale):
+            given |= mesh.grid.inset(key.mesh.inverse(mesh.points)) > -1
+    return np.where(given, sigma / np.sqrt(2), sigma)

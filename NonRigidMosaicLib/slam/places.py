@@ -9,6 +9,7 @@ from ..geometry.mesh import Mesh
 from ..imaging.features import Features
 from ..imaging.patches import PatchMatcher
 from ..imaging.view import View
+from .alignment import RECENT
 from .atlas import Atlas
 from .fix import Fix
 from .key_frames import KeyFrame, Link, connect
@@ -17,7 +18,6 @@ from .registration import Registration, guess_by_features, register
 
 _LEAST_VOTES = 5
 _LEAST_OVERLAP = 0.08
-_RECENT = 14
 _NEIGHBOURS_TRIED, _LOOK_ALIKES_TRIED, _RECOVERIES_TRIED = 3, 2, 2
 # Unrelated tissue can share a few features, but not dozens of patches on one smooth warp.
 _PROOF = (20, 0.4)
@@ -103,4 +103,4 @@ class Places:
 
 def _well_tied(key: KeyFrame, other: KeyFrame) -> bool:
     """Linked, or recent and only a link apart, so that the two cannot have drifted."""
-    return other in key.links or (key.number - other.number < _RECENT and not key.links.keys().isdisjoint(other.links))
+    return other in key.links or (key.number - other.number < RECENT and not key.links.keys().isdisjoint(other.links))

@@ -32,7 +32,7 @@ class Upkeep:
         self.unlinked.append(key)
 
     def step(self) -> None:
-        for _ in range(min(len(self.unlinked), 2)):
+        for _ in range(min(len(self.unlinked), 3)):
             while self.unlinked:
                 self._linking = self._linking or self._link(self.unlinked[0])
                 if next(self._linking, _DONE) is not _DONE:

@@ -1,0 +1,60 @@
+"""Painting through CuPy. Tiles stay on the device, and only those that changed are copied back."""
+
+from pathlib import Path
+from typing import Any
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from . import tiles as layout
+from .tiles import TILE, Stroke, Tile
+
+_BLOCK = (32, 8, 1)
+
+
+def kernel_source() -> str:
+    constants = {"TILE": TILE, "WEIGHT_CAP": f"{layout.WEIGHT_CAP}f", "NEGLIGIBLE": f"{layout.NEGLIGIBLE}f"}
+    constants |= {f"PLANE_{name}": getattr(layout, name) for name in ("X", "Y", "SIGMA", "GAIN", "WEIGHT")}
+    defines = "".join(f"#define {name} {value}\n" for name, value in constants.items())
+    return defines + Path(__file__).with_name("kernels.cu").read_text("utf-8")
+
+
+class CudaBackend:
+    name = "cuda"
+    note = "it passed the comparison with the CPU"
+
+    def __init__(self, cupy: Any) -> None:
+        self._cupy = cupy
+        self._kernel = cupy.RawKernel(kernel_source(), "paint_tiles")
+        self._on_device: WeakKeyDictionary[Tile, Any] = WeakKeyDictionary()  # an erased tile frees its twin
+        self._changed: dict[Tile, None] = {}
+
+    def paint(self, stroke: Stroke, tiles: list[Tile]) -> None:
+        cupy = self._cupy
+        for tile in tiles:
+            if tile not in self._on_device:
+                self._on_device[tile] = cupy.asarray(np.concatenate([_as_bytes(plane) for plane in _planes(tile)]))
+        pointers = cupy.asarray(np.array([self._on_device[tile].data.ptr for tile in tiles], np.uint64))
+        knots, (height, width, _) = stroke.lattices.shape[-1], stroke.rgb.shape
+        sizes = np.int32(width), np.int32(height), np.int32(stroke.sharp)
+        arguments = (pointers, cupy.asarray(stroke.lattices), np.int32(knots), cupy.asarray(stroke.rgb), *sizes)
+        self._kernel((TILE // _BLOCK[0], TILE // _BLOCK[1], len(tiles)), _BLOCK, arguments)
+        self._changed.update(dict.fromkeys(tiles))
+
+    def sync(self) -> None:
+        """All or nothing: every copy arrives before any host tile is touched."""
+        copies = [(tile, self._on_device[tile].get()) for tile in self._changed]
+        for tile, data in copies:
+            start = 0
+            for plane in _planes(tile):
+                _as_bytes(plane)[:] = data[start : start + plane.nbytes]
+                start += plane.nbytes
+        self._changed.clear()
+
+
+def _planes(tile: Tile) -> tuple[np.ndarray, ...]:
+    return tile.colour, tile.weight, tile.sigma
+
+
+def _as_bytes(plane: np.ndarray) -> np.ndarray:
+    return plane.reshape(-1).view(np.uint8)

@@ -1,0 +1,63 @@
+// Warping, blending and the uncertainty map, one thread a pixel. cpu.py states the same in numba.
+// The host defines TILE, WEIGHT_CAP, NEGLIGIBLE and the lattice's plane numbers. NVRTC has no headers.
+
+#define PIXELS (TILE * TILE)
+
+__device__ float lattice_at(const float* plane, int knots, int row, int column) {
+  const int step = TILE / (knots - 1);
+  const float u = (column % step) / (float)step, v = (row % step) / (float)step;
+  const float* corner = plane + row / step * knots + column / step;
+  const float above = corner[0] + u * (corner[1] - corner[0]);
+  const float below = corner[knots] + u * (corner[knots + 1] - corner[knots]);
+  return above + v * (below - above);
+}
+
+// The shares of the four pixels around a position, and the index of the first.
+__device__ int taps(float position, int length, int sharp, float* shares) {
+  position = fminf(fmaxf(position, 0.0f), length - 1.0f);
+  const float whole = floorf(fminf(position, length - 2.0f));
+  const float t = position - whole, s = 1.0f - t;
+  shares[0] = sharp ? -0.5f * t * s * s : 0.0f;  // Catmull-Rom, or linear
+  shares[1] = sharp ? s * (1.0f + t - 1.5f * t * t) : s;
+  shares[2] = sharp ? t * (1.0f + s - 1.5f * s * s) : t;
+  shares[3] = sharp ? -0.5f * s * t * t : 0.0f;
+  return (int)whole - 1;
+}
+
+__device__ int clamp_index(int index, int length) { return index < 0 ? 0 : index >= length ? length - 1 : index; }
+
+// A tile is three planes of 16-bit colour, then a plane of weights and a plane of uncertainties.
+extern "C" __global__ void paint_tiles(const unsigned long long* tiles, const float* lattices, int knots,
+                                       const unsigned char* rgb, int width, int height, int sharp) {
+  const int column = blockIdx.x * blockDim.x + threadIdx.x, row = blockIdx.y * blockDim.y + threadIdx.y;
+  const int plane = knots * knots, pixel = row * TILE + column;
+  const float* lattice = lattices + (unsigned long long)blockIdx.z * 5 * plane;
+  unsigned short* colour = (unsigned short*)tiles[blockIdx.z];
+  float* total = (float*)(colour + 3 * PIXELS);
+  float* sigma = total + PIXELS;
+
+  const float x = lattice_at(lattice + PLANE_X * plane, knots, row, column);
+  const float y = lattice_at(lattice + PLANE_Y * plane, knots, row, column);
+  const float weight = lattice_at(lattice + PLANE_WEIGHT * plane, knots, row, column), old = total[pixel];
+  if (!(x > -0.5f && x < width - 0.5f && y > -0.5f && y < height - 0.5f && weight > NEGLIGIBLE * old)) return;
+
+  float along[4], down[4], sampled[3] = {0.0f, 0.0f, 0.0f};
+  const int left = taps(x, width, sharp, along), top = taps(y, height, sharp, down);
+  const int first = sharp ? 0 : 1, last = sharp ? 4 : 3;
+  for (int j = first; j < last; ++j) {
+    for (int i = first; i < last; ++i) {
+      const unsigned char* source = rgb + 3 * (clamp_index(top + j, height) * width + clamp_index(left + i, width));
+      for (int channel = 0; channel < 3; ++channel) sampled[channel] += along[i] * down[j] * source[channel];
+    }
+  }
+
+  const float share = weight / (old + weight);
+  const float gain = 256.0f * lattice_at(lattice + PLANE_GAIN * plane, knots, row, column);
+  for (int channel = 0; channel < 3; ++channel) {
+    const float fresh = fminf(fmaxf(gain * sampled[channel], 0.0f), 255.0f * 256.0f);
+    const float before = colour[channel * PIXELS + pixel];
+    colour[channel * PIXELS + pixel] = (unsigned short)(before + share * (fresh - before) + 0.5f);
+  }
+  sigma[pixel] += share * (lattice_at(lattice + PLANE_SIGMA * plane, knots, row, column) - sigma[pixel]);
+  total[pixel] = fminf(old + weight, fmaxf(old, WEIGHT_CAP * weight));
+}
