@@ -21,9 +21,8 @@ from .slam.key_frames import KeyFrame
 from .slam.mapper import Mapper
 from .slam.misregistration import error_in_mosaic
 
-_FEATHER_POWER = 1.0
-_CLOSENESS_POWER = 2.0
-_SHARPNESS_POWER = 1.0
+_CLOSENESS_POWER = 4.0
+_USUAL_CONTRAST = 0.02
 _VISIBLE_MOVE = 0.6  # working pixels; less is not worth repainting
 _MARGIN = 40.0  # frames between key frames reach this far beyond them
 
@@ -63,8 +62,8 @@ class Painter:
         """`contrast` is the size of the frame's finest detail, which blur and smoke lower."""
         weight = doubt_to_weight(doubt, self._pattern.overlay)
         if self._settings.blending != "average":
-            weight *= strokes.feather(doubt < 255, _FEATHER_POWER)
-            weight *= mesh.scale**-_CLOSENESS_POWER * (contrast / 0.02) ** _SHARPNESS_POWER
+            weight *= strokes.feather(doubt < 255)
+            weight *= mesh.scale**-_CLOSENESS_POWER * contrast / _USUAL_CONTRAST
         gain = np.exp(self._lighting.log_gain(exposure) * self._settings.even_lighting)
         addresses = addresses or strokes.tiles_under(mesh, self._resolution)
         if self._aligned:

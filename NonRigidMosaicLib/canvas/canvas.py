@@ -6,6 +6,7 @@ from dataclasses import replace
 import cv2
 import numpy as np
 
+from ..compute import kernel
 from ..results import Mosaic
 from .tiles import TILE, TILE_BYTES, Address, Backend, Stroke, Tile
 
@@ -41,9 +42,7 @@ class Canvas:
     def read(self, address: Address) -> tuple[np.ndarray, np.ndarray]:
         """A tile's RGB, and its uncertainty with NaN where nothing is painted. Sync the back end first."""
         tile = self.tiles.get(address) or Tile.empty()
-        sigma = tile.sigma.astype(np.float16).astype(np.float32)  # as saved, so that a loaded scan reads the same
-        rgb = cv2.convertScaleAbs(cv2.merge(list(tile.colour)), alpha=1 / 256)
-        return rgb, np.where(tile.weight > 0, sigma, np.float32(np.nan))
+        return _for_display(tile.colour, tile.weight, tile.sigma)
 
     def assemble(self, addresses: Iterable[Address]) -> Mosaic:
         """The smallest image that holds what is painted on these tiles."""
@@ -62,3 +61,18 @@ class Canvas:
             window = np.s_[y0 - top : y1 - top, x0 - left : x1 - left]
             rgb[window], uncertainty[window] = (image[within] for image in self.read((column, row)))
         return Mosaic(rgb=rgb, covered=np.isfinite(uncertainty), uncertainty=uncertainty, origin=(int(left), int(top)))
+
+
+@kernel
+def _for_display(colour: np.ndarray, weight: np.ndarray, sigma: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Uncertainty is cut to what a float16 holds, as in a saved scan, so that a loaded one reads the same."""
+    rgb, shown = np.empty(3 * TILE * TILE, np.uint8), np.empty(TILE * TILE, np.float32)
+    planes, weights, sigmas, bits = colour.reshape(3, -1), weight.reshape(-1), sigma.reshape(-1), shown.view(np.uint32)
+    for i in range(TILE * TILE):
+        for channel in range(3):
+            rgb[np.uint64(3 * i + channel)] = (planes[channel, i] + 128) >> 8
+    for i in range(TILE * TILE):
+        shown[i] = min(max(sigmas[i], np.float32(2**-10)), np.float32(2**15)) if weights[i] > 0 else np.float32(np.nan)
+    for i in range(TILE * TILE):
+        bits[i] &= np.uint32(0xFFFFE000)
+    return rgb.reshape(TILE, TILE, 3), shown.reshape(TILE, TILE)

@@ -36,11 +36,11 @@ def tile_lattices(
     return _refine(coarse, warp_step // step, weight, resolution.width, resolution.height)
 
 
-def feather(visible: np.ndarray, power: float) -> np.ndarray:
+def feather(visible: np.ndarray) -> np.ndarray:
     """From nearly 0 at the edge of what is visible to 1 at its middle, so that no frame's border leaves a seam."""
     framed = cv2.copyMakeBorder(visible.view(np.uint8), 1, 1, 1, 1, cv2.BORDER_CONSTANT)
     depth = cv2.distanceTransform(framed, cv2.DIST_L2, 3)[1:-1, 1:-1]
-    return cv2.pow(depth * np.float32(2 / min(visible.shape)), power)
+    return depth * np.float32(2 / min(visible.shape))
 
 
 @inline

@@ -21,9 +21,9 @@ from .scan_map import read_map, write_map
 SUFFIX = ".nrmscan"
 
 
-def save_scan(scan: Mosaicker, path: str | os.PathLike[str], notes: Mapping[str, Any] | None = None) -> None:
+def save_scan(scan: Mosaicker, path: str | os.PathLike[str], notes: Mapping[str, Any] | None = None, canvas: bool = True) -> None:
     with replacing(path) as draft, draft.open("wb") as file:
-        write_scan(scan, file, notes=notes)
+        write_scan(scan, file, canvas=canvas, notes=notes)
 
 
 def load_scan(path: str | os.PathLike[str]) -> Mosaicker:

@@ -10,6 +10,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..imaging.resolution import check_frame_size
+from ..mosaicker import Mosaicker
 from . import images
 from .dicom import is_dicom, read_dicom
 from .frames import EightBit, Frame, RawFrames, fit_into, is_combed, top_field
@@ -44,6 +45,12 @@ def read_frames(
     if eye not in (None, *EYES):
         raise InputError(f"the eye must be one of {', '.join(EYES)}, not {eye!r}")
     return Recording(Path(source), start, end, stride, eye, frame_rate)
+
+
+def fit_to_scan(rgb: np.ndarray, scan: Mosaicker) -> np.ndarray:
+    """A live or resumed source may change size; a scan's frames cannot."""
+    engine = scan._engine
+    return rgb if engine is None or engine.mapper.last is None else fit_into(rgb, engine.resolution.width, engine.resolution.height)
 
 
 class Recording:

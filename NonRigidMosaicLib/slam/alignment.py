@@ -28,8 +28,7 @@ _FIRM = Stiffness(4.0, 0.01, 1e-3, shape_bending=0.5, shape_shearing=0.02), (2.5
 _SUPPLE = Stiffness(1.0, 0.005, 1e-3, shape_bending=0.08, shape_shearing=0.005), (4.0, 1.4)
 _FIRM_SUPPORT = 0.65
 _WELL_SERVED = 0.8
-_S2=20
-_OLD=0.25
+_LEAST_OVERLAP = 0.25
 _LAST_FRAME_WEIGHT = 0.15  # it matches very well, but carries its own drift
 _MOST_ZOOM = 1.6
 
@@ -60,7 +59,7 @@ def choose_references(atlas: Atlas, mesh: Mesh, keys: list[KeyFrame]) -> list[Ke
     zoom = np.array([key.mesh.scale for key in keys]) / mesh.scale
     fit = np.array([key.source is not None for key in keys]) & (np.abs(np.log(zoom)) < np.log(_MOST_ZOOM))
     chosen = [int(np.argmin(distance + 30 * ~fit))]
-    chosen += [int(i) for i in np.flatnonzero(fit & (shows.mean(axis=1) > _OLD)) if i not in chosen][:1]
+    chosen += [int(i) for i in np.flatnonzero(fit & (shows.mean(axis=1) > _LEAST_OVERLAP)) if i not in chosen][:1]
     merit = fit * ((shows / (0.2 + shows[chosen].sum(axis=0))).sum(axis=1) + 1e-3 * np.arange(len(keys)))
     merit[chosen] = 0
     if merit.max() > 2:
@@ -84,7 +83,7 @@ def align_to_map(view: View, fix: Fix, atlas: Atlas, last: Placed | None) -> Fix
     def in_need(points: np.ndarray) -> np.ndarray:
         return grid.sample(served, points) < _WELL_SERVED
 
-    passes = [_Pass(key.detail, key.mesh, 0, 16 if rank == 0 else _S2) for rank, key in enumerate(keys)]
+    passes = [_Pass(key.detail, key.mesh, 0, 16 if rank == 0 else 24) for rank, key in enumerate(keys)]
     passes += [_Pass(key.detail, key.mesh, 1, 14, in_need) for key in keys[:2]]
     if last is not None:
         passes.append(_Pass(last.sight.detail, last.fix.mesh, 0, 16, in_need, _LAST_FRAME_WEIGHT))

@@ -16,15 +16,15 @@ from ..imaging.features import Features, match_features
 from ..imaging.patches import Matches, PatchMatcher
 
 LEAST_INLIERS = 10
+# By level, finest first.
 _STRIDES = (16, 12, 10, 8)
 _STIFFNESS = (
-    Stiffness(4.0, 0.02, 1e-4),
-    Stiffness(8.0, 0.02, 1e-4),
-    Stiffness(20.0, 0.03, 1e-5),
-    Stiffness(60.0, 0.05, 1e-6),
+    Stiffness(2.0, 0.008, 1e-4),
+    Stiffness(4.0, 0.008, 1e-4),
+    Stiffness(10.0, 0.012, 1e-5),
+    Stiffness(30.0, 0.02, 1e-6),
 )
 _GOOD_CORRELATION = 0.65
-_K,_K2=0.2,0.4
 
 
 @dataclass(frozen=True)
@@ -57,7 +57,7 @@ def register(matcher: PatchMatcher, other: Detail, guess: Mesh, levels: tuple[in
         miss = np.full(len(matches), np.inf)
         if matches.found.sum() >= 3:
             tolerances = (3.0 * 2**level, 1.0 * 2**level)
-            guess, miss = fit_mesh(guess, matches.here, matches.there, matches.information, Stiffness(_STIFFNESS[level].bending*_K,_STIFFNESS[level].stretching*_K2,_STIFFNESS[level].moving), tolerances)
+            guess, miss = fit_mesh(guess, matches.here, matches.there, matches.information, _STIFFNESS[level], tolerances)
         result = Registration(guess, matches, agreement(matches, miss, level), result and result.matches[result.agreeing])
     assert result is not None
     return result
@@ -84,14 +84,13 @@ def guess_by_features(source: Features, target: Features, grid: Grid) -> Mesh | 
     found = match_by_features(source, target, grid)
     if found is None:
         return None
-    here, there = source.points[found[1]], target.points[found[2]]
-    best, most = np.ones(len(here), bool), 0
-    for pivot, turn in list(zip(range(len(here)), found[0].warps.turn, strict=True))[:: 1 + len(here) // 12]:
-        near = np.abs(there - there[pivot] - turn * (here - here[pivot])) < 6 + 0.2 * np.abs(here - here[pivot])
-        if near.sum() > most:  # EMDQ may keep a stray cluster beside the true overlap
-            best, most = near, near.sum()
+    here, there = source.points[found.source], target.points[found.target]
+    # EMDQ may keep a stray cluster beside the true overlap, so start from the warp that explains the most.
+    some = np.s_[:: 1 + len(here) // 12, None]
+    near = np.abs(found.fit.warps[some](here) - there) < 6 + 0.2 * np.abs(here - here[some])
+    best = near[near.sum(axis=1).argmax()]
     turn, shift = fit_similarity(here[best], there[best])
-    if most < LEAST_INLIERS - 2 or not 0.3 < abs(turn) < 3.3:
+    if best.sum() < LEAST_INLIERS - 2 or not 0.3 < abs(turn) < 3.3:
         return None
     information = np.tile([0.3, 0.0, 0.3], (len(here), 1))
     start = Mesh(grid, turn * grid.vertices + shift)

@@ -13,7 +13,6 @@ Anchors = tuple[tuple[KeyFrame, Mesh], ...]
 """Key frames, each with the mesh it had when something was placed against it."""
 
 _MOST_RETIED = 16
-_TP=1.5
 
 
 def anchors_at(keys: Iterable[KeyFrame]) -> Anchors:
@@ -31,7 +30,7 @@ def follow_points(points: np.ndarray, anchors: Anchors, frame: int | None = None
     depth = np.array([np.minimum(then.grid.inset(at), 24) for (_, then), at in zip(anchors, pixels, strict=True)])
     weights = np.exp((depth - depth.max(axis=0)) / 6)
     if frame is not None:
-        weights /= np.array([1.0 + abs(frame - key.frame) for key, _ in anchors]).reshape(-1, *(1,) * points.ndim) ** _TP
+        weights /= np.array([1.0 + abs(frame - key.frame) for key, _ in anchors]).reshape(-1, *(1,) * points.ndim) ** 2
     moved = np.array([key.mesh(at) for (key, _), at in zip(anchors, pixels, strict=True)])
     return (weights * moved).sum(axis=0) / weights.sum(axis=0)
 

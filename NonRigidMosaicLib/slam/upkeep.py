@@ -15,7 +15,7 @@ from .places import Places
 from .trajectory import follow
 
 _DONE = object()
-_CORRECTION_STEPS = 3
+_LINKING_STEPS, _CORRECTION_STEPS = 3, 5
 
 
 class Upkeep:
@@ -32,7 +32,7 @@ class Upkeep:
         self.unlinked.append(key)
 
     def step(self) -> None:
-        for _ in range(min(len(self.unlinked), 3)):
+        for _ in range(min(len(self.unlinked), _LINKING_STEPS)):
             while self.unlinked:
                 self._linking = self._linking or self._link(self.unlinked[0])
                 if next(self._linking, _DONE) is not _DONE:

@@ -1,0 +1,124 @@
+"""What each command does with its options."""
+
+import itertools
+import sys
+from argparse import Namespace
+from dataclasses import fields, replace
+from pathlib import Path
+from typing import Any
+
+from ..compute import thread_count
+from ..errors import InputError
+from ..io import results_folder
+from ..io.igtl.server import ScopeServer
+from ..io.results_folder import Extras
+from ..io.settings_file import read_settings
+from ..mosaicker import Mosaicker
+from ..scene.standalone import require_slicer_core, write_scene
+from ..settings import Settings
+from .batch import SUMMARY, Row, plan, run_batch
+from .feeds import PHANTOM, Source
+from .run import Job
+from .run import run as run_job
+
+
+def demo(options: Namespace) -> int:
+    job = _job(options, PHANTOM)
+    # The demo's own earlier results can always be made again.
+    earlier = results_folder.read_report(job.output) or {}
+    repeated = earlier.get("input") == job.source.fingerprint(job.settings)
+    return _summarise(run_job(replace(job, overwrite=job.overwrite or repeated)), options.output)
+
+
+def run(options: Namespace) -> int:
+    if options.resume and options.overwrite:
+        raise InputError("--resume keeps the earlier scan and --overwrite replaces it; give one of them")
+    return _summarise(run_job(replace(_job(options, options.source), resume=options.resume)), options.output)
+
+
+def batch(options: Namespace) -> int:
+    def tell(row: Row) -> None:
+        print(f"{row['outcome']:8} {row['message'] if row['source'] in row['message'] else row['source']}", flush=True)
+
+    if any(Source(name).is_live for name in options.sources):
+        raise InputError("batch takes recordings; use run for a live scope")
+    jobs = plan(_job(options, ""), options.sources)
+    rows = run_batch(jobs, options.output, options.workers or max(1, thread_count() // 2), options.scheduler, tell)
+    finished = sum(row["outcome"] in ("done", "skipped") for row in rows)
+    print(f"{finished} of {len(rows)} recordings have a mosaic; see {options.output / SUMMARY}")
+    return 0 if finished == len(rows) else 1
+
+
+def export(options: Namespace) -> int:
+    if options.scene:
+        require_slicer_core()
+    scan = Mosaicker.load(options.scan)
+    results_folder.prepare(options.output, options.overwrite)
+    report = results_folder.write_results(options.output, scan, _extras(options))
+    if options.scene:
+        write_scene(options.output / "scene.mrb", scan, options.mm_per_pixel)
+    if not (options.output / results_folder.REPORT).exists():  # the run's own report says more
+        results_folder.write_report(options.output, scan, report | {"files": [p.name for p in results_folder.existing_results(options.output)]})
+    return _summarise(report, options.output)
+
+
+def stream(options: Namespace) -> int:
+    source = _source(options, options.source)
+    recording = source.recording()
+    frames = itertools.chain([next(iter(recording))], recording)  # a bad file is refused before the port opens
+    server = ScopeServer(options.host, options.port, options.device)
+    print(f"Playing at igtl://{options.host}:{server.port} once a client connects. Ctrl-C stops.", flush=True)
+    try:
+        server.play(frames, options.fps)
+        while options.loop:
+            server.play(source.recording(), options.fps)
+    except KeyboardInterrupt:
+        pass
+    finally:
+        server.close()
+    _warn(recording.warnings)
+    return 0
+
+
+def _source(options: Namespace, name: str) -> Source:
+    return Source(name, **{entry.name: getattr(options, entry.name) for entry in fields(Source) if entry.name in options})
+
+
+def _extras(options: Namespace) -> Extras:
+    return Extras(options.mm_per_pixel, options.tiff, tuple(options.track), tuple(options.warp))
+
+
+def _job(options: Namespace, name: str) -> Job:
+    settings = Settings.paper() if options.paper else Settings()
+    if options.settings:
+        settings = read_settings(options.settings, settings)
+    if options.backend:
+        settings = settings.updated({"painting": {"backend": options.backend}})
+    return Job(
+        source=_source(options, name),
+        output=options.output,
+        settings=settings,
+        extras=_extras(options),
+        most_frames=options.frames,
+        refine=settings.loops.correct_map and not options.no_refine,
+        scene=options.scene,
+        video=options.video,
+        overwrite=options.overwrite,
+        checkpoint_seconds=options.checkpoint,
+    )
+
+
+def _warn(warnings: list[str]) -> None:
+    for warning in warnings:
+        print(f"warning: {warning}", file=sys.stderr)
+
+
+def _summarise(report: dict[str, Any], folder: Path) -> int:
+    _warn(report["warnings"])
+    if report.get("resumed_at"):
+        print(f"Resumed at frame {report['resumed_at']}.")
+    if report.get("interrupted"):
+        print("Stopped as asked; the same command with --resume goes on from here.")
+    width, height = report["patches"][0]["size"]
+    print(f"Placed {report['placed']} of {report['frames']} frames in a {width} x {height} mosaic: {folder / 'mosaic.png'}")
+    return 0

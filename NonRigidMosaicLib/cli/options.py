@@ -1,0 +1,127 @@
+"""The command line's grammar. Nothing heavy is imported here, so that --help is instant."""
+
+import argparse
+import math
+import re
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, NoReturn
+
+from .. import __version__
+from ..errors import InputError
+
+_SOURCE = "a video, a folder of frames, a TIFF, a Slicer or PLUS sequence, or a DICOM file"
+
+
+class _Parser(argparse.ArgumentParser):
+    def __init__(self, **options: Any) -> None:
+        super().__init__(allow_abbrev=False, **options)  # a later flag must not break a script that abbreviates
+
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message} (see {self.prog} --help)")
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = _Parser(prog="nonrigid-mosaic", description="Non-rigid mosaics of laparoscopy video. Not a medical device.")
+    parser.add_argument("--version", action="version", version=__version__)
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    demo = commands.add_parser("demo", help="mosaic the built-in phantom")
+    _add_output(demo, Path("demo"))
+    _add_engine(demo)
+
+    run = commands.add_parser("run", help="mosaic a recording or a live scope")
+    run.add_argument("source", metavar="SOURCE", help=f"{_SOURCE}; or igtl://HOST:PORT")
+    _add_output(run)
+    run.add_argument("--resume", action="store_true", help="go on with the scan in DIR")
+    _add_reading(run)
+    _add_engine(run)
+    live = run.add_argument_group("live scope")
+    live.add_argument("--device", help="the OpenIGTLink device to follow (default: the first that sends an image)")
+    live.add_argument("--wait", type=_positive, default=10.0, metavar="SECONDS", help="end after so long without a frame (default: 10)")
+
+    batch = commands.add_parser("batch", help="mosaic many recordings")
+    batch.add_argument("sources", nargs="+", metavar="SOURCE", help=_SOURCE)
+    _add_output(batch)
+    batch.add_argument("--workers", type=_whole(1), metavar="N", help="recordings at once (default: one for every two cores)")
+    batch.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler, whose workers see the same files")
+    _add_reading(batch)
+    _add_engine(batch)
+
+    export = commands.add_parser("export", help="write results from a saved scan")
+    export.add_argument("scan", type=Path, metavar="SCAN", help="a .nrmscan file")
+    _add_output(export)
+
+    stream = commands.add_parser("stream", help="play a recording as an OpenIGTLink scope")
+    stream.add_argument("source", metavar="SOURCE", help=_SOURCE)
+    stream.add_argument("--port", type=_whole(0), default=18944, metavar="P", help="0 takes any free port (default: 18944)")
+    stream.add_argument("--host", default="127.0.0.1", help="the address to listen on; there is no encryption (default: loopback)")
+    stream.add_argument("--device", default="Image_Reference", help="the device name to send")
+    stream.add_argument("--fps", type=_positive, help="frames a second (default: the recording's own times)")
+    stream.add_argument("--loop", action="store_true", help="start again at the end")
+    _add_reading(stream)
+
+    commands.add_parser("doctor", help="show versions and back ends, and check and time the GPU")
+    return parser
+
+
+def _add_output(parser: argparse.ArgumentParser, default: Path | None = None) -> None:
+    group = parser.add_argument_group("output")
+    where = "the folder for the results" + (f" (default: {default})" if default else "")
+    group.add_argument("-o", "--output", type=Path, default=default, required=not default, metavar="DIR", help=where)
+    group.add_argument("--overwrite", action="store_true", help="replace earlier results")
+    group.add_argument("--scene", action="store_true", help="also write scene.mrb for Slicer (needs slicer-core)")
+    group.add_argument("--tiff", action="store_true", help="also write mosaic.tif, tiled")
+    group.add_argument("--mm-per-pixel", type=_positive, metavar="MM", help="the size of a mosaic pixel, if known")
+    group.add_argument("--track", type=_seed, action="append", default=[], metavar="X,Y[@FRAME]", help="follow this point in tracks.csv; may be repeated")
+    group.add_argument("--warp", type=_whole(0), action="append", default=[], metavar="FRAME", help="write this frame's grid transform; may be repeated")
+
+
+def _add_reading(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("reading")
+    group.add_argument("--start", type=_time, metavar="TIME", help="seconds, or [H:]M:S, from the first frame")
+    group.add_argument("--end", type=_time, metavar="TIME", help="likewise")
+    group.add_argument("--stride", type=_whole(1), default=1, metavar="N", help="take every N-th frame")
+    group.add_argument("--eye", choices=("left", "right", "top", "bottom"), help="the half of a stereo frame to use")
+    group.add_argument("--frame-rate", type=_positive, metavar="FPS", help="gives times to frames that have none")
+
+
+def _add_engine(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("mosaicking")
+    group.add_argument("--paper", action="store_true", help="the paper's stages and values only; uses SURF, which is patented")
+    group.add_argument("--settings", type=Path, metavar="FILE", help="a TOML or JSON file of settings")
+    group.add_argument("--backend", choices=("auto", "cpu", "cuda"), help="where to paint (default: auto)")
+    group.add_argument("--frames", type=_whole(1), metavar="N", help="stop after N frames")
+    group.add_argument("--no-refine", action="store_true", help="leave out the global adjustment at the end")
+    group.add_argument("--video", action="store_true", help="also write growth.mp4, the mosaic growing")
+    group.add_argument("--checkpoint", type=_positive, default=30.0, metavar="SECONDS", help="how often to save progress (default: 30)")
+
+
+def _whole(least: int) -> Callable[[str], int]:
+    def parse(text: str) -> int:
+        if not re.fullmatch(r"\d{1,15}", text.strip()) or int(text) < least:
+            raise argparse.ArgumentTypeError(f"{text!r} is not a whole number from {least}")
+        return int(text)
+
+    return parse
+
+
+def _positive(text: str) -> float:
+    try:
+        if 0 < float(text) < math.inf:
+            return float(text)
+    except ValueError:
+        pass
+    raise argparse.ArgumentTypeError(f"{text!r} is not a positive number, such as 2 or 0.5")
+
+
+def _time(text: str) -> float:
+    if not re.fullmatch(r"(\d+:){0,2}(\d+\.?\d*|\.\d+)", text.strip()):
+        raise argparse.ArgumentTypeError(f"{text!r} is not a time, such as 75.5 or 1:15.5")
+    return float(sum(float(part) * 60**place for place, part in enumerate(reversed(text.split(":")))))
+
+
+def _seed(text: str) -> tuple[float, float, int]:
+    if not (parts := re.fullmatch(r"(\d+\.?\d*),(\d+\.?\d*)(?:@(\d+))?", text.replace(" ", ""))):
+        raise argparse.ArgumentTypeError(f"{text!r} is not a point, such as 240,135 or 240,135@60")
+    return float(parts[1]), float(parts[2]), int(parts[3] or 0)

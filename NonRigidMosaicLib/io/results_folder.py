@@ -1,0 +1,114 @@
+"""The folder that a run leaves behind."""
+
+import json
+import re
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from .. import __version__
+from ..errors import InputError, MosaicError
+from ..mosaicker import Mosaicker
+from . import exports
+from .atomic import write_bytes
+from .overview import draw_overview
+from .scan_file import SUFFIX
+
+SCAN, CHECKPOINT, REPORT = f"scan{SUFFIX}", f"checkpoint{SUFFIX}", "report.json"
+REPORT_VERSION = 1
+_LARGE = 8192  # beyond this many pixels a side, viewers do better with tiles
+_OURS = re.compile(
+    r"mosaic\.(png|nrrd|tif)|uncertainty\.nrrd|overview\.png|report\.json|scene\.mrb|tracks\.csv|growth\.mp4|scan\.nrmscan"
+    r"|patch-\d+\.png|warp-\d+\.nrrd"
+)
+
+
+@dataclass(frozen=True)
+class Extras:
+    """What to write beyond the usual files."""
+
+    spacing: float | None = None
+    tiff: bool = False
+    tracks: tuple[exports.Seed, ...] = ()
+    warps: tuple[int, ...] = ()
+
+
+def existing_results(folder: Path) -> list[Path]:
+    return sorted(path for path in folder.iterdir() if _OURS.fullmatch(path.name)) if folder.is_dir() else []
+
+
+def read_report(folder: Path) -> dict[str, Any] | None:
+    try:
+        report = json.loads((folder / REPORT).read_bytes())
+    except (OSError, ValueError):
+        return None
+    return report if isinstance(report, dict) else None
+
+
+def prepare(folder: Path, overwrite: bool, advice: str = "pass --overwrite") -> None:
+    if not overwrite and (found := existing_results(folder)):
+        raise InputError(f"{folder} already holds results ({found[0].name}); choose another folder or {advice}")
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        write_bytes(probe := folder / ".writable", b"")
+        probe.unlink()
+    except (OSError, MosaicError) as error:
+        cause = getattr(error.__cause__ or error, "strerror", None) or str(error)
+        raise InputError(f"{folder}: cannot write results there: {cause.lower()}") from error
+
+
+def write_results(folder: Path, scan: Mosaicker, extras: Extras) -> dict[str, Any]:
+    """Writes the pictures and gives the report, whose "files" lists them."""
+    patches, files, warnings = scan.patches(), ["mosaic.png", "mosaic.nrrd", "uncertainty.nrrd", "overview.png"], []
+    if not patches:
+        raise InputError("the scan has no placed frame, so there is no mosaic")
+    mosaic, names = patches[0], ["mosaic.png", *(f"patch-{number}.png" for number in range(2, len(patches) + 1))]
+    for name, patch in zip(names, patches, strict=True):
+        exports.write_png(folder / name, exports.rgba(patch))
+    exports.write_nrrd(folder / "mosaic.nrrd", mosaic.rgb, mosaic.origin, extras.spacing)
+    exports.write_nrrd(folder / "uncertainty.nrrd", mosaic.uncertainty, mosaic.origin, extras.spacing)
+    exports.write_png(folder / "overview.png", draw_overview(scan, mosaic))
+    if extras.tiff or max(mosaic.covered.shape) > _LARGE:
+        exports.write_tiff(folder / "mosaic.tif", mosaic, extras.spacing)
+        files.append("mosaic.tif")
+    for index in (*extras.warps, *([None] if extras.tracks else [])):
+        name = "tracks.csv" if index is None else f"warp-{index}.nrrd"
+        try:
+            if index is None:
+                exports.write_tracks(folder / name, scan, extras.tracks)
+            else:
+                exports.write_grid_transform(folder / name, scan, index, extras.spacing)
+            files.append(name)
+        except InputError as error:  # only known now, and no reason to withhold the mosaic
+            warnings.append(f"{name} was not written: {error}")
+    assert scan._engine is not None
+    painter, frames = scan._engine.painter, scan.frames
+    if len(patches) > 1:
+        warnings.append(f"{len(patches)} patches never joined; mosaic.png is the largest, and patch-N.png are the others")
+    if len(painter.canvas.tiles) >= painter.canvas.capacity:
+        warnings.append("the canvas reached painting.memory_limit_mb, so some tissue is not painted")
+    return {
+        "version": REPORT_VERSION,
+        "software": __version__,
+        "frames": len(frames),
+        "placed": sum(frame.placed for frame in frames),
+        "patches": [
+            {"file": name, "origin": patch.origin, "size": patch.covered.shape[::-1], "pixels": int(patch.covered.sum())}
+            for name, patch in zip(names, patches, strict=True)
+        ],
+        "mm_per_pixel": extras.spacing,
+        "backend": painter.canvas.backend.name,
+        "backend_note": painter.canvas.backend.note,
+        "warnings": warnings,
+        "files": files + names[1:],
+        "settings": scan.settings.to_dict(),
+    }
+
+
+def write_report(folder: Path, scan: Mosaicker, report: dict[str, Any]) -> None:
+    """Last of all, so that a report means that the folder is complete. Older results that were not replaced go."""
+    for path in existing_results(folder):
+        if path.name not in (*report["files"], REPORT, SCAN):
+            path.unlink()
+    statuses = [{"index": f.index, "status": f.status, "reason": f.reason, "timestamp": f.timestamp} for f in scan.frames]
+    write_bytes(folder / REPORT, json.dumps(report | {"frame_status": statuses}, indent=1).encode())
