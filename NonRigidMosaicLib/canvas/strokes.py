@@ -40,6 +40,7 @@ def feather(visible: np.ndarray) -> np.ndarray:
     """From nearly 0 at the edge of what is visible to 1 at its middle, so that no frame's border leaves a seam."""
     framed = cv2.copyMakeBorder(visible.view(np.uint8), 1, 1, 1, 1, cv2.BORDER_CONSTANT)
     depth = cv2.distanceTransform(framed, cv2.DIST_L2, 3)[1:-1, 1:-1]
+    depth[depth < 1.5] *= 0.01  # the outermost pixels of a video are often half dark
     return depth * np.float32(2 / min(visible.shape))
 
 

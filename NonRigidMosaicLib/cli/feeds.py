@@ -12,7 +12,7 @@ from ..io.igtl.client import ScopeClient, parse_address
 from ..io.images import frame_files
 from ..io.sources import Recording, read_frames
 from ..io.stereo import take_eye
-from ..phantom.scope import Phantom
+from ..phantom.scope import SAMPLE
 from ..settings import Settings
 from ..warm_up import warm_up
 
@@ -69,8 +69,7 @@ def open_feed(source: Source, settings: Settings, done: int) -> Feed:
     if source.is_live:
         return _live_feed(source, settings)
     if source.name == PHANTOM:
-        phantom = Phantom(size=(640, 360), rim=True)
-        return Feed((Frame(rgb=phantom.frame(i), timestamp=i / 30) for i in range(done, phantom.frames)), phantom.frames)
+        return Feed((Frame(rgb=SAMPLE.frame(i), timestamp=i / 30) for i in range(done, SAMPLE.frames)), SAMPLE.frames)
     recording = source.recording()
     return Feed(itertools.islice(recording, done, None), recording.count, recording.warnings)
 

@@ -71,7 +71,7 @@ def scope_view(largest: np.ndarray) -> np.ndarray:
     view = cv2.erode(view, square(_RIM_MARGIN))
     for turn in range(4):  # capture cards and rescaling leave half-dark lines along an edge
         edge = np.rot90(largest, turn)[:4].sum(axis=1)
-        if edge[0] < 0.7 * edge[3]:
+        if edge[0] < 0.85 * edge[3]:
             np.rot90(view, turn)[:3] = 0
     return view
 

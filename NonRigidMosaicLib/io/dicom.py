@@ -3,6 +3,7 @@
 import io
 import warnings
 from collections.abc import Iterator
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -59,11 +60,12 @@ def _fragments(path: Path, pixels_at: int) -> bytes:
 
 
 def _pictures(path: Path, header: Any, times: list[float] | None, warn: Warn) -> Iterator[tuple[np.ndarray, float | None]]:
-    from pydicom import pixels
+    import pydicom
 
+    pixels: Any = getattr(pydicom, "pixels", None) or import_module("pydicom.pixel_data_handlers.util")
     read, kind = 0, header.get("PhotometricInterpretation")
     try:
-        for frame in pixels.iter_pixels(path):
+        for frame in pixels.iter_pixels(path) if hasattr(pixels, "iter_pixels") else _all_at_once(path, pixels):
             if kind == "PALETTE COLOR":
                 frame = pixels.apply_color_lut(frame, header)
                 frame = (frame >> 8).astype(np.uint8) if frame.dtype.itemsize == 2 else frame
@@ -75,3 +77,14 @@ def _pictures(path: Path, header: Any, times: list[float] | None, warn: Warn) ->
         if not read:
             raise InputError(f"its pixels are damaged or cannot be decoded ({header.file_meta.TransferSyntaxUID.name})") from None
         warn("the DICOM file is damaged or cut short; using the frames that could be read")
+
+
+def _all_at_once(path: Path, helpers: Any) -> Iterator[np.ndarray]:
+    """For pydicom 2, which Slicer may bundle and which cannot decode a frame at a time."""
+    import pydicom
+
+    dataset = pydicom.dcmread(path)
+    frames = dataset.pixel_array if int(dataset.get("NumberOfFrames") or 1) > 1 else dataset.pixel_array[None]
+    for frame in frames:
+        is_ybr = dataset.PhotometricInterpretation.startswith("YBR_FULL")
+        yield helpers.convert_color_space(frame, "YBR_FULL", "RGB") if is_ybr else frame

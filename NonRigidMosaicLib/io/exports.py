@@ -97,12 +97,12 @@ def write_csv(path: Path, columns: Sequence[str], rows: Iterable[Sequence[object
 def _placement(origin: np.ndarray, step: float, channels: str | None, first_slice: float = 0.0) -> dict[str, Any]:
     return {
         "space": "left-posterior-superior",
-        "space directions": np.vstack([np.full((bool(channels), 3), np.nan), np.diag([step, step, 1.0])]),
+        "space directions": np.vstack([np.full((1 if channels else 0, 3), np.nan), np.diag([step, step, 1.0])]),
         "space origin": [*origin, first_slice],
         "kinds": [channels] * bool(channels) + ["domain"] * 3,
     }
 
 
 def _write_nrrd(path: Path, data: np.ndarray, header: dict[str, Any]) -> None:
-    with replacing(path) as draft, draft.open("wb") as file:
-        nrrd.write(file, data, header, index_order="C", compression_level=1)
+    with replacing(path) as draft:
+        nrrd.write(str(draft), data, header, index_order="C", compression_level=1)

@@ -59,7 +59,7 @@ def fit_into(rgb: np.ndarray, width: int, height: int) -> np.ndarray:
     scale = min(width / rgb.shape[1], height / rgb.shape[0])
     inner = max(1, round(rgb.shape[1] * scale)), max(1, round(rgb.shape[0] * scale))
     left, top = (width - inner[0]) // 2, (height - inner[1]) // 2
-    fitted = np.zeros((height, width, 3), np.uint8)
+    fitted = np.zeros((height, width, *rgb.shape[2:]), np.uint8)
     method = cv2.INTER_AREA if scale < 1 else cv2.INTER_CUBIC
     fitted[top : top + inner[1], left : left + inner[0]] = cv2.resize(rgb, inner, interpolation=method)
     return fitted

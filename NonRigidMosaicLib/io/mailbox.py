@@ -13,7 +13,7 @@ class Mailbox:
     """A `live` mailbox keeps only the newest frame and counts the others; any other keeps them all."""
 
     def __init__(self, live: bool) -> None:
-        self._live = live
+        self.live = live
         self._letters: deque[Letter] = deque()
         self._changed = threading.Condition()
         self.dropped = 0
@@ -24,7 +24,7 @@ class Mailbox:
 
     def put(self, pixels: np.ndarray, seconds: float | None) -> None:
         with self._changed:
-            if self._live and self._letters:
+            if self.live and self._letters:
                 self.dropped += 1
                 self._letters.clear()
             self._letters.append((pixels, seconds))

@@ -100,3 +100,6 @@ class Phantom:
     @cached_property
     def _noise(self) -> np.ndarray:
         return 1.5 * np.random.default_rng(self.seed).standard_normal((self.size[1] + 64, self.size[0] + 64, 3), np.float32)
+
+
+SAMPLE = Phantom(size=(640, 360), rim=True)

@@ -33,7 +33,6 @@ class ScopeClient:
         self._address, self._device, self._patience = (host, port), device or None, patience
         self.mailbox = Mailbox(live=True)
         self.warnings: list[str] = []
-        self.connected = False
         self.trouble = "not connected yet"
         self._stop = threading.Event()
         self._last_image = time.monotonic()
@@ -52,13 +51,11 @@ class ScopeClient:
             while self._going():
                 try:
                     with socket.create_connection(self._address, timeout=2) as connection:
-                        self.connected = True
                         self._receive(connection)
                 except InputError as error:
                     self._warn(str(error))
                 except (OSError, UnicodeError) as error:
                     self.trouble = (getattr(error, "strerror", None) or str(error)).lower()
-                self.connected = False
                 self._stop.wait(_RETRY)
         finally:
             self.mailbox.close()
@@ -73,12 +70,13 @@ class ScopeClient:
             except TimeoutError:
                 continue
             if not data:
+                self.trouble = self.trouble or "the server closed the connection"
                 return
             heard = time.monotonic()
             for image in parser.feed(data):
-                self._device, self._last_image = image.device, heard
+                self._device, self._last_image, self.trouble = image.device, heard, ""
                 self.mailbox.put(image.pixels, image.seconds or time.time())
-            if parser.others:
+            if parser.others and self.trouble:
                 self.trouble = f"no image from {parser.device!r}; the server sends {', '.join(map(repr, sorted(parser.others)))}"
 
     def _warn(self, message: str) -> None:

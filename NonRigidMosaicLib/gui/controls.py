@@ -1,0 +1,116 @@
+"""Small widgets, built with only the calls that PythonQt accepts."""
+
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+import ctk
+import qt
+import slicer
+
+from ..errors import MosaicError
+
+
+@dataclass(frozen=True)
+class Field:
+    """A widget that edits one value."""
+
+    widget: Any
+    get: Callable[[], Any]
+    put: Callable[[Any], None]
+    changed: Any
+
+    def show(self, value: Any) -> None:
+        if self.get() != value:
+            blocked = self.widget.blockSignals(True)
+            self.put(value)
+            self.widget.blockSignals(blocked)
+
+
+@contextmanager
+def errors_shown() -> Iterator[None]:
+    try:
+        yield
+    except MosaicError as error:
+        message = str(error)
+        slicer.util.errorDisplay(message[0].upper() + message[1:])
+
+
+def button(text: str, tip: str, action: Callable[[], None]) -> Any:
+    def on_click() -> None:
+        with errors_shown():
+            action()
+
+    widget = qt.QPushButton(text)
+    widget.setToolTip(tip)
+    widget.clicked.connect(on_click)
+    return widget
+
+
+def paragraph() -> Any:
+    label = qt.QLabel()
+    label.setWordWrap(True)
+    label.setTextFormat(qt.Qt.PlainText)
+    return label
+
+
+def row(*widgets: Any) -> Any:
+    holder = qt.QWidget()
+    layout = qt.QHBoxLayout(holder)
+    layout.setContentsMargins(0, 0, 0, 0)
+    for widget in widgets:
+        layout.addWidget(widget)
+    return holder
+
+
+def section(title: str, collapsed: bool) -> tuple[Any, Any]:
+    """A box that folds away, and the form inside it."""
+    box = ctk.ctkCollapsibleButton()
+    box.text = title
+    form = qt.QFormLayout(box)
+    box.collapsed = collapsed
+    return box, form
+
+
+def check_field(text: str, tip: str) -> Field:
+    widget = qt.QCheckBox(text)
+    widget.setToolTip(tip)
+    return Field(widget, widget.isChecked, widget.setChecked, widget.toggled)
+
+
+def text_field(placeholder: str, tip: str) -> Field:
+    widget = qt.QLineEdit()
+    widget.setPlaceholderText(placeholder)
+    widget.setToolTip(tip)
+    return Field(widget, lambda: widget.text.strip(), widget.setText, widget.textChanged)
+
+
+def number_field(low: float, high: float, tip: str) -> Field:
+    widget = qt.QSpinBox() if isinstance(low, int) else qt.QDoubleSpinBox()
+    widget.setRange(low, high)
+    widget.setToolTip(tip)
+    return Field(widget, lambda: widget.value, widget.setValue, widget.valueChanged)
+
+
+def choice_field(choices: Mapping[str, str], tip: str) -> Field:
+    """`choices` maps each value to its label."""
+    widget, values = qt.QComboBox(), list(choices)
+    for label in choices.values():
+        widget.addItem(label)
+    widget.setToolTip(tip)
+
+    def put(value: str) -> None:
+        widget.setCurrentIndex(values.index(value) if value in values else 0)
+
+    return Field(widget, lambda: values[widget.currentIndex], put, widget.currentIndexChanged)
+
+
+def node_field(scene: Any, kind: str, tip: str) -> Field:
+    widget = slicer.qMRMLNodeComboBox()
+    widget.nodeTypes = [kind]
+    widget.noneEnabled = True
+    widget.addEnabled = widget.removeEnabled = widget.selectNodeUponCreation = False
+    widget.setMRMLScene(scene)
+    widget.setToolTip(tip)
+    return Field(widget, widget.currentNode, widget.setCurrentNode, widget.currentNodeIDChanged)

@@ -1,0 +1,78 @@
+"""MRML without the Slicer application, through the slicer-core package."""
+
+import tempfile
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any
+
+from ..errors import InputError, MosaicError
+from ..io.atomic import replacing
+from ..mosaicker import Mosaicker
+
+
+def require_slicer_core() -> None:
+    if find_spec("slicer") is None or find_spec("vtk") is None:
+        raise InputError("--scene needs Slicer's libraries: pip install slicer-core")
+
+
+class StandaloneScene:
+    """A scene with the logics that the application would provide. Keep this object for as long as the scene."""
+
+    def __init__(self) -> None:
+        import slicer
+
+        self.scene, self.application = slicer.vtkMRMLScene(), slicer.vtkSlicerApplicationLogic()
+        self.application.SetMRMLScene(self.scene)
+        self.application.GetColorLogic().SetMRMLScene(self.scene)
+        self.application.GetColorLogic().AddDefaultColorNodes()
+        slicer.vtkMRMLSliceNode.AddDefaultSliceOrientationPresets(self.scene, True)
+        self._logics = {name: getattr(slicer, f"vtkSlicer{name}Logic")() for name in ("Volumes", "Markups", "Sequences")}
+        for name, logic in self._logics.items():
+            logic.SetMRMLApplicationLogic(self.application)
+            logic.SetMRMLScene(self.scene)
+            self.application.SetModuleLogic(name, logic)
+        self._cache = tempfile.TemporaryDirectory()  # bundles are unpacked here
+        cache, manager = slicer.vtkCacheManager(), slicer.vtkDataIOManager()
+        cache.SetRemoteCacheDirectory(self._cache.name)
+        manager.SetCacheManager(cache)
+        self.scene.SetDataIOManager(manager)
+
+    def add_view(self, name: str) -> Any:
+        """A slice logic, with its slice and composite nodes."""
+        import slicer
+
+        view = slicer.vtkMRMLSliceLogic()
+        view.SetMRMLApplicationLogic(self.application)
+        view.SetMRMLScene(self.scene)
+        view.AddSliceNode(name).SetOrientation("Axial")
+        return view
+
+
+def write_scene(path: Path, scan: Mosaicker, spacing: float | None) -> None:
+    """A bundle that the Slicer module can measure on, refine and resume."""
+    from .outputs import Outputs
+    from .parameters import Parameters
+    from .publisher import Publisher
+    from .views import assign_views
+
+    host = StandaloneScene()
+    parameters = Parameters(host.scene)
+    parameters.settings = scan.settings
+    parameters.change(mm_per_pixel=spacing)
+    outputs, update = Outputs(parameters), Publisher(scan).update({}, final=True)
+    assert update is not None
+    outputs.create()
+    outputs.apply(update)
+    host.scene.RemoveNode(parameters["View"])
+    view = host.add_view("Yellow")
+    view.ResizeSliceNode(1000, 750)
+    assign_views(parameters)
+    view.FitSliceToAll()
+    layout = host.scene.AddNewNodeByClass("vtkMRMLLayoutNode")
+    layout.AddLayoutDescription(layout.SlicerLayoutOneUpYellowSliceView, "<layout/>")  # only its number is saved
+    layout.SetViewArrangement(layout.SlicerLayoutOneUpYellowSliceView)
+    with replacing(path) as draft, tempfile.TemporaryDirectory(dir=path.parent, prefix=".scene-") as folder:
+        bundle = Path(folder, path.name).resolve()  # its name becomes the name of the scene inside it
+        if not host.scene.WriteToMRB(str(bundle)):
+            raise MosaicError(f"cannot write {path}; the disk may be full")
+        bundle.replace(draft)

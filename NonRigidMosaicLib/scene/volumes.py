@@ -1,0 +1,48 @@
+"""Moving pixels between numpy and volume nodes."""
+
+from typing import Any
+
+import numpy as np
+import vtk
+from vtk.util import numpy_support
+
+
+def pixels_of(node: Any) -> np.ndarray:
+    """The node's own memory as (slices, rows, columns, channels). Never keep it: a resize detaches it."""
+    image = node.GetImageData()
+    return numpy_support.vtk_to_numpy(image.GetPointData().GetScalars()).reshape(*image.GetDimensions()[::-1], -1)
+
+
+def has_pixels(node: Any) -> bool:
+    image = node.GetImageData() if node else None
+    return bool(image and image.GetNumberOfPoints() and image.GetPointData().GetScalars())
+
+
+def adopt(node: Any, pixels: np.ndarray) -> None:
+    """Make a 2D image the node's own, without copying it."""
+    rows, columns = pixels.shape[:2]
+    image = node.GetImageData() or vtk.vtkImageData()
+    with_events = image is node.GetImageData()
+    blocked = node.StartModify()
+    image.GetPointData().SetScalars(numpy_support.numpy_to_vtk(pixels.reshape(rows * columns, -1)))
+    image.SetDimensions(columns, rows, 1)
+    if with_events:
+        image.Modified()
+    else:
+        node.SetAndObserveImageData(image)
+    node.EndModify(blocked)
+
+
+def touch(node: Any) -> None:
+    node.GetImageData().GetPointData().GetScalars().Modified()
+    node.GetImageData().Modified()
+
+
+def place(node: Any, origin: tuple[float, float], spacing: float, height: float = 0.0) -> None:
+    """Row 0 at the top and unmirrored in an axial view. Mosaic point (x, y) lies at R, A = −spacing·(x, y)."""
+    matrix = vtk.vtkMatrix4x4()
+    for axis in (0, 1):
+        matrix.SetElement(axis, axis, -spacing)
+        matrix.SetElement(axis, 3, -spacing * origin[axis])
+    matrix.SetElement(2, 3, height)
+    node.SetIJKToRASMatrix(matrix)

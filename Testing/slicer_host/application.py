@@ -1,0 +1,119 @@
+"""The application around the module: a scene, two slice views, dialogs that answer by script, and an event loop."""
+
+import ctypes
+import importlib.util
+import os
+import sys
+import time
+import types
+import unittest
+from pathlib import Path
+
+import slicer
+import slicer.util
+from PySide6 import QtWidgets
+
+from NonRigidMosaicLib.scene.standalone import StandaloneScene
+
+from . import pythonqt
+
+ENTRY = Path(__file__).resolve().parents[2] / "NonRigidMosaic" / "NonRigidMosaic.py"
+
+
+def hold_the_gil(seconds):
+    """Idle as Slicer's main thread does, in C and without letting another Python thread run."""
+    if os.name == "nt":
+        ctypes.PyDLL("kernel32").Sleep(round(1e3 * seconds))
+    else:
+        ctypes.PyDLL(None).usleep(round(1e6 * seconds))
+
+
+class _Module:
+    def __init__(self, parent):
+        self.parent = parent
+
+
+class _Widget:
+    def __init__(self, parent):
+        self.parent, self.layout = parent, parent.layout()
+
+    def setup(self):
+        pass
+
+
+class _Test(unittest.TestCase):
+    def delayDisplay(self, message):
+        pass
+
+
+class Application:
+    def __init__(self, entry=ENTRY):
+        os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
+        self.qt = QtWidgets.QApplication.instance() or QtWidgets.QApplication([])
+        self.mrml = StandaloneScene()
+        self.scene = self.mrml.scene
+        self.views = {name: self.mrml.add_view(name) for name in ("Red", "Yellow")}
+        for view in self.views.values():
+            view.ResizeSliceNode(560, 520)
+        self.arrangement, self.errors, self.questions, self.installed = None, [], [], []
+        self.answer, self.chosen_path = True, ""
+        self._provide_slicer()
+        spec = importlib.util.spec_from_file_location("NonRigidMosaic", entry)
+        self.module = importlib.util.module_from_spec(spec)
+        spec.loader.exec_module(self.module)
+        self.description = types.SimpleNamespace(path=str(entry))
+        self.module.NonRigidMosaic(self.description)
+        self.window = QtWidgets.QWidget()
+        QtWidgets.QVBoxLayout(self.window)
+        self.window.resize(470, 520)
+        self.widget = self.module.NonRigidMosaicWidget(pythonqt.Strict(self.window))
+        self.widget.setup()
+        self.window.show()
+
+    def click(self, text):
+        (button,) = [b for b in self.window.findChildren(QtWidgets.QPushButton) if b.text() == text and b.isVisible()]
+        assert button.isEnabled(), f"{text} is disabled"
+        button.click()
+        self._raise_slot_errors()
+
+    def run_until(self, done, patience=240):
+        deadline = time.monotonic() + patience
+        while not done():
+            assert time.monotonic() < deadline, "the application waited in vain"
+            self.qt.processEvents()
+            self._raise_slot_errors()
+            hold_the_gil(0.001)
+        self.qt.processEvents()
+
+    def close(self):
+        self.widget.cleanup()
+        self.window.close()
+
+    def layoutManager(self):
+        return self
+
+    def applicationLogic(self):
+        return self.mrml.application
+
+    def setLayout(self, arrangement):
+        self.arrangement = arrangement
+
+    def sliceWidget(self, name):
+        return types.SimpleNamespace(sliceLogic=lambda: self.views[name])
+
+    def _raise_slot_errors(self):
+        if pythonqt.SLOT_ERRORS:
+            raise pythonqt.SLOT_ERRORS.pop()
+
+    def _provide_slicer(self):
+        pythonqt.install()
+        choose = lambda *_: self.chosen_path  # noqa: E731
+        sys.modules["qt"].QFileDialog = types.SimpleNamespace(getOpenFileName=choose, getExistingDirectory=choose)
+        base = sys.modules["slicer.ScriptedLoadableModule"] = types.ModuleType("slicer.ScriptedLoadableModule")
+        base.ScriptedLoadableModule, base.ScriptedLoadableModuleWidget = _Module, _Widget
+        base.ScriptedLoadableModuleTest = _Test
+        slicer.app, slicer.mrmlScene = self, self.scene
+        slicer.qMRMLNodeComboBox = pythonqt.StrictClass(pythonqt.NodeComboBox)
+        slicer.util.errorDisplay = self.errors.append
+        slicer.util.confirmOkCancelDisplay = lambda question: self.questions.append(question) or self.answer
+        slicer.util.pip_install = lambda words: self.installed.append((words, Path(words[2]).read_text()))
