@@ -6,7 +6,11 @@ from typing import Any
 
 import qt
 import slicer
-from slicer.ScriptedLoadableModule import ScriptedLoadableModule, ScriptedLoadableModuleTest, ScriptedLoadableModuleWidget
+from slicer.ScriptedLoadableModule import (
+    ScriptedLoadableModule,
+    ScriptedLoadableModuleTest,
+    ScriptedLoadableModuleWidget,
+)
 
 # Installed, the package and Resources lie beside this file; in a checkout they are one folder up.
 _HERE = Path(__file__).resolve().parent

@@ -26,7 +26,9 @@ class Engine:
         last = self.mapper.last
         in_use = last is not None and last.view is not None and last.view.rgb is self._buffers[0]
         np.copyto(own := self._buffers[in_use], rgb)
-        return look_at(own, mask, self.resolution, self.pattern, self.settings.cleaning, self.settings.tracking.features)
+        return look_at(
+            own, mask, self.resolution, self.pattern, self.settings.cleaning, self.settings.tracking.features
+        )
 
     def _map_moved(self, before: Moves) -> None:
         self.painter.note_moves(before)

@@ -49,7 +49,9 @@ class Mosaicker:
         """The result of every frame given so far."""
         return tuple(self._frames)
 
-    def add_frame(self, rgb: np.ndarray, *, mask: np.ndarray | None = None, timestamp: float | None = None) -> FrameResult:
+    def add_frame(
+        self, rgb: np.ndarray, *, mask: np.ndarray | None = None, timestamp: float | None = None
+    ) -> FrameResult:
         """Place and paint an (h, w, 3) uint8 frame. `mask`, (h, w), is true on pixels to ignore."""
         engine = self._engine_for(rgb, mask, timestamp)
 

@@ -30,7 +30,12 @@ _MARGIN = 40.0  # frames between key frames reach this far beyond them
 class Painter:
     def __init__(self, settings: Settings, resolution: Resolution, pattern: FixedPattern, mapper: Mapper) -> None:
         self._settings, self._aligned = settings.painting, settings.tracking.align_to_map
-        self._resolution, self._pattern, self._atlas, self._lighting = resolution, pattern, mapper.atlas, mapper.lighting
+        self._resolution, self._pattern, self._atlas, self._lighting = (
+            resolution,
+            pattern,
+            mapper.atlas,
+            mapper.lighting,
+        )
         multiband = self._settings.blending == "multiband"
         backend = MultibandBackend() if multiband else choose_backend(self._settings.backend)
         self.canvas = Canvas(backend, self._settings.memory_limit_mb)
@@ -44,7 +49,9 @@ class Painter:
         due = self._waited >= self._settings.interval or not self.canvas.tiles
         if due and placed.clear and placed.view is not None:
             self._waited, fix = 0, placed.fix
-            self._paint(placed.view.rgb, placed.doubt, fix.mesh, fix.sigma, placed.exposure, placed.sight.detail.contrast[0])
+            self._paint(
+                placed.view.rgb, placed.doubt, fix.mesh, fix.sigma, placed.exposure, placed.sight.detail.contrast[0]
+            )
         if self._waited or self._settings.interval == 1:
             self.repaint_some()
 
@@ -72,7 +79,7 @@ class Painter:
         rgb = self._pattern.remove_from(rgb)
         if mesh.scale < 0.6:  # sampling every other pixel of a close view would alias
             rgb = cv2.blur(rgb, (2 * round(0.4 / mesh.scale) + 1,) * 2)
-        self.is_full = not self.canvas.paint(Stroke(rgb, addresses, lattices, sharp))
+        self.is_full = not self.canvas.paint(strokes.trimmed(Stroke(rgb, addresses, lattices, sharp)))
 
     def note_moves(self, before: dict[KeyFrame, Mesh]) -> None:
         """Erase what key frames left behind, and owe the tiles concerned a repaint."""
@@ -113,7 +120,7 @@ class Painter:
         if len(tiles) < 2:
             return dict(tiles)
         self.canvas.backend.sync()
-        area = {patch: sum(np.count_nonzero(self.canvas.tiles[a].weight[::8, ::8]) for a in tiles[patch]) for patch in tiles}
+        area = {patch: sum(cv2.countNonZero(self.canvas.tiles[a].weight) for a in tiles[patch]) for patch in tiles}
         return {patch: tiles[patch] for patch in sorted(tiles, key=lambda patch: (-area[patch], patch))}
 
     def _repaint(self, key: KeyFrame, only: set[Address] | None, sharp: bool) -> None:
@@ -124,6 +131,10 @@ class Painter:
 
     def _box(self, mesh: Mesh) -> list[Address]:
         (across, down), points, reach = self._resolution.factors, mesh.points, _MARGIN * mesh.scale
-        columns = range(int((points.real.min() - reach) * across // TILE), int((points.real.max() + reach) * across // TILE) + 1)
-        rows = range(int((points.imag.min() - reach) * down // TILE), int((points.imag.max() + reach) * down // TILE) + 1)
+        columns = range(
+            int((points.real.min() - reach) * across // TILE), int((points.real.max() + reach) * across // TILE) + 1
+        )
+        rows = range(
+            int((points.imag.min() - reach) * down // TILE), int((points.imag.max() + reach) * down // TILE) + 1
+        )
         return [(column, row) for column in columns for row in rows]

@@ -1,7 +1,6 @@
 """A sparse set of tiles that grows in any direction, up to a stated amount of memory."""
 
 from collections.abc import Iterable
-from dataclasses import replace
 
 import cv2
 import numpy as np
@@ -26,9 +25,7 @@ class Canvas:
         fits = len(self.tiles) + len(fresh) <= self.capacity
         allowed = fresh if fits else fresh[: max(0, self.capacity - len(self.tiles))]
         self.tiles.update((address, Tile.empty()) for address in allowed)
-        if not fits:
-            kept = [i for i, address in enumerate(stroke.addresses) if address in self.tiles]
-            stroke = replace(stroke, addresses=[stroke.addresses[i] for i in kept], lattices=stroke.lattices[kept])
+        stroke = stroke.only([i for i, address in enumerate(stroke.addresses) if address in self.tiles])
         if stroke.addresses:
             self.backend.paint(stroke, [self.tiles[address] for address in stroke.addresses])
             self.changed.update(stroke.addresses)
@@ -51,7 +48,12 @@ class Canvas:
         for column, row in addresses:
             x, y, width, height = cv2.boundingRect((self.tiles[column, row].weight > 0).view(np.uint8))
             if width:
-                boxes[column, row] = (column * TILE + x, row * TILE + y, column * TILE + x + width, row * TILE + y + height)
+                boxes[column, row] = (
+                    column * TILE + x,
+                    row * TILE + y,
+                    column * TILE + x + width,
+                    row * TILE + y + height,
+                )
         extent = np.array(list(boxes.values()) or [(0, 0, 0, 0)])
         (left, top), (right, bottom) = extent[:, :2].min(axis=0), extent[:, 2:].max(axis=0)
         rgb = np.zeros((bottom - top, right - left, 3), np.uint8)

@@ -78,7 +78,14 @@ def _byte(word: np.int32, shift: np.int32) -> np.float32:
 
 @kernel
 def _bilinear(
-    words: np.ndarray, width: int, height: int, line: np.ndarray, first: int, last: int, fetched: np.ndarray, colours: np.ndarray
+    words: np.ndarray,
+    width: int,
+    height: int,
+    line: np.ndarray,
+    first: int,
+    last: int,
+    fetched: np.ndarray,
+    colours: np.ndarray,
 ) -> None:
     for i in range(TILE):
         (left, u), (top, v) = _split(line[X, i], width), _split(line[Y, i], height)
@@ -86,7 +93,12 @@ def _bilinear(
     for i in range(np.uint64(first), np.uint64(last)):
         upper, lower, two = np.uint64(fetched[0, i]), np.uint64(fetched[0, i] + 3 * width), np.uint64(2)
         # The right-hand pixel is read from a byte early, so that the last one does not overrun the image.
-        fetched[0, i], fetched[1, i], fetched[2, i], fetched[3, i] = words[upper], words[upper + two], words[lower], words[lower + two]
+        fetched[0, i], fetched[1, i], fetched[2, i], fetched[3, i] = (
+            words[upper],
+            words[upper + two],
+            words[lower],
+            words[lower + two],
+        )
     for channel in range(3):
         near, far, out = np.int32(8 * channel), np.int32(8 * channel + 8), colours[channel]
         for i in range(TILE):
@@ -99,7 +111,12 @@ def _bilinear(
 @inline
 def _catmull_rom(t: np.float32) -> tuple[np.float32, ...]:
     s, three_halves = _ONE - t, np.float32(1.5)
-    return -_HALF * t * s * s, s * (_ONE + t - three_halves * t * t), t * (_ONE + s - three_halves * s * s), -_HALF * s * t * t
+    return (
+        -_HALF * t * s * s,
+        s * (_ONE + t - three_halves * t * t),
+        t * (_ONE + s - three_halves * s * s),
+        -_HALF * s * t * t,
+    )
 
 
 @kernel
@@ -120,7 +137,9 @@ def _bicubic(rgb: np.ndarray, line: np.ndarray, first: int, last: int, colours: 
 
 
 @kernel
-def _blend(colour: np.ndarray, row: int, total: np.ndarray, sigma: np.ndarray, line: np.ndarray, colours: np.ndarray) -> None:
+def _blend(
+    colour: np.ndarray, row: int, total: np.ndarray, sigma: np.ndarray, line: np.ndarray, colours: np.ndarray
+) -> None:
     """The capped running average: colour = (w·colour + new weight·new)/(w + new weight)."""
     white = np.float32(255 * 256)
     for i in range(TILE):
@@ -140,11 +159,21 @@ def _blend(colour: np.ndarray, row: int, total: np.ndarray, sigma: np.ndarray, l
 
 @kernel
 def paint_tile(
-    colour: np.ndarray, total: np.ndarray, sigma: np.ndarray, lattice: np.ndarray, rgb: np.ndarray, words: np.ndarray, sharp: bool
+    colour: np.ndarray,
+    total: np.ndarray,
+    sigma: np.ndarray,
+    lattice: np.ndarray,
+    rgb: np.ndarray,
+    words: np.ndarray,
+    sharp: bool,
 ) -> None:
     height, width, cells, planes = rgb.shape[0], rgb.shape[1], lattice.shape[1] - 1, len(lattice)
     step = TILE // cells
-    above, below, line = np.empty((planes, TILE), np.float32), np.empty((planes, TILE), np.float32), np.empty((planes, TILE), np.float32)
+    above, below, line = (
+        np.empty((planes, TILE), np.float32),
+        np.empty((planes, TILE), np.float32),
+        np.empty((planes, TILE), np.float32),
+    )
     fetched, colours = np.zeros((4, TILE), np.int32), np.zeros((3, TILE), np.float32)
     _widen(lattice, 0, below)
     for row in range(TILE):

@@ -7,7 +7,7 @@ from ..compute import inline, kernel
 from ..geometry.mesh import Mesh
 from ..geometry.points import as_xy, lattice
 from ..imaging.resolution import Resolution
-from .tiles import GAIN, SIGMA, TILE, WEIGHT, Address, X, Y
+from .tiles import GAIN, SIGMA, TILE, WEIGHT, Address, Stroke, X, Y
 
 _PROBES = lattice(np.arange(5) / 4, np.arange(5) / 4).ravel()
 
@@ -22,7 +22,12 @@ def tiles_under(mesh: Mesh, resolution: Resolution) -> list[Address]:
 
 
 def tile_lattices(
-    mesh: Mesh, resolution: Resolution, addresses: list[Address], sigma: np.ndarray, weight: np.ndarray, gain: np.ndarray
+    mesh: Mesh,
+    resolution: Resolution,
+    addresses: list[Address],
+    sigma: np.ndarray,
+    weight: np.ndarray,
+    gain: np.ndarray,
 ) -> np.ndarray:
     """`sigma` (working mosaic pixels) and `gain` are at the mesh's vertices; `weight` is an image that spans the frame."""
     zoom = resolution.factors[0] * mesh.scale  # mosaic pixels to one working pixel of the frame
@@ -34,6 +39,16 @@ def tile_lattices(
     at, spread = resolution.to_video(pixels), mesh.grid.sample(sigma, pixels) * resolution.factors[0]
     coarse = np.stack([at.real, at.imag, spread, mesh.grid.sample(gain, pixels)], axis=1, dtype=np.float32)
     return _refine(coarse, warp_step // step, weight, resolution.width, resolution.height)
+
+
+def trimmed(stroke: Stroke) -> Stroke:
+    """Without the tiles that it would leave blank, such as those under the scope's rim."""
+    (height, width, _), lattices = stroke.rgb.shape, stroke.lattices
+    low, high = lattices[:, [X, Y]].min(axis=(2, 3)), lattices.max(axis=(2, 3))
+    useful = (
+        (high[:, WEIGHT] > 0) & (high[:, [X, Y]] > 0.01).all(axis=1) & (low < (width - 0.5, height - 0.5)).all(axis=1)
+    )
+    return stroke.only(np.flatnonzero(useful).tolist())
 
 
 def feather(visible: np.ndarray) -> np.ndarray:
@@ -70,7 +85,9 @@ def _refine(coarse: np.ndarray, times: int, weight: np.ndarray, width: int, heig
             source, out = coarse[tile, plane], fine[tile, plane]
             for row in range(knots):
                 for i in range(size):
-                    wide[row, i] = source[row, cells[i]] + shares[i] * (source[row, cells[i] + 1] - source[row, cells[i]])
+                    wide[row, i] = source[row, cells[i]] + shares[i] * (
+                        source[row, cells[i] + 1] - source[row, cells[i]]
+                    )
             for row in range(size):
                 above, share = cells[row], shares[row]
                 for i in range(size):

@@ -41,6 +41,11 @@ class Stroke:
     lattices: np.ndarray
     sharp: bool = False
 
+    def only(self, indices: list[int]) -> "Stroke":
+        if len(indices) == len(self.addresses):
+            return self
+        return Stroke(self.rgb, [self.addresses[i] for i in indices], self.lattices[indices], self.sharp)
+
 
 class Backend(Protocol):
     """Paints strokes. The host's tiles hold the result after `sync`. `note` says why this one is in use."""

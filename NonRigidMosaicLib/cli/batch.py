@@ -35,7 +35,9 @@ def plan(template: Job, sources: list[str]) -> list[Job]:
     return jobs
 
 
-def run_batch(jobs: list[Job], folder: Path, workers: int, scheduler: str | None, tell: Callable[[Row], None]) -> list[Row]:
+def run_batch(
+    jobs: list[Job], folder: Path, workers: int, scheduler: str | None, tell: Callable[[Row], None]
+) -> list[Row]:
     """The summary is written again after each recording, so that it is current if the batch is stopped."""
     results_folder.prepare(folder, overwrite=True)
     rows = {job.output: _row(job, "waiting") for job in jobs}
@@ -43,7 +45,12 @@ def run_batch(jobs: list[Job], folder: Path, workers: int, scheduler: str | None
         for job, row in outcomes:
             rows[job.output] = row
             # The byte-order mark is what makes spreadsheets read the names as UTF-8.
-            write_csv(folder / SUMMARY, _COLUMNS, ([each.get(name, "") for name in _COLUMNS] for each in rows.values()), "utf-8-sig")
+            write_csv(
+                folder / SUMMARY,
+                _COLUMNS,
+                ([each.get(name, "") for name in _COLUMNS] for each in rows.values()),
+                "utf-8-sig",
+            )
             tell(row)
     return list(rows.values())
 
@@ -73,8 +80,14 @@ def _row(job: Job, outcome: str, report: dict[str, Any] | None = None, message: 
     # Both names are paths, so no spreadsheet takes "007", "1-2" or "=x" for a number, a date or a formula.
     row = {"source": job.source.name, "folder": f"./{job.output.name}", "outcome": outcome, "message": message}
     if report:
-        row |= {name: report[name] for name in ("frames", "placed")} | dict(zip(("width", "height"), report["patches"][0]["size"], strict=True))
-        row |= {"patches": len(report["patches"]), "seconds": report["timings"]["total_s"], "message": "; ".join(report["warnings"])}  # type: ignore[dict-item]
+        row |= {name: report[name] for name in ("frames", "placed")} | dict(
+            zip(("width", "height"), report["patches"][0]["size"], strict=True)
+        )
+        row |= {
+            "patches": len(report["patches"]),
+            "seconds": report["timings"]["total_s"],
+            "message": "; ".join(report["warnings"]),
+        }  # type: ignore[dict-item]
     return row
 
 

@@ -58,7 +58,9 @@ def export(options: Namespace) -> int:
     if options.scene:
         write_scene(options.output / "scene.mrb", scan, options.mm_per_pixel)
     if not (options.output / results_folder.REPORT).exists():  # the run's own report says more
-        results_folder.write_report(options.output, scan, report | {"files": [p.name for p in results_folder.existing_results(options.output)]})
+        results_folder.write_report(
+            options.output, scan, report | {"files": [p.name for p in results_folder.existing_results(options.output)]}
+        )
     return _summarise(report, options.output)
 
 
@@ -81,7 +83,9 @@ def stream(options: Namespace) -> int:
 
 
 def _source(options: Namespace, name: str) -> Source:
-    return Source(name, **{entry.name: getattr(options, entry.name) for entry in fields(Source) if entry.name in options})
+    return Source(
+        name, **{entry.name: getattr(options, entry.name) for entry in fields(Source) if entry.name in options}
+    )
 
 
 def _extras(options: Namespace) -> Extras:
@@ -120,5 +124,7 @@ def _summarise(report: dict[str, Any], folder: Path) -> int:
     if report.get("interrupted"):
         print("Stopped as asked; the same command with --resume goes on from here.")
     width, height = report["patches"][0]["size"]
-    print(f"Placed {report['placed']} of {report['frames']} frames in a {width} x {height} mosaic: {folder / 'mosaic.png'}")
+    print(
+        f"Placed {report['placed']} of {report['frames']} frames in a {width} x {height} mosaic: {folder / 'mosaic.png'}"
+    )
     return 0

@@ -13,7 +13,10 @@ _OPTIONAL = {"slicer-core": "--scene", "distributed": "batch --scheduler"}
 
 def examine() -> Iterator[tuple[str, bool]]:
     """Lines of the report, each with whether all is well."""
-    yield f"NonRigidMosaic {__version__}, Python {platform.python_version()}, {platform.system()} {platform.machine()}", True
+    yield (
+        f"NonRigidMosaic {__version__}, Python {platform.python_version()}, {platform.system()} {platform.machine()}",
+        True,
+    )
     whole = True
     for name in _NEEDED:
         try:

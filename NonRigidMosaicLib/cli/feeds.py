@@ -35,7 +35,9 @@ class Source:
         return self.name.lower().startswith("igtl://")
 
     def recording(self) -> Recording:
-        return read_frames(self.name, start=self.start, end=self.end, stride=self.stride, eye=self.eye, frame_rate=self.frame_rate)
+        return read_frames(
+            self.name, start=self.start, end=self.end, stride=self.stride, eye=self.eye, frame_rate=self.frame_rate
+        )
 
     def fingerprint(self, settings: Settings) -> str:
         """Tells whether earlier work was on the same input, without recording a name that may be a patient's."""

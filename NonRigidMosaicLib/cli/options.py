@@ -22,7 +22,9 @@ class _Parser(argparse.ArgumentParser):
 
 
 def build_parser() -> argparse.ArgumentParser:
-    parser = _Parser(prog="nonrigid-mosaic", description="Non-rigid mosaics of laparoscopy video. Not a medical device.")
+    parser = _Parser(
+        prog="nonrigid-mosaic", description="Non-rigid mosaics of laparoscopy video. Not a medical device."
+    )
     parser.add_argument("--version", action="version", version=__version__)
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
 
@@ -38,13 +40,23 @@ def build_parser() -> argparse.ArgumentParser:
     _add_engine(run)
     live = run.add_argument_group("live scope")
     live.add_argument("--device", help="the OpenIGTLink device to follow (default: the first that sends an image)")
-    live.add_argument("--wait", type=_positive, default=10.0, metavar="SECONDS", help="end after so long without a frame (default: 10)")
+    live.add_argument(
+        "--wait",
+        type=_positive,
+        default=10.0,
+        metavar="SECONDS",
+        help="end after so long without a frame (default: 10)",
+    )
 
     batch = commands.add_parser("batch", help="mosaic many recordings")
     batch.add_argument("sources", nargs="+", metavar="SOURCE", help=_SOURCE)
     _add_output(batch)
-    batch.add_argument("--workers", type=_whole(1), metavar="N", help="recordings at once (default: one for every two cores)")
-    batch.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler, whose workers see the same files")
+    batch.add_argument(
+        "--workers", type=_whole(1), metavar="N", help="recordings at once (default: one for every two cores)"
+    )
+    batch.add_argument(
+        "--scheduler", metavar="ADDRESS", help="run on this Dask scheduler, whose workers see the same files"
+    )
     _add_reading(batch)
     _add_engine(batch)
 
@@ -54,8 +66,12 @@ def build_parser() -> argparse.ArgumentParser:
 
     stream = commands.add_parser("stream", help="play a recording as an OpenIGTLink scope")
     stream.add_argument("source", metavar="SOURCE", help=_SOURCE)
-    stream.add_argument("--port", type=_whole(0), default=18944, metavar="P", help="0 takes any free port (default: 18944)")
-    stream.add_argument("--host", default="127.0.0.1", help="the address to listen on; there is no encryption (default: loopback)")
+    stream.add_argument(
+        "--port", type=_whole(0), default=18944, metavar="P", help="0 takes any free port (default: 18944)"
+    )
+    stream.add_argument(
+        "--host", default="127.0.0.1", help="the address to listen on; there is no encryption (default: loopback)"
+    )
     stream.add_argument("--device", default="Image_Reference", help="the device name to send")
     stream.add_argument("--fps", type=_positive, help="frames a second (default: the recording's own times)")
     stream.add_argument("--loop", action="store_true", help="start again at the end")
@@ -73,8 +89,22 @@ def _add_output(parser: argparse.ArgumentParser, default: Path | None = None) ->
     group.add_argument("--scene", action="store_true", help="also write scene.mrb for Slicer (needs slicer-core)")
     group.add_argument("--tiff", action="store_true", help="also write mosaic.tif, tiled")
     group.add_argument("--mm-per-pixel", type=_positive, metavar="MM", help="the size of a mosaic pixel, if known")
-    group.add_argument("--track", type=_seed, action="append", default=[], metavar="X,Y[@FRAME]", help="follow this point in tracks.csv; may be repeated")
-    group.add_argument("--warp", type=_whole(0), action="append", default=[], metavar="FRAME", help="write this frame's grid transform; may be repeated")
+    group.add_argument(
+        "--track",
+        type=_seed,
+        action="append",
+        default=[],
+        metavar="X,Y[@FRAME]",
+        help="follow this point in tracks.csv; may be repeated",
+    )
+    group.add_argument(
+        "--warp",
+        type=_whole(0),
+        action="append",
+        default=[],
+        metavar="FRAME",
+        help="write this frame's grid transform; may be repeated",
+    )
 
 
 def _add_reading(parser: argparse.ArgumentParser) -> None:
@@ -88,13 +118,17 @@ def _add_reading(parser: argparse.ArgumentParser) -> None:
 
 def _add_engine(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("mosaicking")
-    group.add_argument("--paper", action="store_true", help="the paper's stages and values only; uses SURF, which is patented")
+    group.add_argument(
+        "--paper", action="store_true", help="the paper's stages and values only; uses SURF, which is patented"
+    )
     group.add_argument("--settings", type=Path, metavar="FILE", help="a TOML or JSON file of settings")
     group.add_argument("--backend", choices=("auto", "cpu", "cuda"), help="where to paint (default: auto)")
     group.add_argument("--frames", type=_whole(1), metavar="N", help="stop after N frames")
     group.add_argument("--no-refine", action="store_true", help="leave out the global adjustment at the end")
     group.add_argument("--video", action="store_true", help="also write growth.mp4, the mosaic growing")
-    group.add_argument("--checkpoint", type=_positive, default=30.0, metavar="SECONDS", help="how often to save progress (default: 30)")
+    group.add_argument(
+        "--checkpoint", type=_positive, default=30.0, metavar="SECONDS", help="how often to save progress (default: 30)"
+    )
 
 
 def _whole(least: int) -> Callable[[str], int]:

@@ -93,7 +93,12 @@ class _Run:
                 write_scene(job.output / "scene.mrb", scan, job.extras.spacing)
             report["files"] += [SCAN, *["scene.mrb"] * job.scene, *["growth.mp4"] * job.video]
             report["warnings"] = [*feed.warnings, *self._warnings, *report["warnings"]]
-            report |= {"interrupted": interrupted, "refined": refined, "resumed_at": self._resumed_at, "dropped": feed.dropped()}
+            report |= {
+                "interrupted": interrupted,
+                "refined": refined,
+                "resumed_at": self._resumed_at,
+                "dropped": feed.dropped(),
+            }
             report |= self._notes | {"timings": self._timings(refining)}
             results_folder.write_report(job.output, scan, report)
         (job.output / CHECKPOINT).unlink(missing_ok=True)
@@ -108,7 +113,9 @@ class _Run:
                 except InputError as error:
                     raise InputError(f"{error}; pass --overwrite to start again") from error
                 if notes.get("input") != self._notes["input"]:
-                    raise InputError(f"{path} is of another input or other settings; choose another folder or pass --overwrite")
+                    raise InputError(
+                        f"{path} is of another input or other settings; choose another folder or pass --overwrite"
+                    )
                 return scan
         return None
 

@@ -79,7 +79,9 @@ def one_point_ransac(
 
 
 @kernel
-def nearest_matches(source: np.ndarray, target: np.ndarray, wanted: int, radius: float) -> tuple[np.ndarray, np.ndarray]:
+def nearest_matches(
+    source: np.ndarray, target: np.ndarray, wanted: int, radius: float
+) -> tuple[np.ndarray, np.ndarray]:
     """Each match's nearest others in either image, and their weights exp(−d²/r²)."""
     count = len(source)
     sx, sy = source.real.astype(np.float32), source.imag.astype(np.float32)

@@ -103,7 +103,9 @@ class Mesh:
 
 
 @inline
-def _at(points: np.ndarray, step: complex, across: complex, down: complex, at: complex) -> tuple[complex, complex, complex]:
+def _at(
+    points: np.ndarray, step: complex, across: complex, down: complex, at: complex
+) -> tuple[complex, complex, complex]:
     """The mesh's value and slopes at one finite point."""
     rows, columns = points.shape
     u, v = (at.real + 0.5) / step.real, (at.imag + 0.5) / step.imag

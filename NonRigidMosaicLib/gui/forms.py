@@ -8,7 +8,18 @@ import qt
 from ..scene.logic import MosaicLogic
 from ..scene.parameters import Parameters
 from ..settings import Settings
-from .controls import Field, button, check_field, choice_field, errors_shown, node_field, number_field, row, section, text_field
+from .controls import (
+    Field,
+    button,
+    check_field,
+    choice_field,
+    errors_shown,
+    node_field,
+    number_field,
+    row,
+    section,
+    text_field,
+)
 
 _INPUTS = {
     "scope": "Scope, by host and port",
@@ -20,25 +31,43 @@ _INPUTS = {
 _EYES = {"": "Not stereo", "left": "Left half", "right": "Right half", "top": "Top half", "bottom": "Bottom half"}
 _METHODS = {"default": "Default", "paper": "As in the paper (uses patented SURF)"}
 _SETTINGS: list[tuple[str, str, str, Callable[[], Field]]] = [
-    ("", "cleaning", "glare", lambda: check_field("Leave out glare", "Highlights steer nothing, and other views fill them")),
+    (
+        "",
+        "cleaning",
+        "glare",
+        lambda: check_field("Leave out glare", "Highlights steer nothing, and other views fill them"),
+    ),
     ("", "cleaning", "instruments", lambda: check_field("Leave out instruments", "What moves against the tissue")),
     ("", "cleaning", "fixed_pattern", lambda: check_field("Leave out text and dirt", "What stays still in the image")),
-    ("", "painting", "even_lighting", lambda: check_field("Even out lighting", "Undo vignetting and changes of exposure")),
+    (
+        "",
+        "painting",
+        "even_lighting",
+        lambda: check_field("Even out lighting", "Undo vignetting and changes of exposure"),
+    ),
     (
         "Blending",
         "painting",
         "blending",
         lambda: choice_field(
-            {"weighted": "Best view wins", "average": "Running average", "multiband": "Multi-band"}, "How views of the same tissue combine"
+            {"weighted": "Best view wins", "average": "Running average", "multiband": "Multi-band"},
+            "How views of the same tissue combine",
         ),
     ),
     (
         "Paint on",
         "painting",
         "backend",
-        lambda: choice_field({"auto": "Automatic", "cpu": "CPU", "cuda": "CUDA"}, "Automatic takes CUDA only if it matches the CPU"),
+        lambda: choice_field(
+            {"auto": "Automatic", "cpu": "CPU", "cuda": "CUDA"}, "Automatic takes CUDA only if it matches the CPU"
+        ),
     ),
-    ("Memory, MB", "painting", "memory_limit_mb", lambda: number_field(1, 1_000_000, "The cap on the canvas: 14 bytes a pixel")),
+    (
+        "Memory, MB",
+        "painting",
+        "memory_limit_mb",
+        lambda: number_field(1, 1_000_000, "The cap on the canvas: 14 bytes a pixel"),
+    ),
 ]
 
 
@@ -50,7 +79,9 @@ class Forms:
         self._only_for: list[tuple[str, list[Any]]] = []
         self.input, self.advanced = self._input_section(), self._advanced_section()
         self.display = row(
-            self._option("show_uncertainty", check_field("Uncertainty", "Expected misregistration: dark is sure, yellow is not")),
+            self._option(
+                "show_uncertainty", check_field("Uncertainty", "Expected misregistration: dark is sure, yellow is not")
+            ),
             self._option("show_path", check_field("Path", "Where the middle of the view went")),
             self._option("show_nodes", check_field("Nodes", "The points that carry the current view's deformation")),
         )
@@ -74,11 +105,18 @@ class Forms:
         port = self._option("port", number_field(1, 65535, "The server's port"))
         device = self._option("device", text_field("the first that sends images", "Such as Image_Reference"))
         path = self._option("path", text_field("", "A video, TIFF, sequence or DICOM file, or a folder of frames"))
-        browse = [button(text, f"Choose a {text[:-1].lower()}", self._browser(text == "Folder…")) for text in ("File…", "Folder…")]
+        browse = [
+            button(text, f"Choose a {text[:-1].lower()}", self._browser(text == "Folder…"))
+            for text in ("File…", "Folder…")
+        ]
         for kind, title, widget in (
             ("scope", "Server", row(host, port)),
             ("scope", "Device", device),
-            ("node", "Volume", self._node("InputVolume", "vtkMRMLVolumeNode", "From OpenIGTLinkIF, or a sequence's proxy")),
+            (
+                "node",
+                "Volume",
+                self._node("InputVolume", "vtkMRMLVolumeNode", "From OpenIGTLinkIF, or a sequence's proxy"),
+            ),
             ("sequence", "Sequence", self._node("InputSequence", "vtkMRMLSequenceNode", "Every frame is used")),
             ("file", "Path", row(path, *browse)),
         ):
@@ -92,18 +130,29 @@ class Forms:
             "Flip",
             row(
                 self._option("flip_horizontal", check_field("Sideways", "Mirror each frame left to right")),
-                self._option("flip_vertical", check_field("Upside down", "For a source that sends the bottom row first")),
+                self._option(
+                    "flip_vertical", check_field("Upside down", "For a source that sends the bottom row first")
+                ),
             ),
         )
-        form.addRow("Colour", self._option("swap_red_blue", check_field("Swap red and blue", "For BGR video: tissue looks blue")))
+        form.addRow(
+            "Colour",
+            self._option("swap_red_blue", check_field("Swap red and blue", "For BGR video: tissue looks blue")),
+        )
         form.addRow("Stereo", self._option("eye", choice_field(_EYES, "The half of a stereo frame to use")))
         names = ("left edge", "top edge", "width; 0 reaches to the edge", "height; 0 reaches to the edge")
         form.addRow("Region", row(*(self._region_part(index, name) for index, name in enumerate(names))))
-        form.addRow("Mask", self._node("Mask", "vtkMRMLScalarVolumeNode", "The size of the scope view; not zero on pixels to ignore"))
+        form.addRow(
+            "Mask",
+            self._node("Mask", "vtkMRMLScalarVolumeNode", "The size of the scope view; not zero on pixels to ignore"),
+        )
         self._method = qt.QGroupBox("Method, for the next new scan")
         form.addRow(self._method)
         inner = qt.QFormLayout(self._method)
-        inner.addRow("Preset", self._bind("preset", choice_field(_METHODS, "Sets every value below"), self._preset, self._use_preset))
+        inner.addRow(
+            "Preset",
+            self._bind("preset", choice_field(_METHODS, "Sets every value below"), self._preset, self._use_preset),
+        )
         for title, group, name, make in _SETTINGS:
             inner.addRow(title, self._setting(group, name, make()))
         return box
@@ -122,11 +171,15 @@ class Forms:
 
     def _option(self, name: str, field: Field) -> Any:
         logic = self._logic
-        return self._bind(name, field, lambda: getattr(logic.options, name), lambda value: logic.setOptions(**{name: value}))
+        return self._bind(
+            name, field, lambda: getattr(logic.options, name), lambda value: logic.setOptions(**{name: value})
+        )
 
     def _node(self, role: str, kind: str, tip: str) -> Any:
         field = node_field(self._scene, kind, tip)
-        return self._bind(role, field, lambda: self._parameters[role], lambda node: self._parameters.__setitem__(role, node))
+        return self._bind(
+            role, field, lambda: self._parameters[role], lambda node: self._parameters.__setitem__(role, node)
+        )
 
     def _setting(self, group: str, name: str, field: Field) -> Any:
         def write(value: Any) -> None:

@@ -32,7 +32,9 @@ def _constraints() -> dict[str, str]:
 def _numba_needs_older_numpy() -> bool:
     """numba stopped building for Intel macOS before it supported numpy 2.4."""
     numpy = tuple(int(part) for part in metadata.version("numpy").split(".")[:2])
-    return (platform.system(), platform.machine()) == ("Darwin", "x86_64") and numpy >= (2, 4) and not find_spec("numba")
+    return (
+        (platform.system(), platform.machine()) == ("Darwin", "x86_64") and numpy >= (2, 4) and not find_spec("numba")
+    )
 
 
 class Installer:

@@ -34,7 +34,11 @@ class Panel:
                 ("Export…", "Write PNG, NRRD, a report and the scan into a folder", self._export),
                 ("Reset", "Discard the scan", self._reset),
                 ("Try sample", "Scan the built-in phantom", self._try_sample),
-                ("Restore the closed scan", "Bring back the scan of the scene just closed", lambda: self._run(self.logic.restore)),
+                (
+                    "Restore the closed scan",
+                    "Bring back the scan of the scene just closed",
+                    lambda: self._run(self.logic.restore),
+                ),
                 ("Draw line", "Click both ends of something of known length on the mosaic", self._draw_line),
                 ("Set scale", "Make the line this long; rulers and areas then read in millimetres", self._calibrate),
             )
@@ -46,7 +50,14 @@ class Panel:
         layout.setContentsMargins(0, 0, 0, 0)
         actions = [self.buttons[name] for name in ("Start", "Refine", "Export…", "Reset", "Try sample")]
         status = (self.headline, self.advice, self.bar, self.figures, self.buttons["Restore the closed scan"])
-        for widget in (self.forms.input, row(*actions), *status, self.forms.display, self._measuring(), self.forms.advanced):
+        for widget in (
+            self.forms.input,
+            row(*actions),
+            *status,
+            self.forms.display,
+            self._measuring(),
+            self.forms.advanced,
+        ):
             layout.addWidget(widget)
         layout.addStretch(1)
         self._tags = [scene.AddObserver(event, self._on_scene) for event in (scene.EndCloseEvent, scene.EndImportEvent)]
@@ -77,7 +88,9 @@ class Panel:
         self.bar.setValue(round(100 * (progress.share or 0)))
         figures = f"{progress.frames} frames, {progress.frames_per_second:.0f} a second, {progress.dropped} dropped"
         self.figures.setText(f"{figures}\nPainting on {progress.backend}" if progress.backend else "")
-        self.scale.setText(f"1 pixel = {spacing:.4g} mm" if spacing else "Uncalibrated: lengths shown as mm are really pixels.")
+        self.scale.setText(
+            f"1 pixel = {spacing:.4g} mm" if spacing else "Uncalibrated: lengths shown as mm are really pixels."
+        )
         ready = logic.hasScan and not logic.busy
         self.buttons["Start"].setText("Pause" if logic.busy else "Resume" if logic.hasScan else "Start")
         self.buttons["Start"].setEnabled(not logic.busy or progress.activity in ("preparing", "waiting", "scanning"))
@@ -87,7 +100,9 @@ class Panel:
 
     def _measuring(self) -> Any:
         box, form = section("Measure", collapsed=False)
-        self.line = node_field(self._scene, "vtkMRMLMarkupsLineNode", "A line on the mosaic, along something of known length")
+        self.line = node_field(
+            self._scene, "vtkMRMLMarkupsLineNode", "A line on the mosaic, along something of known length"
+        )
         self.length = number_field(0.01, 1000.0, "The line's true length")
         self.length.put(5.0)
         form.addRow(self.scale)
@@ -132,7 +147,9 @@ class Panel:
 
     def _export(self) -> None:
         if folder := qt.QFileDialog.getExistingDirectory(self.widget, "Export into"):
-            if not existing_results(Path(folder)) or slicer.util.confirmOkCancelDisplay("Replace the results in that folder?"):
+            if not existing_results(Path(folder)) or slicer.util.confirmOkCancelDisplay(
+                "Replace the results in that folder?"
+            ):
                 self.logic.export(folder, overwrite=True)
 
     def _draw_line(self) -> None:

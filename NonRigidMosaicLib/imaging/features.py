@@ -29,7 +29,8 @@ class Features:
         """256 bits a feature, few of which differ between like features."""
         if self.descriptors.dtype == np.uint64:
             return self.descriptors
-        sides = np.einsum("ij,jk->ik", self.descriptors, _hyperplanes(self.descriptors.shape[1])) > 0
+        centred = self.descriptors - self.descriptors.sum(axis=0) / max(len(self.descriptors), 1)
+        sides = np.einsum("ij,jk->ik", centred, _hyperplanes(centred.shape[1])) > 0
         return np.ascontiguousarray(np.packbits(sides, axis=1)).view(np.uint64)
 
 

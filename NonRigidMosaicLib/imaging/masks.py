@@ -91,3 +91,14 @@ def tissue_likeness(redness: np.ndarray, view: np.ndarray) -> np.ndarray:
         return np.ones(redness.shape, np.float32)
     levels = np.clip(np.arange(256, dtype=np.float32) / np.float32(0.6 * usual), 0.1, 1)
     return cv2.LUT(cv2.blur(redness, (5, 5)), levels)
+
+
+def is_in_trocar(redness: np.ndarray, view: np.ndarray) -> bool:
+    """Whether tissue shows only through a round opening in a colourless wall."""
+    redness, seen = redness[::4, ::4], view[::4, ::4] > 0
+    tissue, area = (redness > 70) & seen, np.count_nonzero(seen)
+    opening = np.count_nonzero(tissue)
+    if not 0.005 * area < opening < 0.5 * area or np.count_nonzero((redness < 25) & seen) < 0.9 * (area - opening):
+        return False
+    _, radius = cv2.minEnclosingCircle(cv2.findNonZero(tissue.view(np.uint8)))
+    return bool(opening > 0.7 * np.pi * radius**2)

@@ -18,6 +18,7 @@ _WINDOW_Y, _WINDOW_X = (np.indices((_SIZE + 2,) * 2).reshape(2, -1) - (_SIZE + 1
 _PAD = 16  # around the searched image, so that the inner loops need no bounds checks
 _UNKNOWN = -1e4
 _MOST_SHIFT = 6.0
+_MOVING, _STILL = 2.5, 0.4
 _LEAST_PIXELS = 70
 _LEAST_CORRELATION = 0.45
 _PIXELS_PER_SAMPLE = 10.0  # neighbouring pixels of a band-passed image are not independent
@@ -44,7 +45,9 @@ class Matches:
         return Matches(*(getattr(self, entry.name)[which] for entry in fields(self)))
 
     def __add__(self, other: "Matches") -> "Matches":
-        return Matches(*(np.concatenate([getattr(self, entry.name), getattr(other, entry.name)]) for entry in fields(self)))
+        return Matches(
+            *(np.concatenate([getattr(self, entry.name), getattr(other, entry.name)]) for entry in fields(self))
+        )
 
     @property
     def found(self) -> np.ndarray:
@@ -59,7 +62,12 @@ class PatchMatcher:
         self._padded = [_pad(level) for level in detail.levels]
 
     def match(
-        self, other: Detail, guess: Mesh, level: int, stride: int, where: Callable[[np.ndarray], np.ndarray] | None = None
+        self,
+        other: Detail,
+        guess: Mesh,
+        level: int,
+        stride: int,
+        where: Callable[[np.ndarray], np.ndarray] | None = None,
     ) -> Matches:
         """`guess` takes this frame's pixels to the other's. `stride` is in the level's pixels. `where` picks places."""
         zoom = 2**level
@@ -68,6 +76,9 @@ class PatchMatcher:
         there, (across, down) = guess(centres * zoom), guess.slopes(centres * zoom)
         table = _match(self._padded[level], other.levels[level], centres, there / zoom, across, down)
         points = np.ascontiguousarray(table[:, :4]).view(complex) * zoom
+        if abs(guess.centre - guess.grid.centre) > _MOVING:
+            # What has not moved at all although the view has is on the lens: dirt, text or a fibre pattern.
+            table[np.abs(points[:, 0] - points[:, 1]) < _STILL * zoom, 4:7] = 0
         return Matches(points[:, 0].copy(), points[:, 1].copy(), table[:, 4:7] / zoom**2, table[:, 7].copy())
 
 
@@ -99,13 +110,23 @@ def _pad(level: np.ndarray) -> np.ndarray:
 
 @kernel
 def _sample_window(
-    image: np.ndarray, centre: complex, across: complex, down: complex, window: np.ndarray, scratch: tuple[np.ndarray, ...]
+    image: np.ndarray,
+    centre: complex,
+    across: complex,
+    down: complex,
+    window: np.ndarray,
+    scratch: tuple[np.ndarray, ...],
 ) -> None:
     """The patch and a one-pixel border, as the searched frame would see it."""
     rows, columns = image.shape
     flat, out, zero = image.reshape(-1), window.reshape(-1), np.float32(0)
     starts, fractions, corners = scratch
-    x0, y0, last_x, last_y = np.float32(centre.real), np.float32(centre.imag), np.float32(columns - 1), np.float32(rows - 1)
+    x0, y0, last_x, last_y = (
+        np.float32(centre.real),
+        np.float32(centre.imag),
+        np.float32(columns - 1),
+        np.float32(rows - 1),
+    )
     ax, ay, dx, dy = np.float32(across.real), np.float32(across.imag), np.float32(down.real), np.float32(down.imag)
     # Three passes, so that all but the reading of pixels vectorises.
     for i in range(_WINDOW):
@@ -116,9 +137,19 @@ def _sample_window(
         fractions[0, i], fractions[1, i] = x - left if inside else np.float32(-1), y - top
     for i in range(_WINDOW):
         upper, lower, one = np.uint64(starts[i]), np.uint64(starts[i] + columns), np.uint64(1)
-        corners[0, i], corners[1, i], corners[2, i], corners[3, i] = flat[upper], flat[upper + one], flat[lower], flat[lower + one]
+        corners[0, i], corners[1, i], corners[2, i], corners[3, i] = (
+            flat[upper],
+            flat[upper + one],
+            flat[lower],
+            flat[lower + one],
+        )
     for i in range(_WINDOW):
-        a, b, c, d = np.float32(corners[0, i]), np.float32(corners[1, i]), np.float32(corners[2, i]), np.float32(corners[3, i])
+        a, b, c, d = (
+            np.float32(corners[0, i]),
+            np.float32(corners[1, i]),
+            np.float32(corners[2, i]),
+            np.float32(corners[3, i]),
+        )
         u, v, masked = fractions[0, i], fractions[1, i], np.float32(MASKED)
         high, low = a + u * (b - a), c + u * (d - c)
         known = (u >= zero) & (a != masked) & (b != masked) & (c != masked) & (d != masked)

@@ -84,7 +84,9 @@ def _peaks(responses: np.ndarray, usable: np.ndarray) -> np.ndarray:
                 value = plane[row, column]
                 left, right = plane[row, column - 1], plane[row, column + 1]
                 above, below = plane[row - 1, column], plane[row + 1, column]
-                likely = (value > _LEAST_RESPONSE) & (value > left) & (value > right) & (value > above) & (value > below)
+                likely = (
+                    (value > _LEAST_RESPONSE) & (value > left) & (value > right) & (value > above) & (value > below)
+                )
                 if likely and usable[row, column] and _is_peak(responses, layer, row, column):
                     between = _vertex(responses[layer - 1, row, column], value, responses[layer + 1, row, column])
                     peaks[count, 0] = column + _vertex(left, value, right)
@@ -98,7 +100,10 @@ def _peaks(responses: np.ndarray, usable: np.ndarray) -> np.ndarray:
 def _haar(flat: np.ndarray, width: int, point: complex, half: int) -> complex:
     at = int(point.imag + _MARGIN + 1) * width + int(point.real + _MARGIN + 1)
     whole = _box(flat, width, at, -half, -half, half - 1, half - 1)
-    right, lower = _box(flat, width, at, 0, -half, half - 1, half - 1), _box(flat, width, at, -half, 0, half - 1, half - 1)
+    right, lower = (
+        _box(flat, width, at, 0, -half, half - 1, half - 1),
+        _box(flat, width, at, -half, 0, half - 1, half - 1),
+    )
     return complex(2 * right - whole, 2 * lower - whole)
 
 

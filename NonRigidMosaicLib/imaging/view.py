@@ -73,13 +73,15 @@ class View:
         )
         return np.where(clear == 255, log, np.float32(np.nan))
 
-    @property
+    @cached_property
     def fault(self) -> str | None:
         """Why nothing can be done with this frame, if so."""
         if cv2.countNonZero(self.visible) < _LEAST_LIT * self.visible.size:
             return "the view is dark or masked"
         if self.detail.contrast[1] < _LEAST_CONTRAST:
             return "the view shows no detail; the lens may be touching tissue or fogged"
+        if masks.is_in_trocar(self.channels.redness, self.visible):
+            return "the scope is inside the trocar"
         return None
 
 

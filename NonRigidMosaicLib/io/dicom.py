@@ -59,7 +59,9 @@ def _fragments(path: Path, pixels_at: int) -> bytes:
     return b"".join(items[1:])
 
 
-def _pictures(path: Path, header: Any, times: list[float] | None, warn: Warn) -> Iterator[tuple[np.ndarray, float | None]]:
+def _pictures(
+    path: Path, header: Any, times: list[float] | None, warn: Warn
+) -> Iterator[tuple[np.ndarray, float | None]]:
     import pydicom
 
     pixels: Any = getattr(pydicom, "pixels", None) or import_module("pydicom.pixel_data_handlers.util")
@@ -75,7 +77,9 @@ def _pictures(path: Path, header: Any, times: list[float] | None, warn: Warn) ->
             read += 1
     except Exception:
         if not read:
-            raise InputError(f"its pixels are damaged or cannot be decoded ({header.file_meta.TransferSyntaxUID.name})") from None
+            raise InputError(
+                f"its pixels are damaged or cannot be decoded ({header.file_meta.TransferSyntaxUID.name})"
+            ) from None
         warn("the DICOM file is damaged or cut short; using the frames that could be read")
 
 

@@ -26,7 +26,9 @@ def rgba(mosaic: Mosaic) -> np.ndarray:
 
 
 def write_png(path: Path, image: np.ndarray) -> None:
-    done, encoded = cv2.imencode(".png", cv2.cvtColor(image, cv2.COLOR_RGBA2BGRA if image.shape[2] == 4 else cv2.COLOR_RGB2BGR))
+    done, encoded = cv2.imencode(
+        ".png", cv2.cvtColor(image, cv2.COLOR_RGBA2BGRA if image.shape[2] == 4 else cv2.COLOR_RGB2BGR)
+    )
     if not done:
         raise MosaicError(f"cannot write {path}: the image is too large for PNG; use TIFF")
     write_bytes(path, encoded.tobytes())
@@ -35,7 +37,9 @@ def write_png(path: Path, image: np.ndarray) -> None:
 def write_tiff(path: Path, mosaic: Mosaic, spacing: float | None) -> None:
     import tifffile
 
-    scale: dict[str, Any] = {} if spacing is None else {"resolution": (10 / spacing,) * 2, "resolutionunit": "CENTIMETER"}
+    scale: dict[str, Any] = (
+        {} if spacing is None else {"resolution": (10 / spacing,) * 2, "resolutionunit": "CENTIMETER"}
+    )
     with replacing(path) as draft:
         layout: dict[str, Any] = {"tile": (256, 256), "compression": "zlib", "bigtiff": mosaic.covered.size > 2**29}
         tifffile.imwrite(draft, rgba(mosaic), photometric="rgb", extrasamples=["unassalpha"], **layout, **scale)
@@ -56,7 +60,9 @@ def frame_warp(scan: Mosaicker, index: int) -> tuple[np.ndarray, np.ndarray, flo
     if (mesh := engine.mapper.trajectory.mesh(index)) is None:
         raise InputError(f"frame {index} has no place in the mosaic: {scan.frames[index].reason}")
     outline, step = engine.resolution.to_video(mesh.outline), _FIELD_STEP * engine.resolution.factors[0] * mesh.scale
-    xs, ys = (np.arange(values.min() - 4 * step, values.max() + 5 * step, step) for values in (outline.real, outline.imag))
+    xs, ys = (
+        np.arange(values.min() - 4 * step, values.max() + 5 * step, step) for values in (outline.real, outline.imag)
+    )
     points = np.dstack(np.meshgrid(xs, ys))
     return scan.to_frame(index, points.reshape(-1, 2)).reshape(points.shape) - points, points[0, 0], step
 

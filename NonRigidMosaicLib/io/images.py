@@ -42,7 +42,9 @@ def read_folder(folder: Path, warn: Warn) -> RawFrames:
                 yield from ((pixels, None) for pixels, _ in found.frames)
             except (InputError, OSError) as error:
                 # By position, since a file's name may be a patient's.
-                tell(f"skipped file {files.index(path) + 1} of the folder: {error if isinstance(error, InputError) else error.strerror}")
+                tell(
+                    f"skipped file {files.index(path) + 1} of the folder: {error if isinstance(error, InputError) else error.strerror}"
+                )
 
     samples = (next(pictures([path], lambda _: None), None) for path in files[:: 1 + len(files) // 6])
     brightest = max((float(np.nanmax(np.atleast_3d(sample[0])[..., :3])) for sample in samples if sample), default=0.0)
@@ -65,7 +67,9 @@ def read_image(path: Path, warn: Warn) -> RawFrames:
                 return
 
     middle = _decode(data, pages // 2, pages // 2 + 1, pages) if pages > 1 else []
-    return RawFrames(pictures(), pages, max((float(np.atleast_3d(image)[..., :3].max()) for image in middle), default=0.0))
+    return RawFrames(
+        pictures(), pages, max((float(np.atleast_3d(image)[..., :3].max()) for image in middle), default=0.0)
+    )
 
 
 def _count_pages(path: Path) -> int:

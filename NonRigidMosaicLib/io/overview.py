@@ -41,7 +41,10 @@ def draw_overview(scan: Mosaicker, mosaic: Mosaic) -> np.ndarray:
 
     column, head = max(size[0], 420) + _MARGIN, 2 * _MARGIN + 8
     sheet = np.full((head + size[1] + _MARGIN, _MARGIN + 2 * column + _BAR, 3), _PAPER, np.uint8)
-    for left, image, title in ((_MARGIN, picture, "Mosaic and the scope's path"), (_MARGIN + column, heat, "Uncertainty, in mosaic pixels")):
+    for left, image, title in (
+        (_MARGIN, picture, "Mosaic and the scope's path"),
+        (_MARGIN + column, heat, "Uncertainty, in mosaic pixels"),
+    ):
         sheet[head : head + size[1], left : left + size[0]] = image
         _label(sheet, title, left, head - 14)
     bar = _MARGIN + 2 * column

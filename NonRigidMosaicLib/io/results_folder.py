@@ -84,7 +84,9 @@ def write_results(folder: Path, scan: Mosaicker, extras: Extras) -> dict[str, An
     assert scan._engine is not None
     painter, frames = scan._engine.painter, scan.frames
     if len(patches) > 1:
-        warnings.append(f"{len(patches)} patches never joined; mosaic.png is the largest, and patch-N.png are the others")
+        warnings.append(
+            f"{len(patches)} patches never joined; mosaic.png is the largest, and patch-N.png are the others"
+        )
     if len(painter.canvas.tiles) >= painter.canvas.capacity:
         warnings.append("the canvas reached painting.memory_limit_mb, so some tissue is not painted")
     return {
@@ -93,7 +95,12 @@ def write_results(folder: Path, scan: Mosaicker, extras: Extras) -> dict[str, An
         "frames": len(frames),
         "placed": sum(frame.placed for frame in frames),
         "patches": [
-            {"file": name, "origin": patch.origin, "size": patch.covered.shape[::-1], "pixels": int(patch.covered.sum())}
+            {
+                "file": name,
+                "origin": patch.origin,
+                "size": patch.covered.shape[::-1],
+                "pixels": int(patch.covered.sum()),
+            }
             for name, patch in zip(names, patches, strict=True)
         ],
         "mm_per_pixel": extras.spacing,
@@ -110,5 +117,7 @@ def write_report(folder: Path, scan: Mosaicker, report: dict[str, Any]) -> None:
     for path in existing_results(folder):
         if path.name not in (*report["files"], REPORT, SCAN):
             path.unlink()
-    statuses = [{"index": f.index, "status": f.status, "reason": f.reason, "timestamp": f.timestamp} for f in scan.frames]
+    statuses = [
+        {"index": f.index, "status": f.status, "reason": f.reason, "timestamp": f.timestamp} for f in scan.frames
+    ]
     write_bytes(folder / REPORT, json.dumps(report | {"frame_status": statuses}, indent=1).encode())

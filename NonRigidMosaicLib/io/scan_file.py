@@ -21,7 +21,9 @@ from .scan_map import read_map, write_map
 SUFFIX = ".nrmscan"
 
 
-def save_scan(scan: Mosaicker, path: str | os.PathLike[str], notes: Mapping[str, Any] | None = None, canvas: bool = True) -> None:
+def save_scan(
+    scan: Mosaicker, path: str | os.PathLike[str], notes: Mapping[str, Any] | None = None, canvas: bool = True
+) -> None:
     with replacing(path) as draft, draft.open("wb") as file:
         write_scan(scan, file, canvas=canvas, notes=notes)
 
@@ -47,7 +49,9 @@ def write_scan(scan: Mosaicker, file: BinaryIO, *, canvas: bool = True, notes: M
     document: dict[str, Any] = {"settings": scan.settings.to_dict(), "notes": dict(notes or {}), "frames": len(frames)}
     with zipfile.ZipFile(file, "w") as zipped:
         archive = ArchiveWriter(zipped)
-        archive.put("frames/outcomes", [outcomes.setdefault((f.status, f.reason), len(outcomes)) for f in frames], "i4", True)
+        archive.put(
+            "frames/outcomes", [outcomes.setdefault((f.status, f.reason), len(outcomes)) for f in frames], "i4", True
+        )
         archive.put("frames/timestamps", [np.nan if f.timestamp is None else f.timestamp for f in frames], "f8")
         document["outcomes"] = list(outcomes)
         if engine is not None:
@@ -76,7 +80,9 @@ def read_scan(file: BinaryIO) -> tuple[Mosaicker, dict[str, Any]]:
         raise InputError("it is not a saved scan, or is damaged") from error
     if version < VERSION:
         raise InputError(f"the saved scan is damaged: there is no format version {version}")
-    raise InputError(f"the scan has format version {version}, but this release reads up to {VERSION}; upgrade NonRigidMosaic")
+    raise InputError(
+        f"the scan has format version {version}, but this release reads up to {VERSION}; upgrade NonRigidMosaic"
+    )
 
 
 def _restore(archive: ArchiveReader, document: dict[str, Any]) -> Mosaicker:
@@ -92,13 +98,19 @@ def _restore(archive: ArchiveReader, document: dict[str, Any]) -> Mosaicker:
         width, height = (int(side) for side in document["size"])
         check_frame_size(width, height)
         # A scan made on a GPU must open on any machine.
-        portable = settings.updated({"painting": {"backend": "auto"}}) if settings.painting.backend == "cuda" else settings
+        portable = (
+            settings.updated({"painting": {"backend": "auto"}}) if settings.painting.backend == "cuda" else settings
+        )
         scan._engine = engine = Engine(portable, Resolution(width, height))
         grid = engine.resolution.grid
-        require(document["grid"] == [grid.width, grid.height, grid.columns, grid.rows], "the mesh does not fit the frames")
+        require(
+            document["grid"] == [grid.width, grid.height, grid.columns, grid.rows], "the mesh does not fit the frames"
+        )
         if "map" in document:
             read_map(engine, archive, document["map"])
-            engine.pattern.mean, engine.pattern.energy = archive.get("pattern", "f4", 2, grid.height, grid.width, limit=100)
+            engine.pattern.mean, engine.pattern.energy = archive.get(
+                "pattern", "f4", 2, grid.height, grid.width, limit=100
+            )
             engine.pattern.samples = max(0, int(document["pattern_samples"]))
             engine.pattern.review()
             _read_canvas(engine, archive, document["tiles"])
@@ -114,7 +126,9 @@ def _write_canvas(engine: Engine, archive: ArchiveWriter) -> list[tuple[int, int
     canvas.backend.sync()
     for (column, row), tile in canvas.tiles.items():
         rgb, sigma = canvas.read((column, row))
-        weight = np.where(tile.weight > 0, np.maximum(tile.weight.view(np.uint32) >> 16, 0x80), 0)  # bfloat16, never rounded to 0
+        weight = np.where(
+            tile.weight > 0, np.maximum(tile.weight.view(np.uint32) >> 16, 0x80), 0
+        )  # bfloat16, never rounded to 0
         halves = (np.nan_to_num(sigma).astype("<f2"), weight.astype("<u2"))
         planes = np.dstack([rgb, *(half.view(np.uint8).reshape(TILE, TILE, 2) for half in halves)]).transpose(2, 0, 1)
         archive.put(f"tiles/{column},{row}", np.diff(planes, axis=2, prepend=np.uint8(0)), "u1", deflate=True)

@@ -36,7 +36,14 @@ def write_map(engine: Engine, archive: ArchiveWriter) -> dict[str, Any]:
     links = links_of(keys)
     for number, link in enumerate(links):
         found = link.matches
-        columns = (found.here.real, found.here.imag, found.there.real, found.there.imag, *found.information.T, found.correlation)
+        columns = (
+            found.here.real,
+            found.here.imag,
+            found.there.real,
+            found.there.imag,
+            *found.information.T,
+            found.correlation,
+        )
         archive.put(f"links/{number}", np.column_stack(columns), "f4")
     archive.put("last/mesh", last.fix.mesh.points, "c16")
     return {
@@ -44,12 +51,17 @@ def write_map(engine: Engine, archive: ArchiveWriter) -> dict[str, Any]:
         "placements": len(placements),
         "anchors": anchors,
         "keys": [
-            _write_picture(archive, f"keys/{key.number}", key, key.sigma) | {"frame": key.frame, "parents": [parent.number for parent in key.parents]}
+            _write_picture(archive, f"keys/{key.number}", key, key.sigma)
+            | {"frame": key.frame, "parents": [parent.number for parent in key.parents]}
             for key in keys
         ],
         "links": [(link.first.number, link.second.number, len(link.matches)) for link in links],
         "last": _write_picture(archive, "last", last, last.fix.sigma)
-        | {"frame": last.index, "is_key": last.key is not None, "references": [key.number for key in last.fix.references]},
+        | {
+            "frame": last.index,
+            "is_key": last.key is not None,
+            "references": [key.number for key in last.fix.references],
+        },
         "unlinked_keys": [key.number for key in mapper.upkeep.unlinked],
         "strained_links": [number for number, link in enumerate(links) if link in mapper.upkeep.strained],
         "usual_contrast": mapper.usual_contrast,
@@ -66,12 +78,18 @@ def read_map(engine: Engine, archive: ArchiveReader, document: dict[str, Any]) -
     for number, entry in enumerate(document["keys"]):
         sigma, sight, thumbnail, source = _read_picture(engine, archive, f"keys/{number}", entry)
         parents = tuple(keys[parent] for parent in entry["parents"])
-        mapper.atlas.add(KeyFrame(number, int(entry["frame"]), meshes[number], sigma, sight, thumbnail, source, _exposure(entry), parents))
+        mapper.atlas.add(
+            KeyFrame(
+                number, int(entry["frame"]), meshes[number], sigma, sight, thumbnail, source, _exposure(entry), parents
+            )
+        )
     links = []
     for number, (first, second, count) in enumerate(document["links"]):
         table = archive.get(f"links/{number}", "f4", count, 8, limit=1e5).astype(float)
         require(count >= 3 and keys[first] is not keys[second], "a link is impossible")
-        matches = Matches(table[:, 0] + 1j * table[:, 1], table[:, 2] + 1j * table[:, 3], table[:, 4:7].copy(), table[:, 7].copy())
+        matches = Matches(
+            table[:, 0] + 1j * table[:, 1], table[:, 2] + 1j * table[:, 3], table[:, 4:7].copy(), table[:, 7].copy()
+        )
         links.append(connect(keys[first], keys[second], matches))
     anchors = [tuple((keys[key], meshes[mesh]) for key, mesh in each) for each in document["anchors"]]
     count = document["placements"]
@@ -108,7 +126,9 @@ def _read_last(engine: Engine, archive: ArchiveReader, entry: dict[str, Any]) ->
 
 def _check_mesh(mesh: Mesh, most_patches: int) -> None:
     small = np.abs(mesh.points - mesh.centre).max() < 100 * abs(mesh.grid.centre)
-    require(small and mesh.scale > 1e-3 and abs(mesh.centre) < (most_patches + 1) * PATCH_SPACING, "a mesh is impossible")
+    require(
+        small and mesh.scale > 1e-3 and abs(mesh.centre) < (most_patches + 1) * PATCH_SPACING, "a mesh is impossible"
+    )
 
 
 def _exposure(entry: dict[str, Any]) -> float:
@@ -135,7 +155,9 @@ def _read_picture(
     levels = tuple(archive.get(f"{name}/detail{level}", "i1", *shape) for level, shape in enumerate(shapes))
     contrast = tuple(float(value) for value in entry["contrast"])
     require(len(contrast) == LEVELS and all(0 < value < 10 for value in contrast), "a contrast is impossible")
-    thumbnail = archive.get(f"{name}/thumbnail", "f4", grid.height // THUMBNAIL_STEP, grid.width // THUMBNAIL_STEP, limit=None)
+    thumbnail = archive.get(
+        f"{name}/thumbnail", "f4", grid.height // THUMBNAIL_STEP, grid.width // THUMBNAIL_STEP, limit=None
+    )
     source = None
     if entry["painted"]:
         source = SourceImage(archive.get_bytes(f"{name}/picture.jpg"), archive.get(f"{name}/doubt", "u1", *shapes[1]))

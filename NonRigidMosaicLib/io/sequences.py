@@ -48,7 +48,9 @@ def read_sequence(path: Path, warn: Warn) -> RawFrames:
     except InputError:
         raise
     except (nrrd.NRRDError, KeyError, ValueError, IndexError, StopIteration) as error:
-        raise InputError(f"its header is damaged or incomplete ({type(error).__name__}: {str(error)[:60]!r})") from error
+        raise InputError(
+            f"its header is damaged or incomplete ({type(error).__name__}: {str(error)[:60]!r})"
+        ) from error
     check_frame_size(layout.shape[1], layout.shape[0])
     if not 1 <= layout.shape[2] <= 4 or layout.count < 1:
         raise InputError(f"it holds {layout.count} frames of {layout.shape[2]} channels, which is not video")
@@ -62,7 +64,10 @@ def _nrrd_layout(path: Path) -> _Layout:
         header = nrrd.read_header(file)
         offset = file.tell()
     sizes = [int(size) for size in header["sizes"]]
-    kinds = [kind.lower() for kind in header.get("kinds") or ["vector"] * (sizes[0] <= 4) + ["domain"] * (len(sizes) - (sizes[0] <= 4))]
+    kinds = [
+        kind.lower()
+        for kind in header.get("kinds") or ["vector"] * (sizes[0] <= 4) + ["domain"] * (len(sizes) - (sizes[0] <= 4))
+    ]
     leading = [] if kinds[0] in _SPATIAL else [sizes.pop(0)]
     interleaved = bool(leading) and (any(key.startswith("axis 0 index") for key in header) or leading[0] > 4)
     width, height, *rest = sizes
@@ -97,7 +102,9 @@ def _metaimage_layout(path: Path) -> _Layout:
     dtype = _dtype(header["ElementType"].removeprefix("MET_").removesuffix("_ARRAY").lower(), big)
     data = (path, offset) if header["ElementDataFile"] == "LOCAL" else (path.parent / header["ElementDataFile"], 0)
     shape = height, width, int(header.get("ElementNumberOfChannels", 1))
-    return _Layout(*data, header.get("CompressedData", "").lower() == "true", dtype, math.prod(rest), shape, _plus_times(header))
+    return _Layout(
+        *data, header.get("CompressedData", "").lower() == "true", dtype, math.prod(rest), shape, _plus_times(header)
+    )
 
 
 def _dtype(name: str, big_endian: bool) -> np.dtype:

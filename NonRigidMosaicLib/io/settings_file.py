@@ -37,7 +37,7 @@ def _decode(data: bytes) -> str:
         encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
     else:
         encoding = "utf-8-sig"
-    return "\n".join(data.decode(encoding, "replace").replace("\xa0", " ").rstrip("\x1a\0").splitlines())
+    return "\n".join(data.decode(encoding, "replace").replace("\xa0", " ").rstrip("\x1a\0").splitlines()) + "\n"
 
 
 def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:

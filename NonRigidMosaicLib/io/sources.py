@@ -50,7 +50,11 @@ def read_frames(
 def fit_to_scan(rgb: np.ndarray, scan: Mosaicker) -> np.ndarray:
     """A live or resumed source may change size; a scan's frames cannot."""
     engine = scan._engine
-    return rgb if engine is None or engine.mapper.last is None else fit_into(rgb, engine.resolution.width, engine.resolution.height)
+    return (
+        rgb
+        if engine is None or engine.mapper.last is None
+        else fit_into(rgb, engine.resolution.width, engine.resolution.height)
+    )
 
 
 class Recording:

@@ -78,7 +78,9 @@ def _decoded(container: Any, stream: Any, warn: Warn) -> Iterator[Any]:
     if stream.frames and container.format.name != "avi":  # AVI counts dropped frames too
         damaged |= packets < stream.frames - 1
     elif len(container.streams) == 1 or stream.frames:
-        stated = stream.frames / float(stream.average_rate) if stream.frames else (container.duration or 0) / av.time_base
+        stated = (
+            stream.frames / float(stream.average_rate) if stream.frames else (container.duration or 0) / av.time_base
+        )
         damaged |= reached - (container.start_time or 0) / av.time_base < 0.95 * stated - 0.25
     if damaged:
         warn("the video is damaged or cut short; using the frames that could be read")

@@ -33,6 +33,7 @@ class Phantom:
     glare: bool = True
     rim: bool = False
     seed: int = 0
+    density: int | None = None  # of the surface's texture; by default, about that of the frames
 
     def __iter__(self) -> Iterator[np.ndarray]:
         return (self.frame(index) for index in range(self.frames))
@@ -45,7 +46,9 @@ class Phantom:
         tissue, grid = self._tissue, self._coarse_pixels
         material, slant = self._trace(index, grid)
         at = self._enlarge(np.dstack([material.real, material.imag]) + np.array(self.extent) / 2, self.size)
-        rgb = cv2.remap(tissue.colour, (at + 0.5) * tissue.density - 0.5, None, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REFLECT)
+        rgb = cv2.remap(
+            tissue.colour, (at + 0.5) * tissue.density - 0.5, None, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REFLECT
+        )
         light = (1.12 + 0.06 * np.sin(index / 17)) * (1 - 0.4 * np.abs(self._ray(grid) * _FOCAL / 275) ** 2)
         image = rgb * self._enlarge(light, self.size)[..., None]
         if self.glare:
@@ -76,7 +79,7 @@ class Phantom:
 
     @cached_property
     def _tissue(self) -> Tissue:
-        return grow_tissue(*self.extent, max(1, min(3, round(self.size[0] / 480))), self.seed)
+        return grow_tissue(*self.extent, self.density or max(1, min(3, round(self.size[0] / 480))), self.seed)
 
     @cached_property
     def _stride(self) -> int:
@@ -90,7 +93,9 @@ class Phantom:
 
     def _enlarge(self, coarse: np.ndarray, size: tuple[int, int]) -> np.ndarray:
         step = self._stride
-        return cv2.resize(coarse.astype(np.float32), None, fx=step, fy=step)[step : step + size[1], step : step + size[0]].copy()
+        return cv2.resize(coarse.astype(np.float32), None, fx=step, fy=step)[
+            step : step + size[1], step : step + size[0]
+        ].copy()
 
     @cached_property
     def _rim(self) -> np.ndarray:
@@ -99,7 +104,9 @@ class Phantom:
 
     @cached_property
     def _noise(self) -> np.ndarray:
-        return 1.5 * np.random.default_rng(self.seed).standard_normal((self.size[1] + 64, self.size[0] + 64, 3), np.float32)
+        return 1.5 * np.random.default_rng(self.seed).standard_normal(
+            (self.size[1] + 64, self.size[0] + 64, 3), np.float32
+        )
 
 
 SAMPLE = Phantom(size=(640, 360), rim=True)

@@ -33,7 +33,11 @@ def grow_tissue(width: int, height: int, density: int, seed: int) -> Tissue:
     fat = np.clip(3.5 * (noise(170) + 0.3 * noise(36) + 0.25 * lobes - 1.0), 0, 1)[..., None]
     colour = (_SEROSA + flush * (_FLUSH - _SEROSA)) * (1 - fat) + _FAT * (0.84 + 0.17 * lobes[..., None]) * fat
     colour *= (1 + 0.03 * noise(5) + 0.025 * noise(2.2))[..., None]
-    for absorption, calibre, spacing, depth in ((_VEIN, 7.0, 330, 1.3), (_ARTERY, 4.0, 230, 0.7), (_ARTERY, 1.3, 85, 0.5)):
+    for absorption, calibre, spacing, depth in (
+        (_VEIN, 7.0, 330, 1.3),
+        (_ARTERY, 4.0, 230, 0.7),
+        (_ARTERY, 1.3, 85, 0.5),
+    ):
         blood = np.zeros(colour.shape[:2], np.uint8)
         for _ in range(width * height // spacing**2):
             start = complex(random.uniform(0, width), random.uniform(0, height))
@@ -45,14 +49,18 @@ def grow_tissue(width: int, height: int, density: int, seed: int) -> Tissue:
     return Tissue(np.clip(colour, 0, 255).astype(np.uint8), relief, ripple, density)
 
 
-def _draw_vessel(blood: np.ndarray, random: np.random.Generator, at: complex, heading: float, calibre: float, density: int) -> None:
+def _draw_vessel(
+    blood: np.ndarray, random: np.random.Generator, at: complex, heading: float, calibre: float, density: int
+) -> None:
     bend = 0.0
     while calibre > 0.55:
         bend = 0.6 * bend + random.normal(0, 0.3 / calibre**0.5)
         heading += bend
         end = at + 5 * np.exp(1j * heading)
         ends = [(round(16 * density * point.real), round(16 * density * point.imag)) for point in (at, end)]
-        cv2.line(blood, ends[0], ends[1], min(255, round(120 * calibre)), max(1, round(calibre * density)), cv2.LINE_AA, 4)
+        cv2.line(
+            blood, ends[0], ends[1], min(255, round(120 * calibre)), max(1, round(calibre * density)), cv2.LINE_AA, 4
+        )
         at, calibre = end, calibre * 0.985 - 0.02
         if random.random() < 0.07:
             _draw_vessel(blood, random, at, heading + random.choice([-0.8, 0.8]), 0.62 * calibre, density)

@@ -40,7 +40,10 @@ def from_mailbox(mailbox: Mailbox, count: int | None = None) -> Feed:
 def from_scope(options: Options) -> Feed:
     client = ScopeClient(options.host, options.port, device=options.device)
     feed = from_mailbox(client.mailbox)
-    feed.note, feed.close = lambda: f"{options.host}:{options.port}: {client.trouble}" if client.trouble else "", client.close
+    feed.note, feed.close = (
+        lambda: f"{options.host}:{options.port}: {client.trouble}" if client.trouble else "",
+        client.close,
+    )
     return feed
 
 

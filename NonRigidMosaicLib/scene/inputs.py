@@ -144,4 +144,6 @@ class WholeSequence(SceneInput):
 
 def _is_proxy(node: Any) -> bool:
     scene, kind = node.GetScene(), "vtkMRMLSequenceBrowserNode"
-    return any(scene.GetNthNodeByClass(i, kind).IsProxyNodeID(node.GetID()) for i in range(scene.GetNumberOfNodesByClass(kind)))
+    return any(
+        scene.GetNthNodeByClass(i, kind).IsProxyNodeID(node.GetID()) for i in range(scene.GetNumberOfNodesByClass(kind))
+    )

@@ -1,5 +1,6 @@
 """The Slicer module's logic: no Qt, and usable from the Python console. Its methods follow Slicer's camelCase."""
 
+import gc
 import logging
 import math
 import os
@@ -42,7 +43,11 @@ class MosaicLogic:
         self._input: SceneInput | None = None
         self._progress = Progress()
         self._in_use: list[Any] = []
-        events = {scene.StartCloseEvent: self._on_close, scene.StartImportEvent: self._on_import, scene.NodeRemovedEvent: self._on_removal}
+        events = {
+            scene.StartCloseEvent: self._on_close,
+            scene.StartImportEvent: self._on_import,
+            scene.NodeRemovedEvent: self._on_removal,
+        }
         self._tags = [scene.AddObserver(event, handler) for event, handler in events.items()]
 
     # What to scan, and how
@@ -203,6 +208,7 @@ class MosaicLogic:
         self._outputs.create()
         self._in_use = [self._parameters[role] for role in ROLES] + (self._input.watched if self._input else [])
         self._worker = Worker(self._session, settings, activity, task)
+        gc.collect()  # else the collector may destroy abandoned MRML or Qt objects on the worker's thread
         self._worker.thread.start()
         self._on_busy()
 

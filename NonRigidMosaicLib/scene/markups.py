@@ -23,7 +23,7 @@ def points_on(mosaic: Any, node: Any) -> dict[int, complex]:
     for index in range(node.GetNumberOfControlPoints()):
         right, front, up = node.GetNthControlPointPosition(index)
         volume = mosaic.GetScene().GetNodeByID(node.GetNthControlPointAssociatedNodeID(index) or "")
-        ours = volume is None or volume.IsA("vtkMRMLVolumeNode") and volume.GetOrigin() == mosaic.GetOrigin()
+        ours = volume is None or (volume.IsA("vtkMRMLVolumeNode") and volume.GetOrigin() == mosaic.GetOrigin())
         inside = bounds[0] <= right <= bounds[1] and bounds[2] <= front <= bounds[3] and abs(up) < _THICKNESS
         if ours and inside and node.GetNthControlPointPositionStatus(index) == node.PositionDefined:
             found[index] = complex(right, front)
@@ -32,7 +32,10 @@ def points_on(mosaic: Any, node: Any) -> dict[int, complex]:
 
 def move(mosaic: Any, carry: Callable[[np.ndarray], np.ndarray]) -> None:
     scene = mosaic.GetScene()
-    nodes = [scene.GetNthNodeByClass(i, "vtkMRMLMarkupsNode") for i in range(scene.GetNumberOfNodesByClass("vtkMRMLMarkupsNode"))]
+    nodes = [
+        scene.GetNthNodeByClass(i, "vtkMRMLMarkupsNode")
+        for i in range(scene.GetNumberOfNodesByClass("vtkMRMLMarkupsNode"))
+    ]
     found = {node: points for node in nodes if (points := points_on(mosaic, node))}
     if not found:
         return
@@ -41,7 +44,9 @@ def move(mosaic: Any, carry: Callable[[np.ndarray], np.ndarray]) -> None:
         blocked = node.StartModify()
         for (index, before), after in zip(points.items(), moved, strict=False):
             if after != before:
-                node.SetNthControlPointPosition(index, after.real, after.imag, node.GetNthControlPointPosition(index)[2])
+                node.SetNthControlPointPosition(
+                    index, after.real, after.imag, node.GetNthControlPointPosition(index)[2]
+                )
         node.EndModify(blocked)
 
 

@@ -11,7 +11,11 @@ from . import markups, state_node, volumes
 from .parameters import Options, Parameters
 from .publisher import Update
 
-_LINES = {"Outline": ("Mosaic current view", (0.4, 1, 0.4)), "Path": ("Mosaic scope path", (0.35, 0.9, 1)), "Nodes": ("Mosaic nodes", (1, 1, 0.4))}
+_LINES = {
+    "Outline": ("Mosaic current view", (0.4, 1, 0.4)),
+    "Path": ("Mosaic scope path", (0.35, 0.9, 1)),
+    "Nodes": ("Mosaic nodes", (1, 1, 0.4)),
+}
 ROLES = ("Mosaic", "Uncertainty", "View", "Colours", state_node.ROLE, *_LINES)
 _UNCALIBRATED = " (uncalibrated, lengths in pixels)"
 _VIEW_HEIGHT = -100.0  # away from the mosaic's plane, so that its markups do not show on the video
@@ -28,12 +32,16 @@ class Outputs:
         parameters = self._parameters
         for role, name in (("Mosaic", "Mosaic" + _UNCALIBRATED), ("View", "Scope view")):
             if parameters[role] is None:
-                parameters[role] = node = self._volume("vtkMRMLVectorVolume", name, self._scene.GetNodeByID("vtkMRMLColorTableNodeGrey"))
+                parameters[role] = node = self._volume(
+                    "vtkMRMLVectorVolume", name, self._scene.GetNodeByID("vtkMRMLColorTableNodeGrey")
+                )
                 node.SetVoxelVectorType(node.VoxelVectorTypeColorRGB)
                 node.GetDisplayNode().SetWindowLevelMinMax(0, 255)
                 volumes.place(node, (0, 0), 1.0, _VIEW_HEIGHT * (role == "View"))
         if parameters["Uncertainty"] is None:
-            parameters["Uncertainty"] = node = self._volume("vtkMRMLScalarVolume", "Mosaic uncertainty", self._colours())
+            parameters["Uncertainty"] = node = self._volume(
+                "vtkMRMLScalarVolume", "Mosaic uncertainty", self._colours()
+            )
             node.GetDisplayNode().SetThreshold(0, 1e6)
             node.GetDisplayNode().ApplyThresholdOn()
             node.GetDisplayNode().InterpolateOff()
@@ -56,7 +64,9 @@ class Outputs:
             if (node := self._parameters[role]) and node.GetDisplayNode():
                 node.GetDisplayNode().SetVisibility(visible)
         if mosaic := self._parameters["Mosaic"]:
-            mosaic.SetName(mosaic.GetName().removesuffix(_UNCALIBRATED) + _UNCALIBRATED * (options.mm_per_pixel is None))
+            mosaic.SetName(
+                mosaic.GetName().removesuffix(_UNCALIBRATED) + _UNCALIBRATED * (options.mm_per_pixel is None)
+            )
 
     def apply(self, update: Update) -> list[Any]:
         """Gives the arrays that were replaced. Freeing them takes milliseconds, which another thread can spare."""
@@ -78,7 +88,9 @@ class Outputs:
         if (node := parameters["Uncertainty"]) and not node.GetAttribute("NonRigidMosaic.Windowed"):
             node.SetAttribute("NonRigidMosaic.Windowed", "true")  # once, so that the user's own window stays
             paper_sigma = not parameters.settings.tracking.align_to_map
-            node.GetDisplayNode().SetWindowLevelMinMax(0, _UNSURE * update.resolution.factors[0] * (10 if paper_sigma else 1))
+            node.GetDisplayNode().SetWindowLevelMinMax(
+                0, _UNSURE * update.resolution.factors[0] * (10 if paper_sigma else 1)
+            )
         for role, points in update.lines.items():
             lines = points[:, None] + _CROSS * update.resolution.factors[0] if role == "Nodes" else points[None]
             if parameters[role]:
@@ -105,7 +117,10 @@ class Outputs:
                 node.GetPolyData().Modified()
 
     def _volume(self, kind: str, name: str, colours: Any) -> Any:
-        node, display = self._scene.AddNewNodeByClass(f"{kind}Node", name), self._scene.AddNewNodeByClass(f"{kind}DisplayNode")
+        node, display = (
+            self._scene.AddNewNodeByClass(f"{kind}Node", name),
+            self._scene.AddNewNodeByClass(f"{kind}DisplayNode"),
+        )
         display.AutoWindowLevelOff()  # it would alter the colours
         display.SetScalarRangeFlag(display.UseManualScalarRange)  # else every update scans every pixel
         display.SetAndObserveColorNodeID(colours.GetID() if colours else None)
@@ -114,7 +129,9 @@ class Outputs:
 
     def _colours(self) -> Any:
         if self._parameters["Colours"] is None:
-            self._parameters["Colours"] = node = self._scene.AddNewNodeByClass("vtkMRMLColorTableNode", "Mosaic uncertainty colours")
+            self._parameters["Colours"] = node = self._scene.AddNewNodeByClass(
+                "vtkMRMLColorTableNode", "Mosaic uncertainty colours"
+            )
             node.SetHideFromEditors(False)  # so that the Save dialog writes it
             node.SetTypeToUser()
             node.SetNumberOfColors(256)
@@ -138,9 +155,15 @@ class Outputs:
 def _poly_data(lines: np.ndarray) -> Any:
     """One polyline for each row of complex R + iA points."""
     data, points, cells = vtk.vtkPolyData(), vtk.vtkPoints(), vtk.vtkCellArray()
-    points.SetData(numpy_support.numpy_to_vtk(np.column_stack([lines.real.ravel(), lines.imag.ravel(), np.zeros(lines.size)]), deep=True))
+    points.SetData(
+        numpy_support.numpy_to_vtk(
+            np.column_stack([lines.real.ravel(), lines.imag.ravel(), np.zeros(lines.size)]), deep=True
+        )
+    )
     if lines.shape[1] > 1:
-        cells.SetData(lines.shape[1], numpy_support.numpy_to_vtk(np.arange(lines.size), deep=True, array_type=vtk.VTK_ID_TYPE))
+        cells.SetData(
+            lines.shape[1], numpy_support.numpy_to_vtk(np.arange(lines.size), deep=True, array_type=vtk.VTK_ID_TYPE)
+        )
     data.SetPoints(points)
     data.SetLines(cells)
     return data

@@ -70,7 +70,9 @@ class Parameters:
         try:
             self._write("Options", asdict(replace(self.options, **changes)))
         except TypeError as error:
-            raise InputError(f"the options are {', '.join(asdict(Options()))}; not all of {', '.join(changes)}") from error
+            raise InputError(
+                f"the options are {', '.join(asdict(Options()))}; not all of {', '.join(changes)}"
+            ) from error
 
     @property
     def settings(self) -> Settings:

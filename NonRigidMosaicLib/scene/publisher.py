@@ -126,5 +126,9 @@ class Publisher:
         nodes = lattice_under(mesh, tracking.node_spacing) if tracking.method == "nodes" else mesh.points.ravel()
         lines = {"Outline": np.append(mesh.outline, mesh.outline[0]), "Nodes": nodes, "Path": self._path}
         for role, points in lines.items():
-            here = [patch_of(point) == patch for point in points] if role == "Path" else np.full(len(points), self.on_mosaic)
+            here = (
+                [patch_of(point) == patch for point in points]
+                if role == "Path"
+                else np.full(len(points), self.on_mosaic)
+            )
             update.lines[role] = resolution.to_video(points[here])

@@ -3,11 +3,13 @@
 import tempfile
 from importlib.util import find_spec
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from ..errors import InputError, MosaicError
 from ..io.atomic import replacing
-from ..mosaicker import Mosaicker
+
+if TYPE_CHECKING:
+    from ..mosaicker import Mosaicker
 
 
 def require_slicer_core() -> None:
@@ -26,7 +28,9 @@ class StandaloneScene:
         self.application.GetColorLogic().SetMRMLScene(self.scene)
         self.application.GetColorLogic().AddDefaultColorNodes()
         slicer.vtkMRMLSliceNode.AddDefaultSliceOrientationPresets(self.scene, True)
-        self._logics = {name: getattr(slicer, f"vtkSlicer{name}Logic")() for name in ("Volumes", "Markups", "Sequences")}
+        self._logics = {
+            name: getattr(slicer, f"vtkSlicer{name}Logic")() for name in ("Volumes", "Markups", "Sequences")
+        }
         for name, logic in self._logics.items():
             logic.SetMRMLApplicationLogic(self.application)
             logic.SetMRMLScene(self.scene)
@@ -48,7 +52,7 @@ class StandaloneScene:
         return view
 
 
-def write_scene(path: Path, scan: Mosaicker, spacing: float | None) -> None:
+def write_scene(path: Path, scan: "Mosaicker", spacing: float | None) -> None:
     """A bundle that the Slicer module can measure on, refine and resume."""
     from .outputs import Outputs
     from .parameters import Parameters

@@ -59,7 +59,9 @@ class Worker:
         self.traceback = ""
         self.thread = threading.Thread(target=self._run, args=(task,), name="mosaic-engine", daemon=True)
 
-    def map(self, open_feed: Callable[[int], Feed], source: str, preparation: Preparation, mask: np.ndarray | None) -> str:
+    def map(
+        self, open_feed: Callable[[int], Feed], source: str, preparation: Preparation, mask: np.ndarray | None
+    ) -> str:
         """`source` names a recording, so that going on with the same one starts where it stopped."""
         session, scan = self.session, self._scan
         for share in () if scan.settings in _warmed else warm_up(scan.settings):
@@ -114,7 +116,9 @@ class Worker:
 
     def _add(self, rgb: np.ndarray, seconds: float | None, mask: np.ndarray | None) -> None:
         if mask is not None and mask.shape != rgb.shape[:2]:
-            raise InputError(f"the mask is {mask.shape[1]} x {mask.shape[0]}, but the scope view is {rgb.shape[1]} x {rgb.shape[0]}")
+            raise InputError(
+                f"the mask is {mask.shape[1]} x {mask.shape[0]}, but the scope view is {rgb.shape[1]} x {rgb.shape[0]}"
+            )
         mask = None if mask is None else fit_to_scan(mask * np.uint8(255), self._scan)
         result = self._scan.add_frame(fit_to_scan(rgb, self._scan), mask=mask, timestamp=seconds)
         self.session.position += 1

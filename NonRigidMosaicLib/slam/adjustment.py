@@ -43,7 +43,9 @@ def adjust(
         parts.append(_equations(link, meshes, slots, effort))
         if count % _LINKS_A_STEP == 0:
             yield
-    corners_a, shares_a, corners_b, shares_b, metric, wanted = (np.concatenate(part) for part in zip(*parts, strict=True))
+    corners_a, shares_a, corners_b, shares_b, metric, wanted = (
+        np.concatenate(part) for part in zip(*parts, strict=True)
+    )
     each = len(prior.band)
     size = len(free) * each
 
@@ -51,7 +53,9 @@ def adjust(
         return gather(change, corners_a, shares_a) - gather(change, corners_b, shares_b)
 
     def forces(offsets: np.ndarray, weighted: np.ndarray) -> np.ndarray:
-        return scatter(offsets, corners_a, shares_a, weighted, size) - scatter(offsets, corners_b, shares_b, weighted, size)
+        return scatter(offsets, corners_a, shares_a, weighted, size) - scatter(
+            offsets, corners_b, shares_b, weighted, size
+        )
 
     def resistance(change: np.ndarray) -> np.ndarray:
         return _each_block(prior.total.indptr, prior.total.indices, prior.total.data, change)
@@ -93,7 +97,9 @@ def adjust(
     return adjusted
 
 
-def _equations(link: Link, meshes: dict[KeyFrame, Mesh], slots: dict[KeyFrame, int], effort: Effort) -> tuple[np.ndarray, ...]:
+def _equations(
+    link: Link, meshes: dict[KeyFrame, Mesh], slots: dict[KeyFrame, int], effort: Effort
+) -> tuple[np.ndarray, ...]:
     """Unknowns are in each key frame's own pixels, and equations in those of the link's first frame."""
     first, second, every = meshes[link.first], meshes[link.second], np.s_[:: effort.thinning]
     here, there = link.matches.here[every].copy(), link.matches.there[every].copy()

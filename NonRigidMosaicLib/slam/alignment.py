@@ -75,7 +75,9 @@ def align_to_map(view: View, fix: Fix, atlas: Atlas, last: Placed | None) -> Fix
     """The `last` frame covers the leading edge, which no key frame shows yet."""
     keys = choose_references(atlas, fix.mesh, neighbourhood(fix))
     grid, matcher = fix.mesh.grid, view.matcher
-    guesses = {placed: fix.mesh.into(placed) for placed in [*(key.mesh for key in keys), *([last.fix.mesh] if last else [])]}
+    guesses = {
+        placed: fix.mesh.into(placed) for placed in [*(key.mesh for key in keys), *([last.fix.mesh] if last else [])]
+    }
     # Where the key frames' finest detail served well a frame ago, nothing more is needed.
     served = np.zeros(grid.vertices.shape) if last is None or last.fix.held is None else last.fix.held
     served = served * (grid.inset(guesses[keys[0].mesh].points) > 0)
@@ -96,7 +98,9 @@ def align_to_map(view: View, fix: Fix, atlas: Atlas, last: Placed | None) -> Fix
     mesh = unfold(mesh)
 
     each_miss = np.split(miss, np.cumsum([len(matches) for matches in found])[:-1])
-    agreeing = [agreement(matches, part, job.level) for job, matches, part in zip(passes, found, each_miss, strict=True)]
+    agreeing = [
+        agreement(matches, part, job.level) for job, matches, part in zip(passes, found, each_miss, strict=True)
+    ]
     references: dict[KeyFrame, Matches | None] = {}
     for key, matches, part in zip(keys, found, each_miss, strict=False):
         held = matches[matches.found & (part < 1.5)]

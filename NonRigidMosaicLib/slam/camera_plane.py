@@ -21,7 +21,9 @@ def fit_cameras(keys: list[KeyFrame], links: list[Link]) -> dict[KeyFrame, Mesh]
     """The flat placements that best explain the links. Errors count in image pixels, so shrinking gains nothing."""
     grid, order = keys[0].mesh.grid, {key: i for i, key in enumerate(keys)}
     focal = _FOCAL_LENGTH * 2 * abs(grid.centre)
-    picks = [np.linspace(0, len(link.matches) - 1, min(len(link.matches), _MATCHES_A_LINK)).astype(int) for link in links]
+    picks = [
+        np.linspace(0, len(link.matches) - 1, min(len(link.matches), _MATCHES_A_LINK)).astype(int) for link in links
+    ]
     here = np.concatenate([link.matches.here[pick] for link, pick in zip(links, picks, strict=True)]) - grid.centre
     there = np.concatenate([link.matches.there[pick] for link, pick in zip(links, picks, strict=True)]) - grid.centre
     ends = np.repeat([(order[link.first], order[link.second]) for link in links], [len(pick) for pick in picks], axis=0)
@@ -48,7 +50,11 @@ def fit_cameras(keys: list[KeyFrame], links: list[Link]) -> dict[KeyFrame, Mesh]
         stay = np.tile([1e-8, 1e-8, 1e-2, 1e-2, _USUAL_TILT**-2, _USUAL_TILT**-2], len(keys))
         normal = jacobian.T @ sparse.diags(weights) @ jacobian + sparse.diags(stay)
         gradient = jacobian.T @ (weights * error.view(float)) + stay * (poses - start).view(float).ravel()
-        step = spsolve((normal + damping * sparse.diags(normal.diagonal())).tocsc(), -gradient).view(complex).reshape(-1, 3)
+        step = (
+            spsolve((normal + damping * sparse.diags(normal.diagonal())).tocsc(), -gradient)
+            .view(complex)
+            .reshape(-1, 3)
+        )
         poses = poses + step * min(1.0, 0.3 / max(np.abs(step[:, 1:]).max(), 1e-9))
         poses[:, 2] *= _MOST_TILT / np.maximum(np.abs(poses[:, 2]), _MOST_TILT)
         damping *= 0.1

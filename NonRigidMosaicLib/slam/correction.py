@@ -30,7 +30,9 @@ def join(atlas: Atlas, link: Link) -> Moves:
     turn, here, there = mismatch(link, link.first.mesh, link.second.mesh)
     if patch_of(here) < patch_of(there):
         turn, here, there = 1 / turn, there, here
-    return {key: Mesh(key.mesh.grid, there + turn * (key.mesh.points - here)) for key in atlas.patches()[patch_of(here)]}
+    return {
+        key: Mesh(key.mesh.grid, there + turn * (key.mesh.points - here)) for key in atlas.patches()[patch_of(here)]
+    }
 
 
 def correct(atlas: Atlas, causes: list[Link]) -> Generator[None, None, Moves | None]:
@@ -57,6 +59,7 @@ def correct(atlas: Atlas, causes: list[Link]) -> Generator[None, None, Moves | N
     effort = Effort(atlas.grid.coarser, _STIFFNESS, (30.0, 2.0), 12, thinning=3)
     moves = yield from adjust(meshes, free, links, effort)
     believable = all(
-        is_sound(mesh) and 1 / _MOST_RESCALING < mesh.scale / key.mesh.scale < _MOST_RESCALING for key, mesh in moves.items()
+        is_sound(mesh) and 1 / _MOST_RESCALING < mesh.scale / key.mesh.scale < _MOST_RESCALING
+        for key, mesh in moves.items()
     )
     return moves if believable else None

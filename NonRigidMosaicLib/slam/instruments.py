@@ -23,7 +23,9 @@ _STIFFNESS = Stiffness(20.0, 0.01)
 def find_instruments(view: View, last: Detail, flow: Mesh) -> tuple[np.ndarray, Mesh] | None:
     """A mask of instruments, and the `flow` into the `last` frame as it would be without them."""
     visible = view.visible[::_STEP, ::_STEP] > 0
-    pale = cv2.morphologyEx(((view.likeness[::_STEP, ::_STEP] < _PALE) & visible).view(np.uint8), cv2.MORPH_OPEN, square(1))
+    pale = cv2.morphologyEx(
+        ((view.likeness[::_STEP, ::_STEP] < _PALE) & visible).view(np.uint8), cv2.MORPH_OPEN, square(1)
+    )
     if not _LEAST_AREA <= cv2.countNonZero(pale) <= _MOST_SHARE * visible.sum():
         return None
     _, labels, boxes, _ = cv2.connectedComponentsWithStats(pale)
@@ -40,11 +42,15 @@ def find_instruments(view: View, last: Detail, flow: Mesh) -> tuple[np.ndarray, 
     matches = view.matcher.match(last, around, 0, 12, where=lambda points: _at(near_edge, points))
     slipped = ~matches.found | (np.abs(around(matches.here) - matches.there) > _SLIP)
     owners = _at(labels, matches.here)
-    guilty = suspects & (np.bincount(owners, slipped, len(boxes)) > 0.5 * np.bincount(owners, minlength=len(boxes)) + 0.5)
+    guilty = suspects & (
+        np.bincount(owners, slipped, len(boxes)) > 0.5 * np.bincount(owners, minlength=len(boxes)) + 0.5
+    )
     if not guilty.any():
         return None
     region = guilty[labels].view(np.uint8)
-    mask = cv2.resize(cv2.dilate(region, square(2)) * np.uint8(255), None, fx=_STEP, fy=_STEP, interpolation=cv2.INTER_NEAREST)
+    mask = cv2.resize(
+        cv2.dilate(region, square(2)) * np.uint8(255), None, fx=_STEP, fy=_STEP, interpolation=cv2.INTER_NEAREST
+    )
     return mask[: flow.grid.height, : flow.grid.width], around if (guilty == suspects).all() else _bridged(flow, region)
 
 

@@ -64,7 +64,9 @@ class KeyPolicy:
 
 def _novelty(view: View, mesh: Mesh, keys: list[KeyFrame]) -> float:
     """The share of the view that no key frame shows, from how far its outline lies outside theirs."""
-    outlines, _ = cv2.findContours(np.ascontiguousarray(view.visible[::4, ::4]), cv2.RETR_EXTERNAL, cv2.CHAIN_APPROX_NONE)
+    outlines, _ = cv2.findContours(
+        np.ascontiguousarray(view.visible[::4, ::4]), cv2.RETR_EXTERNAL, cv2.CHAIN_APPROX_NONE
+    )
     outline = 4 * (max(outlines, key=len)[::4, 0] @ np.array([1, 1j]))
     inward = (mesh.grid.centre - outline) / (np.abs(mesh.grid.centre - outline) + 1e-9)
     unseen = mesh((outline + np.array([2, 6, 10, 14, 18, 22])[:, None] * inward).ravel())
@@ -72,6 +74,8 @@ def _novelty(view: View, mesh: Mesh, keys: list[KeyFrame]) -> float:
         assert key.source is not None
         pixels = key.mesh.inverse(unseen)
         inside = mesh.grid.inset(pixels) > 0.5
-        inside[inside] = key.source.doubt[pixels[inside].imag.astype(int) // 2, pixels[inside].real.astype(int) // 2] < 255
+        inside[inside] = (
+            key.source.doubt[pixels[inside].imag.astype(int) // 2, pixels[inside].real.astype(int) // 2] < 255
+        )
         unseen = unseen[~inside]
     return len(unseen) * 16 * 4 / cv2.countNonZero(view.visible)

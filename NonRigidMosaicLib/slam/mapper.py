@@ -79,7 +79,9 @@ class Mapper:
     def _keep(self, placed: Placed) -> KeyFrame:
         fix, number = placed.fix, len(self.atlas.keys)
         sigma = fix.sigma / fix.mesh.scale
-        key = KeyFrame(number, placed.index, fix.mesh, sigma, placed.sight, placed.thumbnail, placed.source, placed.exposure)
+        key = KeyFrame(
+            number, placed.index, fix.mesh, sigma, placed.sight, placed.thumbnail, placed.source, placed.exposure
+        )
         key.parents = tuple(fix.references)
         for other, matches in fix.references.items():
             if matches is not None:

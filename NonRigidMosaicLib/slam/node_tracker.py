@@ -38,7 +38,9 @@ class NodeTracker:
         # A feature seen in both frames keeps its variance, plus its error; any other takes the nodes'.
         carried = feature_variance[before] + fit.errors**2
         falloff, growth = self._tracking.node_falloff, self._tracking.uncertainty_growth
-        bounded = uncertainty.bound_by_features(nodes.variance, nodes.pixels, view.features.points[after], carried, growth)
+        bounded = uncertainty.bound_by_features(
+            nodes.variance, nodes.pixels, view.features.points[after], carried, growth
+        )
         nodes = replace(nodes, variance=bounded)
         self._frames += 1
         if self._loops.close and self._frames % self._loops.interval == 0:

@@ -33,7 +33,7 @@ class PatchTracker:
     def _attempts(self, view: View, last_view: Sight) -> Iterator[Registration]:
         coarse = self._grid.coarser
         yield register(view.matcher, last_view.detail, Mesh.identity(coarse, self._velocity), (2, 1))
-        yield register(view.matcher, last_view.detail, Mesh.identity(coarse, self._velocity / 2), (3, 2, 1))
+        yield register(view.matcher, last_view.detail, Mesh.identity(coarse), (3, 2, 1))
         guess = guess_by_features(view.features, last_view.features, coarse)
         if guess is not None:
             yield register(view.matcher, last_view.detail, guess, (2, 1))

@@ -78,7 +78,9 @@ class Places:
 
     def _unlinked_neighbours(self, key: KeyFrame) -> Iterator[KeyFrame]:
         """Overlapping key frames, those farthest in time from any that is linked first."""
-        others = [other for other in self._atlas.around(key.mesh) if other.number < key.number and not _well_tied(key, other)]
+        others = [
+            other for other in self._atlas.around(key.mesh) if other.number < key.number and not _well_tied(key, other)
+        ]
         overlap = self._atlas.compare(key.mesh, others)[1].mean(axis=1)
         numbers, covered = np.array([other.number for other in others]), [key.number, *(k.number for k in key.links)]
         for _ in range(_NEIGHBOURS_TRIED if others else 0):

@@ -11,7 +11,9 @@ from .key_frames import KeyFrame, Link
 _CLOSING_WEIGHT = 3000.0
 
 
-def solve_differences(count: int, ends: np.ndarray, wanted: np.ndarray, weights: np.ndarray, stay: np.ndarray) -> np.ndarray:
+def solve_differences(
+    count: int, ends: np.ndarray, wanted: np.ndarray, weights: np.ndarray, stay: np.ndarray
+) -> np.ndarray:
     """The x with x[ends[:, 0]] − x[ends[:, 1]] nearest to `wanted`, each x drawn to zero with weight `stay`."""
     rows = np.repeat(np.arange(len(ends)), 2)
     difference = sparse.csr_matrix((np.tile([1.0, -1.0], len(ends)), (rows, ends.ravel())), (len(ends), count))
@@ -25,7 +27,9 @@ def mismatch(link: Link, first: Mesh, second: Mesh) -> tuple[complex, complex, c
     return fit_similarity(here, there)[0], complex(here.mean()), complex(there.mean())
 
 
-def spread_error(meshes: dict[KeyFrame, Mesh], links: list[Link], mismatches: np.ndarray, closing: list[Link]) -> dict[KeyFrame, Mesh]:
+def spread_error(
+    meshes: dict[KeyFrame, Mesh], links: list[Link], mismatches: np.ndarray, closing: list[Link]
+) -> dict[KeyFrame, Mesh]:
     """The first key frame stays. Solving for log scale and angle before shifts avoids any pull toward a smaller map."""
     order = {key: i for i, key in enumerate(meshes)}
     ends = np.array([(order[link.first], order[link.second]) for link in links])

@@ -97,7 +97,9 @@ def _estimate_errors(keys: list[KeyFrame]) -> None:
 def _balance_exposure(keys: list[KeyFrame], lighting: Lighting) -> None:
     order, links = {key: i for i, key in enumerate(keys)}, links_of(keys)
     ends = np.array([(order[link.first], order[link.second]) for link in links])
-    steps = np.array([lighting.exposure_step(link.first.thumbnail, link.second.thumbnail, link.matches) for link in links])
+    steps = np.array(
+        [lighting.exposure_step(link.first.thumbnail, link.second.thumbnail, link.matches) for link in links]
+    )
     exposures = solve_differences(len(keys), ends, steps, np.ones(len(links)), np.full(len(keys), 0.5))
     for key, exposure in zip(keys, exposures.clip(-MOST_EXPOSURE, MOST_EXPOSURE), strict=True):
         key.exposure = float(exposure)

@@ -57,8 +57,12 @@ def register(matcher: PatchMatcher, other: Detail, guess: Mesh, levels: tuple[in
         miss = np.full(len(matches), np.inf)
         if matches.found.sum() >= 3:
             tolerances = (3.0 * 2**level, 1.0 * 2**level)
-            guess, miss = fit_mesh(guess, matches.here, matches.there, matches.information, _STIFFNESS[level], tolerances)
-        result = Registration(guess, matches, agreement(matches, miss, level), result and result.matches[result.agreeing])
+            guess, miss = fit_mesh(
+                guess, matches.here, matches.there, matches.information, _STIFFNESS[level], tolerances
+            )
+        result = Registration(
+            guess, matches, agreement(matches, miss, level), result and result.matches[result.agreeing]
+        )
     assert result is not None
     return result
 

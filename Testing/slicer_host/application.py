@@ -19,6 +19,8 @@ from . import pythonqt
 
 ENTRY = Path(__file__).resolve().parents[2] / "NonRigidMosaic" / "NonRigidMosaic.py"
 
+_APPLICATIONS = []
+
 
 def hold_the_gil(seconds):
     """Idle as Slicer's main thread does, in C and without letting another Python thread run."""
@@ -50,6 +52,7 @@ class Application:
     def __init__(self, entry=ENTRY):
         os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
         self.qt = QtWidgets.QApplication.instance() or QtWidgets.QApplication([])
+        _APPLICATIONS.append(self)  # its scene and widgets must not be left to the collector
         self.mrml = StandaloneScene()
         self.scene = self.mrml.scene
         self.views = {name: self.mrml.add_view(name) for name in ("Red", "Yellow")}

@@ -77,7 +77,9 @@ class ScopeClient:
                 self._device, self._last_image, self.trouble = image.device, heard, ""
                 self.mailbox.put(image.pixels, image.seconds or time.time())
             if parser.others and self.trouble:
-                self.trouble = f"no image from {parser.device!r}; the server sends {', '.join(map(repr, sorted(parser.others)))}"
+                self.trouble = (
+                    f"no image from {parser.device!r}; the server sends {', '.join(map(repr, sorted(parser.others)))}"
+                )
 
     def _warn(self, message: str) -> None:
         self.trouble = message

@@ -15,7 +15,9 @@ from .crc import crc64
 LARGEST_MESSAGE = 256 * 2**20
 HEADER = struct.Struct(">H12s20sQQQ")  # version, type, device, time, body size, CRC
 _EXTENSION = struct.Struct(">HHII")  # its own size, the sizes of the metadata's header and body, message number
-_IMAGE = struct.Struct(">HBBBB3H12f3H3H")  # version, channels, type, byte order, axes, size, matrix, part's offset and size
+_IMAGE = struct.Struct(
+    ">HBBBB3H12f3H3H"
+)  # version, channels, type, byte order, axes, size, matrix, part's offset and size
 _SCALARS = {2: "i1", 3: "u1", 4: "i2", 5: "u2", 6: "i4", 7: "u4", 10: "f4", 11: "f8"}
 _BYTE_ORDERS = {1: ">", 2: "<"}
 
@@ -109,7 +111,11 @@ class Parser:
             raise InputError("it is a 3D volume, not a video frame")
         check_frame_size(width, height)
         dtype, shape = np.dtype(_BYTE_ORDERS[order] + _SCALARS[scalar]), (height, width, channels)
-        if left + columns > width or top + rows > height or len(body) - _IMAGE.size != rows * columns * channels * dtype.itemsize:
+        if (
+            left + columns > width
+            or top + rows > height
+            or len(body) - _IMAGE.size != rows * columns * channels * dtype.itemsize
+        ):
             raise InputError("its size does not fit its pixels")
         if math.prod(shape) * dtype.itemsize > LARGEST_MESSAGE:
             raise InputError("the whole image would exceed the size limit")

@@ -20,7 +20,9 @@ class ScopeServer:
         if not 0 < len(device.encode()) <= 20:
             raise InputError(f"a device name has 1 to 20 bytes, unlike {device!r}")
         try:
-            self._listener = socket.create_server((host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET)
+            self._listener = socket.create_server(
+                (host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET
+            )
         except (OSError, OverflowError) as error:
             raise InputError(f"cannot listen on {host}:{port}: {error}") from error
         self._listener.settimeout(0.25)  # on Windows, Ctrl-C cannot interrupt a blocked accept

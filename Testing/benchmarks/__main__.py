@@ -1,0 +1,17 @@
+import subprocess
+import sys
+from importlib import import_module
+
+from . import __doc__ as usage
+
+ENGINE = ("frames", "history", "memory", "start")
+
+if __name__ == "__main__":
+    names = sys.argv[1:] or ENGINE
+    if not set(names) <= {*ENGINE, "slicer"}:
+        sys.exit(usage)
+    if len(names) == 1:
+        import_module(f"{__package__}.{names[0]}").main()
+    else:
+        for name in names:  # a process each, so that one's memory is not another's
+            subprocess.run([sys.executable, "-m", __package__, name], check=True)

@@ -1,0 +1,43 @@
+"""Whether a frame costs more as the scan grows long or wide, and what a hovering scope costs in memory."""
+
+import gc
+import tracemalloc
+
+import numpy as np
+
+from NonRigidMosaicLib import Mosaicker, Settings
+from NonRigidMosaicLib.phantom.scope import Phantom
+
+from .timing import milliseconds_each, warm
+
+
+def lanes(index, length=2300, apart=170, speed=7):
+    """To and fro, each lane overlapping the last by a third."""
+    lane, along = divmod(speed * index, length + apart)
+    x = min(along, length) - length / 2
+    return complex(-x if lane % 2 else x, apart * lane + max(along - length, 0) - 1020)
+
+
+def report(title, phantom, span):
+    scan = Mosaicker()
+    times = milliseconds_each(scan.add_frame, phantom)
+    early, late = times[:span].mean(), times[-span:].mean()
+    views, keys = scan.mosaic().covered.sum() / (480 * 270), len(scan._engine.mapper.atlas.keys)
+    print(f"{title}, {len(times)} frames, {views:.0f} views, {keys} key frames, {len(scan.patches())} patch: ", end="")
+    print(f"{early:.1f} ms in the first {span} frames and {late:.1f} in the last ({late / early - 1:+.0%})", flush=True)
+
+
+def main():
+    warm(Settings())
+    report("Circling", Phantom(frames=5000), 500)
+    report("Lanes", Phantom(frames=4500, path=lanes, extent=(3000, 2500), tilt=0.03), 700)
+
+    hovering, scan, held = Phantom(path=lambda index: 12 * np.exp(0.05j * index)), Mosaicker(), []
+    for index in range(1501):
+        if index == 400:
+            tracemalloc.start()
+        scan.add_frame(hovering.frame(index))
+        if index in (500, 1500):
+            gc.collect()
+            held.append(tracemalloc.get_traced_memory()[0])
+    print(f"Hovering: {(held[1] - held[0]) / 1000:.0f} bytes a frame")

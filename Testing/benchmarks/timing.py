@@ -1,0 +1,20 @@
+import time
+
+import numpy as np
+
+from NonRigidMosaicLib.warm_up import warm_up
+
+
+def warm(settings):
+    for _ in warm_up(settings):
+        pass
+
+
+def milliseconds_each(step, frames):
+    """Rendering the frames is not counted."""
+    seconds = []
+    for frame in frames:
+        began = time.perf_counter()
+        step(frame)
+        seconds.append(time.perf_counter() - began)
+    return 1e3 * np.array(seconds)

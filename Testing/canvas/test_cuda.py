@@ -1,0 +1,113 @@
+"""The CUDA back end: compiled by NVRTC, run on the CPU, and run on a device where there is one."""
+
+import ctypes
+import shutil
+import sys
+import sysconfig
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from NonRigidMosaicLib import InputError, Mosaicker
+from NonRigidMosaicLib.canvas import backends
+from NonRigidMosaicLib.canvas.cuda import CudaBackend, kernel_source
+from NonRigidMosaicLib.canvas.tiles import Tile
+from Testing.support.cpu_cupy import CpuCupy
+from Testing.support.scans import SWEEP, changed, frames_of, scanned
+from Testing.support.system import need
+
+FRAMES = 24
+
+
+@pytest.fixture
+def use(monkeypatch):
+    def install(cupy):
+        need(not isinstance(cupy, CpuCupy) or shutil.which("c++"), "a C++ compiler")
+        monkeypatch.setitem(sys.modules, "cupy", cupy)
+        backends.cuda_problem.cache_clear()
+        return cupy
+
+    yield install
+    backends.cuda_problem.cache_clear()
+
+
+@pytest.fixture(params=["on the CPU", "on a device"])
+def cupy(request, use):
+    if request.param == "on the CPU":
+        return use(CpuCupy())
+    real = pytest.importorskip("cupy")
+    return use(real) if real.cuda.is_available() else pytest.skip("there is no CUDA device")
+
+
+def assert_within_a_grey_level(scan, other):
+    first, second = scan.mosaic(), other.mosaic()
+    assert (first.covered != second.covered).mean() < 1e-4
+    both = first.covered & second.covered
+    assert abs(first.rgb.astype(int) - second.rgb)[both].max() <= 1
+    np.testing.assert_allclose(first.uncertainty[both], second.uncertainty[both], atol=0.02)
+
+
+@pytest.mark.parametrize("architecture", ["sm_61", "sm_75", "sm_86", "sm_89", "sm_90", "sm_120"])
+def test_nvrtc_compiles_the_kernels(architecture):
+    libraries = sorted(Path(sysconfig.get_path("purelib")).glob("nvidia/cuda_nvrtc/lib/libnvrtc.so*"))
+    need(libraries, "NVRTC")
+    nvrtc, program, size = ctypes.CDLL(str(libraries[0])), ctypes.c_void_p(), ctypes.c_size_t()
+    assert nvrtc.nvrtcCreateProgram(ctypes.byref(program), kernel_source().encode(), b"kernels.cu", 0, None, None) == 0
+    status = nvrtc.nvrtcCompileProgram(program, 1, (ctypes.c_char_p * 1)(f"-arch={architecture}".encode()))
+    nvrtc.nvrtcGetProgramLog(program, log := ctypes.create_string_buffer(2**16))
+    assert status == 0, log.value.decode()
+    nvrtc.nvrtcGetCUBINSize(program, ctypes.byref(size))
+    assert size.value > 1000
+
+
+def test_strokes_match_the_numba_back_end(cupy):
+    assert backends.difference_from_cpu(CudaBackend(cupy)) <= 1
+
+
+def test_auto_takes_cuda_and_a_whole_scan_matches_the_cpus(cupy):
+    on_device, on_cpu = (
+        scanned(frames_of(SWEEP)[:FRAMES], changed(painting={"backend": name})) for name in ("auto", "cpu")
+    )
+    for _ in ("live", "refined"):
+        assert_within_a_grey_level(on_device, on_cpu)
+        on_device.refine()
+        on_cpu.refine()
+    assert on_device._engine.painter.canvas.backend.name == "cuda"
+
+
+def test_only_changed_tiles_are_copied_back(use):
+    backend = CudaBackend(cupy := use(CpuCupy()))
+    tiles = [Tile.empty() for _ in range(4)]
+    backend.paint(backends.trial_stroke(256, 256, 0), tiles)
+    backend.sync()
+    for _ in range(3):
+        backend.paint(backends.trial_stroke(128, 128, 0), tiles[:1])
+    backend.sync()
+    assert cupy.downloads == 5
+
+
+@pytest.mark.parametrize("calls", [0, 7, 24, 33, 45])
+def test_a_device_error_in_mid_scan_loses_nothing(use, calls):
+    cupy, scan = use(CpuCupy()), Mosaicker()
+    for index, frame in enumerate(frames_of(SWEEP)[:FRAMES]):
+        cupy.calls_left = calls if index == 5 else cupy.calls_left
+        scan.add_frame(frame)
+    assert_within_a_grey_level(scan, scanned(frames_of(SWEEP)[:FRAMES], changed(painting={"backend": "cpu"})))
+    backend = scan._engine.painter.canvas.backend
+    assert backend.name == "cpu"
+    assert "cudaErrorLaunchFailure" in backend.note
+
+
+def test_a_device_that_paints_wrongly_is_not_taken(use):
+    use(CpuCupy(edit=lambda source: source.replace("256.0f * lattice_at", "250.0f * lattice_at")))
+    chosen = backends.choose_backend("auto")
+    assert chosen.name == "cpu"
+    assert "differs from the CPU's" in chosen.note
+
+
+def test_without_cupy_auto_says_why_and_cuda_is_refused(use):
+    use(None)
+    assert backends.choose_backend("auto").note == "CuPy is not installed"
+    with pytest.raises(InputError, match="CuPy is not installed"):
+        backends.choose_backend("cuda")

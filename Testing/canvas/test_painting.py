@@ -1,0 +1,88 @@
+import numpy as np
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy.ndimage import map_coordinates
+
+from NonRigidMosaicLib.canvas.backends import trial_stroke
+from NonRigidMosaicLib.canvas.canvas import Canvas
+from NonRigidMosaicLib.canvas.cpu import CpuBackend
+from NonRigidMosaicLib.canvas.multiband import MultibandBackend
+from NonRigidMosaicLib.canvas.tiles import TILE, WEIGHT, Stroke, Tile, X, Y
+
+
+def flat_stroke(rgb, addresses=((0, 0),), weight=1.0, shift=0.0, sharp=False):
+    lattices = np.ones((len(addresses), 5, 2, 2), np.float32)
+    for lattice, (column, row) in zip(lattices, addresses, strict=True):
+        lattice[[Y, X]] = (
+            np.indices((2, 2)) + np.array([row, column - min(addresses)[0]])[:, None, None]
+        ) * TILE + shift
+    lattices[:, WEIGHT] = weight
+    return Stroke(rgb, list(addresses), lattices, sharp)
+
+
+def grey(level, width=TILE):
+    return np.full((TILE, width, 3), level, np.uint8)
+
+
+@settings(max_examples=8)
+@given(st.integers(0, 1000))
+def test_the_kernel_is_a_weighted_mean_of_bilinear_samples(seed):
+    strokes, tile = [trial_stroke(120, 110, seed + k) for k in range(2)], Tile.empty()
+    colour, total, sigma = np.zeros((3, TILE, TILE)), np.zeros((TILE, TILE)), np.zeros((TILE, TILE))
+    for stroke in strokes:
+        CpuBackend().paint(stroke, [tile])
+        x, y, spread, gain, weight = (
+            map_coordinates(plane, np.indices((TILE, TILE)) / 8, order=1) for plane in stroke.lattices[0]
+        )
+        weight = weight * ((x > -0.5) & (x < 119.5) & (y > -0.5) & (y < 109.5))
+        samples = [map_coordinates(stroke.rgb[..., k].astype(float), [y, x], order=1, mode="nearest") for k in range(3)]
+        colour, total, sigma = (
+            colour + weight * np.minimum(gain * samples, 255),
+            total + weight,
+            sigma + weight * spread,
+        )
+    np.testing.assert_allclose(tile.weight, total, atol=1e-5)
+    np.testing.assert_allclose(tile.colour / 256, colour / total.clip(1e-9), atol=0.02)
+    np.testing.assert_allclose(tile.sigma, sigma / total.clip(1e-9), atol=1e-5)
+
+
+def test_the_running_average_is_capped_at_thirty_frames():
+    tile = Tile.empty()
+    for level in [100] * 50 + [224]:
+        CpuBackend().paint(flat_stroke(grey(level)), [tile])
+    np.testing.assert_allclose(tile.weight, 30)
+    np.testing.assert_allclose(tile.colour / 256, (30 * 100 + 224) / 31, atol=0.01)
+
+
+def test_cubic_sampling_keeps_more_of_a_fine_wave():
+    def error(sharp):
+        tile, wave = Tile.empty(), lambda x: 128 + 100 * np.sin(1.2 * x)
+        CpuBackend().paint(
+            flat_stroke((grey(0) + wave(np.arange(TILE))[:, None]).round().astype(np.uint8), shift=0.5, sharp=sharp),
+            [tile],
+        )
+        return abs(tile.colour[0, 5, 3:-3] / 256 - wave(np.arange(TILE) + 0.5)[3:-3]).max()
+
+    assert error(True) < 6 < 15 < error(False)
+
+
+def test_the_canvas_grows_to_the_left_and_stops_at_its_cap():
+    canvas = Canvas(CpuBackend(), memory_limit_mb=1)
+    assert canvas.paint(flat_stroke(grey(50, 2 * TILE), [(-7, 0), (-6, 0)]))
+    mosaic = canvas.assemble(canvas.tiles)
+    assert (mosaic.origin, mosaic.rgb.shape) == ((-7 * TILE, 0), (TILE, 2 * TILE, 3))
+    assert not canvas.paint(flat_stroke(grey(50, 9 * TILE), [(column, 0) for column in range(9)]))
+    assert len(canvas.tiles) == 4
+
+
+def test_multiband_blending_smooths_a_step_but_does_not_mix_detail():
+    noise = np.random.default_rng(0).integers(-20, 20, (2, TILE, 2 * TILE, 1))
+    addresses, canvas = [(0, 0), (1, 0)], Canvas(MultibandBackend(), 100)
+    canvas.paint(flat_stroke((grey(80, 2 * TILE) + noise[0]).astype(np.uint8), addresses))
+    second = flat_stroke((grey(160, 2 * TILE) + noise[1]).astype(np.uint8), addresses)
+    second.lattices[:, WEIGHT] = np.array([0.5, 2.0])[:, None, None]
+    canvas.paint(second)
+    red = canvas.assemble(addresses).rgb[..., 0].astype(float)
+    assert abs(np.diff(red.mean(axis=0))).max() < 10
+    for column, winner in ((TILE - 6, 0), (TILE + 6, 1)):
+        assert np.corrcoef(red[:, column], noise[winner, :, column, 0])[0, 1] > 0.95

@@ -1,0 +1,24 @@
+import pytest
+from hypothesis import HealthCheck, settings
+
+from Testing.support.media import write_video
+from Testing.support.scans import SWEEP, frames_of, scanned
+
+settings.register_profile(
+    "seeded", derandomize=True, deadline=None, max_examples=60, database=None, suppress_health_check=list(HealthCheck)
+)
+settings.register_profile(
+    "thorough", deadline=None, max_examples=20_000, database=None, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def sweep_scan():
+    """Shared, so only for tests that do not change it."""
+    return scanned(frames_of(SWEEP))
+
+
+@pytest.fixture(scope="session")
+def sweep_video(tmp_path_factory):
+    return write_video(tmp_path_factory.mktemp("video") / "sweep.mp4", frames_of(SWEEP))

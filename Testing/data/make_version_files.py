@@ -1,0 +1,38 @@
+"""Writes a small file of each format's current version, from the phantom: python -m Testing.data.make_version_files
+
+Run it once when a format gets a new version. It never replaces a file, since those stand for what users have saved.
+"""
+
+import hashlib
+import json
+from pathlib import Path
+
+from NonRigidMosaicLib import Mosaicker, Settings, settings
+from NonRigidMosaicLib.io import scan_archive
+from NonRigidMosaicLib.phantom.scope import Phantom
+from NonRigidMosaicLib.scene import parameters
+from NonRigidMosaicLib.scene.standalone import write_scene
+
+TINY = Phantom(frames=10, size=(112, 80), path=lambda index: complex(9 * index, 0), zoom=lambda _: 2.0)
+
+
+def main():
+    folder, scan = Path(__file__).parent, Mosaicker()
+    for index, frame in enumerate(TINY):
+        scan.add_frame(frame, timestamp=index / 30)
+    if not (path := folder / f"settings-v{settings.FORMAT_VERSION}.json").exists():
+        path.write_text(json.dumps(Settings.paper().to_dict(), indent=1) + "\n")
+    if not (path := folder / f"scan-v{scan_archive.VERSION}.nrmscan").exists():
+        scan.save(path)
+        expected = {
+            "rgb_sha256": hashlib.sha256(scan.mosaic().rgb.tobytes()).hexdigest(),
+            "statuses": [frame.status for frame in scan.frames],
+            "frame_7_point_50_40": scan.to_mosaic(7, [(50, 40)]).tolist(),
+        }
+        path.with_suffix(".json").write_text(json.dumps(expected) + "\n")
+    if not (path := folder / f"scene-v{parameters.FORMAT_VERSION}.mrb").exists():
+        write_scene(path, scan, 0.25)
+
+
+if __name__ == "__main__":
+    main()

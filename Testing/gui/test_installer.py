@@ -1,0 +1,56 @@
+import json
+
+from Testing.support.system import run_python
+
+WITHOUT = """
+import json, platform, sys
+missing = sys.argv[2:]
+sys.modules.update(dict.fromkeys(missing))  # None makes an import fail
+platform.system, platform.machine = lambda: sys.argv[1], lambda: "x86_64"
+from Testing.slicer_host.application import Application
+import slicer
+
+application = Application()
+assert application.widget.panel is None and application.description.title == "Non-rigid Mosaic"
+application.answer = False
+application.click("Install")
+assert application.installed == []
+record = slicer.util.pip_install
+slicer.util.pip_install = lambda words: [record(words), *map(sys.modules.pop, missing)]
+application.answer = True
+application.click("Install")
+print(json.dumps([*application.installed[0], len(application.questions), application.widget.panel is not None]))
+"""
+
+
+def install(system, *missing):
+    return json.loads(run_python(WITHOUT, system, *missing).splitlines()[-1])
+
+
+def test_the_module_loads_with_nothing_installed_and_installs_only_when_told():
+    import numpy
+
+    words, constraints, _, ready = install("Linux", "numba", "cv2", "av", "nrrd", "tifffile", "tqdm")
+    assert words[0] == "--only-binary=:all:"
+    assert [word.split(">")[0] for word in words[3:]] == [
+        "numba",
+        "opencv-contrib-python-headless",
+        "av",
+        "pynrrd",
+        "tifffile",
+        "tqdm",
+    ]
+    assert f"numpy=={numpy.__version__}\n" in constraints
+    assert ready
+
+
+def test_an_opencv_that_is_there_is_left_alone():
+    assert install("Linux", "av")[0][3:] == ["av>=14.1"]
+
+
+def test_an_intel_mac_replaces_numpy_only_after_a_question_of_its_own():
+    import numpy
+
+    _, constraints, questions, ready = install("Darwin", "numba")
+    too_new = tuple(map(int, numpy.__version__.split(".")[:2])) >= (2, 4)
+    assert ("numpy>=2.3,<2.4" in constraints, questions, ready) == ((True, 3, False) if too_new else (False, 2, True))

@@ -1,0 +1,198 @@
+"""The real widget, on a main thread that holds the GIL as Slicer's does."""
+
+import hashlib
+import json
+import sys
+import threading
+
+import numpy as np
+import pytest
+import slicer
+from PySide6 import QtWidgets
+
+from NonRigidMosaicLib import FrameResult, Settings, Status
+from NonRigidMosaicLib.scene.progress import Progress
+from NonRigidMosaicLib.scene.volumes import pixels_of
+from Testing.slicer_host import pythonqt
+from Testing.slicer_host.application import Application, hold_the_gil
+from Testing.slicer_host.pictures import panel_picture, slice_picture
+from Testing.support.scans import SWEEP, frames_of
+from Testing.support.system import run_python, scope
+
+RESUME = """
+import hashlib, json, sys
+from NonRigidMosaicLib.scene.volumes import pixels_of
+from Testing.slicer_host.application import Application
+from Testing.support.scans import SWEEP, frames_of
+from Testing.support.system import scope
+
+application = Application()
+assert application.scene.ReadFromMRB(sys.argv[1], True)
+logic, fields = application.widget.logic, application.widget.panel.forms.fields
+opened = hashlib.sha256(pixels_of(logic.node("Mosaic")).tobytes()).hexdigest()
+before = len(logic.scan().frames)
+with scope(frames_of(SWEEP)[8:], 10, fields["port"].get()):
+    application.click("Resume")
+    application.run_until(lambda: logic.progress.frames + logic.progress.dropped >= before + 32)
+    application.click("Pause")
+    application.run_until(lambda: not logic.busy)
+scan = logic.scan()
+home = scan.to_mosaic(0, [(400, 135)])
+miss = abs(SWEEP.truth(39, scan.to_frame(-1, home)) - SWEEP.truth(0, scan.to_frame(0, home)))[0]
+print(json.dumps([opened, len(scan.patches()), pixels_of(logic.node("Mosaic")).shape[2], miss]))
+application.close()
+"""
+
+
+@pytest.fixture
+def application():
+    application = Application()
+    yield application
+    application.close()
+    assert application.errors == []
+
+
+@pytest.fixture
+def panel(application):
+    return application.widget.panel
+
+
+def test_the_host_rejects_what_pythonqt_rejects(application):
+    qt = sys.modules["qt"]
+    for call, error in (
+        (lambda: qt.QLabel("a").text(), TypeError),
+        (lambda: qt.QSpinBox().value(), TypeError),
+        (lambda: qt.QLabel(text="a"), ValueError),
+        (lambda: setattr(qt.QLabel(), "mine", 1), AttributeError),
+        (lambda: qt.QSpinBox().valueChanged[int], TypeError),
+        (lambda: slicer.qMRMLNodeComboBox().setNodeTypes([]), AttributeError),
+    ):
+        with pytest.raises(error):
+            call()
+
+
+def test_the_host_starves_a_thread_as_slicer_does():
+    gate, ran = threading.Lock(), []
+    gate.acquire()
+    (thread := threading.Thread(target=lambda: ran.append(gate.acquire()))).start()
+    interval = sys.getswitchinterval()
+    sys.setswitchinterval(10)  # no Python code runs while Slicer idles, so nothing hands the GIL over
+    try:
+        gate.release()
+        hold_the_gil(0.05)
+        assert ran == []
+    finally:
+        sys.setswitchinterval(interval)
+        thread.join()
+
+
+def test_from_a_socket_through_start_to_a_bundle_that_a_new_process_resumes(application, panel, tmp_path):
+    logic = panel.logic
+    with scope(frames_of(SWEEP)[:16], 10) as port:
+        panel.forms.fields["port"].put(port)
+        application.click("Start")
+        application.run_until(lambda: panel.headline.text == "Tracking")
+        assert "dropped" in panel.figures.text
+        application.run_until(lambda: logic.progress.frames + logic.progress.dropped >= 16)
+        application.click("Pause")
+        application.run_until(lambda: not logic.busy)
+    mosaic = pixels_of(logic.node("Mosaic")).copy()
+    assert application.arrangement == slicer.vtkMRMLLayoutNode.SlicerLayoutSideBySideView
+    for name in ("Red", "Yellow"):
+        assert (slice_picture(application.views[name])[..., 0] > 80).mean() > 0.35
+    assert application.scene.WriteToMRB(str(tmp_path / "scan.mrb"))
+
+    opened, patches, width, miss = json.loads(run_python(RESUME, tmp_path / "scan.mrb").splitlines()[-1])
+    assert (opened, patches) == (hashlib.sha256(mosaic.tobytes()).hexdigest(), 1)
+    assert width > mosaic.shape[2] + 80
+    assert miss < 1
+
+
+def test_the_sample_can_be_refined_measured_exported_and_reset(application, panel, tmp_path):
+    logic = panel.logic
+    application.click("Try sample")
+    application.run_until(lambda: panel.headline.text == "Tracking" and logic.progress.frames > 12)
+    assert (panel_picture(application) == (0x1B, 0x7F, 0x3B)).all(axis=2).sum() > 5000
+    application.click("Pause")
+    application.run_until(lambda: not logic.busy)
+    application.click("Refine")
+    application.run_until(lambda: not logic.busy)
+    assert "Painting on c" in panel.figures.text
+
+    assert "Uncalibrated" in panel.scale.text
+    application.click("Set scale")
+    assert "Draw a line" in application.errors.pop()
+    application.click("Draw line")
+    for right in (-200, -400):
+        panel.line.get().AddControlPoint(right, -150, 0)
+    application.click("Set scale")
+    assert panel.scale.text == "1 pixel = 0.025 mm"
+
+    plain = slice_picture(application.views["Yellow"])
+    panel.forms.fields["show_uncertainty"].put(True)
+    assert np.abs(slice_picture(application.views["Yellow"]).astype(int) - plain).mean() > 5
+
+    application.chosen_path = str(tmp_path)
+    application.click("Export…")
+    application.run_until(lambda: not logic.busy)
+    assert json.loads((tmp_path / "report.json").read_text())["mm_per_pixel"] == pytest.approx(0.025)
+
+    application.answer = False
+    application.click("Reset")
+    application.click("Try sample")
+    assert (logic.hasScan, logic.busy) == (True, False)
+    application.scene.Clear(False)
+    application.click("Restore the closed scan")
+    application.run_until(lambda: not logic.busy)
+    application.answer = True
+    application.click("Reset")
+    assert (panel.headline.text, panel.buttons["Start"].text) == ("Ready", "Start")
+
+
+def test_fields_and_the_parameter_node_follow_each_other(application, panel):
+    fields, logic = panel.forms.fields, panel.logic
+    fields["input"].put("file")
+    application.chosen_path = "chosen.mp4"
+    application.click("File…")
+    fields["region2"].put(300)
+    fields["preset"].put("paper")
+    assert (logic.settings, fields["blending"].get()) == (Settings.paper(), "average")
+    fields["glare"].put(True)
+    assert (logic.options.path, logic.options.region, logic.settings.cleaning.glare) == (
+        "chosen.mp4",
+        (0, 0, 300, 0),
+        True,
+    )
+    application.scene.Clear(False)
+    assert (fields["input"].get(), fields["preset"].get()) == ("scope", "default")
+
+
+def test_advanced_settings_are_folded_away_and_everything_has_a_tooltip(application, panel):
+    assert panel.forms.advanced.collapsed
+    assert all(field.widget.toolTip for field in panel.forms.fields.values())
+    assert all(button.toolTip() for button in pythonqt.unwrap(panel.widget).findChildren(QtWidgets.QPushButton))
+
+
+@pytest.mark.parametrize(
+    ("status", "mood", "advice"),
+    [(Status.TOO_FAST, "warning", "Move more slowly"), (Status.LOST, "bad", "Return to the mapped area")],
+)
+def test_trouble_comes_with_plain_advice(status, mood, advice):
+    last = FrameResult(index=0, status=status, reason="", timestamp=None)
+    assert Progress(activity="scanning", last=last).describe()[::2] == (mood, advice)
+
+
+def test_the_console_logic_runs_by_itself(application):
+    logic = application.module.NonRigidMosaicLogic()
+    logic.useSample()
+    logic.start()
+    application.run_until(lambda: logic.progress.frames > 3)
+    logic.pause()
+    application.run_until(lambda: not logic.busy)
+    assert logic.hasScan
+    logic.close()
+
+
+def test_the_self_test_passes(application):
+    application.module.NonRigidMosaicTest().runTest()
+    assert len(application.widget.logic.scan().frames) >= 45

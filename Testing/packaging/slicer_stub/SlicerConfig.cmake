@@ -1,0 +1,22 @@
+# Stands in for Slicer's build tree: it installs what the real macro would, and fails where that would lose a file.
+foreach(field HOMEPAGE CONTRIBUTORS DESCRIPTION ICONURL SCREENSHOTURLS DEPENDS)
+  if(NOT EXTENSION_${field})
+    message(FATAL_ERROR "EXTENSION_${field} must be set before Slicer is found")
+  endif()
+endforeach()
+
+foreach(name USE_FILE EXTENSION_GENERATE_CONFIG EXTENSION_CPACK)
+  set(Slicer_${name} "${CMAKE_BINARY_DIR}/empty.cmake")
+endforeach()
+file(WRITE "${Slicer_USE_FILE}" "")
+
+function(slicerMacroBuildScriptedModule)
+  cmake_parse_arguments(MODULE "WITH_GENERIC_TESTS" "NAME" "SCRIPTS;RESOURCES" ${ARGN})
+  foreach(path ${MODULE_SCRIPTS} ${MODULE_RESOURCES})
+    if(IS_ABSOLUTE "${path}" OR path MATCHES "\\.\\.")
+      message(FATAL_ERROR "Slicer would leave ${path} out of the install")
+    endif()
+    get_filename_component(folder "${path}" DIRECTORY)
+    install(FILES "${path}" DESTINATION "qt-scripted-modules/${folder}")
+  endforeach()
+endfunction()

@@ -1,0 +1,109 @@
+import ast
+import json
+import os
+import re
+import shutil
+import subprocess
+import sys
+import tomllib
+from pathlib import Path
+
+import pytest
+
+from Testing.support.system import ROOT, need, run_python
+
+PACKAGE = ROOT / "NonRigidMosaicLib"
+# Each may import those before it.
+LAYERS = "errors results settings compute geometry imaging phantom canvas slam painter engine mosaicker warm_up io scene gui cli __main__"
+
+
+def shipped_files():
+    files = (path for folder in (PACKAGE, ROOT / "Resources") for path in folder.rglob("*"))
+    return {path.relative_to(ROOT).as_posix() for path in files if path.is_file() and "__pycache__" not in path.parts}
+
+
+def test_cmake_lists_exactly_the_files_in_the_tree():
+    assert (
+        set(re.findall(r"^ +((?:NonRigidMosaicLib|Resources)/\S+)$", (ROOT / "CMakeLists.txt").read_text(), re.M))
+        == shipped_files()
+    )
+    assert [path.name for path in (ROOT / "NonRigidMosaic").glob("*.py")] == ["NonRigidMosaic.py"]
+
+
+def test_the_built_extension_loads_from_its_install_folder(tmp_path):
+    need(shutil.which("cmake"), "CMake")
+    stub = Path(__file__).with_name("slicer_stub")
+    subprocess.run(["cmake", "-S", ROOT, "-B", tmp_path / "build", f"-DSlicer_DIR={stub}"], check=True)
+    subprocess.run(["cmake", "--install", tmp_path / "build", "--prefix", tmp_path], check=True)
+    modules = tmp_path / "qt-scripted-modules"
+    code = """
+import sys
+from pathlib import Path
+sys.path.insert(0, sys.argv[1])  # as Slicer does
+from Testing.slicer_host.application import Application
+application = Application(Path(sys.argv[1], "NonRigidMosaic.py"))
+assert not application.description.icon.isNull()
+print(sys.modules[type(application.widget.panel).__module__].__file__)
+"""
+    assert run_python(code, modules).strip() == str(modules / "NonRigidMosaicLib" / "gui" / "panel.py")
+
+
+def test_the_index_entry_has_the_required_fields():
+    assert {"$schema", "category", "scm_url"} <= set(json.loads((ROOT / "NonRigidMosaic.json").read_text()))
+
+
+def test_slicer_and_pip_install_the_same_requirements():
+    listed = [
+        line for line in (ROOT / "Resources" / "requirements.txt").read_text().splitlines() if not line.startswith("#")
+    ]
+    assert listed == tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"]
+
+
+def test_importing_the_package_loads_nothing_heavy():
+    code = "import sys, NonRigidMosaicLib as m; m.Settings.paper(); print({'numba', 'cv2', 'cupy', 'av'} & set(sys.modules))"
+    assert run_python(code).strip() == "set()"
+
+
+def test_imports_point_one_way_and_only_the_gui_knows_qt():
+    layers = LAYERS.split()
+    for path in PACKAGE.rglob("*.py"):
+        parts = path.relative_to(PACKAGE).with_suffix("").parts
+        for node in ast.parse(path.read_text("utf-8")).body:
+            if isinstance(node, ast.ImportFrom) and node.level == len(parts) and node.module:
+                assert layers.index(node.module.split(".")[0]) <= layers.index(parts[0]), (
+                    f"{path} imports {node.module}"
+                )
+            elif isinstance(node, ast.Import):
+                names = {alias.name for alias in node.names}
+                assert parts[0] == "gui" or not names & {"qt", "ctk"}, path
+                assert parts[0] in ("gui", "scene") or not names & {"slicer", "vtk"}, path
+
+
+@pytest.mark.skipif(os.name == "nt", reason="the cache folder is found differently")
+def test_installed_from_a_git_url_the_demo_runs_and_caches_kernels_outside_an_unwritable_install(tmp_path):
+    need(shutil.which("git"), "git")
+    source, site = tmp_path / "source", tmp_path / "site"
+    shutil.copytree(PACKAGE, source / PACKAGE.name, ignore=shutil.ignore_patterns("__pycache__"))
+    for name in ("pyproject.toml", "README.md", "LICENSE"):
+        shutil.copy(ROOT / name, source)
+    for words in (
+        ["init"],
+        ["add", "."],
+        ["-c", "user.name=test", "-c", "user.email=test@example.org", "commit", "-m", "Copy"],
+    ):
+        subprocess.run(["git", *words], cwd=source, check=True, capture_output=True)
+    pip = [sys.executable, "-m", "pip", "--quiet"]
+    subprocess.run([*pip, "wheel", "--no-deps", "--wheel-dir", tmp_path, f"git+{source.as_uri()}"], check=True)
+    subprocess.run(
+        [*pip, "install", "--no-deps", "--no-compile", "--target", site, *tmp_path.glob("*.whl")], check=True
+    )
+    assert (site / PACKAGE.name / "canvas" / "kernels.cu").exists()
+    for module in list(site.rglob("__init__.py")):
+        module.with_name("__pycache__").touch()  # a file in the folder's place stops even root from writing there
+    env = {name: value for name, value in os.environ.items() if name != "NUMBA_CACHE_DIR"}
+    env |= {"PYTHONPATH": str(site), "HOME": str(tmp_path / "home"), "XDG_CACHE_HOME": str(tmp_path / "home")}
+    subprocess.run(
+        [sys.executable, site / "bin" / "nonrigid-mosaic", "demo", "--frames", "5"], cwd=tmp_path, env=env, check=True
+    )
+    assert json.loads((tmp_path / "demo" / "report.json").read_text())["placed"] == 5
+    assert list((tmp_path / "home").rglob("cpu.paint_tile*.nbi"))

@@ -1,0 +1,21 @@
+import pytest
+
+from NonRigidMosaicLib.scene.logic import MosaicLogic
+from Testing.support.mrml import new_scene
+
+
+@pytest.fixture
+def host():
+    return new_scene()
+
+
+@pytest.fixture
+def scene(host):
+    return host.scene
+
+
+@pytest.fixture
+def logic(scene):
+    logic = MosaicLogic(scene)
+    yield logic
+    logic.close()

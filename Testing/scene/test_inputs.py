@@ -1,0 +1,142 @@
+import threading
+
+import numpy as np
+import pytest
+import slicer
+
+from NonRigidMosaicLib import InputError, MosaicError, Mosaicker
+from NonRigidMosaicLib.scene.volumes import pixels_of
+from Testing.support.mrml import add_sequence, finished, poll_until, show_frame, video_node
+from Testing.support.scans import SWEEP, assert_same_mosaic, frames_of, scanned
+from Testing.support.system import scope
+
+FRAMES = frames_of(SWEEP)
+
+
+def test_a_whole_sequence_gives_the_engines_own_mosaic_with_no_frame_dropped(scene, logic, sweep_scan):
+    logic.useNode(add_sequence(scene, FRAMES))
+    logic.start()
+    assert (finished(logic).progress.activity, logic.progress.frames, logic.progress.dropped) == ("finished", 40, 0)
+    assert_same_mosaic(logic.scan().mosaic(), sweep_scan.mosaic())
+    np.testing.assert_array_equal(pixels_of(logic.node("Mosaic"))[0], sweep_scan.mosaic().rgb)
+
+
+@pytest.mark.parametrize("kind", ["file", "sequence"])
+def test_a_paused_recording_goes_on_from_its_next_frame(scene, logic, sweep_video, kind):
+    logic.useFile(sweep_video) if kind == "file" else logic.useNode(add_sequence(scene, FRAMES, 1 / 25))
+    logic.start()
+    poll_until(logic, lambda: logic.progress.frames >= 3)
+    logic.pause()
+    assert finished(logic).progress.frames < 40
+    logic.resume()
+    np.testing.assert_allclose(
+        [frame.timestamp for frame in finished(logic).scan().frames], np.arange(40) / 25, atol=1e-4
+    )
+
+
+def test_a_live_node_keeps_the_newest_frame_and_counts_the_rest(scene, logic, monkeypatch):
+    entered, gate, add_frame = threading.Event(), threading.Event(), Mosaicker.add_frame
+
+    def held(scan, rgb, **options):
+        if rgb.shape[1] == 480:  # not the frames that compile the kernels
+            entered.set()
+            gate.wait()
+        return add_frame(scan, rgb, **options)
+
+    monkeypatch.setattr(Mosaicker, "add_frame", held)
+    logic.useNode(node := scene.AddNode(video_node(FRAMES[0])))
+    logic.start()
+    poll_until(logic, entered.is_set)
+    for frame in FRAMES[1:5]:
+        show_frame(node, frame)
+    gate.set()
+    poll_until(logic, lambda: logic.progress.frames == 2)
+    logic.pause()
+    assert finished(logic).progress.dropped == 3
+    assert_same_mosaic(logic.scan().mosaic(), scanned([FRAMES[0], FRAMES[4]]).mosaic())
+
+
+def test_a_sequences_proxy_loses_no_frame(scene, logic):
+    browser = scene.AddNewNodeByClass("vtkMRMLSequenceBrowserNode")
+    browser.SetAndObserveMasterSequenceNodeID((sequence := add_sequence(scene, FRAMES[:15])).GetID())
+    browser.SetSelectedItemNumber(0)
+    logic.useNode(browser.GetProxyNode(sequence))
+    logic.start()
+    poll_until(logic, lambda: logic.progress.frames == 1)
+    for index in range(1, 15):
+        browser.SetSelectedItemNumber(index)
+    logic.pause()
+    assert_same_mosaic(finished(logic).scan().mosaic(), scanned(FRAMES[:15]).mosaic())
+
+
+def test_a_streaming_volume_is_decoded(scene, logic):
+    source, node = slicer.vtkMRMLStreamingVolumeNode(), scene.AddNewNodeByClass("vtkMRMLStreamingVolumeNode")
+    source.SetCodecFourCC("RV24")
+    logic.useNode(node)
+    logic.start()
+    for count, frame in enumerate(FRAMES[:3], 1):
+        source.SetAndObserveImageData(video_node(frame).GetImageData())
+        assert source.EncodeImageData()
+        node.SetAndObserveFrame(source.GetFrame())
+        poll_until(logic, lambda count=count: logic.progress.frames == count)
+    logic.pause()
+    assert_same_mosaic(finished(logic).scan().mosaic(), scanned(FRAMES[:3]).mosaic())
+
+
+def test_host_and_port_use_our_own_client_without_openigtlinkif(logic):
+    with scope(FRAMES * 20, 10) as port:
+        logic.useScope("127.0.0.1", port)
+        logic.start()
+        poll_until(logic, lambda: logic.progress.frames >= 8)
+        logic.pause()
+        assert finished(logic).scan().mosaic().rgb.shape[1] > 500
+
+
+def test_host_and_port_use_a_connector_where_there_is_one(scene, logic, monkeypatch):
+    """OpenIGTLinkIF is not in slicer-core, so this connector is a stand-in with its documented calls."""
+    calls, incoming = [], [scene.AddNewNodeByClass("vtkMRMLTextNode"), scene.AddNode(video_node(FRAMES[0]))]
+    connector = scene.AddNewNodeByClass("vtkMRMLScriptedModuleNode")
+    for name in ("SetTypeClient", "Start", "Stop"):
+        setattr(connector, name, lambda *arguments, name=name: calls.append((name, *arguments)))
+    connector.GetNumberOfIncomingMRMLNodes, connector.GetIncomingMRMLNode = incoming.__len__, incoming.__getitem__
+    create = scene.AddNewNodeByClass
+    scene.AddNewNodeByClass = lambda kind, *name: (
+        connector if kind == "vtkMRMLIGTLConnectorNode" else create(kind, *name)
+    )
+    monkeypatch.setattr(slicer, "vtkMRMLIGTLConnectorNode", object, raising=False)
+    logic.useScope("127.0.0.1", 18945)
+    logic.start()
+    poll_until(logic, lambda: logic.progress.frames == 1)
+    logic.pause()
+    finished(logic)
+    assert calls[:3] == [("SetTypeClient", "127.0.0.1", 18945), ("Start",), ("Stop",)]
+    assert not scene.IsNodePresent(connector)
+
+
+def test_flips_channel_order_region_and_mask_are_applied(scene, logic):
+    mask = np.zeros((200, 400), np.uint8)
+    mask[50:90, 60:100] = 1
+    logic.useNode(add_sequence(scene, [FRAMES[0][::-1, ::-1, ::-1]]))
+    logic.setOptions(flip_horizontal=True, flip_vertical=True, swap_red_blue=True, region=(80, 10, 0, 200))
+    logic.setMask(scene.AddNode(video_node(mask)))
+    logic.start()
+    mosaic = finished(logic).scan().mosaic()
+    assert not mosaic.covered[50:90, 60:100].any()
+    np.testing.assert_array_equal(mosaic.rgb[mosaic.covered], FRAMES[0][10:210, 80:][mosaic.covered])
+
+
+def test_bad_input_is_named(scene, logic, tmp_path):
+    with pytest.raises(MosaicError, match="no scan yet"):
+        logic.refine()
+    logic.useNode(None)
+    with pytest.raises(InputError, match="choose the volume"):
+        logic.start()
+    logic.useFile(tmp_path / "gone.mp4")
+    logic.start()
+    assert logic.wait(240)
+    assert "gone.mp4: no such file" in logic.progress.error
+    logic.useNode(add_sequence(scene, FRAMES[:2]))
+    logic.setMask(scene.AddNode(video_node(np.zeros((5, 7), np.uint8))))
+    logic.start()
+    assert logic.wait(240)
+    assert logic.progress.describe() == ("bad", "Stopped", "the mask is 7 x 5, but the scope view is 480 x 270")

@@ -1,0 +1,101 @@
+"""Alignment to the map, its correction, patches, and refinement."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from NonRigidMosaicLib.phantom.scope import Phantom
+from Testing.support.scans import (
+    LOOP,
+    SWEEP,
+    changed,
+    frames_of,
+    likeness,
+    probes,
+    scanned,
+    seen_from,
+    shape_error,
+    transfer_errors,
+)
+
+
+def test_aligning_to_the_map_is_sub_pixel_and_beats_tracking_alone(sweep_scan):
+    chained = scanned(frames_of(SWEEP), changed(tracking={"align_to_map": False}))
+    aligned, alone = (np.median(transfer_errors(scan, SWEEP, 0, 30)) for scan in (sweep_scan, chained))
+    assert aligned < min(0.25, alone / 2)
+
+
+def test_a_loop_is_closed_live_and_refined_so_that_no_tissue_appears_twice():
+    frames, clean = frames_of(LOOP), replace(LOOP, glare=False)
+    open_loop = scanned(frames, changed(loops={"close": False}))
+    apart = open_loop.to_mosaic(120, [(240, 135)]) - open_loop.to_mosaic(0, [(240, 135)])
+    assert np.linalg.norm(apart) > 25
+
+    scan = scanned(frames)
+    assert np.median(transfer_errors(scan, LOOP, 0, 120)) < 1.0
+    assert likeness(seen_from(scan, 0, LOOP.size), clean.frame(0)) > 0.85
+    live_shape = shape_error(scan, LOOP)
+    scan.refine()
+    assert np.median(transfer_errors(scan, LOOP, 0, 120)) < 0.4
+    assert shape_error(scan, LOOP) < min(0.04, live_shape)
+    assert min(likeness(seen_from(scan, index, LOOP.size), clean.frame(index)) for index in (0, 63, 121)) > 0.92
+
+
+def test_refining_undoes_the_scale_drift_of_a_tilted_scope():
+    tilted = Phantom(frames=70, tilt=0.4, path=lambda index: complex(-380 + 10 * index))
+    scan = scanned(tilted)
+    drifted = shape_error(scan, tilted)
+    scan.refine()
+    assert shape_error(scan, tilted) < min(0.04, drifted / 2)
+
+
+def test_a_look_alike_spot_on_other_tissue_closes_no_loop():
+    frames, other = (
+        list(frames_of(SWEEP)),
+        Phantom(frames=14, seed=5, extent=(1200, 400), path=lambda index: complex(6 * index)),
+    )
+    for index, frame in enumerate(other):
+        frame[80:180, 250 - 6 * index : 370 - 6 * index] = frames[5][80:180, 150:270]
+        frames.append(frame)
+    scan = scanned(frames)
+    scan.refine()
+    assert len(scan.patches()) == 2
+    assert np.median(transfer_errors(scan, SWEEP, 0, 30)) < 0.3
+
+
+@pytest.mark.parametrize("returns", [True, False])
+def test_new_tissue_after_a_loss_is_a_patch_that_joins_when_it_overlaps(returns):
+    jumping = Phantom(
+        frames=75 if returns else 32,
+        path=lambda index: complex(-400 + 8 * index if index < 20 else 430 - 11 * (index - 20)),
+    )
+    scan = scanned(jumping)
+    assert [frame.status for frame in scan.frames[20:24]] == ["lost", "lost", "new_patch", "tracking"]
+    if returns:
+        assert len(scan.patches()) == 1
+        assert np.median(transfer_errors(scan, jumping, 15, 72)) < 1.0
+    else:
+        largest, other = scan.patches()
+        assert largest.covered.sum() > other.covered.sum()
+        assert scan.mosaic().origin == largest.origin
+        column, row = (scan.to_mosaic(25, [(240, 135)])[0] - other.origin).astype(int)
+        assert other.covered[row, column]
+
+
+def test_uncertainty_is_about_the_true_error_and_larger_where_that_is():
+    frames = [frame.copy() for frame in frames_of(SWEEP)]
+    random = np.random.default_rng(0)
+    for frame in frames:  # the lower part of the view is noisy and faint
+        faint = 0.25 * frame[170:] + 0.75 * np.array([170, 90, 85]) + random.normal(0, 4, frame[170:].shape)
+        frame[170:] = faint.clip(0, 255)
+    scan, points = scanned(frames), probes(SWEEP.size)
+    points = points[points[:, 0] > 200]
+    mosaic, homes = scan.mosaic(), scan.to_mosaic(5, points)
+    errors = [abs(SWEEP.truth(i, scan.to_frame(i, homes)) - SWEEP.truth(5, points)) for i in range(8, 30, 3)]
+    actual, claimed = (
+        np.sqrt(np.mean(np.square(errors), axis=0)),
+        mosaic.uncertainty[*(homes - mosaic.origin).astype(int).T[::-1]],
+    )
+    assert 0.5 < np.median(claimed / actual) < 2
+    assert np.median(claimed[points[:, 1] > 200]) > 1.5 * np.median(claimed[points[:, 1] < 130])

@@ -1,0 +1,69 @@
+"""The few calls of CuPy that the back end makes, with the kernel's own source compiled for the CPU."""
+
+import ctypes
+import subprocess
+import tempfile
+from functools import cache
+from pathlib import Path
+from types import SimpleNamespace
+
+import numpy as np
+
+_THREAD_GRID = """
+#include <math.h>
+#define __global__
+#define __device__ static
+struct Index { int x, y, z; };
+static Index blockIdx, blockDim, threadIdx;
+%s
+#define EACH(i, n) for (i = 0; i < n; ++i)
+extern "C" void launch(const int* grid, const int* block, const unsigned long long* tiles, const float* lattices,
+                       int knots, const unsigned char* rgb, int width, int height, int sharp) {
+  blockDim = {block[0], block[1], block[2]};
+  EACH(blockIdx.z, grid[2]) EACH(blockIdx.y, grid[1]) EACH(blockIdx.x, grid[0])
+    EACH(threadIdx.y, block[1]) EACH(threadIdx.x, block[0]) paint_tiles(tiles, lattices, knots, rgb, width, height, sharp);
+}
+"""
+
+
+@cache
+def _compiled(source):
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
+        library = Path(folder, "kernels.so")
+        command = ["c++", "-O2", "-Wall", "-Werror", "-shared", "-fPIC", "-x", "c++", "-", "-o", library]
+        subprocess.run(command, input=_THREAD_GRID % source, text=True, check=True)
+        return ctypes.CDLL(str(library))
+
+
+class CpuCupy:
+    """After `calls_left` launches and copies, every further one fails, as on a device that has been lost."""
+
+    def __init__(self, edit=lambda source: source):
+        self.cuda = SimpleNamespace(is_available=lambda: True)
+        self.calls_left, self.downloads, self._edit = float("inf"), 0, edit
+
+    def asarray(self, array):
+        self._call()
+        memory = np.array(array, order="C")
+
+        def get():
+            self._call()
+            self.downloads += 1
+            return memory.copy()
+
+        return SimpleNamespace(data=SimpleNamespace(ptr=memory.ctypes.data), get=get)
+
+    def RawKernel(self, source, name):
+        assert name == "paint_tiles"
+
+        def launch(grid, block, arguments):
+            self._call()
+            values = [ctypes.c_int(a) if isinstance(a, np.int32) else ctypes.c_void_p(a.data.ptr) for a in arguments]
+            _compiled(self._edit(source)).launch((ctypes.c_int * 3)(*grid), (ctypes.c_int * 3)(*block), *values)
+
+        return launch
+
+    def _call(self):
+        self.calls_left -= 1
+        if self.calls_left < 0:
+            raise RuntimeError("cudaErrorLaunchFailure: unspecified launch failure")

@@ -1,0 +1,61 @@
+"""Real MRML scenes and nodes for tests."""
+
+import numpy as np
+import slicer
+
+from NonRigidMosaicLib.scene import volumes
+from NonRigidMosaicLib.scene.standalone import StandaloneScene
+
+from .system import wait_for
+
+_SCENES = []
+
+
+def new_scene():
+    """Kept to the end, as the application's is: a scene that is collected takes its observers down in any order."""
+    _SCENES.append(StandaloneScene())
+    return _SCENES[-1]
+
+
+def video_node(pixels):
+    node = slicer.vtkMRMLVectorVolumeNode() if pixels.ndim == 3 else slicer.vtkMRMLScalarVolumeNode()
+    volumes.adopt(node, pixels.copy())
+    if pixels.ndim == 3:
+        node.SetVoxelVectorType(node.VoxelVectorTypeColorRGB)
+    return node
+
+
+def show_frame(node, pixels):
+    """In place and with the events of OpenIGTLinkIF."""
+    volumes.pixels_of(node)[0] = np.atleast_3d(pixels)
+    volumes.touch(node)
+    node.Modified()
+
+
+def add_sequence(scene, frames, interval=1 / 30):
+    sequence = scene.AddNewNodeByClass("vtkMRMLSequenceNode", "Recording")
+    for index, frame in enumerate(frames):
+        sequence.SetDataNodeAtValue(video_node(frame), f"{index * interval:.4f}")
+    return sequence
+
+
+def add_markup(scene, kind, mosaic_points, spacing=1.0):
+    node = scene.AddNewNodeByClass(f"vtkMRMLMarkups{kind}Node")
+    for x, y in mosaic_points:
+        node.AddControlPoint(-spacing * x, -spacing * y, 0)
+    return node
+
+
+def mosaic_points_of(node, spacing=1.0):
+    return np.array([node.GetNthControlPointPosition(i)[:2] for i in range(node.GetNumberOfControlPoints())]) / -spacing
+
+
+def finished(logic):
+    assert logic.wait(240)
+    assert logic.progress.error == ""
+    return logic
+
+
+def poll_until(logic, condition):
+    wait_for(lambda: logic.poll() or condition() or not logic.busy, 240)
+    assert condition(), logic.progress

@@ -1,0 +1,81 @@
+"""Phantom scans, and their errors against the phantom's truth."""
+
+from functools import lru_cache
+
+import cv2
+import numpy as np
+
+from NonRigidMosaicLib import Mosaicker, Settings
+from NonRigidMosaicLib.phantom.scope import Phantom, ring
+
+SWEEP = Phantom(frames=40, path=lambda index: complex(-150 + 6 * index, index))
+LOOP = Phantom(frames=135, tilt=0.25, path=lambda index: ring(2 * index))
+
+
+@lru_cache(maxsize=4)
+def frames_of(phantom):
+    return tuple(phantom)
+
+
+def changed(**groups):
+    return Settings().updated(groups)
+
+
+def scanned(frames, settings=None):
+    scan = Mosaicker(settings)
+    for index, frame in enumerate(frames):
+        scan.add_frame(frame, timestamp=index / 30)
+    return scan
+
+
+def probes(size):
+    return np.dstack(np.meshgrid(np.linspace(0.05, 0.95, 16) * size[0], np.linspace(0.05, 0.95, 9) * size[1])).reshape(
+        -1, 2
+    )
+
+
+def transfer_errors(scan, phantom, first, second, shown=None):
+    """Points of one frame, carried through the mosaic into another: how far from their true tissue they land.
+
+    `shown` gives the phantom's frame for each of the scan's, where they differ.
+    """
+    shown = range(10**6) if shown is None else shown
+    start = probes(phantom.size)
+    end = scan.to_frame(second, scan.to_mosaic(first, start))
+    inside = ((end > 0.03 * np.array(phantom.size)) & (end < 0.97 * np.array(phantom.size))).all(axis=1)
+    if phantom.rim:
+        inside &= np.maximum(*(np.hypot(*(xy / phantom.size[0] * 480 - (240, 135)).T) for xy in (start, end))) < 200
+    assert inside.sum() >= 8, f"frames {first} and {second} do not overlap in the mosaic"
+    return np.abs(phantom.truth(shown[second], end[inside]) - phantom.truth(shown[first], start[inside]))
+
+
+def shape_error(scan, phantom):
+    """RMS misfit to the true surface after the best similarity, as a share of the RMS radius."""
+    points, chosen = probes(phantom.size), range(0, phantom.frames, 4)
+    true = np.concatenate([phantom.truth(index, points) for index in chosen])
+    found = np.concatenate([scan.to_mosaic(index, points) for index in chosen]) @ [1, 1j]
+    true, found = true - true.mean(), found - found.mean()
+    return np.sqrt(1 - abs(np.vdot(found, true)) ** 2 / (np.vdot(found, found) * np.vdot(true, true)).real)
+
+
+def seen_from(scan, index, size):
+    """The mosaic, warped back into a frame."""
+    mosaic, pixels = scan.mosaic(), np.dstack(np.meshgrid(np.arange(size[0]), np.arange(size[1])))
+    at = (scan.to_mosaic(index, pixels.reshape(-1, 2)) - mosaic.origin).reshape(pixels.shape).astype(np.float32)
+    return cv2.remap(mosaic.rgb, at, None, cv2.INTER_CUBIC, borderMode=cv2.BORDER_REPLICATE)
+
+
+def likeness(first, second, where=np.s_[12:-12, 12:-12]):
+    """The correlation of two pictures' fine structure."""
+
+    def fine(rgb):
+        log = np.log(rgb.mean(axis=2, dtype=np.float32) + 16)
+        return (cv2.GaussianBlur(log, (0, 0), 1) - cv2.GaussianBlur(log, (0, 0), 3))[where].ravel().clip(-0.06, 0.06)
+
+    return np.corrcoef(fine(first), fine(second))[0, 1]
+
+
+def assert_same_mosaic(first, second):
+    assert first.origin == second.origin
+    for name in ("rgb", "covered", "uncertainty"):
+        np.testing.assert_array_equal(getattr(first, name), getattr(second, name))
