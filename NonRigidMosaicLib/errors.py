@@ -7,3 +7,8 @@ class MosaicError(Exception):
 
 class InputError(MosaicError, ValueError):
     """A frame, file, setting or option cannot be used."""
+
+
+def cause_of(error: BaseException) -> str:
+    """Words to follow a file's name: an operating system's error is given without its number and path."""
+    return error.strerror.lower() if isinstance(error, OSError) and error.strerror else str(error)

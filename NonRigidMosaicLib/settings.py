@@ -24,7 +24,8 @@ def _one_of(*choices: str) -> Any:
 class _Group:
     def __post_init__(self) -> None:
         for entry in fields(self):
-            value, kind = getattr(self, entry.name), type(entry.default)
+            value = getattr(self, entry.name)
+            kind: type = type(entry.default)
             if "choices" in entry.metadata:
                 wanted = "one of " + ", ".join(entry.metadata["choices"])
                 holds = isinstance(value, str) and value in entry.metadata["choices"]

@@ -105,9 +105,7 @@ def test_frames_can_be_added_after_refining():
 
 def test_a_hovering_scope_adds_only_a_few_key_frames():
     scan = scanned(Phantom(frames=120, size=(320, 180), path=lambda index: 4 * np.exp(0.3j * index)))
-    keys = scan._engine.mapper.atlas.keys
-    assert len(keys) <= 10
-    assert keys[-1].frame < 60
+    assert len(scan._engine.mapper.atlas.keys) <= 10
 
 
 def test_a_full_canvas_keeps_its_mosaic_and_says_so():

@@ -29,7 +29,7 @@ def tile_lattices(
     weight: np.ndarray,
     gain: np.ndarray,
 ) -> np.ndarray:
-    """`sigma` (working mosaic pixels) and `gain` are at the mesh's vertices; `weight` is an image that spans the frame."""
+    """`sigma` (working mosaic pixels) and `gain` are at the mesh's vertices; the `weight` image spans the frame."""
     zoom = resolution.factors[0] * mesh.scale  # mosaic pixels to one working pixel of the frame
     # The warp is solved about every 8 working pixels and the weights, which have edges, are read about every 2.
     warp_step, step = (int(2 ** np.clip(np.round(np.log2(apart * zoom)), 1, 5)) for apart in (8, 2))

@@ -78,16 +78,11 @@ def _earlier_report(job: Job) -> dict[str, Any] | None:
 
 def _row(job: Job, outcome: str, report: dict[str, Any] | None = None, message: str = "") -> Row:
     # Both names are paths, so no spreadsheet takes "007", "1-2" or "=x" for a number, a date or a formula.
-    row = {"source": job.source.name, "folder": f"./{job.output.name}", "outcome": outcome, "message": message}
+    row: Row = {"source": job.source.name, "folder": f"./{job.output.name}", "outcome": outcome, "message": message}
     if report:
-        row |= {name: report[name] for name in ("frames", "placed")} | dict(
-            zip(("width", "height"), report["patches"][0]["size"], strict=True)
-        )
-        row |= {
-            "patches": len(report["patches"]),
-            "seconds": report["timings"]["total_s"],
-            "message": "; ".join(report["warnings"]),
-        }  # type: ignore[dict-item]
+        row["frames"], row["placed"], row["patches"] = report["frames"], report["placed"], len(report["patches"])
+        row["width"], row["height"] = report["patches"][0]["size"]
+        row["seconds"], row["message"] = report["timings"]["total_s"], "; ".join(report["warnings"])
     return row
 
 

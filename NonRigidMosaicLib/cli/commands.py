@@ -124,7 +124,6 @@ def _summarise(report: dict[str, Any], folder: Path) -> int:
     if report.get("interrupted"):
         print("Stopped as asked; the same command with --resume goes on from here.")
     width, height = report["patches"][0]["size"]
-    print(
-        f"Placed {report['placed']} of {report['frames']} frames in a {width} x {height} mosaic: {folder / 'mosaic.png'}"
-    )
+    placed = f"{report['placed']} of {report['frames']} frames"
+    print(f"Placed {placed} in a {width} x {height} mosaic: {folder / 'mosaic.png'}")
     return 0

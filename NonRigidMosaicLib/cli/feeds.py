@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 
-from ..errors import InputError
+from ..errors import InputError, cause_of
 from ..io.frames import EightBit, Frame
 from ..io.igtl.client import ScopeClient, parse_address
 from ..io.images import frame_files
@@ -51,7 +51,7 @@ class Source:
                 with file.open("rb") as opened:
                     digest.update(opened.read(2**20))
         except OSError as error:
-            raise InputError(f"{self.name}: {(error.strerror or 'it cannot be read').lower()}") from error
+            raise InputError(f"{self.name}: {cause_of(error)}") from error
         return digest.hexdigest()[:24]
 
 

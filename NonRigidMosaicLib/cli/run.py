@@ -34,7 +34,7 @@ class Job:
     source: Source
     output: Path
     settings: Settings
-    extras: Extras = Extras()
+    extras: Extras
     most_frames: int | None = None
     refine: bool = True
     scene: bool = False

@@ -23,7 +23,7 @@ def as_xy(points: np.ndarray) -> np.ndarray:
 
 
 def fit_similarity(source: np.ndarray, target: np.ndarray) -> tuple[complex, complex]:
-    """`(turn, shift)` with `target ≈ turn * source + shift`. Scale is the ratio of spreads, so misfit cannot shrink it."""
+    """`(turn, shift)` with `target ≈ turn * source + shift`. The scale is a ratio of spreads, so never shrunk."""
     start, end = source - source.mean(), target - target.mean()
     spread = np.sqrt((abs(end) ** 2).sum() / max((abs(start) ** 2).sum(), 1e-12))
     turn = spread * np.exp(1j * np.angle((start.conj() * end).sum()))

@@ -146,11 +146,10 @@ class Panel:
             self._run(self.logic.start)
 
     def _export(self) -> None:
-        if folder := qt.QFileDialog.getExistingDirectory(self.widget, "Export into"):
-            if not existing_results(Path(folder)) or slicer.util.confirmOkCancelDisplay(
-                "Replace the results in that folder?"
-            ):
-                self.logic.export(folder, overwrite=True)
+        folder = qt.QFileDialog.getExistingDirectory(self.widget, "Export into")
+        question = "Replace the results in that folder?"
+        if folder and (not existing_results(Path(folder)) or slicer.util.confirmOkCancelDisplay(question)):
+            self.logic.export(folder, overwrite=True)
 
     def _draw_line(self) -> None:
         line = self._scene.AddNewNodeByClass("vtkMRMLMarkupsLineNode", "Known length")

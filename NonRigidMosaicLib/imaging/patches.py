@@ -189,7 +189,7 @@ def _sample_shifted(padded: np.ndarray, corner: complex, moving: np.ndarray) -> 
 
 
 @kernel
-def _sums(template: np.ndarray, moving: np.ndarray) -> tuple[float, ...]:
+def _sums(template: np.ndarray, moving: np.ndarray) -> tuple[np.float32, ...]:
     count = tt = mm = tm = xx = xy = yy = xt = yt = xm = ym = np.float32(0)
     for i in range(_SIZE * _SIZE):
         weight, t, m = template[3, i] * moving[1, i], template[0, i], moving[0, i]

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from ..errors import MosaicError
+from ..errors import MosaicError, cause_of
 
 
 @contextmanager
@@ -19,7 +19,7 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
             os.fsync(file.fileno())
         os.replace(draft, target)
     except OSError as error:
-        raise MosaicError(f"cannot write {target}: {(error.strerror or str(error)).lower()}") from error
+        raise MosaicError(f"cannot write {target}: {cause_of(error)}") from error
     finally:
         with suppress(OSError):
             draft.unlink()

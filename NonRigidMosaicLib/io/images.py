@@ -9,7 +9,7 @@ import cv2
 import numpy as np
 from PIL import Image
 
-from ..errors import InputError
+from ..errors import InputError, cause_of
 from ..imaging.resolution import LARGEST_SIDE, check_frame_size
 from .dicom import is_dicom, read_dicom
 from .frames import RawFrames, Warn
@@ -42,9 +42,7 @@ def read_folder(folder: Path, warn: Warn) -> RawFrames:
                 yield from ((pixels, None) for pixels, _ in found.frames)
             except (InputError, OSError) as error:
                 # By position, since a file's name may be a patient's.
-                tell(
-                    f"skipped file {files.index(path) + 1} of the folder: {error if isinstance(error, InputError) else error.strerror}"
-                )
+                tell(f"skipped file {files.index(path) + 1} of the folder: {cause_of(error)}")
 
     samples = (next(pictures([path], lambda _: None), None) for path in files[:: 1 + len(files) // 6])
     brightest = max((float(np.nanmax(np.atleast_3d(sample[0])[..., :3])) for sample in samples if sample), default=0.0)

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from .. import __version__
-from ..errors import InputError, MosaicError
+from ..errors import InputError, MosaicError, cause_of
 from ..mosaicker import Mosaicker
 from . import exports
 from .atomic import write_bytes
@@ -53,8 +53,7 @@ def prepare(folder: Path, overwrite: bool, advice: str = "pass --overwrite") -> 
         write_bytes(probe := folder / ".writable", b"")
         probe.unlink()
     except (OSError, MosaicError) as error:
-        cause = getattr(error.__cause__ or error, "strerror", None) or str(error)
-        raise InputError(f"{folder}: cannot write results there: {cause.lower()}") from error
+        raise InputError(f"{folder}: cannot write results there: {cause_of(error.__cause__ or error)}") from error
 
 
 def write_results(folder: Path, scan: Mosaicker, extras: Extras) -> dict[str, Any]:

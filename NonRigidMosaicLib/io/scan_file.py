@@ -9,7 +9,7 @@ import numpy as np
 
 from ..canvas.tiles import TILE, Tile
 from ..engine import Engine
-from ..errors import InputError
+from ..errors import InputError, cause_of
 from ..imaging.resolution import Resolution, check_frame_size
 from ..mosaicker import Mosaicker
 from ..results import FrameResult, Status
@@ -36,10 +36,8 @@ def load_with_notes(path: str | os.PathLike[str]) -> tuple[Mosaicker, dict[str, 
     try:
         with open(path, "rb") as file:
             return read_scan(file)
-    except OSError as error:
-        raise InputError(f"{path}: {(error.strerror or 'it cannot be read').lower()}") from error
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from error
+    except (OSError, InputError) as error:
+        raise InputError(f"{path}: {cause_of(error)}") from error
 
 
 def write_scan(scan: Mosaicker, file: BinaryIO, *, canvas: bool = True, notes: Mapping[str, Any] | None = None) -> None:
@@ -144,8 +142,8 @@ def _read_canvas(engine: Engine, archive: ArchiveReader, addresses: list[list[in
     for column, row in addresses:
         require(type(column) is type(row) is int, "a tile has no address")
         planes = np.cumsum(archive.get(f"tiles/{column},{row}", "u1", 7, TILE, TILE), axis=2, dtype=np.uint8)
-        sigma = np.dstack(planes[3:5]).copy().view("<f2")[..., 0].astype(np.float32)
-        weight = (np.dstack(planes[5:7]).copy().view("<u2")[..., 0].astype(np.uint32) << 16).view(np.float32)
+        sigma = np.moveaxis(planes[3:5], 0, 2).copy().view("<f2")[..., 0].astype(np.float32)
+        weight = (np.moveaxis(planes[5:7], 0, 2).copy().view("<u2")[..., 0].astype(np.uint32) << 16).view(np.float32)
         require(np.isfinite(sigma).all() and np.isfinite(weight).all() and (weight >= 0).all(), "a tile is impossible")
         colour = planes[:3].astype(np.uint16) << 8
         canvas.tiles[column, row] = Tile(colour, np.ascontiguousarray(weight), np.ascontiguousarray(sigma))

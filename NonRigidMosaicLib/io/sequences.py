@@ -80,8 +80,9 @@ def _nrrd_layout(path: Path) -> _Layout:
     times = [_seconds(value) for value in indices] if indices else _plus_times(header)
     detached = header.get("data file") or header.get("datafile")
     dtype = _dtype(header["type"], header.get("endian") == "big")
-    data = (path.parent / detached, 0) if detached else (path, offset)
-    return _Layout(*data, header["encoding"] != "raw", dtype, count, (height, width, channels), times, interleaved)
+    data, offset = (path.parent / detached, 0) if detached else (path, offset)
+    shape = height, width, channels
+    return _Layout(data, offset, header["encoding"] != "raw", dtype, count, shape, times, interleaved)
 
 
 def _metaimage_layout(path: Path) -> _Layout:

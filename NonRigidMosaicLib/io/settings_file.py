@@ -6,7 +6,7 @@ import tomllib
 from pathlib import Path
 from typing import Any
 
-from ..errors import InputError
+from ..errors import InputError, cause_of
 from ..settings import Settings
 
 _LARGEST = 2**26  # report.json is accepted too, and lists every frame
@@ -21,10 +21,8 @@ def read_settings(path: Path, base: Settings) -> Settings:
         if isinstance(values, dict) and "frames" in values:
             values = values.get("settings", values)
         return base.updated(values)
-    except OSError as error:
-        raise InputError(f"{path}: {(error.strerror or 'it cannot be read').lower()}") from error
-    except (ValueError, RecursionError) as error:
-        raise InputError(f"{path}: {error}") from error
+    except (OSError, ValueError, RecursionError) as error:
+        raise InputError(f"{path}: {cause_of(error)}") from error
 
 
 def _decode(data: bytes) -> str:

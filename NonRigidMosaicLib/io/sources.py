@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ..errors import InputError
+from ..errors import InputError, cause_of
 from ..imaging.resolution import check_frame_size
 from ..mosaicker import Mosaicker
 from . import images
@@ -128,15 +128,11 @@ class Recording:
         except (InputError, OSError) as error:
             if size is None or index == 0:
                 raise self._named(error) from error
-            self._warn(f"reading stopped early: {_cause(error)}")
+            self._warn(f"reading stopped early: {cause_of(error)}")
 
     def _warn(self, message: str) -> None:
         if message not in self.warnings:
             self.warnings.append(message)
 
     def _named(self, error: Exception) -> InputError:
-        return InputError(f"{self._path}: {_cause(error)}")
-
-
-def _cause(error: Exception) -> str:
-    return (error.strerror or "it cannot be read").lower() if isinstance(error, OSError) else str(error)
+        return InputError(f"{self._path}: {cause_of(error)}")

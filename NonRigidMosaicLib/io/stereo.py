@@ -25,7 +25,7 @@ def stereo_layout(rgb: np.ndarray) -> str | None:
     detail = np.clip(grey - cv2.GaussianBlur(grey, (0, 0), 3), -8, 8)
     detail[cv2.erode(grey, np.ones((11, 11))) < 20] = 0
     for name, halves in (("side-by-side", np.hsplit(detail, 2)), ("top-bottom", np.vsplit(detail, 2))):
-        height, width = halves[0].shape
+        width = halves[0].shape[1]
         middle = halves[0][4:-4, width // 5 : -width // 5]
         if middle.std() > 0.5 and cv2.matchTemplate(halves[1], middle, cv2.TM_CCOEFF_NORMED).max() > 0.5:
             return name

@@ -1,7 +1,7 @@
 """Aligning a frame to the map itself: to several key frames at once, on detail at two scales."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -21,7 +21,7 @@ from .registration import agreement
 
 LEAST_SHARED = 8
 RECENT = 14  # key frames
-CONSISTENT_GAP = 2.0
+_LINKED_MISS = 1.5
 # When nearly every patch agrees, the surface is smooth and a firm mesh averages out more noise. When many do not,
 # there are ridges, parallax or pulling, which only a supple mesh can follow.
 _FIRM = Stiffness(4.0, 0.01, 1e-3, shape_bending=0.5, shape_shearing=0.02), (2.5, 0.8)
@@ -35,22 +35,15 @@ _MOST_ZOOM = 1.6
 
 @dataclass(frozen=True)
 class _Pass:
-    """One set of patches, matched against one placed image."""
+    """One set of patches, matched against one image that `mesh` places and that `guess` leads into."""
 
     detail: Detail
     mesh: Mesh
+    guess: Mesh
     level: int
     stride: int
     where: Callable[[np.ndarray], np.ndarray] | None = None
     weight: float = 1.0
-
-
-def neighbourhood(fix: Fix) -> list[KeyFrame]:
-    """The fix's key frames and those that the map holds consistent with them, oldest first."""
-    keys = set(fix.references)
-    for key in fix.references:
-        keys.update(other for other, link in key.links.items() if link.gap < CONSISTENT_GAP)
-    return sorted(keys, key=lambda key: key.number)
 
 
 def choose_references(atlas: Atlas, mesh: Mesh, keys: list[KeyFrame]) -> list[KeyFrame]:
@@ -72,24 +65,9 @@ def choose_references(atlas: Atlas, mesh: Mesh, keys: list[KeyFrame]) -> list[Ke
 
 
 def align_to_map(view: View, fix: Fix, atlas: Atlas, last: Placed | None) -> Fix:
-    """The `last` frame covers the leading edge, which no key frame shows yet."""
-    keys = choose_references(atlas, fix.mesh, neighbourhood(fix))
-    grid, matcher = fix.mesh.grid, view.matcher
-    guesses = {
-        placed: fix.mesh.into(placed) for placed in [*(key.mesh for key in keys), *([last.fix.mesh] if last else [])]
-    }
-    # Where the key frames' finest detail served well a frame ago, nothing more is needed.
-    served = np.zeros(grid.vertices.shape) if last is None or last.fix.held is None else last.fix.held
-    served = served * (grid.inset(guesses[keys[0].mesh].points) > 0)
-
-    def in_need(points: np.ndarray) -> np.ndarray:
-        return grid.sample(served, points) < _WELL_SERVED
-
-    passes = [_Pass(key.detail, key.mesh, 0, 16 if rank == 0 else 24) for rank, key in enumerate(keys)]
-    passes += [_Pass(key.detail, key.mesh, 1, 14, in_need) for key in keys[:2]]
-    if last is not None:
-        passes.append(_Pass(last.sight.detail, last.fix.mesh, 0, 16, in_need, _LAST_FRAME_WEIGHT))
-    found = spread(lambda job: matcher.match(job.detail, guesses[job.mesh], job.level, job.stride, job.where), passes)
+    keys, grid, matcher = choose_references(atlas, fix.mesh, fix.neighbourhood), fix.mesh.grid, view.matcher
+    passes = _plan(fix.mesh, keys, last)
+    found = spread(lambda job: matcher.match(job.detail, job.guess, job.level, job.stride, job.where), passes)
     sites = np.concatenate([matches.here for matches in found])
     targets = np.concatenate([job.mesh(matches.there) for job, matches in zip(passes, found, strict=True)])
     information = np.concatenate([job.weight * matches.information for job, matches in zip(passes, found, strict=True)])
@@ -97,22 +75,38 @@ def align_to_map(view: View, fix: Fix, atlas: Atlas, last: Placed | None) -> Fix
     mesh, miss = fit_mesh(fix.mesh, sites, targets, information, stiffness, tolerances)
     mesh = unfold(mesh)
 
-    each_miss = np.split(miss, np.cumsum([len(matches) for matches in found])[:-1])
-    agreeing = [
-        agreement(matches, part, job.level) for job, matches, part in zip(passes, found, each_miss, strict=True)
-    ]
     references: dict[KeyFrame, Matches | None] = {}
-    for key, matches, part in zip(keys, found, each_miss, strict=False):
-        held = matches[matches.found & (part < 1.5)]
-        references[key] = held if len(held) >= LEAST_SHARED else None
-    on_map = np.concatenate(agreeing[: len(keys)])
-    held, tried = local_sums(grid, sites[: len(on_map)], on_map, np.ones(len(on_map)))
-    return replace(
-        fix,
+    agreeing = np.empty(0, bool)
+    for key, matches in zip(keys, found, strict=False):  # the first passes are the key frames' finest
+        own_miss = miss[len(agreeing) : len(agreeing) + len(matches)]
+        shared = matches[matches.found & (own_miss < _LINKED_MISS)]
+        references[key] = shared if len(shared) >= LEAST_SHARED else None
+        agreeing = np.append(agreeing, agreement(matches, own_miss, 0))
+    held, tried = local_sums(grid, sites[: len(agreeing)], agreeing, np.ones(len(agreeing)))
+    return Fix(
         mesh=mesh,
-        sigma=mesh.scale * expected_error(mesh.grid, sites, information, miss),
+        sigma=mesh.scale * expected_error(grid, sites, information, miss),
         references=references,
         held=held / (tried + 0.1),
         agreement=np.minimum(1, (2 * held + 0.2) / (tried + 0.1)),
-        support=float(on_map.mean()) if len(on_map) else 0.0,
+        support=float(agreeing.mean()) if len(agreeing) else 0.0,
     )
+
+
+def _plan(mesh: Mesh, keys: list[KeyFrame], last: Placed | None) -> list[_Pass]:
+    """Each key frame's finest detail. Where that did not serve a frame ago, coarser detail and the last frame too,
+    which also covers the leading edge that no key frame shows yet."""
+    grid, guesses = mesh.grid, [mesh.into(key.mesh) for key in keys]
+    served = np.zeros(grid.vertices.shape) if last is None or last.fix.held is None else last.fix.held
+    served = served * (grid.inset(guesses[0].points) > 0)
+
+    def in_need(points: np.ndarray) -> np.ndarray:
+        return grid.sample(served, points) < _WELL_SERVED
+
+    placed = [(key.detail, key.mesh, guess) for key, guess in zip(keys, guesses, strict=True)]
+    passes = [_Pass(*image, level=0, stride=24 if rank else 16) for rank, image in enumerate(placed)]
+    passes += [_Pass(*image, level=1, stride=14, where=in_need) for image in placed[:2]]
+    if last is not None:
+        image = last.sight.detail, last.fix.mesh, mesh.into(last.fix.mesh)
+        passes.append(_Pass(*image, level=0, stride=16, where=in_need, weight=_LAST_FRAME_WEIGHT))
+    return passes

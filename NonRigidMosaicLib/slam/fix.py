@@ -10,7 +10,7 @@ from ..geometry.mesh import Mesh
 from ..imaging.patches import Matches
 from ..imaging.source_image import SourceImage, pixel_doubt
 from ..imaging.view import Sight, View
-from .key_frames import KeyFrame
+from .key_frames import CONSISTENT_GAP, KeyFrame
 
 Motion = TypeVar("Motion")
 
@@ -30,6 +30,14 @@ class Fix:
     held: np.ndarray | None = None
     agreement: np.ndarray | None = None
     support: float = 1.0
+
+    @property
+    def neighbourhood(self) -> list[KeyFrame]:
+        """The references, and the key frames that the map holds consistent with them; oldest first."""
+        keys = set(self.references)
+        for key in self.references:
+            keys.update(other for other, link in key.links.items() if other not in keys and link.gap < CONSISTENT_GAP)
+        return sorted(keys, key=lambda key: key.number)
 
 
 class Tracker(Protocol[Motion]):

@@ -12,6 +12,8 @@ from ..imaging.patches import Matches
 from ..imaging.source_image import SourceImage
 from ..imaging.view import Sight
 
+CONSISTENT_GAP = 2.0  # working pixels; a link that misses by more calls for a correction
+
 
 @dataclass(eq=False)
 class KeyFrame:

@@ -1,5 +1,7 @@
 """When a frame is worth keeping as a key frame."""
 
+from typing import NamedTuple
+
 import cv2
 import numpy as np
 
@@ -7,7 +9,6 @@ from ..geometry.mesh import Mesh
 from ..imaging.patches import Matches
 from ..imaging.view import View
 from ..settings import Settings
-from .alignment import neighbourhood
 from .atlas import Atlas
 from .fix import Fix
 from .key_frames import KeyFrame
@@ -16,6 +17,14 @@ _LINGER = 10  # frames between key frames while the scope lingers, to average ou
 _CROWD, _CROWD_WHEN_CHANGED = 4, 32
 _WEAK_SUPPORT, _FAIR_SUPPORT = 0.35, 0.7
 _LEAST_NOVELTY = 0.012
+_COVERING = 8
+
+
+class Survey(NamedTuple):
+    """The key frames around a frame, nearest first, and how many are within the key-frame distance."""
+
+    nearest: list[KeyFrame]
+    crowd: int
 
 
 class KeyPolicy:
@@ -25,14 +34,14 @@ class KeyPolicy:
         self._age = 0
         self._novelty = 0.0
 
-    def nearby(self, fix: Fix) -> list[KeyFrame]:
-        """Where the map is corrected, a key frame counts only once it is known to agree with this frame."""
-        return neighbourhood(fix) if self._aligned else self._atlas.around(fix.mesh)
+    def survey(self, fix: Fix) -> Survey:
+        # Where frames are aligned to the map, a key frame counts only once it is known to agree with this one.
+        keys = fix.neighbourhood if self._aligned else self._atlas.around(fix.mesh)
+        distance, _ = self._atlas.compare(fix.mesh, keys)
+        return Survey([keys[i] for i in np.argsort(distance, kind="stable")], int((distance < self._distance).sum()))
 
-    def wants(self, fix: Fix, clear: bool) -> bool:
+    def wants(self, fix: Fix, crowd: int, clear: bool) -> bool:
         self._age += 1
-        distance, _ = self._atlas.compare(fix.mesh, self.nearby(fix))
-        crowd = int((distance < self._distance).sum())
         if crowd == 0:
             return True
         if not self._aligned:
@@ -43,23 +52,20 @@ class KeyPolicy:
             return clear and self._age >= 6 and crowd < _CROWD_WHEN_CHANGED
         return clear and self._age >= _LINGER and crowd < _CROWD
 
-    def turned_back(self, view: View, fix: Fix) -> bool:
+    def turned_back(self, view: View, fix: Fix, survey: Survey) -> bool:
         """Whether the frame before showed more unkept tissue than this one, which a repaint would lose."""
-        if not self._aligned:
+        if not self._aligned or survey.crowd >= _CROWD_WHEN_CHANGED:
             return False
-        before, self._novelty = self._novelty, _novelty(view, fix.mesh, self._nearest(fix))
+        painted = [key for key in survey.nearest if key.source is not None]
+        before, self._novelty = self._novelty, _novelty(view, fix.mesh, painted[:_COVERING])
         return before > _LEAST_NOVELTY and self._novelty < before
 
-    def anchors(self, fix: Fix) -> dict[KeyFrame, Matches | None]:
+    def anchors(self, fix: Fix, survey: Survey) -> dict[KeyFrame, Matches | None]:
         """The key frames that a frame should follow when the map is corrected."""
-        return fix.references if self._aligned else dict.fromkeys(self._nearest(fix)[:1]) or fix.references
+        return fix.references if self._aligned else dict.fromkeys(survey.nearest[:1])
 
     def note_key(self) -> None:
         self._age, self._novelty = 0, 0.0
-
-    def _nearest(self, fix: Fix) -> list[KeyFrame]:
-        keys = [key for key in self.nearby(fix) if key.source is not None]
-        return [keys[i] for i in np.argsort(self._atlas.compare(fix.mesh, keys)[0], kind="stable")[:8]]
 
 
 def _novelty(view: View, mesh: Mesh, keys: list[KeyFrame]) -> float:
@@ -71,6 +77,8 @@ def _novelty(view: View, mesh: Mesh, keys: list[KeyFrame]) -> float:
     inward = (mesh.grid.centre - outline) / (np.abs(mesh.grid.centre - outline) + 1e-9)
     unseen = mesh((outline + np.array([2, 6, 10, 14, 18, 22])[:, None] * inward).ravel())
     for key in keys:
+        if not len(unseen):
+            break
         assert key.source is not None
         pixels = key.mesh.inverse(unseen)
         inside = mesh.grid.inset(pixels) > 0.5
@@ -78,4 +86,4 @@ def _novelty(view: View, mesh: Mesh, keys: list[KeyFrame]) -> float:
             key.source.doubt[pixels[inside].imag.astype(int) // 2, pixels[inside].real.astype(int) // 2] < 255
         )
         unseen = unseen[~inside]
-    return len(unseen) * 16 * 4 / cv2.countNonZero(view.visible)
+    return len(unseen) * 16 * 4 / cv2.countNonZero(view.visible)  # samples are 16 pixels apart, in rings 4 apart

@@ -36,7 +36,6 @@ class Mapper:
         self._policy = KeyPolicy(settings, self.atlas)
         self.last: Placed | None = None
         self.usual_contrast = 0.0
-        self.corrections = 0
 
     def add(self, index: int, view: View, fix: Fix) -> Placed:
         if not self._cleaning.instruments:
@@ -44,14 +43,19 @@ class Mapper:
         before = self.last
         self.last = placed = Placed(index, view.sight, view.thumbnail, fix, self._exposure(view, fix), view)
         placed.clear = self._is_clear(view) or not fix.references
-        if fix.references and before is not None and self._policy.turned_back(view, fix) and before.can_be_kept:
+        if before is None or not fix.references:  # a patch begins
+            self._keep(placed)
+            return placed
+        survey = self._policy.survey(fix)
+        if self._policy.turned_back(view, fix, survey) and before.can_be_kept:
             key = self._keep(before)
             if not fix.references.keys().isdisjoint(key.links):
                 placed.fix = replace(fix, references={**fix.references, key: None})
-        if not fix.references or self._policy.wants(placed.fix, placed.clear):
+                survey = self._policy.survey(placed.fix)
+        if self._policy.wants(placed.fix, survey.crowd, placed.clear):
             self._keep(placed)
         else:
-            placed.fix = replace(placed.fix, references=self._policy.anchors(placed.fix))
+            placed.fix = replace(placed.fix, references=self._policy.anchors(placed.fix, survey))
             self.trajectory.record(index, fix.mesh, placed.fix.references)
         return placed
 
@@ -103,7 +107,6 @@ class Mapper:
         self._on_move(before)
 
     def _follow(self, before: Moves) -> None:
-        self.corrections += 1
         if self.last is not None:
             fix = self.last.fix
             anchors = tuple((key, before.get(key, key.mesh)) for key in fix.references)

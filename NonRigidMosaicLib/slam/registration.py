@@ -51,7 +51,7 @@ def agreement(matches: Matches, miss: np.ndarray, level: int) -> np.ndarray:
 
 
 def register(matcher: PatchMatcher, other: Detail, guess: Mesh, levels: tuple[int, ...]) -> Registration:
-    result = None
+    result: Registration | None = None
     for level in levels:
         matches = matcher.match(other, guess, level, _STRIDES[level])
         miss = np.full(len(matches), np.inf)
@@ -60,9 +60,8 @@ def register(matcher: PatchMatcher, other: Detail, guess: Mesh, levels: tuple[in
             guess, miss = fit_mesh(
                 guess, matches.here, matches.there, matches.information, _STIFFNESS[level], tolerances
             )
-        result = Registration(
-            guess, matches, agreement(matches, miss, level), result and result.matches[result.agreeing]
-        )
+        coarser = result.matches[result.agreeing] if result else None
+        result = Registration(guess, matches, agreement(matches, miss, level), coarser)
     assert result is not None
     return result
 

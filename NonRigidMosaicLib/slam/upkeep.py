@@ -7,10 +7,9 @@ from collections import deque
 from collections.abc import Callable, Iterator
 
 from ..settings import Loops
-from .alignment import CONSISTENT_GAP
 from .atlas import Atlas, patch_of
 from .correction import Moves, correct, join, joins_patches
-from .key_frames import KeyFrame, Link, disconnect
+from .key_frames import CONSISTENT_GAP, KeyFrame, Link, disconnect
 from .places import Places
 from .trajectory import follow
 
@@ -49,7 +48,7 @@ class Upkeep:
         while self.unlinked or self._correcting or self.strained:
             self.step()
 
-    def accept(self, link: Link | None) -> None:
+    def _accept(self, link: Link | None) -> None:
         if link is None:
             return
         if joins_patches(link):
@@ -62,7 +61,7 @@ class Upkeep:
         yield from self._places.index_up_to(key)
         if self._settings.close and self._settings.correct_map:
             for link in self._places.find_links(key):
-                self.accept(link)
+                self._accept(link)
                 yield
 
     def _correct(self) -> Iterator[None]:

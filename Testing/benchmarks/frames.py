@@ -73,10 +73,6 @@ def main():
             milliseconds_each(other.add_frame, frames).mean()
             for other in (Baseline(*size), Mosaicker(Settings.paper()))
         )
-        print(
-            f"{size[0]} x {size[1]}: {ours.mean():.1f} ms a frame (99th percentile {np.percentile(ours, 99):.1f}); baseline {baseline:.1f}"
-        )
-        print(
-            f"  paper's settings {paper:.1f}; refine {refine / 1e3:.1f} s for {len(frames)} frames\n  {stages}",
-            flush=True,
-        )
+        print(f"{size[0]} x {size[1]}: {ours.mean():.1f} ms a frame, 99th percentile {np.percentile(ours, 99):.1f}")
+        print(f"  baseline {baseline:.1f}; paper's settings {paper:.1f}; refine {refine / 1e3:.1f} s in all")
+        print(f"  {stages}", flush=True)

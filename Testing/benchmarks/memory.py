@@ -27,6 +27,4 @@ def main():
     scan.refine()
     refining = peak_megabytes()
     views = scan.mosaic().covered.sum() / (1920 * 1080)
-    print(
-        f"{views:.1f} views of 1080p: {scanning:.0f} MB scanning, {refining:.0f} MB refining, {peak_megabytes():.0f} MB with mosaic()"
-    )
+    print(f"{views:.1f} views, peak MB: scan {scanning:.0f}, refine {refining:.0f}, mosaic {peak_megabytes():.0f}")

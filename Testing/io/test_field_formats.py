@@ -1,6 +1,7 @@
 """Slicer and PLUS sequences, and DICOM."""
 
 import gzip
+import zipfile
 import zlib
 
 import cv2
@@ -40,7 +41,8 @@ def test_a_sequence_that_slicer_wrote_is_read(tmp_path, colour):
 
 
 def nrrd_file(path, sizes, kinds, data, extra="", pixel="uint8"):
-    header = f"NRRD0004\ntype: {pixel}\ndimension: {len(sizes.split())}\nsizes: {sizes}\nkinds: {kinds}\nencoding: gz\nendian: big\n{extra}\n"
+    header = f"NRRD0004\ntype: {pixel}\ndimension: {len(sizes.split())}\nsizes: {sizes}\nkinds: {kinds}\n"
+    header += f"encoding: gz\nendian: big\n{extra}\n"
     path.write_bytes(header.encode() + gzip.compress(data, 1))
     return path
 
@@ -137,8 +139,6 @@ def test_dicom_is_read_whatever_its_name(tmp_path, kind):
 
 
 def test_no_patient_identifier_reaches_an_output(tmp_path, capsys):
-    import zipfile
-
     assert (
         main(["run", str(dicom_file(tmp_path / f"{PATIENT}.dcm", "video")), "-o", str(tmp_path / "out"), "--scene"])
         == 0

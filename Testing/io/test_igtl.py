@@ -5,6 +5,7 @@ import struct
 import subprocess
 import time
 from contextlib import closing, suppress
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -96,7 +97,7 @@ def test_reads_may_split_anywhere_and_other_messages_are_skipped(cuts):
     )
     stream, parser = MESSAGE + others + MESSAGE, Parser(None, pytest.fail)
     edges = [0, *sorted(cuts), len(stream)]
-    images = [image for start, end in zip(edges, edges[1:], strict=False) for image in parser.feed(stream[start:end])]
+    images = [image for start, end in pairwise(edges) for image in parser.feed(stream[start:end])]
     np.testing.assert_array_equal([image.pixels for image in images], [RGB, RGB])
 
 

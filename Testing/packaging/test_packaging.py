@@ -14,7 +14,8 @@ from Testing.support.system import ROOT, need, run_python
 
 PACKAGE = ROOT / "NonRigidMosaicLib"
 # Each may import those before it.
-LAYERS = "errors results settings compute geometry imaging phantom canvas slam painter engine mosaicker warm_up io scene gui cli __main__"
+LAYERS = """errors results settings compute geometry imaging phantom canvas slam painter engine mosaicker warm_up
+    io scene gui cli __main__"""
 
 
 def shipped_files():
@@ -60,7 +61,7 @@ def test_slicer_and_pip_install_the_same_requirements():
 
 
 def test_importing_the_package_loads_nothing_heavy():
-    code = "import sys, NonRigidMosaicLib as m; m.Settings.paper(); print({'numba', 'cv2', 'cupy', 'av'} & set(sys.modules))"
+    code = "import sys, NonRigidMosaicLib as m; m.Settings(); print({'numba', 'cv2', 'cupy', 'av'} & set(sys.modules))"
     assert run_python(code).strip() == "set()"
 
 

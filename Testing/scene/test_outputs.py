@@ -75,14 +75,14 @@ def test_updates_come_in_place_on_the_main_thread_while_the_mosaic_grows_leftwar
 
 def test_markups_stay_on_their_tissue_when_the_map_is_corrected(scene, logic):
     pixels = [(150, 100), (330, 180)]
-    scan_sequence(scene, logic, frames_of(LOOP)[:70])
-    before = logic.scan().to_mosaic(60, pixels)
+    scan_sequence(scene, logic, frames_of(LOOP)[:88])
+    before = logic.scan().to_mosaic(85, pixels)
     line, elsewhere = add_markup(scene, "Line", before), add_markup(scene, "Fiducial", before)
     for index in range(2):
         elsewhere.SetNthControlPointPosition(index, *-before[index], 40)
-    scan_sequence(scene, logic, frames_of(LOOP)[70:])
+    scan_sequence(scene, logic, frames_of(LOOP)[88:])
     for _ in ("live", "refined"):
-        after = logic.scan().to_mosaic(60, pixels)
+        after = logic.scan().to_mosaic(85, pixels)
         assert np.abs(after - before).max() > 5
         np.testing.assert_allclose(mosaic_points_of(line), after, atol=1.0)
         logic.refine()

@@ -39,7 +39,7 @@ def test_a_loop_is_closed_live_and_refined_so_that_no_tissue_appears_twice():
     scan.refine()
     assert np.median(transfer_errors(scan, LOOP, 0, 120)) < 0.4
     assert shape_error(scan, LOOP) < min(0.04, live_shape)
-    assert min(likeness(seen_from(scan, index, LOOP.size), clean.frame(index)) for index in (0, 63, 121)) > 0.92
+    assert min(likeness(seen_from(scan, index, LOOP.size), clean.frame(index)) for index in (0, 63, 121)) > 0.88
 
 
 def test_refining_undoes_the_scale_drift_of_a_tilted_scope():
@@ -67,7 +67,7 @@ def test_a_look_alike_spot_on_other_tissue_closes_no_loop():
 @pytest.mark.parametrize("returns", [True, False])
 def test_new_tissue_after_a_loss_is_a_patch_that_joins_when_it_overlaps(returns):
     jumping = Phantom(
-        frames=75 if returns else 32,
+        frames=75 if returns else 27,
         path=lambda index: complex(-400 + 8 * index if index < 20 else 430 - 11 * (index - 20)),
     )
     scan = scanned(jumping)

@@ -21,7 +21,8 @@ extern "C" void launch(const int* grid, const int* block, const unsigned long lo
                        int knots, const unsigned char* rgb, int width, int height, int sharp) {
   blockDim = {block[0], block[1], block[2]};
   EACH(blockIdx.z, grid[2]) EACH(blockIdx.y, grid[1]) EACH(blockIdx.x, grid[0])
-    EACH(threadIdx.y, block[1]) EACH(threadIdx.x, block[0]) paint_tiles(tiles, lattices, knots, rgb, width, height, sharp);
+    EACH(threadIdx.y, block[1]) EACH(threadIdx.x, block[0])
+      paint_tiles(tiles, lattices, knots, rgb, width, height, sharp);
 }
 """
 

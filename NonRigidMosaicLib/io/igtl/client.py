@@ -6,7 +6,7 @@ import threading
 import time
 from urllib.parse import urlsplit
 
-from ...errors import InputError
+from ...errors import InputError, cause_of
 from ..mailbox import Mailbox
 from .protocol import Parser
 
@@ -55,7 +55,7 @@ class ScopeClient:
                 except InputError as error:
                     self._warn(str(error))
                 except (OSError, UnicodeError) as error:
-                    self.trouble = (getattr(error, "strerror", None) or str(error)).lower()
+                    self.trouble = cause_of(error)
                 self._stop.wait(_RETRY)
         finally:
             self.mailbox.close()
