@@ -43,7 +43,7 @@ def thread_count() -> int:
 @cache
 def _pool(process: int) -> ThreadPoolExecutor:
     """One pool a process, since threads do not survive a fork."""
-    return ThreadPoolExecutor(max(1, thread_count() - 1), thread_name_prefix=f"mosaic-{process}")
+    return ThreadPoolExecutor(thread_count(), thread_name_prefix=f"mosaic-{process}")
 
 
 def spread(function: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
@@ -67,5 +67,5 @@ def spread(function: Callable[[Item], Result], items: Sequence[Item]) -> list[Re
 
 def alongside(main: Callable[[], Result], side: Callable[[], object]) -> Result:
     """Run both, at once if there is a second core, and give the first's result."""
-    result: Any = spread(lambda job: job(), (main, side))[0]
+    result: Any = spread(lambda job: job(), (side, main))[1]
     return result

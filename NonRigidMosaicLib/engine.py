@@ -30,5 +30,14 @@ class Engine:
             own, mask, self.resolution, self.pattern, self.settings.cleaning, self.settings.tracking.features
         )
 
+    def background_step(self) -> None:
+        self.painter.step()  # first, while the frame that is due still lies where it was placed
+        self.mapper.upkeep.step()
+
+    def refine(self) -> None:
+        self.painter.step()
+        self.mapper.refine()
+        self.painter.repaint_all()
+
     def _map_moved(self, before: Moves) -> None:
         self.painter.note_moves(before)

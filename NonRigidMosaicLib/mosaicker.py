@@ -59,7 +59,7 @@ class Mosaicker:
             view = engine.look(rgb, None if mask is None else np.asarray(mask) != 0)
             return view, engine.locator.measure(view, engine.mapper.last)
 
-        view, motion = alongside(observe, engine.mapper.upkeep.step)  # tracking, beside loop closing
+        view, motion = alongside(observe, engine.background_step)  # tracking, beside painting and loop closing
         if view.fault:
             return self._note(Status.UNUSABLE, view.fault, timestamp)
         status, fix = engine.locator.locate(len(self._frames), view, motion, engine.mapper.last)
@@ -83,8 +83,7 @@ class Mosaicker:
     def refine(self) -> None:
         """Adjust all key frames together and repaint from their pixels. Frames may be added afterwards."""
         if self._engine is not None:
-            self._engine.mapper.refine()
-            self._engine.painter.repaint_all()
+            self._engine.refine()
 
     def mosaic(self) -> Mosaic:
         """The largest patch, as a copy. It has no pixels until a frame is placed."""
@@ -148,5 +147,5 @@ class Mosaicker:
         if self._engine is None:
             return []
         painter = self._engine.painter
-        painter.repaint_owed()
+        painter.catch_up()
         return [painter.canvas.assemble(tiles) for tiles in list(painter.patches().values())[:most]]

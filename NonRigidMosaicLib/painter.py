@@ -1,6 +1,7 @@
 """What goes onto the canvas: live frames as they come, and key frames again wherever the map has moved."""
 
 from collections import defaultdict
+from weakref import WeakKeyDictionary
 
 import cv2
 import numpy as np
@@ -11,6 +12,7 @@ from .canvas.canvas import Canvas
 from .canvas.multiband import MultibandBackend
 from .canvas.tiles import TILE, Address, Stroke
 from .geometry.mesh import Mesh
+from .geometry.points import as_xy
 from .imaging.fixed_pattern import FixedPattern
 from .imaging.resolution import Resolution
 from .imaging.source_image import doubt_to_weight
@@ -40,20 +42,33 @@ class Painter:
         backend = MultibandBackend() if multiband else choose_backend(self._settings.backend)
         self.canvas = Canvas(backend, self._settings.memory_limit_mb)
         self.is_full = False
+        self._boxes: WeakKeyDictionary[Mesh, list[Address]] = WeakKeyDictionary()
         self._waited = 0
+        self._due: Placed | None = None
         self.owed: dict[KeyFrame, set[Address]] = {}
 
     def offer(self, placed: Placed) -> None:
-        """Paint the frame if it is due. Frames in between go to any repainting that is owed."""
+        """Take the frame if it is due. It is painted in the next `step`, while the next frame is being tracked."""
         self._waited += 1
-        due = self._waited >= self._settings.interval or not self.canvas.tiles
-        if due and placed.clear and placed.view is not None:
-            self._waited, fix = 0, placed.fix
-            self._paint(
-                placed.view.rgb, placed.doubt, fix.mesh, fix.sigma, placed.exposure, placed.sight.detail.contrast[0]
-            )
-        if self._waited or self._settings.interval == 1:
-            self.repaint_some()
+        if placed.clear and (self._waited >= self._settings.interval or not self.canvas.tiles):
+            self._waited, self._due = 0, placed
+
+    @property
+    def is_behind(self) -> bool:
+        return bool(self._due or self.owed)
+
+    def step(self) -> None:
+        """Paint the frame that is due, or else one key frame that is owed: the newest, where the user is looking."""
+        placed, self._due = self._due, None
+        if placed is not None and placed.view is not None:
+            fix, contrast = placed.fix, placed.sight.detail.contrast[0]
+            self._paint(placed.view.rgb, placed.doubt, fix.mesh, fix.sigma, placed.exposure, contrast)
+        if self.owed and (placed is None or self._settings.interval == 1):
+            self._repaint(*self.owed.popitem(), sharp=False)
+
+    def catch_up(self) -> None:
+        while self.is_behind:
+            self.step()
 
     def _paint(
         self,
@@ -83,12 +98,10 @@ class Painter:
 
     def note_moves(self, before: dict[KeyFrame, Mesh]) -> None:
         """Erase what key frames left behind, and owe the tiles concerned a repaint."""
-        stale: set[Address] = set()
-        for key, mesh in before.items():
-            if np.abs(key.mesh.points - mesh.points).mean() > _VISIBLE_MOVE:
-                stale.update(self._box(mesh), self._box(key.mesh))
-        gone = {patch_of(mesh.centre) for mesh in before.values()} - set(self._atlas.patches())
-        stale.update(address for patch in gone for address in self.patches().get(patch, ()))
+        moved = [key for key, mesh in before.items() if np.abs(key.mesh.points - mesh.points).mean() > _VISIBLE_MOVE]
+        stale = {address for key in moved for mesh in (before[key], key.mesh) for address in self._box(mesh)}
+        for patch in {patch_of(before[key].centre) for key in moved} - {patch_of(key.mesh.centre) for key in moved}:
+            stale.update(self.patches().get(patch, ()))  # it has joined another
         self.canvas.erase(stale)
         for key in self._atlas.keys if stale else ():
             if key.source is not None and (shared := stale.intersection(self._box(key.mesh))):
@@ -96,15 +109,6 @@ class Painter:
 
     def owe_everything(self) -> None:
         self.owed = {key: set(self._box(key.mesh)) for key in self._atlas.keys if key.source is not None}
-
-    def repaint_some(self) -> None:
-        """The newest key frame first, since the user is looking there."""
-        if self.owed:
-            self._repaint(*self.owed.popitem(), sharp=False)
-
-    def repaint_owed(self) -> None:
-        while self.owed:
-            self.repaint_some()
 
     def repaint_all(self) -> None:
         self.owed.clear()
@@ -130,11 +134,12 @@ class Painter:
             self._paint(key.source.rgb(), key.source.doubt, key.mesh, sigma, key.exposure, contrast, addresses, sharp)
 
     def _box(self, mesh: Mesh) -> list[Address]:
-        (across, down), points, reach = self._resolution.factors, mesh.points, _MARGIN * mesh.scale
-        columns = range(
-            int((points.real.min() - reach) * across // TILE), int((points.real.max() + reach) * across // TILE) + 1
-        )
-        rows = range(
-            int((points.imag.min() - reach) * down // TILE), int((points.imag.max() + reach) * down // TILE) + 1
-        )
-        return [(column, row) for column in columns for row in rows]
+        if mesh not in self._boxes:
+            self._boxes[mesh] = self._tiles_around(mesh)
+        return self._boxes[mesh]
+
+    def _tiles_around(self, mesh: Mesh) -> list[Address]:
+        outline, reach = as_xy(mesh.outline), _MARGIN * mesh.scale
+        corners = np.array([outline.min(axis=0) - reach, outline.max(axis=0) + reach]) * self._resolution.factors
+        (left, top), (right, bottom) = (corners // TILE).astype(int).tolist()
+        return [(column, row) for column in range(left, right + 1) for row in range(top, bottom + 1)]

@@ -25,8 +25,13 @@ class Features:
     descriptors: np.ndarray
 
     @property
+    def like_signatures(self) -> int:
+        """Fewer bits than this differ between like features. SURF's short descriptors all lie closer together."""
+        return 30 if self.descriptors.shape[1] == 64 else 52
+
+    @property
     def signatures(self) -> np.ndarray:
-        """256 bits a feature, few of which differ between like features."""
+        """256 bits a feature."""
         if self.descriptors.dtype == np.uint64:
             return self.descriptors
         centred = self.descriptors - self.descriptors.sum(axis=0) / max(len(self.descriptors), 1)

@@ -120,7 +120,7 @@ def _restore(archive: ArchiveReader, document: dict[str, Any]) -> Mosaicker:
 
 def _write_canvas(engine: Engine, archive: ArchiveWriter) -> list[tuple[int, int]]:
     canvas = engine.painter.canvas
-    engine.painter.repaint_owed()
+    engine.painter.catch_up()
     canvas.backend.sync()
     for (column, row), tile in canvas.tiles.items():
         rgb, sigma = canvas.read((column, row))

@@ -87,8 +87,8 @@ class Worker:
                     if times[-1] - viewed > _VIEW_SECONDS:
                         viewed = times[-1]
                         self.views.append(rgb.copy())
-                elif scan._engine is not None and scan._engine.painter.owed:
-                    scan._engine.painter.repaint_some()
+                elif scan._engine is not None and scan._engine.painter.is_behind:
+                    scan._engine.painter.step()
                     unpublished = True
                 elif time.monotonic() - times[-1] > 1:
                     self._report(activity="waiting", frames_per_second=0.0)

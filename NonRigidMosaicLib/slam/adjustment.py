@@ -46,6 +46,7 @@ def adjust(
     corners_a, shares_a, corners_b, shares_b, metric, wanted = (
         np.concatenate(part) for part in zip(*parts, strict=True)
     )
+    del parts
     each = len(prior.band)
     size = len(free) * each
 
@@ -60,11 +61,11 @@ def adjust(
     def resistance(change: np.ndarray) -> np.ndarray:
         return _each_block(prior.total.indptr, prior.total.indices, prior.total.data, change)
 
-    change, work = np.zeros(size), 0
+    change, factor, work = np.zeros(size), np.empty((size, prior.band.shape[1])), 0
     for tolerance in effort.tolerances:
         remaining = wanted - predict(change)
         weighted = metric * robust_weights(misses(metric, remaining), tolerance)[:, None]
-        factor = np.tile(prior.band, (len(free), 1))
+        factor.reshape(len(free), each, -1)[:] = prior.band
         add_measurements(factor, corners_a, shares_a, weighted)
         add_measurements(factor, corners_b, shares_b, weighted)
         yield

@@ -54,11 +54,11 @@ class KeyPolicy:
 
     def turned_back(self, view: View, fix: Fix, survey: Survey) -> bool:
         """Whether the frame before showed more unkept tissue than this one, which a repaint would lose."""
-        if not self._aligned or survey.crowd >= _CROWD_WHEN_CHANGED:
+        if not self._aligned:
             return False
         painted = [key for key in survey.nearest if key.source is not None]
         before, self._novelty = self._novelty, _novelty(view, fix.mesh, painted[:_COVERING])
-        return before > _LEAST_NOVELTY and self._novelty < before
+        return before > _LEAST_NOVELTY * max(1, survey.crowd - 2) and self._novelty < before
 
     def anchors(self, fix: Fix, survey: Survey) -> dict[KeyFrame, Matches | None]:
         """The key frames that a frame should follow when the map is corrected."""

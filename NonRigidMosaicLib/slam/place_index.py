@@ -7,8 +7,6 @@ from ..imaging.features import Features, paired_hamming_distances
 
 _TABLES = 16
 _DEPTH = 8  # entries read from a bucket, newest first
-_LIKE = 52  # of 256 bits
-_AS_GOOD = 1.4  # a feature votes only for matches nearly as good as its best
 
 
 class PlaceIndex:
@@ -34,10 +32,7 @@ class PlaceIndex:
         """Key-frame numbers, each with how many features voted for it, most first."""
         signatures = features.signatures
         queries, entries = _collisions(self._heads, self._next, signatures.view(np.uint16))
-        distances = paired_hamming_distances(signatures[queries], self._signatures[entries])
-        least = np.full(len(signatures), _LIKE)
-        np.minimum.at(least, queries, distances)
-        alike = (distances < _LIKE) & (distances <= _AS_GOOD * least[queries])
+        alike = paired_hamming_distances(signatures[queries], self._signatures[entries]) < features.like_signatures
         ballots = np.unique(self._owners[entries[alike]].astype(np.int64) << 32 | queries[alike])
         numbers, votes = np.unique(ballots >> 32, return_counts=True)
         return [(int(numbers[i]), int(votes[i])) for i in np.argsort(-votes, kind="stable")]

@@ -23,6 +23,7 @@ from .registration import register
 
 _STIFFNESS = Stiffness(1.5, 0.01, 1e-3)
 _MOST_PARTNERS = 10
+_MOST_MATCHES = 400_000  # beyond this they are thinned, to bound memory
 _LEVELS = (2, 1, 0)
 _LEAST_SHARE = 0.15
 _LEAST_OVERLAP = 0.15
@@ -41,7 +42,9 @@ def refine_patch(atlas: Atlas, keys: list[KeyFrame], lighting: Lighting) -> None
 
 
 def _settle(atlas: Atlas, keys: list[KeyFrame], start: Moves, tolerances: tuple[float, ...], iterations: int) -> None:
-    moves = _finish(adjust(start, keys, links_of(keys), Effort(atlas.grid, _STIFFNESS, tolerances, iterations)))
+    links = links_of(keys)
+    thinning = min(1 + sum(len(link.matches) for link in links) // _MOST_MATCHES, 5)
+    moves = _finish(adjust(start, keys, links, Effort(atlas.grid, _STIFFNESS, tolerances, iterations, thinning)))
     if all(is_sound(mesh) for mesh in moves.values()):
         atlas.move(moves)
 

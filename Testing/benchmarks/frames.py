@@ -54,7 +54,7 @@ def time_stages(engine, totals):
         ("close loops", engine.mapper.upkeep, "step"),
         ("align", engine.locator, "locate"),
         ("keep", engine.mapper, "add"),
-        ("paint", engine.painter, "offer"),
+        ("paint", engine.painter, "step"),
     ):
         setattr(owner, method, timed(name, getattr(owner, method)))
 

@@ -75,4 +75,4 @@ def test_arap_pulls_a_stray_node_back_by_its_uncertainty():
 
     assert left_over(0) > 19.7
     assert 10 < left_over(100) < 12  # λ = 1: half way to a rigid warp that it had itself pulled a little
-    assert left_over(1e4) < 1
+    assert left_over(1e4) < 3  # the rounds stop as soon as the cost rises

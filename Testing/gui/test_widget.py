@@ -37,8 +37,8 @@ with scope(frames_of(SWEEP)[8:], 10, fields["port"].get()):
     application.click("Pause")
     application.run_until(lambda: not logic.busy)
 scan = logic.scan()
-home = scan.to_mosaic(0, [(400, 135)])
-miss = abs(SWEEP.truth(39, scan.to_frame(-1, home)) - SWEEP.truth(0, scan.to_frame(0, home)))[0]
+home = scan.to_mosaic(before - 1, [(400, 135)])  # the last frame of a stream is the one that is never dropped
+miss = abs(SWEEP.truth(39, scan.to_frame(-1, home)) - SWEEP.truth(15, scan.to_frame(before - 1, home)))[0]
 print(json.dumps([opened, len(scan.patches()), pixels_of(logic.node("Mosaic")).shape[2], miss]))
 application.close()
 """
