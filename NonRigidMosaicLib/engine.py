@@ -1,5 +1,7 @@
 """The stages of one scan, built once the size of its frames is known."""
 
+from typing import Any
+
 import numpy as np
 
 from .imaging.fixed_pattern import FixedPattern
@@ -30,9 +32,10 @@ class Engine:
             own, mask, self.resolution, self.pattern, self.settings.cleaning, self.settings.tracking.features
         )
 
-    def background_step(self) -> None:
-        self.painter.step()  # first, while the frame that is due still lies where it was placed
-        self.mapper.upkeep.step()
+    def observe(self, rgb: np.ndarray, mask: np.ndarray | None) -> tuple[View, Any]:
+        """All that can be done with a frame without the map: its view, and its motion since the last."""
+        view = self.look(rgb, mask)
+        return view, self.locator.measure(view, self.mapper.last)
 
     def refine(self) -> None:
         self.painter.step()

@@ -5,7 +5,6 @@ import operator
 import os
 from collections.abc import Sequence
 from numbers import Real
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,7 +14,6 @@ from .engine import Engine
 from .errors import InputError
 from .geometry.points import as_complex, as_xy
 from .imaging.resolution import Resolution, check_frame_size
-from .imaging.view import View
 from .results import FrameResult, Mosaic, Status
 from .settings import Settings
 
@@ -54,18 +52,16 @@ class Mosaicker:
     ) -> FrameResult:
         """Place and paint an (h, w, 3) uint8 frame. `mask`, (h, w), is true on pixels to ignore."""
         engine = self._engine_for(rgb, mask, timestamp)
-
-        def observe() -> tuple[View, Any]:
-            view = engine.look(rgb, None if mask is None else np.asarray(mask) != 0)
-            return view, engine.locator.measure(view, engine.mapper.last)
-
-        view, motion = alongside(observe, engine.background_step)  # tracking, beside painting and loop closing
+        ignored, index = None if mask is None else np.asarray(mask) != 0, len(self._frames)
+        # The second of each pair is left over from earlier frames: closing loops, and painting.
+        view, motion = alongside(lambda: engine.observe(rgb, ignored), engine.mapper.upkeep.step)
         if view.fault:
             return self._note(Status.UNUSABLE, view.fault, timestamp)
-        status, fix = engine.locator.locate(len(self._frames), view, motion, engine.mapper.last)
+        last = engine.mapper.last
+        status, fix = alongside(lambda: engine.locator.locate(index, view, motion, last), engine.painter.step)
         if fix is None:
             return self._note(status, _REASONS[status], timestamp)
-        placed = engine.mapper.add(len(self._frames), view, fix)
+        placed = engine.mapper.add(index, view, fix)
         if self._settings.cleaning.fixed_pattern:
             engine.pattern.learn(view.channels.log, view.visible, fix.mesh.centre)
         engine.painter.offer(placed)

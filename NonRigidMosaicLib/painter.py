@@ -48,7 +48,7 @@ class Painter:
         self.owed: dict[KeyFrame, set[Address]] = {}
 
     def offer(self, placed: Placed) -> None:
-        """Take the frame if it is due. It is painted in the next `step`, while the next frame is being tracked."""
+        """Take the frame if it is due. It is painted in the next `step`, while the next frame is being placed."""
         self._waited += 1
         if placed.clear and (self._waited >= self._settings.interval or not self.canvas.tiles):
             self._waited, self._due = 0, placed

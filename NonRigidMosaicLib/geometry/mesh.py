@@ -69,7 +69,7 @@ class Mesh:
     def centre(self) -> complex:
         return self.affine[0]
 
-    @property
+    @cached_property
     def scale(self) -> float:
         _, across, down = self.affine
         return float(abs((across.conjugate() * down).imag) ** 0.5)
@@ -172,7 +172,7 @@ def _invert(
     """Newton's method from the affine guess, halving any step that overshoots."""
     rows, columns = points.shape
     middle = complex((columns - 1) * step.real - 1, (rows - 1) * step.imag - 1) / 2
-    tolerance = 1e-10 * abs((across.conjugate() * down).imag)
+    tolerance = 1e-8 * abs((across.conjugate() * down).imag)
     found = np.full(len(wanted), complex(np.nan, np.nan))
     for i in range(len(wanted)):
         best, least = middle + _solve(across, down, wanted[i] - centre), np.inf

@@ -105,11 +105,14 @@ def _hamming_distances(source: np.ndarray, target: np.ndarray) -> np.ndarray:
 
 
 @kernel
-def paired_hamming_distances(source: np.ndarray, target: np.ndarray) -> np.ndarray:
-    distances = np.zeros(len(source), np.int64)
-    for i in range(len(source)):
+def paired_hamming_distances(
+    source: np.ndarray, rows: np.ndarray, target: np.ndarray, others: np.ndarray
+) -> np.ndarray:
+    """Between `source[rows[i]]` and `target[others[i]]`."""
+    distances = np.zeros(len(rows), np.int64)
+    for i in range(len(rows)):
         for word in range(4):
-            distances[i] += np.int64(_count_bits(source[i, word] ^ target[i, word]))
+            distances[i] += np.int64(_count_bits(source[rows[i], word] ^ target[others[i], word]))
     return distances
 
 

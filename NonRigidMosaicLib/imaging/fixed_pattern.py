@@ -25,7 +25,8 @@ class FixedPattern:
 
     def learn(self, log: np.ndarray, view: np.ndarray, place: complex) -> None:
         """Take a sample, unless the scope was at this `place` lately."""
-        if any(abs(place - earlier) < _LEAST_TRAVEL for earlier in self._places):
+        travel = _LEAST_TRAVEL * (1 if self.samples < _MEMORY // 2 else 4)  # once known, it only needs keeping up
+        if any(abs(place - earlier) < travel for earlier in self._places):
             return
         self._places.append(place)
         self.samples += 1

@@ -32,14 +32,21 @@ def split_channels(rgb: np.ndarray) -> Channels:
 def _split(rgb: np.ndarray, log_of_sum: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
     shape, flat = rgb.shape[:2], rgb.reshape(-1)
     count = shape[0] * shape[1]
-    log, planes = np.empty(count, np.float32), np.empty((3, count), np.uint8)
+    log, planes, sums = np.empty(count, np.float32), np.empty((3, count), np.uint8), np.empty(count, np.uint16)
     largest, smallest, redness = planes[0], planes[1], planes[2]
     for i in range(count):
         red, green, blue = flat[np.uint64(3 * i)], flat[np.uint64(3 * i + 1)], flat[np.uint64(3 * i + 2)]
-        log[i] = log_of_sum[np.uint64(red) + np.uint64(green) + np.uint64(blue)]
-        largest[i], smallest[i] = max(red, green, blue), min(red, green, blue)
-        excess = np.float32(red) - np.float32(min(red, green, blue))
-        redness[i] = np.uint8(np.float32(255) * excess / (np.float32(red) + np.float32(12)))
+        sums[i], largest[i], smallest[i], redness[i] = (
+            red + green + blue,
+            max(red, green, blue),
+            min(red, green, blue),
+            red,
+        )
+    for i in range(count):  # apart, so that the loops vectorise
+        level = np.float32(redness[i])
+        redness[i] = np.int32(np.float32(255) * (level - np.float32(smallest[i])) / (level + np.float32(12)))
+    for i in range(count):
+        log[i] = log_of_sum[sums[i]]
     return log.reshape(shape), largest.reshape(shape), smallest.reshape(shape), redness.reshape(shape)
 
 
@@ -78,15 +85,15 @@ def scope_view(largest: np.ndarray) -> np.ndarray:
 
 def glare(smallest: np.ndarray) -> np.ndarray:
     """255 on highlights: pixels that are saturated, or much whiter than the tissue around them."""
-    surround = cv2.blur(smallest, (25, 25))
+    surround = cv2.resize(cv2.blur(smallest[1::4, 1::4], (7, 7)), smallest.shape[::-1])
     whiter = cv2.compare(cv2.subtract(smallest, surround), 55, cv2.CMP_GT) & cv2.compare(smallest, 150, cv2.CMP_GT)
     return cv2.dilate(whiter | cv2.compare(smallest, 238, cv2.CMP_GT), disc(2))
 
 
 def tissue_likeness(redness: np.ndarray, view: np.ndarray) -> np.ndarray:
     """From 0.1 for steel, plastic and smoke to 1 for tissue. All ones in video with too little colour to tell."""
-    seen = redness[::4, ::4][view[::4, ::4] > 0]
-    usual = float(np.median(seen)) if seen.size else 0.0
+    seen = redness[::6, ::6][view[::6, ::6] > 0]
+    usual = float(np.partition(seen, len(seen) // 2)[len(seen) // 2]) if len(seen) else 0.0
     if usual < 45:
         return np.ones(redness.shape, np.float32)
     levels = np.clip(np.arange(256, dtype=np.float32) / np.float32(0.6 * usual), 0.1, 1)

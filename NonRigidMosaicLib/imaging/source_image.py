@@ -12,7 +12,7 @@ from .view import View
 _STEPS_PER_E = 12.0
 # Not zero: tissue seen only through glare or text is still better than a hole.
 _GLARE, _INSTRUMENT, _OVERLAY = 1e-2, 1e-5, 1e-5
-_HALO = 6.0
+_HALO = 4.0
 _JPEG = [cv2.IMWRITE_JPEG_QUALITY, 96]
 
 

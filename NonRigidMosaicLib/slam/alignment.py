@@ -26,7 +26,8 @@ _LINKED_MISS = 1.5
 # there are ridges, parallax or pulling, which only a supple mesh can follow.
 _FIRM = Stiffness(4.0, 0.01, 1e-3, shape_bending=0.5, shape_shearing=0.02), (2.5, 0.8)
 _SUPPLE = Stiffness(1.0, 0.005, 1e-3, shape_bending=0.08, shape_shearing=0.005), (4.0, 1.4)
-_FIRM_SUPPORT = 0.65
+_EASY = _FIRM[0], (1.2,)  # with hardly an outlier, fewer patches and one round are enough
+_FIRM_SUPPORT, _EASY_SUPPORT = 0.6, 0.97
 _WELL_SERVED = 0.8
 _LEAST_OVERLAP = 0.25
 _LAST_FRAME_WEIGHT = 0.15  # it matches very well, but carries its own drift
@@ -66,12 +67,13 @@ def choose_references(atlas: Atlas, mesh: Mesh, keys: list[KeyFrame]) -> list[Ke
 
 def align_to_map(view: View, fix: Fix, atlas: Atlas, last: Placed | None) -> Fix:
     keys, grid, matcher = choose_references(atlas, fix.mesh, fix.neighbourhood), fix.mesh.grid, view.matcher
-    passes = _plan(fix.mesh, keys, last)
+    support = 0.0 if last is None else last.fix.support
+    passes = _plan(fix.mesh, keys, last, stride=20 if support > _EASY_SUPPORT else 16)
     found = spread(lambda job: matcher.match(job.detail, job.guess, job.level, job.stride, job.where), passes)
     sites = np.concatenate([matches.here for matches in found])
     targets = np.concatenate([job.mesh(matches.there) for job, matches in zip(passes, found, strict=True)])
     information = np.concatenate([job.weight * matches.information for job, matches in zip(passes, found, strict=True)])
-    stiffness, tolerances = _FIRM if last is not None and last.fix.support > _FIRM_SUPPORT else _SUPPLE
+    stiffness, tolerances = _EASY if support > _EASY_SUPPORT else _FIRM if support > _FIRM_SUPPORT else _SUPPLE
     mesh, miss = fit_mesh(fix.mesh, sites, targets, information, stiffness, tolerances)
     mesh = unfold(mesh)
 
@@ -93,7 +95,7 @@ def align_to_map(view: View, fix: Fix, atlas: Atlas, last: Placed | None) -> Fix
     )
 
 
-def _plan(mesh: Mesh, keys: list[KeyFrame], last: Placed | None) -> list[_Pass]:
+def _plan(mesh: Mesh, keys: list[KeyFrame], last: Placed | None, stride: int) -> list[_Pass]:
     """Each key frame's finest detail. Where that did not serve a frame ago, coarser detail and the last frame too,
     which also covers the leading edge that no key frame shows yet."""
     grid, guesses = mesh.grid, [mesh.into(key.mesh) for key in keys]
@@ -104,7 +106,7 @@ def _plan(mesh: Mesh, keys: list[KeyFrame], last: Placed | None) -> list[_Pass]:
         return grid.sample(served, points) < _WELL_SERVED
 
     placed = [(key.detail, key.mesh, guess) for key, guess in zip(keys, guesses, strict=True)]
-    passes = [_Pass(*image, level=0, stride=24 if rank else 16) for rank, image in enumerate(placed)]
+    passes = [_Pass(*image, level=0, stride=stride + 8 * bool(rank)) for rank, image in enumerate(placed)]
     passes += [_Pass(*image, level=1, stride=14, where=in_need) for image in placed[:2]]
     if last is not None:
         image = last.sight.detail, last.fix.mesh, mesh.into(last.fix.mesh)

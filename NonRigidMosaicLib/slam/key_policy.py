@@ -17,7 +17,7 @@ _LINGER = 10  # frames between key frames while the scope lingers, to average ou
 _CROWD, _CROWD_WHEN_CHANGED = 4, 32
 _WEAK_SUPPORT, _FAIR_SUPPORT = 0.35, 0.7
 _LEAST_NOVELTY = 0.012
-_COVERING = 8
+_COVERING = 6
 
 
 class Survey(NamedTuple):

@@ -8,13 +8,14 @@ from .fix import Fix
 from .registration import Registration, guess_by_features, register
 
 _LEAST_COUNT, _LEAST_SHARE = 10, 0.16  # wrong registrations stay under 0.1
-_CONVINCING_SHARE = 0.35
+_CONVINCING_SHARE, _SMOOTH_SHARE = 0.35, 0.97
 
 
 class PatchTracker:
     def __init__(self, grid: Grid) -> None:
         self._grid = grid
         self._velocity = 0j
+        self._was_smooth = False
 
     def place(self, motion: Mesh, view: View, last_view: Sight, last: Fix) -> Fix:
         return Fix(motion.on(self._grid).then(last.mesh), last.sigma, last.references)
@@ -28,10 +29,15 @@ class PatchTracker:
                 if best.holds(3 * _LEAST_COUNT, _CONVINCING_SHARE):
                     break
         self._velocity = best.mesh.centre - self._grid.centre if best else 0j
+        self._was_smooth = best is not None and best.holds(_LEAST_COUNT, _SMOOTH_SHARE)
         return best.mesh if best else None
 
     def _attempts(self, view: View, last_view: Sight) -> Iterator[Registration]:
         coarse = self._grid.coarser
+        if self._was_smooth:  # all went well a frame ago, so the coarse levels may not be needed
+            attempt = register(view.matcher, last_view.detail, Mesh.identity(coarse, self._velocity), (1,))
+            if attempt.holds(_LEAST_COUNT, _SMOOTH_SHARE):
+                yield attempt
         yield register(view.matcher, last_view.detail, Mesh.identity(coarse, self._velocity), (2, 1))
         yield register(view.matcher, last_view.detail, Mesh.identity(coarse), (3, 2, 1))
         guess = guess_by_features(view.features, last_view.features, coarse)

@@ -6,7 +6,7 @@ from ..compute import kernel
 from ..imaging.features import Features, paired_hamming_distances
 
 _TABLES = 16
-_DEPTH = 8  # entries read from a bucket, newest first
+_DEPTH = 6  # entries read from a bucket, newest first
 
 
 class PlaceIndex:
@@ -32,9 +32,9 @@ class PlaceIndex:
         """Key-frame numbers, each with how many features voted for it, most first."""
         signatures = features.signatures
         queries, entries = _collisions(self._heads, self._next, signatures.view(np.uint16))
-        alike = paired_hamming_distances(signatures[queries], self._signatures[entries]) < features.like_signatures
-        ballots = np.unique(self._owners[entries[alike]].astype(np.int64) << 32 | queries[alike])
-        numbers, votes = np.unique(ballots >> 32, return_counts=True)
+        alike = paired_hamming_distances(signatures, queries, self._signatures, entries) < features.like_signatures
+        ballots = np.sort(self._owners[entries[alike]].astype(np.int64) << 32 | queries[alike])
+        numbers, votes = np.unique(ballots[np.diff(ballots, prepend=-1) > 0] >> 32, return_counts=True)  # one a feature
         return [(int(numbers[i]), int(votes[i])) for i in np.argsort(-votes, kind="stable")]
 
 

@@ -10,7 +10,7 @@ from ..imaging.features import Features
 from ..imaging.patches import PatchMatcher
 from ..imaging.view import View
 from .alignment import RECENT
-from .atlas import Atlas
+from .atlas import Atlas, patch_of
 from .fix import Fix
 from .key_frames import KeyFrame, Link, connect
 from .place_index import PlaceIndex
@@ -51,20 +51,15 @@ class Places:
         """Link a new key frame to earlier ones, by position and then by appearance; one attempt a step."""
         matcher = PatchMatcher(key.detail)
         for other in self._unlinked_neighbours(key):
-            yield self.link_in_place(key, matcher, other)
-        yield from self.find_loops(key, matcher)
+            yield self._link_in_place(key, matcher, other)
+        strangers = [other for other in self._look_alikes(key.features) if _may_have_drifted(key, other)]
+        for other in strangers[:_LOOK_ALIKES_TRIED]:
+            guess = guess_by_features(key.features, other.features, key.mesh.grid.coarser)
+            yield None
+            if guess is not None:
+                yield self._link(key, other, self._prove(matcher, other, guess))
 
-    def find_loops(self, key: KeyFrame, matcher: PatchMatcher) -> Iterator[Link | None]:
-        tried = 0
-        for other in self._look_alikes(key.features):
-            if tried < _LOOK_ALIKES_TRIED and other.number < key.number and not _well_tied(key, other):
-                tried += 1
-                guess = guess_by_features(key.features, other.features, key.mesh.grid.coarser)
-                yield None
-                if guess is not None:
-                    yield self._link(key, other, self._prove(matcher, other, guess))
-
-    def link_in_place(self, key: KeyFrame, matcher: PatchMatcher, other: KeyFrame) -> Link | None:
+    def _link_in_place(self, key: KeyFrame, matcher: PatchMatcher, other: KeyFrame) -> Link | None:
         """Link two key frames that the map already puts within some pixels of one another."""
         guess = key.mesh.on(key.mesh.grid.coarser).into(other.mesh)
         return self._link(key, other, self._prove(matcher, other, guess)) if is_sound(guess) else None
@@ -78,9 +73,7 @@ class Places:
 
     def _unlinked_neighbours(self, key: KeyFrame) -> Iterator[KeyFrame]:
         """Overlapping key frames, those farthest in time from any that is linked first."""
-        others = [
-            other for other in self._atlas.around(key.mesh) if other.number < key.number and not _well_tied(key, other)
-        ]
+        others = [other for other in self._atlas.around(key.mesh) if _is_loosely_tied(key, other)]
         overlap = self._atlas.compare(key.mesh, others)[1].mean(axis=1)
         numbers, covered = np.array([other.number for other in others]), [key.number, *(k.number for k in key.links)]
         for _ in range(_NEIGHBOURS_TRIED if others else 0):
@@ -103,6 +96,13 @@ class Places:
         return None if proof is None else connect(key, other, proof.matches[proof.agreeing])
 
 
-def _well_tied(key: KeyFrame, other: KeyFrame) -> bool:
-    """Linked, or recent and only a link apart, so that the two cannot have drifted."""
-    return other in key.links or (key.number - other.number < RECENT and not key.links.keys().isdisjoint(other.links))
+def _may_have_drifted(key: KeyFrame, other: KeyFrame) -> bool:
+    """Whether an earlier key frame could show the same tissue and yet lie elsewhere in the map."""
+    apart = key.number - other.number >= RECENT or patch_of(key.mesh.centre) != patch_of(other.mesh.centre)
+    return apart and other.number < key.number and other not in key.links
+
+
+def _is_loosely_tied(key: KeyFrame, other: KeyFrame) -> bool:
+    """The same, or a recent one with which no third key frame is shared."""
+    unlinked = other.number < key.number and other not in key.links
+    return _may_have_drifted(key, other) or (unlinked and key.links.keys().isdisjoint(other.links))

@@ -9,7 +9,7 @@ from NonRigidMosaicLib import Mosaicker, Settings
 from NonRigidMosaicLib.phantom.scope import Phantom, ring
 
 SWEEP = Phantom(frames=40, path=lambda index: complex(-150 + 6 * index, index))
-LOOP = Phantom(frames=135, tilt=0.25, path=lambda index: ring(2 * index))
+LOOP = Phantom(frames=135, tilt=0.35, path=lambda index: ring(2 * index))
 
 
 @lru_cache(maxsize=4)
