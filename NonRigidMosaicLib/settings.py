@@ -114,7 +114,7 @@ class Painting(_Group):
 
     blending: str = _one_of("weighted", "average", "multiband")
     even_lighting: bool = True
-    interval: int = _between(2, 1, 1000)
+    interval: int = _between(3, 1, 1000)
     memory_limit_mb: int = _between(4096, 1, 1_000_000)
     backend: str = _one_of("auto", "cpu", "cuda")
 
@@ -140,7 +140,7 @@ class Settings:
             tracking=Tracking(method="nodes", align_to_map=False, features="surf"),
             loops=Loops(correct_map=False, separate_patches=False),
             cleaning=Cleaning(glare=False, fixed_pattern=False, instruments=False, poor_frames=False),
-            painting=Painting(blending="average", even_lighting=False),
+            painting=Painting(blending="average", even_lighting=False, interval=2),
         )
 
     def to_dict(self) -> dict[str, Any]:

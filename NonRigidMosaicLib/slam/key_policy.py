@@ -5,12 +5,10 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
-from ..geometry.mesh import Mesh
 from ..imaging.patches import Matches
-from ..imaging.view import View
 from ..settings import Settings
 from .atlas import Atlas
-from .fix import Fix
+from .fix import Fix, Placed
 from .key_frames import KeyFrame
 
 _LINGER = 10  # frames between key frames while the scope lingers, to average out noise, glare and instruments
@@ -18,6 +16,7 @@ _CROWD, _CROWD_WHEN_CHANGED = 4, 32
 _WEAK_SUPPORT, _FAIR_SUPPORT = 0.35, 0.7
 _LEAST_NOVELTY = 0.012
 _COVERING = 6
+_SWERVE = 0.15
 
 
 class Survey(NamedTuple):
@@ -32,7 +31,7 @@ class KeyPolicy:
         self._distance, self._atlas = settings.loops.key_frame_distance, atlas
         self._aligned = settings.tracking.align_to_map
         self._age = 0
-        self._novelty = 0.0
+        self._course = 0j
 
     def survey(self, fix: Fix) -> Survey:
         # Where frames are aligned to the map, a key frame counts only once it is known to agree with this one.
@@ -52,24 +51,30 @@ class KeyPolicy:
             return clear and self._age >= 6 and crowd < _CROWD_WHEN_CHANGED
         return clear and self._age >= _LINGER and crowd < _CROWD
 
-    def turned_back(self, view: View, fix: Fix, survey: Survey) -> bool:
+    def turned_back(self, before: Placed, now: Placed, survey: Survey) -> bool:
         """Whether the frame before showed more unkept tissue than this one, which a repaint would lose."""
-        if not self._aligned:
+        step = (now.fix.mesh.centre - before.fix.mesh.centre) / now.fix.mesh.scale
+        on_course = abs(step - self._course) < _SWERVE * abs(step)
+        self._course += 0.3 * (step - self._course)
+        if on_course or not self._aligned or not before.can_be_kept:
             return False
-        painted = [key for key in survey.nearest if key.source is not None]
-        before, self._novelty = self._novelty, _novelty(view, fix.mesh, painted[:_COVERING])
-        return before > _LEAST_NOVELTY * max(1, survey.crowd - 2) and self._novelty < before
+        painted = [key for key in survey.nearest if key.source is not None][:_COVERING]
+        lost = _novelty(before, painted)
+        return lost > _LEAST_NOVELTY * max(1, survey.crowd - 2) and _novelty(now, painted) < lost
 
     def anchors(self, fix: Fix, survey: Survey) -> dict[KeyFrame, Matches | None]:
         """The key frames that a frame should follow when the map is corrected."""
         return fix.references if self._aligned else dict.fromkeys(survey.nearest[:1])
 
     def note_key(self) -> None:
-        self._age, self._novelty = 0, 0.0
+        self._age = 0
 
 
-def _novelty(view: View, mesh: Mesh, keys: list[KeyFrame]) -> float:
+def _novelty(placed: Placed, keys: list[KeyFrame]) -> float:
     """The share of the view that no key frame shows, from how far its outline lies outside theirs."""
+    view, mesh = placed.view, placed.fix.mesh
+    if view is None:
+        return 0.0
     outlines, _ = cv2.findContours(
         np.ascontiguousarray(view.visible[::4, ::4]), cv2.RETR_EXTERNAL, cv2.CHAIN_APPROX_NONE
     )

@@ -47,7 +47,7 @@ class Mapper:
             self._keep(placed)
             return placed
         survey = self._policy.survey(fix)
-        if self._policy.turned_back(view, fix, survey) and before.can_be_kept:
+        if self._policy.turned_back(before, placed, survey):
             key = self._keep(before)
             if not fix.references.keys().isdisjoint(key.links):
                 placed.fix = replace(fix, references={**fix.references, key: None})

@@ -3,6 +3,7 @@
 import cv2
 import numpy as np
 
+from ..compute import kernel
 from ..geometry.mesh import Grid, Mesh
 from ..geometry.mesh_fit import locate, robust_weights
 from .atlas import Atlas
@@ -13,11 +14,21 @@ _PER_MISS = 1.0
 _MOST_MISS = 3.0
 
 
-def local_sums(grid: Grid, sites: np.ndarray, *values: np.ndarray) -> list[np.ndarray]:
-    """Each of `values`, summed over about a cell around every vertex."""
-    corners, shares = locate(grid, sites)
-    totals = (np.bincount(corners.ravel(), (shares * v[:, None]).ravel(), grid.rows * grid.columns) for v in values)
-    return [cv2.GaussianBlur(total.reshape(grid.columns, grid.rows).T.astype(float), (5, 5), 0.8) for total in totals]
+def local_sums(grid: Grid, sites: np.ndarray, *values: np.ndarray) -> np.ndarray:
+    """Each of `values`, summed over about a cell around every vertex: (values, rows, columns)."""
+    totals = _splat(*locate(grid, sites), np.array(values, float), grid.rows, grid.columns)
+    return np.moveaxis(cv2.GaussianBlur(totals, (5, 5), 0.8), 2, 0)
+
+
+@kernel
+def _splat(corners: np.ndarray, shares: np.ndarray, values: np.ndarray, rows: int, columns: int) -> np.ndarray:
+    totals = np.zeros((rows, columns, len(values)))
+    for i in range(len(corners)):
+        for k in range(4):
+            column, row = divmod(corners[i, k], rows)
+            for plane in range(len(values)):
+                totals[row, column, plane] += shares[i, k] * values[plane, i]
+    return totals
 
 
 def expected_error(grid: Grid, sites: np.ndarray, information: np.ndarray, miss: np.ndarray) -> np.ndarray:

@@ -6,8 +6,8 @@ from NonRigidMosaicLib import InputError, Settings
 from NonRigidMosaicLib.io.settings_file import read_settings
 from Testing.support.system import DATA
 
-TOML = '# für die Studie\r\n[painting]\r\ninterval = 3\r\nblending = "average"\r\n'
-WANTED = Settings().updated({"painting": {"interval": 3, "blending": "average"}})
+TOML = '# für die Studie\r\n[painting]\r\ninterval = 4\r\nblending = "average"\r\n'
+WANTED = Settings().updated({"painting": {"interval": 4, "blending": "average"}})
 
 
 def test_the_paper_preset_has_the_papers_values():
@@ -47,7 +47,7 @@ def test_a_report_gives_the_settings_of_its_run(tmp_path):
     ("text", "cause"),
     [
         ("[painting]\nintervall = 3", "'painting.intervall'; did you mean 'painting.interval'"),
-        ("[paintng]\ninterval = 3", "did you mean 'painting'"),
+        ("[paintng]\ninterval = 4", "did you mean 'painting'"),
         ("memory_limit_mb = 3", "did you mean 'painting.memory_limit_mb'"),
         ("[painting]\ninterval = 2.5", "painting.interval must be a whole number from 1 to 1000, not 2.5"),
         ("[painting]\ninterval = true", "not True"),

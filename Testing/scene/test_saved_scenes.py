@@ -55,7 +55,7 @@ def save_as_the_dialog_does(scene, path):
 
 @pytest.mark.parametrize("name", ["scene.mrb", "scene.mrml"])
 def test_a_saved_scene_has_the_same_pixels_settings_and_scale(scene, logic, sweep_video, tmp_path, reopen, name):
-    logic.settings = changed(painting={"interval": 3})
+    logic.settings = changed(painting={"interval": 4})
     logic.useFile(sweep_video)
     logic.start()
     finished(logic).calibrate(add_markup(scene, "Line", [(50, 50), (250, 50)]), 10)
