@@ -21,6 +21,8 @@ class Engine:
         self.mapper = Mapper(settings, resolution.grid, self._map_moved)
         self.locator = Locator(settings, self.mapper.atlas, self.mapper.places)
         self.painter = Painter(settings, resolution, self.pattern, self.mapper)
+        # Once glibc has freed a large block, it keeps smaller ones instead of faulting them in again every frame.
+        np.empty(30 * 2**20, np.uint8)
         self._buffers = list(np.empty((2, resolution.height, resolution.width, 3), np.uint8))
 
     def look(self, rgb: np.ndarray, mask: np.ndarray | None) -> View:

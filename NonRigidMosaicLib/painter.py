@@ -32,12 +32,8 @@ _MARGIN = 40.0  # frames between key frames reach this far beyond them
 class Painter:
     def __init__(self, settings: Settings, resolution: Resolution, pattern: FixedPattern, mapper: Mapper) -> None:
         self._settings, self._aligned = settings.painting, settings.tracking.align_to_map
-        self._resolution, self._pattern, self._atlas, self._lighting = (
-            resolution,
-            pattern,
-            mapper.atlas,
-            mapper.lighting,
-        )
+        self._resolution, self._pattern = resolution, pattern
+        self._atlas, self._lighting = mapper.atlas, mapper.lighting
         multiband = self._settings.blending == "multiband"
         backend = MultibandBackend() if multiband else choose_backend(self._settings.backend)
         self.canvas = Canvas(backend, self._settings.memory_limit_mb)

@@ -152,7 +152,9 @@ class Settings:
         if not isinstance(changes, Mapping):
             raise InputError(f"settings must be groups of named values, not {changes!r}")
         version = changes.get("version", FORMAT_VERSION)
-        if version != FORMAT_VERSION:
+        if type(version) is not int or version < 1:
+            raise InputError(f"the settings' version must be a whole number from 1, not {version!r}")
+        if version > FORMAT_VERSION:
             raise InputError(f"settings have version {version!r}, but this release reads {FORMAT_VERSION}; upgrade it")
         groups, changed = asdict(self), {}
         everything = [f"{group}.{name}" for group in groups for name in groups[group]]

@@ -72,7 +72,7 @@ def _earlier_report(job: Job) -> dict[str, Any] | None:
     report = results_folder.read_report(job.output)
     if job.overwrite or not report or report.get("input") != job.source.fingerprint(job.settings):
         return None
-    whole = all((job.output / name).is_file() for name in report["files"])
+    whole = report.get("asked") == job.asked and all((job.output / name).is_file() for name in report["files"])
     return report | {"interrupted": report["interrupted"] or not whole}
 
 

@@ -5,7 +5,7 @@ import time
 from collections import Counter
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 from pathlib import Path
 from typing import Any
 
@@ -43,6 +43,11 @@ class Job:
     resume: bool = False
     checkpoint_seconds: float = 30.0
     quiet: bool = False
+
+    @property
+    def asked(self) -> str:
+        """The options that change which results are made, though not the scan's input."""
+        return repr((self.most_frames, self.refine, self.scene, self.video, astuple(self.extras)))
 
 
 def run(job: Job) -> dict[str, Any]:
@@ -99,7 +104,7 @@ class _Run:
                 "resumed_at": self._resumed_at,
                 "dropped": feed.dropped(),
             }
-            report |= self._notes | {"timings": self._timings(refining)}
+            report |= self._notes | {"asked": job.asked, "timings": self._timings(refining)}
             results_folder.write_report(job.output, scan, report)
         (job.output / CHECKPOINT).unlink(missing_ok=True)
         return report

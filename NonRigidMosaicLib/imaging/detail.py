@@ -35,8 +35,8 @@ def find_detail(log: np.ndarray, usable: np.ndarray) -> Detail:
     weights = [np.multiply(usable, np.float32(1 / 255), dtype=np.float32)]
     sums = [log * weights[0]]
     for _ in range(LEVELS):
-        sums.append(cv2.pyrDown(sums[-1]))
-        weights.append(cv2.pyrDown(weights[-1]))
+        sums.append(halve(sums[-1]))
+        weights.append(halve(weights[-1]))
     levels, contrast = [], []
     for level in range(LEVELS):
         wide_sum, wide_weight = (cv2.GaussianBlur(image[level + 1], (7, 7), 1.3) for image in (sums, weights))
@@ -73,3 +73,24 @@ def _squash(total: np.ndarray, weight: np.ndarray, shading: np.ndarray, least_we
             value = np.rint(np.float32(127) * detail / np.sqrt(detail * detail + knee * knee))
             squashed[row, column] = np.int8(value if weight[row, column] > least_weight else np.float32(MASKED))
     return squashed
+
+
+@kernel
+def halve(image: np.ndarray) -> np.ndarray:
+    """As cv2.pyrDown, which would wake OpenCV's threads even for the smallest level and leave them spinning."""
+    rows, columns = image.shape
+    small, line = np.empty(((rows + 1) // 2, (columns + 1) // 2), np.float32), np.empty(columns + 5, np.float32)
+    four, six, norm, middle = np.float32(4), np.float32(6), np.float32(1 / 256), line[2:]
+    for row in range(len(small)):
+        at, last = 2 * row, rows - 1
+        a, b, c = image[min(abs(at - 2), last)], image[abs(at - 1)], image[at]
+        d, e = image[last - abs(last - at - 1)], image[max(last - abs(last - at - 2), 0)]
+        for i in range(columns):
+            middle[i] = a[i] + e[i] + four * (b[i] + d[i]) + six * c[i]
+        line[1], line[0], middle[columns], middle[columns + 1] = line[3], line[4], line[columns], line[columns - 1]
+        out = small[row]
+        for i in range(len(out)):
+            k, one = np.uint64(2 * i), np.uint64(1)
+            outer = line[k] + line[k + np.uint64(4)]
+            out[i] = (outer + four * (line[k + one] + line[k + np.uint64(3)]) + six * line[k + np.uint64(2)]) * norm
+    return small

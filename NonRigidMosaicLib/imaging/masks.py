@@ -85,7 +85,7 @@ def scope_view(largest: np.ndarray) -> np.ndarray:
 
 def glare(smallest: np.ndarray) -> np.ndarray:
     """255 on highlights: pixels that are saturated, or much whiter than the tissue around them."""
-    surround = cv2.resize(cv2.blur(smallest[1::4, 1::4], (7, 7)), smallest.shape[::-1])
+    surround = cv2.pyrUp(cv2.blur(smallest[::2, ::2], (13, 13)), dstsize=smallest.shape[::-1])
     whiter = cv2.compare(cv2.subtract(smallest, surround), 55, cv2.CMP_GT) & cv2.compare(smallest, 150, cv2.CMP_GT)
     return cv2.dilate(whiter | cv2.compare(smallest, 238, cv2.CMP_GT), disc(2))
 

@@ -20,8 +20,9 @@ def growth_video(path: Path) -> Iterator[Callable[[Mosaic], None]]:
     """Gives a function that adds the mosaic as it now stands."""
     with replacing(path) as draft, av.open(str(draft), "w") as container:
         stream: Any = container.add_stream("libx264" if "libx264" in av.codecs_available else "mpeg4", _RATE)
-        (stream.width, stream.height), stream.pix_fmt, stream.bit_rate = _SIZE, "yuv420p", 4_000_000
-        stream.options = {"preset": "veryfast"}
+        codec = stream.codec_context
+        (codec.width, codec.height), codec.pix_fmt, codec.bit_rate = _SIZE, "yuv420p", 4_000_000
+        codec.options = {"preset": "veryfast"}
 
         def add(mosaic: Mosaic) -> None:
             if mosaic.covered.size:

@@ -16,6 +16,8 @@ def read_settings(path: Path, base: Settings) -> Settings:
     try:
         with path.open("rb") as file:
             text = _decode(file.read(_LARGEST))
+        if not text.strip():
+            raise InputError("the file is empty")
         is_json = text.lstrip().startswith("{") or path.suffix.lower() == ".json"
         values = json.loads(text, object_pairs_hook=_without_repeats) if is_json else tomllib.loads(text)
         if isinstance(values, dict) and "frames" in values:

@@ -12,6 +12,8 @@ from ..errors import InputError
 from ..imaging.resolution import LARGEST_SIDE, check_frame_size
 from .frames import RawFrames, Warn
 
+# Before version 19, PyAV refuses a file whose tags are in a legacy code page unless told otherwise.
+_LENIENT_TAGS: dict[str, Any] = {"metadata_errors": "ignore"} if int(av.__version__.split(".")[0]) < 19 else {}
 _NOT_VIDEO = ("tty", "bin", "xbin", "idf", "adf")  # FFmpeg would draw these text formats as pictures
 
 
@@ -19,7 +21,7 @@ def read_video(source: Path | BinaryIO, warn: Warn) -> RawFrames:
     try:
         # The whitelist keeps a playlist posing as a video from opening network addresses.
         opened = str(source.resolve()) if isinstance(source, Path) else source
-        container = av.open(opened, "r", container_options={"protocol_whitelist": "file"}, metadata_errors="ignore")
+        container = av.open(opened, "r", container_options={"protocol_whitelist": "file"}, **_LENIENT_TAGS)
     except av.FFmpegError as error:
         raise InputError("it is not a video, or was cut off before its index was written") from error
     try:

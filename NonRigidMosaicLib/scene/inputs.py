@@ -81,8 +81,8 @@ class ChangingNode(SceneInput):
             if mark != self._last:
                 self._last = mark
                 self.mailbox.put(pixels.copy(), time.time())
-                while len(self.mailbox) * pixels.nbytes > _MOST_QUEUED_BYTES and not self.mailbox.closed:
-                    time.sleep(0.01)  # hold the recording up rather than exhaust memory
+                if len(self.mailbox) * pixels.nbytes > _MOST_QUEUED_BYTES:
+                    time.sleep(0.25)  # slow the recording to well below the engine's pace rather than exhaust memory
         finally:
             self._reading = False
 

@@ -39,6 +39,8 @@ def test_a_batch_survives_a_bad_recording_and_skips_finished_ones(tmp_path, coho
     (tmp_path / "out" / rows[2]["folder"] / "mosaic.png").unlink()
     assert main(words) == 0
     assert [row["outcome"] for row in summary(tmp_path / "out")] == ["skipped", "done", "done", "skipped"]
+    assert main(["batch", cohort[0], "-o", str(tmp_path / "out"), "--frames", "9"]) == 0
+    assert [(row["outcome"], row["frames"]) for row in summary(tmp_path / "out")] == [("done", "9")]
 
 
 def test_a_batch_runs_on_a_dask_cluster(tmp_path, cohort):

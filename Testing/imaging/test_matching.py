@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 from NonRigidMosaicLib.geometry.mesh import Grid, Mesh
 from NonRigidMosaicLib.imaging import surf
-from NonRigidMosaicLib.imaging.detail import find_detail
+from NonRigidMosaicLib.imaging.detail import find_detail, halve
 from NonRigidMosaicLib.imaging.features import Features, find_features, match_features
 from NonRigidMosaicLib.imaging.masks import split_channels
 from NonRigidMosaicLib.imaging.patches import PatchMatcher
@@ -34,6 +34,12 @@ def test_patches_measure_a_shift_to_a_tenth_of_a_pixel_under_other_lighting(shif
     matches = PatchMatcher(detail_of(FRAME)).match(detail_of(dimmed), Mesh.identity(GRID), level, 16)
     assert matches.found.mean() > 0.85
     assert np.median(abs(matches.there - matches.here - shift)[matches.found]) < 0.12 * 2**level
+
+
+@given(st.integers(3, 40), st.integers(3, 40))
+def test_halving_is_a_gaussian_pyramids_step(rows, columns):
+    image = np.random.default_rng(0).random((rows, columns), np.float32)
+    np.testing.assert_allclose(halve(image), cv2.pyrDown(image), atol=1e-5)
 
 
 def test_no_motion_measures_as_none():

@@ -55,6 +55,8 @@ def test_a_report_gives_the_settings_of_its_run(tmp_path):
         ('[cleaning]\nglare = "no"', "cleaning.glare must be true or false"),
         ('[tracking]\nfeatures = "akaze"', "one of orb, sift, surf"),
         ("version = 2", "version 2"),
+        ('version = "1"', "whole number from 1, not '1'"),
+        (" ", "the file is empty"),
         ("painting = 3", "must be a group"),
         ("[painting\n", "line 1"),
         ('{"loops": {"close": true, "close": false}}', "'close' is given twice"),

@@ -30,6 +30,12 @@ def test_containers_and_codecs_give_the_same_frames(tmp_path, name, codec, pix_f
     assert recording.warnings == []
 
 
+def test_tags_in_a_legacy_code_page_are_no_obstacle(tmp_path):
+    path = write_video(tmp_path / "a.avi", FRAMES, "mpeg4", prepare=lambda stream: stream.metadata.update(title="XXXX"))
+    path.write_bytes(path.read_bytes().replace(b"XXXX", "Größ".encode("cp1252"), 1))
+    assert_shows(read_frames(path), FRAMES, 3.5)
+
+
 def test_odd_sizes_are_kept(tmp_path):
     odd = [frame[:267, :475] for frame in FRAMES]
     assert_shows(read_frames(write_video(tmp_path / "odd.mkv", odd, "ffv1", "bgr0")), odd)

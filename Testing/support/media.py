@@ -11,9 +11,10 @@ def write_video(path, frames, codec="libx264", pix_fmt="yuv420p", times=None, op
     """At 25 frames a second, or at `times` in milliseconds. `prepare` is given the stream."""
     with av.open(str(path), "w", options=muxing or {}) as container:
         stream = container.add_stream(codec, 25)
-        stream.height, stream.width = frames[0].shape[:2]
-        stream.pix_fmt, stream.bit_rate = pix_fmt, 12_000_000
-        stream.options = ({"crf": "14", "preset": "veryfast"} if codec == "libx264" else {}) | (options or {})
+        encoder = stream.codec_context
+        encoder.height, encoder.width = frames[0].shape[:2]
+        encoder.pix_fmt, encoder.bit_rate = pix_fmt, 12_000_000
+        encoder.options = ({"crf": "14", "preset": "veryfast"} if codec == "libx264" else {}) | (options or {})
         if times is not None:
             stream.time_base = stream.codec_context.time_base = Fraction(1, 1000)
         if prepare:
