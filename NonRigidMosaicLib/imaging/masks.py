@@ -65,17 +65,9 @@ def scope_view(largest: np.ndarray) -> np.ndarray:
     samples = largest[::6, ::6]
     samples = samples[samples > _RIM_LEVEL]
     dim_tissue = np.partition(samples, len(samples) // 6)[len(samples) // 6] if len(samples) else 0
-    lit = cv2.compare(largest, max(_RIM_LEVEL, 0.35 * float(dim_tissue)), cv2.CMP_GT)
-    lit = cv2.morphologyEx(lit, cv2.MORPH_OPEN, square(2))
-    outlines, _ = cv2.findContours(lit, cv2.RETR_EXTERNAL, cv2.CHAIN_APPROX_SIMPLE)
-    view = np.zeros_like(largest)
-    if not outlines:
-        return view
-    areas = [cv2.contourArea(outline) for outline in outlines]
-    # Small islands are captions and logos on the rim.
-    islands = [outline for outline, area in zip(outlines, areas, strict=True) if area >= 0.15 * max(areas)]
-    cv2.fillConvexPoly(view, cv2.convexHull(np.concatenate(islands)), 255)
-    view = cv2.erode(view, square(_RIM_MARGIN))
+    lit = _above(largest, max(_RIM_LEVEL, int(0.35 * dim_tissue)))
+    has_no_rim = lit[[0, 0, -1, -1], [0, -1, 0, -1]].all() and cv2.countNonZero(lit) > 0.9 * lit.size
+    view = np.full_like(lit, 255) if has_no_rim else _hull(lit)
     for turn in range(4):  # capture cards and rescaling leave half-dark lines along an edge
         edge = np.rot90(largest, turn)[:4].sum(axis=1)
         if edge[0] < 0.85 * edge[3]:
@@ -86,8 +78,24 @@ def scope_view(largest: np.ndarray) -> np.ndarray:
 def glare(smallest: np.ndarray) -> np.ndarray:
     """255 on highlights: pixels that are saturated, or much whiter than the tissue around them."""
     surround = cv2.pyrUp(cv2.blur(smallest[::2, ::2], (13, 13)), dstsize=smallest.shape[::-1])
-    whiter = cv2.compare(cv2.subtract(smallest, surround), 55, cv2.CMP_GT) & cv2.compare(smallest, 150, cv2.CMP_GT)
-    return cv2.dilate(whiter | cv2.compare(smallest, 238, cv2.CMP_GT), disc(2))
+    whiter = _above(cv2.subtract(smallest, surround), 55) & _above(smallest, 150)
+    return cv2.dilate(whiter | _above(smallest, 238), disc(2))
+
+
+def _above(image: np.ndarray, level: int) -> np.ndarray:
+    """As cv2.compare, which would wake OpenCV's threads and leave them spinning."""
+    return (image > level).view(np.uint8) * np.uint8(255)
+
+
+def _hull(lit: np.ndarray) -> np.ndarray:
+    lit, hull = cv2.morphologyEx(lit, cv2.MORPH_OPEN, square(2)), np.zeros_like(lit)
+    outlines, _ = cv2.findContours(lit, cv2.RETR_EXTERNAL, cv2.CHAIN_APPROX_SIMPLE)
+    if outlines:
+        areas = [cv2.contourArea(outline) for outline in outlines]
+        # Small islands are captions and logos on the rim.
+        islands = [outline for outline, area in zip(outlines, areas, strict=True) if area >= 0.15 * max(areas)]
+        cv2.fillConvexPoly(hull, cv2.convexHull(np.concatenate(islands)), 255)
+    return cv2.erode(hull, square(_RIM_MARGIN))
 
 
 def tissue_likeness(redness: np.ndarray, view: np.ndarray) -> np.ndarray:
