@@ -87,7 +87,7 @@ def test_only_changed_tiles_are_copied_back(use):
     assert cupy.downloads == 5
 
 
-@pytest.mark.parametrize("calls", [0, 7, 24, 33, 45])
+@pytest.mark.parametrize("calls", [0, 7, 14, 24, 30])
 def test_a_device_error_in_mid_scan_loses_nothing(use, calls):
     cupy, scan = use(CpuCupy()), Mosaicker()
     for index, frame in enumerate(frames_of(SWEEP)[:FRAMES]):
