@@ -15,6 +15,7 @@ from .pose_graph import mismatch, spread_error
 _LOCAL_GAP = 25.0  # below this, bending the key frames nearby is enough
 _BROAD_STIFFNESS = Stiffness(100.0, 0.02, 1e-5)
 _STIFFNESS = Stiffness(20.0, 0.02, 5e-4)
+_MOST_KEYS = 140  # so that no correction costs more as the map grows; refining moves them all
 _MOST_RESCALING = 3.0
 _LINKS_A_STEP = 60
 
@@ -38,11 +39,7 @@ def join(atlas: Atlas, link: Link) -> Moves:
 def correct(atlas: Atlas, causes: list[Link]) -> Generator[None, None, Moves | None]:
     """Meshes under which `causes`, all in one patch, agree; None if only a damaged map could hold them."""
     gap = max(link.gap for link in causes)
-    if gap > _LOCAL_GAP:
-        free = atlas.patches()[patch_of(causes[0].first.mesh.centre)]
-    else:
-        ends = {key for link in causes for key in (link.first, link.second)}
-        free = sorted(ends.union(*(key.links for key in ends)), key=lambda key: key.number)
+    free = _reach_from(causes, rings=_MOST_KEYS if gap > _LOCAL_GAP else 1)
     links = links_of(free)
     meshes = {key: key.mesh for key in [*free, *(key for link in links for key in (link.first, link.second))]}
     if gap > _LOCAL_GAP:
@@ -51,11 +48,11 @@ def correct(atlas: Atlas, causes: list[Link]) -> Generator[None, None, Moves | N
             mismatches.append(mismatch(link, meshes[link.first], meshes[link.second]))
             if len(mismatches) % _LINKS_A_STEP == 0:
                 yield
-        meshes = spread_error(meshes, links, np.array(mismatches), causes)
+        meshes = spread_error(meshes, len(free), links, np.array(mismatches), causes)
         yield
         # Then shear and perspective, which would take hundreds of iterations to cross the map on a finer grid.
         broad = Effort(Grid(atlas.grid.width, atlas.grid.height, 3, 3), _BROAD_STIFFNESS, (60.0,), 60, thinning=6)
-        meshes = yield from adjust(meshes, free, links, broad)
+        meshes |= yield from adjust(meshes, free, links, broad)
     effort = Effort(atlas.grid.coarser, _STIFFNESS, (30.0, 2.0), 12, thinning=3)
     moves = yield from adjust(meshes, free, links, effort)
     believable = all(
@@ -63,3 +60,13 @@ def correct(atlas: Atlas, causes: list[Link]) -> Generator[None, None, Moves | N
         for key, mesh in moves.items()
     )
     return moves if believable else None
+
+
+def _reach_from(causes: list[Link], rings: int) -> list[KeyFrame]:
+    """The key frames within so many links of these, or the nearest of them; oldest first."""
+    found = dict.fromkeys(key for link in causes for key in (link.first, link.second))
+    edge = list(found)
+    for _ in range(rings):
+        edge = list(dict.fromkeys(other for key in edge for other in key.links if other not in found))
+        found |= dict.fromkeys(edge := edge[: max(0, _MOST_KEYS - len(found))])
+    return sorted(found, key=lambda key: key.number)

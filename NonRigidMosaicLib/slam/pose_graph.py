@@ -28,14 +28,18 @@ def mismatch(link: Link, first: Mesh, second: Mesh) -> tuple[complex, complex, c
 
 
 def spread_error(
-    meshes: dict[KeyFrame, Mesh], links: list[Link], mismatches: np.ndarray, closing: list[Link]
+    meshes: dict[KeyFrame, Mesh], free: int, links: list[Link], mismatches: np.ndarray, closing: list[Link]
 ) -> dict[KeyFrame, Mesh]:
-    """The first key frame stays. Solving for log scale and angle before shifts avoids any pull toward a smaller map."""
+    """Only the first `free` key frames move or, if that is all of them, all but the very first.
+
+    Solving for log scale and angle before shifts avoids any pull toward a smaller map.
+    """
     order = {key: i for i, key in enumerate(meshes)}
     ends = np.array([(order[link.first], order[link.second]) for link in links])
     # A loop's first link is a small overlap, yet unlike the long chain around the loop it holds no drift.
     weights = np.array([_CLOSING_WEIGHT if link in closing else len(link.matches) for link in links], float)
-    stay = np.r_[1e6, np.full(len(order) - 1, 1e-6)]
+    stay = np.where(np.arange(len(order)) < free, 1e-6, 1e9)
+    stay[0] = 1e6 if free == len(order) else stay[0]
     turn, here, there = mismatches.T
     turns = np.exp(solve_differences(len(order), ends, np.log(turn), weights, stay))
     centres = np.array([mesh.centre for mesh in meshes.values()])
