@@ -9,6 +9,7 @@ from ..compute import kernel
 
 LEVELS = 4
 MASKED = -128
+_BORDER = 3
 _LEAST_CONTRAST = 5e-4
 
 
@@ -33,6 +34,8 @@ class Detail:
 def find_detail(log: np.ndarray, usable: np.ndarray) -> Detail:
     """`usable` is 255 on the pixels to use."""
     weights = [np.multiply(usable, np.float32(1 / 255), dtype=np.float32)]
+    # Filters mirror the border, and mirrored tissue moves backward, which would squeeze the map along the sweep.
+    weights[0][:_BORDER] = weights[0][-_BORDER:] = weights[0][:, :_BORDER] = weights[0][:, -_BORDER:] = 0
     sums = [log * weights[0]]
     for _ in range(LEVELS):
         sums.append(halve(sums[-1]))

@@ -24,7 +24,7 @@ RECENT = 14  # key frames
 _LINKED_MISS = 1.5
 # When nearly every patch agrees, the surface is smooth and a firm mesh averages out more noise. When many do not,
 # there are ridges, parallax or pulling, which only a supple mesh can follow.
-_FIRM = Stiffness(4.0, 0.01, 1e-3, shape_bending=0.5, shape_shearing=0.02), (2.5, 0.8)
+_FIRM = Stiffness(4.0, 0.01, 1e-3, shape_bending=0.5, shape_shearing=0.003), (2.5, 0.8)
 _SUPPLE = Stiffness(1.0, 0.005, 1e-3, shape_bending=0.08, shape_shearing=0.005), (4.0, 1.4)
 _EASY = _FIRM[0], (1.2,)  # with hardly an outlier, fewer patches and one round are enough
 _FIRM_SUPPORT, _EASY_SUPPORT = 0.6, 0.97

@@ -50,6 +50,16 @@ def test_refining_undoes_the_scale_drift_of_a_tilted_scope():
     assert shape_error(scan, tilted) < min(0.04, drifted / 2)
 
 
+def test_a_level_sweep_is_not_squeezed_along_its_way():
+    level = Phantom(frames=120, tilt=0, breathing=0, extent=(2400, 500), path=lambda index: complex(-700 + 7 * index))
+    ends = np.array([(40.0, 135), (440, 135)])
+    scan = scanned(level)
+    first, last = (
+        np.linalg.norm(np.diff(scan.to_mosaic(i, ends), axis=0) / abs(np.diff(level.truth(i, ends)))) for i in (0, 119)
+    )
+    assert abs(last / first - 1) < 0.05
+
+
 def test_a_look_alike_spot_on_other_tissue_closes_no_loop():
     frames, other = (
         list(frames_of(SWEEP)),
