@@ -58,7 +58,7 @@ class Tracking(_Group):
     method: str = _one_of("patches", "nodes")
     align_to_map: bool = True
     features: str = _one_of("orb", "sift", "surf")
-    node_spacing: float = _between(36.0, 20, 150)
+    node_spacing: float = _between(45.0, 20, 150)
     node_falloff: float = _between(2e-4, 1e-5, 1e-2)
     uncertainty_growth: float = _between(3e-3, 1e-5, 1)
     rigid_variance: float = _between(100.0, 0, 1e6)

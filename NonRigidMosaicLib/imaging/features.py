@@ -12,7 +12,7 @@ from .detail import Detail
 from .masks import square
 from .surf import surf
 
-_MOST_FEATURES, _MOST_SURF_FEATURES = 700, 900
+_MOST_FEATURES = 700
 _RATIO = 0.9  # loose, since EMDQ is there to remove mismatches
 _BORDER = 16  # ORB ignores this much of the edge, where overlaps begin, so the image is padded
 
@@ -71,7 +71,7 @@ def _sift(picture: np.ndarray, usable: np.ndarray) -> tuple[np.ndarray, np.ndarr
 _DETECTORS: dict[str, Callable[[np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray]]] = {
     "orb": _orb,
     "sift": _sift,
-    "surf": lambda picture, usable: surf(picture, usable, _MOST_SURF_FEATURES),
+    "surf": lambda picture, usable: surf(picture, usable, _MOST_FEATURES),
 }
 
 
