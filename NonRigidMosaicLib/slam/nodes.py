@@ -9,6 +9,7 @@ from ..geometry.points import lattice
 from ..geometry.warps import Warps
 
 _SIXTH_TURN = np.exp(1j * np.pi / 3)
+_RING = 0.75  # how far beyond the view nodes reach, in spacings
 
 
 @dataclass(frozen=True)
@@ -60,4 +61,4 @@ def lattice_under(mesh: Mesh, spacing: float) -> np.ndarray:
     columns = outline.real / spacing - rows / 2
     steps = lattice(*(np.arange(np.floor(v.min()) - 2, np.ceil(v.max()) + 3) for v in (columns, rows))).ravel()
     points = grid.centre + spacing * (steps.real + steps.imag * _SIXTH_TURN)
-    return points[grid.inset(mesh.inverse(points)) > -0.75 * spacing / mesh.scale]
+    return points[grid.inset(mesh.inverse(points)) > -_RING * spacing / mesh.scale]
