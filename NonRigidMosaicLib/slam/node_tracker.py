@@ -17,7 +17,7 @@ from .key_frames import KeyFrame
 from .nodes import Nodes, lattice_under
 from .registration import FeatureMotion, match_by_features
 
-_LOOP_RADIUS = 3.5  # in key-frame distances
+_LOOP_RADIUS = 2.2  # in key-frame distances
 _LOOP_KEYS = 2
 _MOST_NODES = 400
 

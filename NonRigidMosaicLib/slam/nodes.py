@@ -9,7 +9,7 @@ from ..geometry.points import lattice
 from ..geometry.warps import Warps
 
 _SIXTH_TURN = np.exp(1j * np.pi / 3)
-_RING = 0.75  # how far beyond the view nodes reach, in spacings
+_RING = 1.4  # how far beyond the view nodes reach, in spacings
 
 
 @dataclass(frozen=True)
