@@ -86,8 +86,7 @@ class Panel:
         self.bar.setVisible(logic.busy and (working or progress.share is not None))
         self.bar.setRange(0, 0 if progress.share is None else 100)
         self.bar.setValue(round(100 * (progress.share or 0)))
-        figures = f"{progress.frames} frames, {progress.frames_per_second:.0f} a second, {progress.dropped} dropped"
-        self.figures.setText(f"{figures}\nPainting on {progress.backend}" if progress.backend else "")
+        self.figures.setText(progress.figures())
         self.scale.setText(
             f"1 pixel = {spacing:.4g} mm" if spacing else "Uncalibrated: lengths shown as mm are really pixels."
         )

@@ -39,6 +39,10 @@ class Progress:
     note: str = ""
     error: str = ""
 
+    def figures(self) -> str:
+        counts = f"{self.frames} frames, {self.frames_per_second:.0f} a second, {self.dropped} dropped"
+        return "\n".join(filter(None, (self.frames and counts, self.backend and f"Painting on {self.backend}")))
+
     def describe(self) -> tuple[str, str, str]:
         """A mood (good, warning, bad or neutral), a headline, and advice."""
         if self.error:

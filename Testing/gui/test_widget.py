@@ -16,6 +16,7 @@ from NonRigidMosaicLib.scene.volumes import pixels_of
 from Testing.slicer_host import pythonqt
 from Testing.slicer_host.application import Application, hold_the_gil
 from Testing.slicer_host.pictures import panel_picture, slice_picture
+from Testing.support.mrml import engine_held
 from Testing.support.scans import SWEEP, frames_of
 from Testing.support.system import run_python, scope
 
@@ -110,10 +111,11 @@ def test_from_a_socket_through_start_to_a_bundle_that_a_new_process_resumes(appl
 
 def test_the_sample_can_be_refined_measured_exported_and_reset(application, panel, tmp_path):
     logic = panel.logic
-    application.click("Try sample")
-    application.run_until(lambda: panel.headline.text == "Tracking" and logic.progress.frames > 12)
-    assert (panel_picture(application) == (0x1B, 0x7F, 0x3B)).all(axis=2).sum() > 5000
-    application.click("Pause")
+    with engine_held(13) as is_held:
+        application.click("Try sample")
+        application.run_until(lambda: is_held() and panel.headline.text == "Tracking")
+        assert (panel_picture(application) == (0x1B, 0x7F, 0x3B)).all(axis=2).sum() > 5000
+        application.click("Pause")
     application.run_until(lambda: not logic.busy)
     application.click("Refine")
     application.run_until(lambda: not logic.busy)
@@ -180,6 +182,11 @@ def test_advanced_settings_are_folded_away_and_everything_has_a_tooltip(applicat
 def test_trouble_comes_with_plain_advice(status, mood, advice):
     last = FrameResult(index=0, status=status, reason="", timestamp=None)
     assert Progress(activity="scanning", last=last).describe()[::2] == (mood, advice)
+
+
+def test_counts_are_shown_from_the_first_frame_even_if_nothing_is_painted_yet():
+    assert Progress().figures() == ""
+    assert Progress(frames=1, dropped=2).figures() == "1 frames, 0 a second, 2 dropped"
 
 
 def test_the_console_logic_runs_by_itself(application):

@@ -1,12 +1,10 @@
-import threading
-
 import numpy as np
 import pytest
 import slicer
 
-from NonRigidMosaicLib import InputError, MosaicError, Mosaicker
+from NonRigidMosaicLib import InputError, MosaicError
 from NonRigidMosaicLib.scene.volumes import pixels_of
-from Testing.support.mrml import add_sequence, finished, poll_until, show_frame, video_node
+from Testing.support.mrml import add_sequence, engine_held, finished, poll_until, show_frame, video_node
 from Testing.support.scans import SWEEP, assert_same_mosaic, frames_of, scanned
 from Testing.support.system import scope
 
@@ -24,32 +22,24 @@ def test_a_whole_sequence_gives_the_engines_own_mosaic_with_no_frame_dropped(sce
 @pytest.mark.parametrize("kind", ["file", "sequence"])
 def test_a_paused_recording_goes_on_from_its_next_frame(scene, logic, sweep_video, kind):
     logic.useFile(sweep_video) if kind == "file" else logic.useNode(add_sequence(scene, FRAMES, 1 / 25))
-    logic.start()
-    poll_until(logic, lambda: logic.progress.frames >= 3)
-    logic.pause()
-    assert finished(logic).progress.frames < 40
+    with engine_held(3) as is_held:
+        logic.start()
+        poll_until(logic, is_held)
+        logic.pause()
+    assert finished(logic).progress.frames == 4
     logic.resume()
     np.testing.assert_allclose(
         [frame.timestamp for frame in finished(logic).scan().frames], np.arange(40) / 25, atol=1e-4
     )
 
 
-def test_a_live_node_keeps_the_newest_frame_and_counts_the_rest(scene, logic, monkeypatch):
-    entered, gate, add_frame = threading.Event(), threading.Event(), Mosaicker.add_frame
-
-    def held(scan, rgb, **options):
-        if rgb.shape[1] == 480:  # not the frames that compile the kernels
-            entered.set()
-            gate.wait()
-        return add_frame(scan, rgb, **options)
-
-    monkeypatch.setattr(Mosaicker, "add_frame", held)
+def test_a_live_node_keeps_the_newest_frame_and_counts_the_rest(scene, logic):
     logic.useNode(node := scene.AddNode(video_node(FRAMES[0])))
-    logic.start()
-    poll_until(logic, entered.is_set)
-    for frame in FRAMES[1:5]:
-        show_frame(node, frame)
-    gate.set()
+    with engine_held(0) as is_held:
+        logic.start()
+        poll_until(logic, is_held)
+        for frame in FRAMES[1:5]:
+            show_frame(node, frame)
     poll_until(logic, lambda: logic.progress.frames == 2)
     logic.pause()
     assert finished(logic).progress.dropped == 3

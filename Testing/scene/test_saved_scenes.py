@@ -9,7 +9,7 @@ from NonRigidMosaicLib.scene.logic import MosaicLogic
 from NonRigidMosaicLib.scene.parameters import Parameters
 from NonRigidMosaicLib.scene.volumes import has_pixels, pixels_of
 from Testing.data.make_version_files import TINY
-from Testing.support.mrml import add_markup, add_sequence, finished, new_scene, poll_until
+from Testing.support.mrml import add_markup, add_sequence, engine_held, finished, new_scene, poll_until
 from Testing.support.scans import SWEEP, changed, frames_of, transfer_errors
 from Testing.support.system import DATA
 
@@ -80,12 +80,12 @@ def test_a_scene_saved_in_mid_scan_resumes_without_losing_or_repeating_a_frame(
     scene, logic, sweep_video, tmp_path, reopen
 ):
     logic.useFile(sweep_video)
-    logic.start()
-    poll_until(logic, lambda: has_pixels(logic.node("Mosaic")))
-    assert logic.busy
-    assert scene.WriteToMRB(str(tmp_path / "early.mrb"))
+    with engine_held(20) as is_held:
+        logic.start()
+        poll_until(logic, lambda: is_held() and has_pixels(logic.node("Mosaic")))
+        assert scene.WriteToMRB(str(tmp_path / "early.mrb"))
     _host, again = reopen(tmp_path / "early.mrb")
-    assert 0 < len(again.scan().frames) < 40
+    assert 0 < len(again.scan().frames) <= 20
     again.resume()
     scan = finished(again).scan()
     np.testing.assert_allclose([frame.timestamp for frame in scan.frames], np.arange(40) / 25)

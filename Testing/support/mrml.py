@@ -1,10 +1,15 @@
 """Real MRML scenes and nodes for tests."""
 
+import threading
+from contextlib import contextmanager
+from unittest import mock
+
 import numpy as np
 import slicer
 
 from NonRigidMosaicLib.scene import volumes
 from NonRigidMosaicLib.scene.standalone import StandaloneScene
+from NonRigidMosaicLib.scene.worker import Worker
 
 from .system import wait_for
 
@@ -48,6 +53,24 @@ def add_markup(scene, kind, mosaic_points, spacing=1.0):
 
 def mosaic_points_of(node, spacing=1.0):
     return np.array([node.GetNthControlPointPosition(i)[:2] for i in range(node.GetNumberOfControlPoints())]) / -spacing
+
+
+@contextmanager
+def engine_held(frames):
+    """The worker stops before adding one more than so many frames, until the block ends. Gives whether it has."""
+    reached, released, add = threading.Event(), threading.Event(), Worker._add
+
+    def add_when_released(worker, *frame):
+        if worker.progress.frames == frames:
+            reached.set()
+            released.wait()
+        add(worker, *frame)
+
+    with mock.patch.object(Worker, "_add", add_when_released):
+        try:
+            yield reached.is_set
+        finally:
+            released.set()
 
 
 def finished(logic):
