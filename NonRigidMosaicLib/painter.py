@@ -26,6 +26,8 @@ from .slam.misregistration import error_in_mosaic
 _CLOSENESS_POWER = 4.0
 _USUAL_CONTRAST = 0.02
 _VISIBLE_MOVE = 0.6  # working pixels; less is not worth repainting
+_GHOSTING_MOVE = 4.0  # less is painted over, which is quicker than erasing and leaves no holes meanwhile
+_KEY_WEIGHT = 8.0  # enough to outweigh the live frames that a key frame stands for
 _MARGIN = 40.0  # frames between key frames reach this far beyond them
 
 
@@ -73,15 +75,15 @@ class Painter:
         mesh: Mesh,
         sigma: np.ndarray,
         exposure: float,
-        contrast: float,
+        merit: float,
         addresses: list[Address] | None = None,
         sharp: bool = False,
     ) -> None:
-        """`contrast` is the size of the frame's finest detail, which blur and smoke lower."""
+        """`merit` goes with the size of the frame's finest detail, which blur and smoke lower."""
         weight = doubt_to_weight(doubt, self._pattern.overlay)
         if self._settings.blending != "average":
             weight *= strokes.feather(doubt < 255)
-            weight *= mesh.scale**-_CLOSENESS_POWER * contrast / _USUAL_CONTRAST
+            weight *= mesh.scale**-_CLOSENESS_POWER * merit / _USUAL_CONTRAST
         gain = np.exp(self._lighting.log_gain(exposure) * self._settings.even_lighting)
         addresses = addresses or strokes.tiles_under(mesh, self._resolution)
         if self._aligned:
@@ -93,8 +95,11 @@ class Painter:
         self.is_full = not self.canvas.paint(strokes.trimmed(Stroke(rgb, addresses, lattices, sharp)))
 
     def note_moves(self, before: dict[KeyFrame, Mesh]) -> None:
-        """Erase what key frames left behind, and owe the tiles concerned a repaint."""
-        moved = [key for key, mesh in before.items() if np.abs(key.mesh.points - mesh.points).mean() > _VISIBLE_MOVE]
+        """Owe a repaint where key frames have moved, and erase what they left behind."""
+        moves = {key: np.abs(key.mesh.points - mesh.points).mean() for key, mesh in before.items()}
+        for key in (key for key, move in moves.items() if move > _VISIBLE_MOVE and key.source is not None):
+            self.owed.setdefault(key, set()).update(self._box(key.mesh))
+        moved = [key for key, move in moves.items() if move > _GHOSTING_MOVE]
         stale = {address for key in moved for mesh in (before[key], key.mesh) for address in self._box(mesh)}
         for patch in {patch_of(before[key].centre) for key in moved} - {patch_of(key.mesh.centre) for key in moved}:
             stale.update(self.patches().get(patch, ()))  # it has joined another
@@ -126,8 +131,8 @@ class Painter:
     def _repaint(self, key: KeyFrame, only: set[Address] | None, sharp: bool) -> None:
         addresses = [a for a in strokes.tiles_under(key.mesh, self._resolution) if only is None or a in only]
         if key.source is not None and addresses:
-            sigma, contrast = key.sigma * key.mesh.scale, key.detail.contrast[0]
-            self._paint(key.source.rgb(), key.source.doubt, key.mesh, sigma, key.exposure, contrast, addresses, sharp)
+            sigma, merit = key.sigma * key.mesh.scale, _KEY_WEIGHT * key.detail.contrast[0]
+            self._paint(key.source.rgb(), key.source.doubt, key.mesh, sigma, key.exposure, merit, addresses, sharp)
 
     def _box(self, mesh: Mesh) -> list[Address]:
         if mesh not in self._boxes:

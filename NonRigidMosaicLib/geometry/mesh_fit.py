@@ -1,11 +1,13 @@
 """Robust fitting of a mesh to point measurements, each with a 2 x 2 information matrix (xx, xy, yy)."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from ..compute import kernel
 from . import banded
 from .mesh import Grid, Mesh
-from .stiffness import Stiffness, from_unknowns, penalty, to_unknowns
+from .stiffness import Stiffness, from_unknowns, penalty, shape_pull
 
 
 def fit_mesh(
@@ -14,7 +16,7 @@ def fit_mesh(
     targets: np.ndarray,
     information: np.ndarray,
     stiffness: Stiffness,
-    tolerances: tuple[float, ...],
+    tolerances: Iterable[float | np.ndarray],
 ) -> tuple[Mesh, np.ndarray]:
     """Bend `guess` so that it takes `sites` to `targets`; also give each measurement's remaining miss.
 
@@ -26,7 +28,7 @@ def fit_mesh(
     corners, shares = locate(grid, sites)
     metric = carry_information(information, *guess.slopes(sites), scale)
     wanted = (targets - guess(sites)) / scale
-    pull = -(prior.shape @ to_unknowns((guess.points - guess.centre) / scale))
+    pull = shape_pull(prior, guess)
     change = np.zeros(len(pull))
     for tolerance in tolerances:
         weights = robust_weights(misses(metric, wanted - gather(change, corners, shares)), tolerance)

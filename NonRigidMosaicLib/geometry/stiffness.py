@@ -9,20 +9,20 @@ from functools import lru_cache
 import numpy as np
 from scipy import sparse
 
-from .mesh import Grid
+from .mesh import Grid, Mesh
 
 _REFERENCE_CELL = 20.0  # weights are stated for this cell size, and mean the same on any grid
 
 
 @dataclass(frozen=True)
 class Stiffness:
-    """Weights, in 1/px², on the change being solved for and on the shape that results."""
+    """Weights, in 1/px², on the change being solved for and on how the result departs from a rotation and scale."""
 
     bending: float
     stretching: float = 0.0
     moving: float = 1e-5
     shape_bending: float = 0.0
-    shape_shearing: float = 0.0
+    shape_stretching: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -40,11 +40,18 @@ def from_unknowns(unknowns: np.ndarray, grid: Grid) -> np.ndarray:
     return np.ascontiguousarray(unknowns.view(complex).reshape(grid.columns, grid.rows).T)
 
 
+def shape_pull(prior: Penalty, mesh: Mesh) -> np.ndarray:
+    """The force that draws a mesh toward the rotation and scale nearest to it."""
+    _, across, down = mesh.affine
+    plain = (across - 1j * down) / 2 * (mesh.grid.vertices - mesh.grid.centre)
+    return prior.shape @ to_unknowns((mesh.centre + plain - mesh.points) / mesh.scale)
+
+
 @lru_cache(maxsize=32)
 def penalty(grid: Grid, stiffness: Stiffness) -> Penalty:
-    bending, stretching, shearing = _energies(grid)
+    bending, stretching = _energies(grid)
     area = grid.step.real * grid.step.imag / _REFERENCE_CELL**2
-    shape = area * (stiffness.shape_bending * bending + stiffness.shape_shearing * shearing)
+    shape = area * (stiffness.shape_bending * bending + stiffness.shape_stretching * stretching)
     moving = stiffness.moving * sparse.identity(bending.shape[0])
     total = (shape + area * (stiffness.bending * bending + stiffness.stretching * stretching + moving)).tocsr()
     upper = sparse.triu(total).tocoo()
@@ -54,7 +61,7 @@ def penalty(grid: Grid, stiffness: Stiffness) -> Penalty:
 
 
 @lru_cache(maxsize=8)
-def _energies(grid: Grid) -> tuple[sparse.spmatrix, sparse.spmatrix, sparse.spmatrix]:
+def _energies(grid: Grid) -> tuple[sparse.spmatrix, sparse.spmatrix]:
     def derivative(order_x: int, order_y: int) -> sparse.spmatrix:
         along_x = np.diff(np.eye(grid.columns), order_x, axis=0) * (_REFERENCE_CELL / grid.step.real) ** order_x
         along_y = np.diff(np.eye(grid.rows), order_y, axis=0) * (_REFERENCE_CELL / grid.step.imag) ** order_y
@@ -63,12 +70,5 @@ def _energies(grid: Grid) -> tuple[sparse.spmatrix, sparse.spmatrix, sparse.spma
     def energy(operator: sparse.spmatrix) -> sparse.spmatrix:
         return sparse.kron(operator.T @ operator, sparse.identity(2), "csr")
 
-    def midpoints(count: int) -> sparse.spmatrix:
-        return (sparse.eye(count - 1, count) + sparse.eye(count - 1, count, 1)) / 2
-
-    cell_x = sparse.kron(sparse.identity(grid.columns - 1), midpoints(grid.rows), "csr") @ derivative(1, 0)
-    cell_y = sparse.kron(midpoints(grid.columns), sparse.identity(grid.rows - 1), "csr") @ derivative(0, 1)
-    # The Cauchy-Riemann equations: zero for any rotation and scale.
-    shear = sparse.kron(cell_x, np.eye(2), "csr") + sparse.kron(cell_y, np.array([[0, -1], [1, 0]]), "csr")
     bending = energy(derivative(2, 0)) + 2 * energy(derivative(1, 1)) + energy(derivative(0, 2))
-    return bending, energy(derivative(1, 0)) + energy(derivative(0, 1)), shear.T @ shear
+    return bending, energy(derivative(1, 0)) + energy(derivative(0, 1))

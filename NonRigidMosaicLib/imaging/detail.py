@@ -10,7 +10,9 @@ from ..compute import kernel
 LEVELS = 4
 MASKED = -128
 _BORDER = 3
+_SHADING_SIGMA = 1.3  # in the pixels of the next level
 _LEAST_CONTRAST = 5e-4
+_KNEE = 4  # times the typical size
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,6 +25,14 @@ class Detail:
     def without(self, mask: np.ndarray) -> "Detail":
         levels = [np.where(mask[:: 2**i, :: 2**i], np.int8(MASKED), level) for i, level in enumerate(self.levels)]
         return Detail(tuple(levels), self.contrast)
+
+    def sizes_at(self, points: np.ndarray) -> np.ndarray:
+        """The finest detail's size in log units, as it was before squashing; NaN where there is none."""
+        finest = self.levels[0]
+        rows, columns = np.rint([points.imag, points.real]).astype(int)
+        values = finest[rows.clip(0, finest.shape[0] - 1), columns.clip(0, finest.shape[1] - 1)]  # borders are masked
+        squashed = np.where(values == MASKED, np.nan, np.abs(values / 127.5))
+        return _KNEE * self.contrast[0] * squashed / np.sqrt(1 - squashed**2)
 
     def picture(self) -> tuple[np.ndarray, np.ndarray]:
         """An 8-bit image for feature detectors, and the mask of its usable pixels."""
@@ -42,16 +52,34 @@ def find_detail(log: np.ndarray, usable: np.ndarray) -> Detail:
         weights.append(halve(weights[-1]))
     levels, contrast = [], []
     for level in range(LEVELS):
-        wide_sum, wide_weight = (cv2.GaussianBlur(image[level + 1], (7, 7), 1.3) for image in (sums, weights))
-        shading = cv2.pyrUp(wide_sum / (wide_weight + np.float32(1e-9)), dstsize=sums[level].shape[::-1])
+        wide_sum, wide_weight = (
+            cv2.GaussianBlur(image[level + 1], (7, 7), _SHADING_SIGMA) for image in (sums, weights)
+        )
+        shading = cv2.pyrUp(_centred_mean(wide_sum, wide_weight), dstsize=sums[level].shape[::-1])
         total, weight = sums[level], weights[level]
         if level == 0:
             total, weight = (cv2.GaussianBlur(image, (5, 5), 0.8) for image in (total, weight))
         least_weight = np.float32(0.9 if level == 0 else 0.6)
         typical = max(_typical_size(total, weight, shading, least_weight), _LEAST_CONTRAST)
-        levels.append(_squash(total, weight, shading, least_weight, np.float32(4 * typical)))
+        levels.append(_squash(total, weight, shading, least_weight, np.float32(_KNEE * typical)))
         contrast.append(typical)
     return Detail(tuple(levels), tuple(contrast))
+
+
+@kernel
+def _centred_mean(total: np.ndarray, weight: np.ndarray) -> np.ndarray:
+    """Beside a mask, a local mean belongs to a point some way off. Left so, it would shift the detail there."""
+    mean = total / (weight + np.float32(1e-9))
+    centred, reach = mean.copy(), np.float32((_SHADING_SIGMA**2 + 0.25) / 4)  # halving blurs too; differences span 2
+    for row in range(1, len(mean) - 1):
+        for column in range(1, mean.shape[1] - 1):
+            left, right = weight[row, column - 1], weight[row, column + 1]
+            above, below = weight[row - 1, column], weight[row + 1, column]
+            lean = (right - left) * (mean[row, column + 1] - mean[row, column - 1])
+            lean += (below - above) * (mean[row + 1, column] - mean[row - 1, column])
+            known = min(min(left, right), min(above, below)) > np.float32(1e-3)
+            centred[row, column] -= reach * lean / weight[row, column] if known else np.float32(0)
+    return centred
 
 
 @kernel

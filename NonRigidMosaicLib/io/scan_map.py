@@ -64,7 +64,7 @@ def write_map(engine: Engine, archive: ArchiveWriter) -> dict[str, Any]:
         },
         "unlinked_keys": [key.number for key in mapper.upkeep.unlinked],
         "strained_links": [number for number, link in enumerate(links) if link in mapper.upkeep.strained],
-        "usual_contrast": mapper.usual_contrast,
+        "usual_contrast": mapper.clarity.usual_contrast,
         "vignetting_sums": (mapper.lighting.covariance, mapper.lighting.variance),
     }
 
@@ -106,7 +106,7 @@ def read_map(engine: Engine, archive: ArchiveReader, document: dict[str, Any]) -
     for number in document["unlinked_keys"]:
         mapper.upkeep.welcome(keys[number])
     mapper.upkeep.strained = [links[number] for number in document["strained_links"]]
-    mapper.usual_contrast = float(document["usual_contrast"])
+    mapper.clarity.usual_contrast = float(document["usual_contrast"])
     mapper.lighting.covariance, mapper.lighting.variance = (float(value) for value in document["vignetting_sums"])
     require(mapper.lighting.variance > 0, "the vignetting is impossible")
 

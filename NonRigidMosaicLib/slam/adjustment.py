@@ -14,9 +14,10 @@ from ..geometry import banded
 from ..geometry.folds import unfold
 from ..geometry.mesh import Grid, Mesh
 from ..geometry.mesh_fit import add_measurements, carry_information, gather, locate, misses, robust_weights, scatter
-from ..geometry.stiffness import Stiffness, from_unknowns, penalty
+from ..geometry.stiffness import Stiffness, from_unknowns, penalty, shape_pull
 from .key_frames import KeyFrame, Link
 
+_MOST_NOISE = 2.0  # working pixels
 _LINKS_A_STEP = 40
 _UNKNOWNS_A_STEP = 60_000
 
@@ -61,6 +62,7 @@ def adjust(
     def resistance(change: np.ndarray) -> np.ndarray:
         return _each_block(prior.total.indptr, prior.total.indices, prior.total.data, change)
 
+    pull = np.concatenate([shape_pull(prior, meshes[key].on(grid)) for key in free])
     change, factor, work = np.zeros(size), np.empty((size, prior.band.shape[1])), 0
     for tolerance in effort.tolerances:
         remaining = wanted - predict(change)
@@ -72,7 +74,7 @@ def adjust(
         for start in range(0, size, _UNKNOWNS_A_STEP // 4 // each * each):
             banded.factorise(factor[start : start + _UNKNOWNS_A_STEP // 4 // each * each])
             yield
-        residual = forces(remaining, weighted) - resistance(change)
+        residual = pull + forces(remaining, weighted) - resistance(change)
         direction, last_energy = np.zeros(size), 1.0
         for _ in range(effort.iterations):
             preconditioned = banded.solve(factor, residual)
@@ -104,6 +106,10 @@ def _equations(
     """Unknowns are in each key frame's own pixels, and equations in those of the link's first frame."""
     first, second, every = meshes[link.first], meshes[link.second], np.s_[:: effort.thinning]
     here, there = link.matches.here[every].copy(), link.matches.there[every].copy()
+    apart = second(there) - first(here)
+    # Both ends are moved as if they lay at one point of the map. Otherwise, shrinking it would shrink their noise.
+    noise = apart * np.minimum(1, _MOST_NOISE * first.scale / (np.abs(apart) + 1e-9))
+    here = first.inverse(first(here) + noise)
     ends: list[np.ndarray] = []
     for key, sites in ((link.first, here), (link.second, there)):
         corners, shares = locate(effort.grid, sites)
@@ -111,7 +117,7 @@ def _equations(
         shares *= meshes[key].scale / first.scale if key in slots else 0
         ends += corners, shares
     metric = carry_information(link.matches.information[every] * effort.thinning, *first.slopes(here), first.scale)
-    return *ends, metric, (second(there) - first(here)) / first.scale
+    return *ends, metric, apart / first.scale
 
 
 @kernel

@@ -24,14 +24,15 @@ RECENT = 14  # key frames
 _LINKED_MISS = 1.5
 # When nearly every patch agrees, the surface is smooth and a firm mesh averages out more noise. When many do not,
 # there are ridges, parallax or pulling, which only a supple mesh can follow.
-_FIRM = Stiffness(4.0, 0.01, 1e-3, shape_bending=0.5, shape_shearing=0.003), (2.5, 0.8)
-_SUPPLE = Stiffness(1.0, 0.005, 1e-3, shape_bending=0.08, shape_shearing=0.005), (4.0, 1.4)
+_FIRM = Stiffness(4.0, 0.01, 1e-3, shape_bending=0.5, shape_stretching=0.04), (2.5, 0.8)
+_SUPPLE = Stiffness(1.0, 0.005, 1e-3, shape_bending=0.08, shape_stretching=0.005), (4.0, 1.4)
 _EASY = _FIRM[0], (1.2,)  # with hardly an outlier, fewer patches and one round are enough
 _FIRM_SUPPORT, _EASY_SUPPORT = 0.6, 0.97
 _WELL_SERVED = 0.8
 _LEAST_OVERLAP = 0.25
 _LAST_FRAME_WEIGHT = 0.15  # it matches very well, but carries its own drift
 _MOST_ZOOM = 1.6
+_SURE_CORRELATION, _SURE_LEEWAY = 0.8, 4.0
 
 
 @dataclass(frozen=True)
@@ -58,10 +59,11 @@ def choose_references(atlas: Atlas, mesh: Mesh, keys: list[KeyFrame]) -> list[Ke
     merit[chosen] = 0
     if merit.max() > 2:
         chosen.append(int(np.argmax(merit)))
-    # An earlier pass that the view only grazes is cheap to match, and keeps the two from drifting apart.
-    earlier = fit & (np.array([key.number for key in keys]) < min(keys[i].number for i in chosen) - RECENT)
-    if (grazed := earlier * shows.sum(axis=1)).max() >= 2:
-        chosen.append(int(np.argmax(grazed)))
+    # Tissue that an earlier pass showed is held to that pass, or the two would drift apart there.
+    earlier = fit & (np.array([key.number for key in keys]) < keys[-1].number - RECENT)
+    loose = ~shows[[i for i in chosen if earlier[i]]].any(axis=0)
+    if (holds := earlier * (shows & loose).sum(axis=1)).max() >= 2:
+        chosen.append(int(np.argmax(holds)))
     return [keys[i] for i in chosen]
 
 
@@ -74,7 +76,13 @@ def align_to_map(view: View, fix: Fix, atlas: Atlas, last: Placed | None) -> Fix
     targets = np.concatenate([job.mesh(matches.there) for job, matches in zip(passes, found, strict=True)])
     information = np.concatenate([job.weight * matches.information for job, matches in zip(passes, found, strict=True)])
     stiffness, tolerances = _EASY if support > _EASY_SUPPORT else _FIRM if support > _FIRM_SUPPORT else _SUPPLE
-    mesh, miss = fit_mesh(fix.mesh, sites, targets, information, stiffness, tolerances)
+    # A sure match with an earlier pass is heeded from farther off, or a slip at the leading edge would only grow.
+    earlier = [key.number < atlas.keys[-1].number - RECENT for key in keys] + [False] * (len(passes) - len(keys))
+    sure = np.concatenate(
+        [old & (each.correlation > _SURE_CORRELATION) for old, each in zip(earlier, found, strict=True)]
+    )
+    leeway = np.where(sure, _SURE_LEEWAY, 1)
+    mesh, miss = fit_mesh(fix.mesh, sites, targets, information, stiffness, (leeway * each for each in tolerances))
     mesh = unfold(mesh)
 
     references: dict[KeyFrame, Matches | None] = {}

@@ -13,6 +13,7 @@ from ..geometry.points import lattice
 from .key_frames import KeyFrame
 
 PATCH_SPACING = 2**16
+PROBES_A_SIDE = 6
 _BUCKET = 512.0
 
 
@@ -26,7 +27,7 @@ class Atlas:
         self.keys: list[KeyFrame] = []
         self.founders: list[KeyFrame] = []
         self._buckets: defaultdict[tuple[int, int], set[KeyFrame]] = defaultdict(set)
-        spread = np.linspace(-5 / 12, 5 / 12, 6)
+        spread = (np.arange(PROBES_A_SIDE) + 0.5) / PROBES_A_SIDE - 0.5
         self._probes = lattice(spread * grid.width, spread * grid.height).ravel()
 
     def add(self, key: KeyFrame) -> None:
@@ -60,7 +61,7 @@ class Atlas:
         return sorted(found, key=lambda key: key.number)
 
     def compare(self, mesh: Mesh, keys: Iterable[KeyFrame]) -> tuple[np.ndarray, np.ndarray]:
-        """Each key frame's distance from `mesh` (the paper's Eq. 6), and which of 36 points of the view it shows."""
+        """Each key frame's distance from `mesh` (the paper's Eq. 6), and which of the view's probes it shows."""
         centres, across, down = np.array([key.mesh.affine for key in keys], complex).reshape(-1, 3).T[..., None]
         centre, own_across, own_down = mesh.affine
         offsets = centre + own_across * self._probes.real + own_down * self._probes.imag - centres

@@ -12,10 +12,12 @@ from .atlas import Atlas, patch_of
 from .key_frames import KeyFrame, Link, links_of
 from .pose_graph import mismatch, spread_error
 
-_LOCAL_GAP = 25.0  # below this, bending the key frames nearby is enough
+LOCAL_GAP = 25.0  # below this, bending the key frames nearby is enough
 _BROAD_STIFFNESS = Stiffness(100.0, 0.02, 1e-5)
-_STIFFNESS = Stiffness(20.0, 0.02, 5e-4)
+# On the resulting shape, since corrections that each bend a key frame a little would leave kinks no frame can follow.
+_STIFFNESS = Stiffness(0.0, 0.005, 1e-4, shape_bending=6.0, shape_stretching=0.06)
 _MOST_KEYS = 140  # so that no correction costs more as the map grows; refining moves them all
+_KEYS_A_PIXEL = 1.0  # of the gap, which strains the map by about a hundredth
 _MOST_RESCALING = 3.0
 _LINKS_A_STEP = 60
 
@@ -39,10 +41,10 @@ def join(atlas: Atlas, link: Link) -> Moves:
 def correct(atlas: Atlas, causes: list[Link]) -> Generator[None, None, Moves | None]:
     """Meshes under which `causes`, all in one patch, agree; None if only a damaged map could hold them."""
     gap = max(link.gap for link in causes)
-    free = _reach_from(causes, rings=_MOST_KEYS if gap > _LOCAL_GAP else 1)
+    free = _reach_from(causes, min(round(_KEYS_A_PIXEL * gap), _MOST_KEYS))
     links = links_of(free)
     meshes = {key: key.mesh for key in [*free, *(key for link in links for key in (link.first, link.second))]}
-    if gap > _LOCAL_GAP:
+    if gap > LOCAL_GAP:
         mismatches = []
         for link in links:
             mismatches.append(mismatch(link, meshes[link.first], meshes[link.second]))
@@ -53,7 +55,8 @@ def correct(atlas: Atlas, causes: list[Link]) -> Generator[None, None, Moves | N
         # Then shear and perspective, which would take hundreds of iterations to cross the map on a finer grid.
         broad = Effort(Grid(atlas.grid.width, atlas.grid.height, 3, 3), _BROAD_STIFFNESS, (60.0,), 60, thinning=6)
         meshes |= yield from adjust(meshes, free, links, broad)
-    effort = Effort(atlas.grid.coarser, _STIFFNESS, (30.0, 2.0), 12, thinning=3)
+    # Links are proven already, so the tolerance is wide: a match that misses by far is the error to be mended.
+    effort = Effort(atlas.grid.coarser, _STIFFNESS, (30.0,), 24, thinning=3)
     moves = yield from adjust(meshes, free, links, effort)
     believable = all(
         is_sound(mesh) and 1 / _MOST_RESCALING < mesh.scale / key.mesh.scale < _MOST_RESCALING
@@ -62,11 +65,13 @@ def correct(atlas: Atlas, causes: list[Link]) -> Generator[None, None, Moves | N
     return moves if believable else None
 
 
-def _reach_from(causes: list[Link], rings: int) -> list[KeyFrame]:
-    """The key frames within so many links of these, or the nearest of them; oldest first."""
+def _reach_from(causes: list[Link], least: int) -> list[KeyFrame]:
+    """The ends of these links and their neighbours, and then theirs until there are `least`; oldest first."""
     found = dict.fromkeys(key for link in causes for key in (link.first, link.second))
     edge = list(found)
-    for _ in range(rings):
+    while edge:
         edge = list(dict.fromkeys(other for key in edge for other in key.links if other not in found))
         found |= dict.fromkeys(edge := edge[: max(0, _MOST_KEYS - len(found))])
+        if len(found) >= least:
+            break
     return sorted(found, key=lambda key: key.number)

@@ -62,10 +62,10 @@ class Link:
 
     @property
     def gap(self) -> float:
-        """The miss that three quarters of the matches stay under, in the map as it stands."""
+        """The miss that nine in ten of the matches stay under, in the map as it stands."""
         first, second = self.first.mesh, self.second.mesh
         if self._measured is None or self._measured[0] is not first or self._measured[1] is not second:
-            self._measured = first, second, float(np.sort(self.misses(first, second))[3 * len(self.matches) // 4])
+            self._measured = first, second, float(np.sort(self.misses(first, second))[9 * len(self.matches) // 10])
         return self._measured[2]
 
 

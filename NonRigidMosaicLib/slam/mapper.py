@@ -11,6 +11,7 @@ from ..imaging.patches import Matches
 from ..imaging.view import View
 from ..settings import Settings
 from .atlas import Atlas
+from .clarity import Clarity
 from .correction import Moves
 from .fix import Fix, Placed
 from .key_frames import KeyFrame, connect
@@ -20,7 +21,6 @@ from .refinement import refine_patch
 from .trajectory import Trajectory, follow
 from .upkeep import Upkeep
 
-_CLEAR = 0.6  # of the usual contrast; below it a frame is blurred or smoky
 _EXPOSURE_MEMORY = 0.9  # less than 1, so that errors in the chain of exposures fade
 _TRACKED_ONLY = (0.05, 0.0, 0.05)  # the information of a link that rests on tracking alone
 
@@ -35,14 +35,14 @@ class Mapper:
         self.upkeep = Upkeep(settings.loops, self.atlas, self.places, self._loop_closed)
         self._policy = KeyPolicy(settings, self.atlas)
         self.last: Placed | None = None
-        self.usual_contrast = 0.0
+        self.clarity = Clarity()
 
     def add(self, index: int, view: View, fix: Fix) -> Placed:
         if not self._cleaning.instruments:
             fix = replace(fix, agreement=None)
         before = self.last
         self.last = placed = Placed(index, view.sight, view.thumbnail, fix, self._exposure(view, fix), view)
-        placed.clear = self._is_clear(view) or not fix.references
+        placed.clear = self.clarity.judge(view.detail, fix) or not (fix.references and self._cleaning.poor_frames)
         if before is None or not fix.references:  # a patch begins
             self._keep(placed)
             return placed
@@ -56,7 +56,7 @@ class Mapper:
             self._keep(placed)
         else:
             placed.fix = replace(placed.fix, references=self._policy.anchors(placed.fix, survey))
-            self.trajectory.record(index, fix.mesh, placed.fix.references)
+            self.trajectory.record(index, fix.mesh, self._anchors(placed.fix))
         return placed
 
     def refine(self) -> None:
@@ -67,11 +67,6 @@ class Mapper:
         for keys in self.atlas.patches().values():
             refine_patch(self.atlas, keys, self.lighting)
         self._follow(before)
-
-    def _is_clear(self, view: View) -> bool:
-        contrast, usual = view.detail.contrast[0], self.usual_contrast
-        self.usual_contrast += (contrast - usual) * (0.1 if contrast > usual else 0.02)
-        return contrast > _CLEAR * usual or not self._cleaning.poor_frames
 
     def _exposure(self, view: View, fix: Fix) -> float:
         for key, matches in fix.references.items():
@@ -86,7 +81,7 @@ class Mapper:
         key = KeyFrame(
             number, placed.index, fix.mesh, sigma, placed.sight, placed.thumbnail, placed.source, placed.exposure
         )
-        key.parents = tuple(fix.references)
+        key.parents = self._anchors(fix)
         for other, matches in fix.references.items():
             if matches is not None:
                 connect(key, other, matches)
@@ -102,6 +97,11 @@ class Mapper:
         placed.key, placed.fix = key, replace(fix, references={key: None})
         return key
 
+    def _anchors(self, fix: Fix) -> tuple[KeyFrame, ...]:
+        """What a frame moves with: its references, and the newest key frame, whose errors it has inherited."""
+        newest = [key for key in self.atlas.keys[-1:] if not key.links.keys().isdisjoint(fix.references)]
+        return tuple(dict.fromkeys([*fix.references, *newest]))
+
     def _loop_closed(self, before: Moves) -> None:
         self._follow(before)
         self._on_move(before)
@@ -109,5 +109,5 @@ class Mapper:
     def _follow(self, before: Moves) -> None:
         if self.last is not None:
             fix = self.last.fix
-            anchors = tuple((key, before.get(key, key.mesh)) for key in fix.references)
+            anchors = tuple((key, before.get(key, key.mesh)) for key in self._anchors(fix))
             self.last.fix = replace(fix, mesh=follow(fix.mesh, anchors, self.last.index))

@@ -1,6 +1,7 @@
 """Recognising tissue seen before, and proving it. Used to recover lost tracking and to close loops."""
 
 from collections.abc import Iterator
+from itertools import chain
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from ..imaging.features import Features
 from ..imaging.patches import PatchMatcher
 from ..imaging.view import View
 from .alignment import RECENT
-from .atlas import Atlas, patch_of
+from .atlas import PROBES_A_SIDE, Atlas, patch_of
 from .fix import Fix
 from .key_frames import KeyFrame, Link, connect
 from .place_index import PlaceIndex
@@ -18,6 +19,7 @@ from .registration import Registration, guess_by_features, register
 
 _LEAST_VOTES = 5
 _LEAST_OVERLAP = 0.08
+_MOST_MISSED = 0.05
 _NEIGHBOURS_TRIED, _LOOK_ALIKES_TRIED, _RECOVERIES_TRIED = 3, 2, 2
 # Unrelated tissue can share a few features, but not dozens of patches on one smooth warp.
 _PROOF = (20, 0.4)
@@ -50,7 +52,7 @@ class Places:
     def find_links(self, key: KeyFrame) -> Iterator[Link | None]:
         """Link a new key frame to earlier ones, by position and then by appearance; one attempt a step."""
         matcher = PatchMatcher(key.detail)
-        for other in self._unlinked_neighbours(key):
+        for other in chain(self._partly_linked(key), self._unlinked_neighbours(key)):
             yield self._link_in_place(key, matcher, other)
         strangers = [other for other in self._look_alikes(key.features) if _may_have_drifted(key, other)]
         for other in strangers[:_LOOK_ALIKES_TRIED]:
@@ -70,6 +72,13 @@ class Places:
 
     def _look_alikes(self, features: Features) -> list[KeyFrame]:
         return [self._atlas.keys[number] for number, votes in self._index.search(features) if votes >= _LEAST_VOTES]
+
+    def _partly_linked(self, key: KeyFrame) -> list[KeyFrame]:
+        """The key frame of an earlier pass whose link leaves most of their overlap out: they may have slipped there."""
+        others = [other for other in key.links if key.number - other.number >= RECENT]
+        overlap = self._atlas.compare(key.mesh, others)[1].mean(axis=1)
+        missed = overlap - [_spanned(key.links[other]) for other in others]
+        return [others[missed.argmax()]] if others and missed.max() > _MOST_MISSED else []
 
     def _unlinked_neighbours(self, key: KeyFrame) -> Iterator[KeyFrame]:
         """Overlapping key frames, those farthest in time from any that is linked first."""
@@ -93,13 +102,23 @@ class Places:
 
     @staticmethod
     def _link(key: KeyFrame, other: KeyFrame, proof: Registration | None) -> Link | None:
-        return None if proof is None else connect(key, other, proof.matches[proof.agreeing])
+        if proof is None or (other in key.links and proof.agreeing.sum() < len(key.links[other].matches)):
+            return None
+        return connect(key, other, proof.matches[proof.agreeing])
+
+
+def _spanned(link: Link) -> float:
+    """The share of the view that its matches are spread over."""
+    grid, here = link.first.mesh.grid, link.matches.here
+    counts, _, _ = np.histogram2d(here.real, here.imag, PROBES_A_SIDE, [(0, grid.width), (0, grid.height)])
+    return float((counts > 1).mean())
 
 
 def _may_have_drifted(key: KeyFrame, other: KeyFrame) -> bool:
     """Whether an earlier key frame could show the same tissue and yet lie elsewhere in the map."""
     apart = key.number - other.number >= RECENT or patch_of(key.mesh.centre) != patch_of(other.mesh.centre)
-    return apart and other.number < key.number and other not in key.links
+    tied = any(between in other.links and key.number - between.number >= RECENT for between in key.links)
+    return apart and other.number < key.number and other not in key.links and not tied
 
 
 def _is_loosely_tied(key: KeyFrame, other: KeyFrame) -> bool:

@@ -7,9 +7,10 @@ from collections import deque
 from collections.abc import Callable, Iterator
 
 from ..settings import Loops
+from .alignment import RECENT
 from .atlas import Atlas, patch_of
-from .correction import Moves, correct, join, joins_patches
-from .key_frames import CONSISTENT_GAP, KeyFrame, Link, disconnect
+from .correction import LOCAL_GAP, Moves, correct, join, joins_patches
+from .key_frames import CONSISTENT_GAP, KeyFrame, Link, disconnect, links_of
 from .places import Places
 from .trajectory import follow
 
@@ -28,7 +29,7 @@ class Upkeep:
         self.strained: list[Link] = []
 
     def welcome(self, key: KeyFrame) -> None:
-        self.unlinked.append(key)
+        self.unlinked.insert(1, key)  # the newest matters most, after the one in hand
 
     def step(self) -> None:
         for _ in range(min(len(self.unlinked), _LINKING_STEPS)):
@@ -70,7 +71,7 @@ class Upkeep:
             return
         patch = patch_of(self.strained[0].first.mesh.centre)
         causes = [link for link in self.strained if patch_of(link.first.mesh.centre) == patch]
-        known = len(self._atlas.keys)
+        known, is_large = len(self._atlas.keys), max(link.gap for link in causes) > LOCAL_GAP
         moves = yield from correct(self._atlas, causes)
         self.strained = [link for link in self.strained if link not in causes]
         if moves is None:
@@ -83,6 +84,9 @@ class Upkeep:
             if (mesh := follow(key.mesh, anchors, key.frame)) is not key.mesh:
                 before[key] = key.mesh
                 self._atlas.move({key: mesh})
+        self.strained += [link for link in links_of(self._atlas.keys[known:]) if link not in self.strained]
+        if is_large:  # the latest key frames may now lie near enough to others to be linked
+            self.unlinked.extend([key for key in self._atlas.keys[: -RECENT - 1 : -1] if key not in self.unlinked])
         self._on_move(before)
 
     def _move(self, moves: Moves) -> None:

@@ -1,0 +1,38 @@
+"""Telling a blurred or smoky frame from a clear one, by the contrast of its finest detail."""
+
+import numpy as np
+
+from ..geometry.points import lattice
+from ..imaging.detail import Detail
+from .fix import Fix
+
+_CLEAR = 0.6  # of the usual contrast
+_AS_CLEAR = 0.8  # of a painted key frame's contrast, on the same tissue
+_RISING, _FALLING = 0.1, 0.02
+_SAMPLE_STEP, _LEAST_SAMPLES = 6, 400
+
+
+class Clarity:
+    def __init__(self) -> None:
+        self.usual_contrast = 0.0
+
+    def judge(self, detail: Detail, fix: Fix) -> bool:
+        contrast, usual = detail.contrast[0], self.usual_contrast
+        if contrast < _AS_CLEAR * usual and (kept := _contrast_kept(detail, fix)) > _AS_CLEAR:
+            usual = min(usual, contrast / min(kept, 1))  # it is the tissue that is smoother here
+        self.usual_contrast = usual + (contrast - usual) * (_RISING if contrast > usual else _FALLING)
+        return contrast > _CLEAR * usual
+
+
+def _contrast_kept(detail: Detail, fix: Fix) -> float:
+    """The contrast over that of the oldest painted reference, where both show the same tissue."""
+    painted = [key for key in fix.references if key.source is not None]
+    if not painted:
+        return 0.0
+    key, grid = min(painted, key=lambda key: key.number), fix.mesh.grid
+    here = lattice(np.arange(0.0, grid.width, _SAMPLE_STEP), np.arange(0.0, grid.height, _SAMPLE_STEP)).ravel()
+    own, other = detail.sizes_at(here), key.detail.sizes_at(fix.mesh.into(key.mesh)(here))
+    shared = np.isfinite(own + other)
+    if shared.sum() < _LEAST_SAMPLES:
+        return 0.0
+    return float(np.sqrt(own[shared]).sum() / (np.sqrt(other[shared]).sum() + 1e-9)) ** 2
