@@ -6,6 +6,7 @@ The work is a generator, so that a live scan can take it a few milliseconds at a
 
 from collections.abc import Generator
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -24,13 +25,13 @@ _UNKNOWNS_A_STEP = 60_000
 
 @dataclass(frozen=True)
 class Effort:
-    """One round of `iterations` for each tolerance; every `thinning`-th match is used."""
+    """One round of `iterations` for each tolerance. A link with more than `most_matches` is thinned."""
 
     grid: Grid
     stiffness: Stiffness
     tolerances: tuple[float, ...]
     iterations: int
-    thinning: int = 1
+    most_matches: int
 
 
 def adjust(
@@ -70,7 +71,6 @@ def adjust(
         factor.reshape(len(free), each, -1)[:] = prior.band
         add_measurements(factor, corners_a, shares_a, weighted)
         add_measurements(factor, corners_b, shares_b, weighted)
-        yield
         for start in range(0, size, _UNKNOWNS_A_STEP // 4 // each * each):
             banded.factorise(factor[start : start + _UNKNOWNS_A_STEP // 4 // each * each])
             yield
@@ -86,7 +86,7 @@ def adjust(
             length = energy / (direction * response).sum()
             change += length * direction
             residual -= length * response
-            last_energy, work = energy, work + size
+            last_energy, work = energy, work + size // 2 + len(wanted) // 3
             if work >= _UNKNOWNS_A_STEP:
                 work = 0
                 yield
@@ -104,8 +104,8 @@ def _equations(
     link: Link, meshes: dict[KeyFrame, Mesh], slots: dict[KeyFrame, int], effort: Effort
 ) -> tuple[np.ndarray, ...]:
     """Unknowns are in each key frame's own pixels, and equations in those of the link's first frame."""
-    first, second, every = meshes[link.first], meshes[link.second], np.s_[:: effort.thinning]
-    here, there = link.matches.here[every].copy(), link.matches.there[every].copy()
+    first, second, some = meshes[link.first], meshes[link.second], _thinned(len(link.matches), effort.most_matches)
+    here, there, thinning = link.matches.here[some], link.matches.there[some], len(link.matches) / len(some)
     apart = second(there) - first(here)
     # Both ends are moved as if they lay at one point of the map. Otherwise, shrinking it would shrink their noise.
     noise = apart * np.minimum(1, _MOST_NOISE * first.scale / (np.abs(apart) + 1e-9))
@@ -116,8 +116,14 @@ def _equations(
         corners += slots.get(key, 0) * effort.grid.rows * effort.grid.columns
         shares *= meshes[key].scale / first.scale if key in slots else 0
         ends += corners, shares
-    metric = carry_information(link.matches.information[every] * effort.thinning, *first.slopes(here), first.scale)
+    metric = carry_information(link.matches.information[some] * thinning, *first.slopes(here), first.scale)
     return *ends, metric, apart / first.scale
+
+
+@lru_cache(maxsize=4096)
+def _thinned(count: int, most: int) -> np.ndarray:
+    """Indices by the golden ratio. Matches come in rows, so every n-th would leave whole columns out."""
+    return np.sort(np.argsort(np.arange(count) * (5**0.5 / 2 - 0.5) % 1)[:most])
 
 
 @kernel

@@ -13,7 +13,7 @@ from ..geometry.points import lattice
 from .key_frames import KeyFrame
 
 PATCH_SPACING = 2**16
-PROBES_A_SIDE = 6
+_PROBES_A_SIDE = 6
 _BUCKET = 512.0
 
 
@@ -27,7 +27,7 @@ class Atlas:
         self.keys: list[KeyFrame] = []
         self.founders: list[KeyFrame] = []
         self._buckets: defaultdict[tuple[int, int], set[KeyFrame]] = defaultdict(set)
-        spread = (np.arange(PROBES_A_SIDE) + 0.5) / PROBES_A_SIDE - 0.5
+        spread = (np.arange(_PROBES_A_SIDE) + 0.5) / _PROBES_A_SIDE - 0.5
         self._probes = lattice(spread * grid.width, spread * grid.height).ravel()
 
     def add(self, key: KeyFrame) -> None:
@@ -67,6 +67,11 @@ class Atlas:
         offsets = centre + own_across * self._probes.real + own_down * self._probes.imag - centres
         seen_at = ((offsets.conj() * down).imag + 1j * (across.conj() * offsets).imag) / (across.conj() * down).imag
         return np.abs(seen_at - self._probes).mean(axis=1), self.grid.inset(seen_at + self.grid.centre) > 0
+
+    def probes_among(self, points: np.ndarray) -> np.ndarray:
+        """Which of the view's probes have more than a stray one of these points around them."""
+        extent = (0, self.grid.height), (0, self.grid.width)
+        return np.histogram2d(points.imag, points.real, _PROBES_A_SIDE, extent)[0].ravel() > 1
 
 
 def _bucket(point: complex) -> tuple[int, int]:

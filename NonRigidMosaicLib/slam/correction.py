@@ -53,10 +53,10 @@ def correct(atlas: Atlas, causes: list[Link]) -> Generator[None, None, Moves | N
         meshes = spread_error(meshes, len(free), links, np.array(mismatches), causes)
         yield
         # Then shear and perspective, which would take hundreds of iterations to cross the map on a finer grid.
-        broad = Effort(Grid(atlas.grid.width, atlas.grid.height, 3, 3), _BROAD_STIFFNESS, (60.0,), 60, thinning=6)
+        broad = Effort(Grid(atlas.grid.width, atlas.grid.height, 3, 3), _BROAD_STIFFNESS, (60.0,), 60, most_matches=20)
         meshes |= yield from adjust(meshes, free, links, broad)
     # Links are proven already, so the tolerance is wide: a match that misses by far is the error to be mended.
-    effort = Effort(atlas.grid.coarser, _STIFFNESS, (30.0,), 24, thinning=3)
+    effort = Effort(atlas.grid.coarser, _STIFFNESS, (30.0,), 24, most_matches=90)
     moves = yield from adjust(meshes, free, links, effort)
     believable = all(
         is_sound(mesh) and 1 / _MOST_RESCALING < mesh.scale / key.mesh.scale < _MOST_RESCALING

@@ -1,7 +1,6 @@
 """Recognising tissue seen before, and proving it. Used to recover lost tracking and to close loops."""
 
 from collections.abc import Iterator
-from itertools import chain
 
 import numpy as np
 
@@ -11,7 +10,7 @@ from ..imaging.features import Features
 from ..imaging.patches import PatchMatcher
 from ..imaging.view import View
 from .alignment import RECENT
-from .atlas import PROBES_A_SIDE, Atlas, patch_of
+from .atlas import Atlas, patch_of
 from .fix import Fix
 from .key_frames import KeyFrame, Link, connect
 from .place_index import PlaceIndex
@@ -19,7 +18,7 @@ from .registration import Registration, guess_by_features, register
 
 _LEAST_VOTES = 5
 _LEAST_OVERLAP = 0.08
-_MOST_MISSED = 0.05
+_FEW_PROBES, _MANY_PROBES = 2, 5
 _NEIGHBOURS_TRIED, _LOOK_ALIKES_TRIED, _RECOVERIES_TRIED = 3, 2, 2
 # Unrelated tissue can share a few features, but not dozens of patches on one smooth warp.
 _PROOF = (20, 0.4)
@@ -52,14 +51,21 @@ class Places:
     def find_links(self, key: KeyFrame) -> Iterator[Link | None]:
         """Link a new key frame to earlier ones, by position and then by appearance; one attempt a step."""
         matcher = PatchMatcher(key.detail)
-        for other in chain(self._partly_linked(key), self._unlinked_neighbours(key)):
+        if other := self._least_held(key, _FEW_PROBES):
+            yield self._link_in_place(key, matcher, other)
+            if other := self._least_held(key, _MANY_PROBES):
+                yield from self._link_by_features(key, matcher, other)
+        for other in self._unlinked_neighbours(key):
             yield self._link_in_place(key, matcher, other)
         strangers = [other for other in self._look_alikes(key.features) if _may_have_drifted(key, other)]
         for other in strangers[:_LOOK_ALIKES_TRIED]:
-            guess = guess_by_features(key.features, other.features, key.mesh.grid.coarser)
-            yield None
-            if guess is not None:
-                yield self._link(key, other, self._prove(matcher, other, guess))
+            yield from self._link_by_features(key, matcher, other)
+
+    def _link_by_features(self, key: KeyFrame, matcher: PatchMatcher, other: KeyFrame) -> Iterator[Link | None]:
+        guess = guess_by_features(key.features, other.features, key.mesh.grid.coarser)
+        yield None
+        if guess is not None:
+            yield self._link(key, other, self._prove(matcher, other, guess))
 
     def _link_in_place(self, key: KeyFrame, matcher: PatchMatcher, other: KeyFrame) -> Link | None:
         """Link two key frames that the map already puts within some pixels of one another."""
@@ -73,12 +79,13 @@ class Places:
     def _look_alikes(self, features: Features) -> list[KeyFrame]:
         return [self._atlas.keys[number] for number, votes in self._index.search(features) if votes >= _LEAST_VOTES]
 
-    def _partly_linked(self, key: KeyFrame) -> list[KeyFrame]:
-        """The key frame of an earlier pass whose link leaves most of their overlap out: they may have slipped there."""
-        others = [other for other in key.links if key.number - other.number >= RECENT]
-        overlap = self._atlas.compare(key.mesh, others)[1].mean(axis=1)
-        missed = overlap - [_spanned(key.links[other]) for other in others]
-        return [others[missed.argmax()]] if others and missed.max() > _MOST_MISSED else []
+    def _least_held(self, key: KeyFrame, least: int) -> KeyFrame | None:
+        """The key frame of an earlier pass that shows most of what no link to such a pass holds: it may have slipped."""
+        others = [other for other in self._atlas.around(key.mesh) if key.number - other.number >= RECENT]
+        sites = [key.links[other].matches.here for other in others if other in key.links]
+        held = self._atlas.probes_among(np.concatenate([np.empty(0, complex), *sites]))
+        loose = (self._atlas.compare(key.mesh, others)[1] & ~held).sum(axis=1)
+        return others[loose.argmax()] if others and loose.max() >= least else None
 
     def _unlinked_neighbours(self, key: KeyFrame) -> Iterator[KeyFrame]:
         """Overlapping key frames, those farthest in time from any that is linked first."""
@@ -105,13 +112,6 @@ class Places:
         if proof is None or (other in key.links and proof.agreeing.sum() < len(key.links[other].matches)):
             return None
         return connect(key, other, proof.matches[proof.agreeing])
-
-
-def _spanned(link: Link) -> float:
-    """The share of the view that its matches are spread over."""
-    grid, here = link.first.mesh.grid, link.matches.here
-    counts, _, _ = np.histogram2d(here.real, here.imag, PROBES_A_SIDE, [(0, grid.width), (0, grid.height)])
-    return float((counts > 1).mean())
 
 
 def _may_have_drifted(key: KeyFrame, other: KeyFrame) -> bool:

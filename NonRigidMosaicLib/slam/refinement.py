@@ -23,7 +23,8 @@ from .registration import register
 
 _STIFFNESS = Stiffness(1.5, 0.01, 1e-3)
 _MOST_PARTNERS = 10
-_MOST_MATCHES = 400_000  # beyond this they are thinned, to bound memory
+_MOST_MATCHES = 600_000  # beyond this they are thinned, to bound memory
+_LEAST_MATCHES_A_LINK = 80
 _LEVELS = (2, 1, 0)
 _LEAST_SHARE = 0.15
 _LEAST_OVERLAP = 0.15
@@ -43,8 +44,8 @@ def refine_patch(atlas: Atlas, keys: list[KeyFrame], lighting: Lighting) -> None
 
 def _settle(atlas: Atlas, keys: list[KeyFrame], start: Moves, tolerances: tuple[float, ...], iterations: int) -> None:
     links = links_of(keys)
-    thinning = min(1 + sum(len(link.matches) for link in links) // _MOST_MATCHES, 5)
-    moves = _finish(adjust(start, keys, links, Effort(atlas.grid, _STIFFNESS, tolerances, iterations, thinning)))
+    most = max(_MOST_MATCHES // len(links), _LEAST_MATCHES_A_LINK)
+    moves = _finish(adjust(start, keys, links, Effort(atlas.grid, _STIFFNESS, tolerances, iterations, most)))
     if all(is_sound(mesh) for mesh in moves.values()):
         atlas.move(moves)
 

@@ -15,7 +15,7 @@ from .places import Places
 from .trajectory import follow
 
 _DONE = object()
-_LINKING_STEPS, _CORRECTION_STEPS = 3, 5
+_STEPS = 4  # a frame; each takes about a third of a plain frame's time
 
 
 class Upkeep:
@@ -32,7 +32,8 @@ class Upkeep:
         self.unlinked.insert(1, key)  # the newest matters most, after the one in hand
 
     def step(self) -> None:
-        for _ in range(min(len(self.unlinked), _LINKING_STEPS)):
+        linking_steps = min(len(self.unlinked), 1 if self._correcting or self.strained else _STEPS - 1)
+        for _ in range(linking_steps):
             while self.unlinked:
                 self._linking = self._linking or self._link(self.unlinked[0])
                 if next(self._linking, _DONE) is not _DONE:
@@ -41,7 +42,7 @@ class Upkeep:
                 self.unlinked.popleft()
         if self._correcting is None and self.strained:
             self._correcting = self._correct()
-        for _ in range(_CORRECTION_STEPS):
+        for _ in range(_STEPS - linking_steps):
             if self._correcting is not None and next(self._correcting, _DONE) is _DONE:
                 self._correcting = None
 
