@@ -44,10 +44,11 @@ def pixel_doubt(view: View, agreement: np.ndarray | None) -> np.ndarray:
     if view.instruments is not None:
         weight[view.instruments[::2, ::2] > 0] = _INSTRUMENT
     glare = cv2.dilate(view.glare[::2, ::2], square(1))
-    weight[glare > 0] *= _GLARE
     # A highlight has a bright halo. Fading it out too keeps what fills the highlight from showing as a dark spot.
     halo = cv2.boxFilter(cv2.blur(glare, (11, 11)), cv2.CV_32F, (11, 11)) * np.float32(_HALO / 255)
-    doubt = cv2.blur(cv2.log(weight), (3, 3)) - halo
+    shine = cv2.blur(glare, (3, 3)) * np.float32(np.log(_GLARE) / 255) - halo
+    # Whiteness counts once. Doubted as both pale and shiny, a bright ligament would give way to any stray view.
+    doubt = cv2.min(cv2.blur(cv2.log(weight), (3, 3)), shine)
     if agreement is not None:
         doubt += cv2.resize(np.log(np.maximum(agreement, 0.05), dtype=np.float32), doubt.shape[::-1])
     return np.where(visible, cv2.min(cv2.convertScaleAbs(doubt, alpha=_STEPS_PER_E), 254), np.uint8(255))

@@ -13,6 +13,7 @@ from .key_frames import KeyFrame, Link
 
 _FOCAL_LENGTH = 0.72  # of the image's diagonal: a field of 70°, usual for laparoscopes
 _USUAL_TILT, _MOST_TILT = 0.3, 0.6  # tangents
+_TELLING_TRAVEL = 60.0  # working pixels, as the key frames' spread
 _MATCHES_A_LINK = 24
 _ROUNDS = 12
 
@@ -34,6 +35,10 @@ def fit_cameras(keys: list[KeyFrame], links: list[Link]) -> dict[KeyFrame, Mesh]
         seen = _to_image(both[:, 3:], _to_plane(both[:, :3], here, focal), focal)
         return seen - there
 
+    # Only travel reveals tilt. Under a scope that stays put, the tissue's own motion would pass for it.
+    travel = np.std(start[:, 0]) / np.exp(start[:, 1].real.mean()) / _TELLING_TRAVEL
+    tilt = _USUAL_TILT * np.clip(travel, 0.1, 1) ** 2
+    stay = np.tile([1e-8, 1e-8, 1e-2, 1e-2, tilt**-2, tilt**-2], len(keys))
     poses, damping = start, 1e-4
     rows = np.repeat(np.arange(2 * len(here)), 12)
     columns = np.repeat((6 * ends[:, :, None] + np.arange(6)).reshape(-1, 12), 2, axis=0).ravel()
@@ -47,7 +52,6 @@ def fit_cameras(keys: list[KeyFrame], links: list[Link]) -> dict[KeyFrame, Mesh]
         jacobian = sparse.csr_matrix(
             (np.stack([slopes.real, slopes.imag], axis=1).ravel(), (rows, columns)), (2 * len(here), 6 * len(keys))
         )
-        stay = np.tile([1e-8, 1e-8, 1e-2, 1e-2, _USUAL_TILT**-2, _USUAL_TILT**-2], len(keys))
         normal = jacobian.T @ sparse.diags(weights) @ jacobian + sparse.diags(stay)
         gradient = jacobian.T @ (weights * error.view(float)) + stay * (poses - start).view(float).ravel()
         step = (
