@@ -125,6 +125,7 @@ slicerMacroBuildScriptedModule(
     NonRigidMosaicLib/slam/alignment.py
     NonRigidMosaicLib/slam/atlas.py
     NonRigidMosaicLib/slam/camera_plane.py
+    NonRigidMosaicLib/slam/clarity.py
     NonRigidMosaicLib/slam/correction.py
     NonRigidMosaicLib/slam/fix.py
     NonRigidMosaicLib/slam/instruments.py

@@ -40,7 +40,7 @@ class Engine:
         return view, self.locator.measure(view, self.mapper.last)
 
     def refine(self) -> None:
-        self.painter.step()
+        self.painter.clear()  # first, so that the solver reuses the canvas's memory
         self.mapper.refine()
         self.painter.repaint_all()
 

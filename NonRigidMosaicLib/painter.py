@@ -111,9 +111,14 @@ class Painter:
     def owe_everything(self) -> None:
         self.owed = {key: set(self._box(key.mesh)) for key in self._atlas.keys if key.source is not None}
 
-    def repaint_all(self) -> None:
-        self.owed.clear()
+    def clear(self) -> None:
+        self._due = None
         self.canvas.erase(list(self.canvas.tiles))
+        self.owe_everything()
+
+    def repaint_all(self) -> None:
+        """On a cleared canvas, and sharply."""
+        self.owed.clear()
         for key in self._atlas.keys:
             self._repaint(key, None, sharp=True)
 

@@ -114,6 +114,17 @@ def test_spoilt_frames_are_placed_but_not_painted(spoil):
     assert_true_and_clean(scan, error=0.5)
 
 
+def test_smoother_tissue_is_not_taken_for_blur():
+    crossing = Phantom(frames=36, glare=False, path=lambda index: complex(-450 + 22 * index))
+    top_row = np.column_stack([np.arange(480.0), np.zeros(480)])
+
+    def fade(index, frame):
+        kept = np.interp(crossing.truth(index, top_row).real, (-200, -150), (1, 0.2))[:, None]
+        return kept * frame + (1 - kept) * cv2.GaussianBlur(frame, (0, 0), 12)
+
+    assert {frame.reason for frame in scanned(staged(fade, crossing)).frames} == {"following the tissue"}
+
+
 def test_fast_blurred_motion_is_followed_with_a_warning():
     dash = Phantom(frames=20, glare=False, path=lambda index: complex(-300 + 5 * index + 27 * np.clip(index - 6, 0, 6)))
     scan = scanned(staged(lambda index, frame: cv2.blur(frame, (9, 1)) if 6 < index <= 12 else frame, dash))

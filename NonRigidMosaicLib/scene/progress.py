@@ -41,7 +41,7 @@ class Progress:
 
     def figures(self) -> str:
         counts = f"{self.frames} frames, {self.frames_per_second:.0f} a second, {self.dropped} dropped"
-        return "\n".join(filter(None, (self.frames and counts, self.backend and f"Painting on {self.backend}")))
+        return "\n".join([counts] * bool(self.frames) + [f"Painting on {self.backend}"] * bool(self.backend))
 
     def describe(self) -> tuple[str, str, str]:
         """A mood (good, warning, bad or neutral), a headline, and advice."""

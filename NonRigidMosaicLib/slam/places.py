@@ -80,7 +80,7 @@ class Places:
         return [self._atlas.keys[number] for number, votes in self._index.search(features) if votes >= _LEAST_VOTES]
 
     def _least_held(self, key: KeyFrame, least: int) -> KeyFrame | None:
-        """The key frame of an earlier pass that shows most of what no link to such a pass holds: it may have slipped."""
+        """The key frame of an earlier pass that shows most of what no link to one holds, and may have slipped."""
         others = [other for other in self._atlas.around(key.mesh) if key.number - other.number >= RECENT]
         sites = [key.links[other].matches.here for other in others if other in key.links]
         held = self._atlas.probes_among(np.concatenate([np.empty(0, complex), *sites]))

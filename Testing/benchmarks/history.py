@@ -7,15 +7,9 @@ import numpy as np
 
 from NonRigidMosaicLib import Mosaicker, Settings
 from NonRigidMosaicLib.phantom.scope import Phantom
+from Testing.support.scans import lanes
 
 from .timing import milliseconds_each, warm
-
-
-def lanes(index, length=2300, apart=170, speed=7):
-    """To and fro, each lane overlapping the last by a third."""
-    lane, along = divmod(speed * index, length + apart)
-    x = min(along, length) - length / 2
-    return complex(-x if lane % 2 else x, apart * lane + max(along - length, 0) - 1020)
 
 
 def report(title, phantom, span):

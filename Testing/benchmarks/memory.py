@@ -5,8 +5,8 @@ import sys
 
 from NonRigidMosaicLib import Mosaicker, Settings
 from NonRigidMosaicLib.phantom.scope import Phantom
+from Testing.support.scans import lanes
 
-from .history import lanes
 from .timing import warm
 
 

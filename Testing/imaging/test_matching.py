@@ -36,6 +36,15 @@ def test_patches_measure_a_shift_to_a_tenth_of_a_pixel_under_other_lighting(shif
     assert np.median(abs(matches.there - matches.here - shift)[matches.found]) < 0.12 * 2**level
 
 
+def test_patches_beside_a_mask_are_not_pushed_away_from_it():
+    usable = np.full((270, 480), 255, np.uint8)
+    usable[:, np.arange(480) % 48 < 12] = 0
+    matches = PatchMatcher(detail_of(FRAME, usable)).match(detail_of(FRAME), Mesh.identity(GRID), 0, 4)
+    matches = matches[matches.found]
+    across, slip = matches.here.real % 48, (matches.there - matches.here).real
+    assert abs(slip[(across > 12) & (across < 19)].mean() - slip[across > 40].mean()) / 2 < 0.03
+
+
 @given(st.integers(3, 40), st.integers(3, 40))
 def test_halving_is_a_gaussian_pyramids_step(rows, columns):
     image = np.random.default_rng(0).random((rows, columns), np.float32)

@@ -2,15 +2,18 @@
 
 from dataclasses import replace
 
+import cv2
 import numpy as np
 import pytest
 
+from NonRigidMosaicLib.geometry.mesh import Mesh
 from NonRigidMosaicLib.phantom.scope import Phantom
 from Testing.support.scans import (
     LOOP,
     SWEEP,
     changed,
     frames_of,
+    lanes,
     likeness,
     probes,
     scanned,
@@ -48,6 +51,31 @@ def test_refining_undoes_the_scale_drift_of_a_tilted_scope():
     drifted = shape_error(scan, tilted)
     scan.refine()
     assert shape_error(scan, tilted) < min(0.04, drifted / 2)
+
+
+def test_refining_does_not_take_a_beat_under_a_fixed_scope_for_tilt():
+    still = Phantom(frames=1, tilt=0, glare=False).frame(0)
+    pixels = np.indices((270, 480), np.float32)[::-1].transpose(1, 2, 0)
+    swelling = np.exp(-((pixels - np.float32([330, 150])) ** 2).sum(axis=2, keepdims=True) / 170**2)
+    beats = (pixels + swelling * np.float32([22, 9]) * np.float32(np.sin(index / 4)) for index in range(70))
+    scan = scanned(cv2.remap(still, beat, None, cv2.INTER_CUBIC, borderMode=cv2.BORDER_REFLECT) for beat in beats)
+    scan.refine()
+    assert np.abs(scan.to_mosaic(0, probes((480, 270))) - probes((480, 270))).max() < 15
+
+
+def test_each_lane_is_held_to_the_one_before_while_scanning():
+    raster = Phantom(frames=330, tilt=0.3, path=lambda index: lanes(index, length=700, speed=8) + 850j)
+    scan = scanned(raster)
+    for first, second in ((20, 176), (50, 146), (80, 116), (130, 284), (160, 254)):
+        assert np.median(transfer_errors(scan, raster, first, second)) < 0.5
+
+
+def test_a_small_correction_leaves_no_hole_while_its_repaint_is_owed():
+    engine = scanned(frames_of(SWEEP)[:20])._engine
+    tiles, before = set(engine.painter.canvas.tiles), {key: key.mesh for key in engine.mapper.atlas.keys}
+    engine.mapper.atlas.move({key: Mesh(mesh.grid, mesh.points + 2) for key, mesh in before.items()})
+    engine.painter.note_moves(before)
+    assert (set(engine.painter.canvas.tiles), set(engine.painter.owed)) == (tiles, set(before))
 
 
 def test_a_level_sweep_is_not_squeezed_along_its_way():

@@ -12,6 +12,13 @@ SWEEP = Phantom(frames=40, path=lambda index: complex(-150 + 6 * index, index))
 LOOP = Phantom(frames=135, tilt=0.35, path=lambda index: ring(2 * index))
 
 
+def lanes(index, length=2300, apart=170, speed=7):
+    """To and fro, each lane overlapping the last by a third."""
+    lane, along = divmod(speed * index, length + apart)
+    x = min(along, length) - length / 2
+    return complex(-x if lane % 2 else x, apart * lane + max(along - length, 0) - 1020)
+
+
 @lru_cache(maxsize=4)
 def frames_of(phantom):
     return tuple(phantom)
