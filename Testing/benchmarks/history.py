@@ -18,7 +18,8 @@ def report(title, phantom, span):
     early, late = times[:span].mean(), times[-span:].mean()
     views, keys = scan.mosaic().covered.sum() / (480 * 270), len(scan._engine.mapper.atlas.keys)
     print(f"{title}, {len(times)} frames, {views:.0f} views, {keys} key frames, {len(scan.patches())} patch: ", end="")
-    print(f"{early:.1f} ms in the first {span} frames and {late:.1f} in the last ({late / early - 1:+.0%})", flush=True)
+    print(f"{early:.1f} ms in the first {span} frames and {late:.1f} in the last ({late / early - 1:+.0%})")
+    print("  span by span:", *(f"{times[at : at + span].mean():.1f}" for at in range(0, len(times), span)), flush=True)
 
 
 def main():
