@@ -21,10 +21,9 @@ class PlaceIndex:
         signatures = features.signatures
         start, end = self._count, self._count + len(signatures)
         if end > len(self._owners):
-            self._next, self._signatures, self._owners = (
-                np.concatenate([array, np.empty((end, *array.shape[1:]), array.dtype)])
-                for array in (self._next, self._signatures, self._owners)
-            )
+            self._next = _lengthened(self._next, end)
+            self._signatures = _lengthened(self._signatures, end)
+            self._owners = _lengthened(self._owners, end)
         self._signatures[start:end], self._owners[start:end], self._count = signatures, number, end
         _insert(self._heads, self._next, signatures.view(np.uint16), start)
 
@@ -36,6 +35,10 @@ class PlaceIndex:
         ballots = np.sort(self._owners[entries[alike]].astype(np.int64) << 32 | queries[alike])
         numbers, votes = np.unique(ballots[np.diff(ballots, prepend=-1) > 0] >> 32, return_counts=True)  # one a feature
         return [(int(numbers[i]), int(votes[i])) for i in np.argsort(-votes, kind="stable")]
+
+
+def _lengthened(array: np.ndarray, rows: int) -> np.ndarray:
+    return np.concatenate([array, np.empty((rows, *array.shape[1:]), array.dtype)])
 
 
 @kernel
