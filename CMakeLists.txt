@@ -124,6 +124,7 @@ slicerMacroBuildScriptedModule(
     NonRigidMosaicLib/slam/adjustment.py
     NonRigidMosaicLib/slam/alignment.py
     NonRigidMosaicLib/slam/atlas.py
+    NonRigidMosaicLib/slam/bearings.py
     NonRigidMosaicLib/slam/camera_plane.py
     NonRigidMosaicLib/slam/clarity.py
     NonRigidMosaicLib/slam/correction.py

@@ -75,6 +75,12 @@ class Mesh:
         return float(abs((across.conjugate() * down).imag) ** 0.5)
 
     @property
+    def turn(self) -> complex:
+        """The nearest rotation and scale."""
+        _, across, down = self.affine
+        return (across - 1j * down) / 2
+
+    @property
     def outline(self) -> np.ndarray:
         points = self.points
         return np.concatenate([points[0, :-1], points[:-1, -1], points[-1, :0:-1], points[:0:-1, 0]])

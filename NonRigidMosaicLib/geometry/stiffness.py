@@ -40,10 +40,9 @@ def from_unknowns(unknowns: np.ndarray, grid: Grid) -> np.ndarray:
     return np.ascontiguousarray(unknowns.view(complex).reshape(grid.columns, grid.rows).T)
 
 
-def shape_pull(prior: Penalty, mesh: Mesh) -> np.ndarray:
-    """The force that draws a mesh toward the rotation and scale nearest to it."""
-    _, across, down = mesh.affine
-    plain = (across - 1j * down) / 2 * (mesh.grid.vertices - mesh.grid.centre)
+def shape_pull(prior: Penalty, mesh: Mesh, turn: complex | None = None) -> np.ndarray:
+    """The force that draws a mesh toward a rotation and scale, by default the one nearest to it."""
+    plain = (turn or mesh.turn) * (mesh.grid.vertices - mesh.grid.centre)
     return prior.shape @ to_unknowns((mesh.centre + plain - mesh.points) / mesh.scale)
 
 

@@ -35,7 +35,11 @@ class Effort:
 
 
 def adjust(
-    meshes: dict[KeyFrame, Mesh], free: list[KeyFrame], links: list[Link], effort: Effort
+    meshes: dict[KeyFrame, Mesh],
+    free: list[KeyFrame],
+    links: list[Link],
+    effort: Effort,
+    bearings: dict[KeyFrame, complex] | None = None,
 ) -> Generator[None, None, dict[KeyFrame, Mesh]]:
     """New meshes for `free`. `meshes` gives the starting point of every key frame that the links touch."""
     grid, prior = effort.grid, penalty(effort.grid, effort.stiffness)
@@ -63,7 +67,7 @@ def adjust(
     def resistance(change: np.ndarray) -> np.ndarray:
         return _each_block(prior.total.indptr, prior.total.indices, prior.total.data, change)
 
-    pull = np.concatenate([shape_pull(prior, meshes[key].on(grid)) for key in free])
+    pull = np.concatenate([shape_pull(prior, meshes[key].on(grid), (bearings or {}).get(key)) for key in free])
     change, factor, work = np.zeros(size), np.empty((size, prior.band.shape[1])), 0
     for tolerance in effort.tolerances:
         remaining = wanted - predict(change)

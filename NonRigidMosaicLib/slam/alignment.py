@@ -1,7 +1,7 @@
 """Aligning a frame to the map itself: to several key frames at once, on detail at two scales."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from ..imaging.detail import Detail
 from ..imaging.patches import Matches
 from ..imaging.view import View
 from .atlas import Atlas
+from .bearings import bearing_beside
 from .fix import Fix, Placed
 from .key_frames import KeyFrame
 from .misregistration import expected_error, local_sums
@@ -26,7 +27,8 @@ _LINKED_MISS = 1.5
 # there are ridges, parallax or pulling, which only a supple mesh can follow.
 _FIRM = Stiffness(4.0, 0.01, 1e-3, shape_bending=0.5, shape_stretching=0.04), (2.5, 0.8)
 _SUPPLE = Stiffness(1.0, 0.005, 1e-3, shape_bending=0.08, shape_stretching=0.005), (4.0, 1.4)
-_EASY = _FIRM[0], (1.2,)  # with hardly an outlier, fewer patches and one round are enough
+# With hardly an outlier, fewer patches and one round are enough, and the mesh can be held taut to its bearing.
+_EASY = replace(_FIRM[0], shape_stretching=0.6), (1.2,)
 _FIRM_SUPPORT, _EASY_SUPPORT = 0.6, 0.97
 _WELL_SERVED = 0.8
 _LEAST_OVERLAP = 0.25
@@ -82,7 +84,8 @@ def align_to_map(view: View, fix: Fix, atlas: Atlas, last: Placed | None) -> Fix
         [old & (each.correlation > _SURE_CORRELATION) for old, each in zip(earlier, found, strict=True)]
     )
     leeway = np.where(sure, _SURE_LEEWAY, 1)
-    mesh, miss = fit_mesh(fix.mesh, sites, targets, information, stiffness, (leeway * each for each in tolerances))
+    rounds, bearing = (leeway * each for each in tolerances), bearing_beside(keys[0], passes[0].guess)
+    mesh, miss = fit_mesh(fix.mesh, sites, targets, information, stiffness, rounds, bearing)
     mesh = unfold(mesh)
 
     references: dict[KeyFrame, Matches | None] = {}

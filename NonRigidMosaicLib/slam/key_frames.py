@@ -1,11 +1,13 @@
 """Key frames, and the links that record which tissue two of them share."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
 from ..geometry.mesh import Mesh
 from ..geometry.mesh_fit import carry_information, misses
+from ..geometry.points import fit_similarity
 from ..imaging.detail import Detail
 from ..imaging.features import Features
 from ..imaging.patches import Matches
@@ -32,6 +34,16 @@ class KeyFrame:
     exposure: float = 0.0
     parents: tuple["KeyFrame", ...] = field(default=(), repr=False)
     links: dict["KeyFrame", "Link"] = field(default_factory=dict, repr=False)
+    _lean: complex = field(default=1, init=False, repr=False)
+
+    @property
+    def bearing(self) -> complex:
+        """See `bearings`. It is held relative to the mesh, so that it goes along when that is carried elsewhere."""
+        return self._lean * self.mesh.turn
+
+    @bearing.setter
+    def bearing(self, bearing: complex) -> None:
+        self._lean = bearing / self.mesh.turn
 
     @property
     def detail(self) -> Detail:
@@ -53,6 +65,11 @@ class Link:
     second: KeyFrame
     matches: Matches
     _measured: tuple[Mesh, Mesh, float] | None = None
+
+    @cached_property
+    def turn(self) -> complex:
+        """The rotation and scale from the first image to the second."""
+        return fit_similarity(self.matches.here, self.matches.there)[0]
 
     def misses(self, first: Mesh, second: Mesh) -> np.ndarray:
         """How far apart these meshes put each match, in the first frame's pixels."""

@@ -11,6 +11,7 @@ from ..imaging.patches import Matches
 from ..imaging.view import View
 from ..settings import Settings
 from .atlas import Atlas
+from .bearings import take_bearing
 from .clarity import Clarity
 from .correction import Moves
 from .fix import Fix, Placed
@@ -90,6 +91,7 @@ class Mapper:
             other, here = next(iter(fix.references)), self.atlas.grid.coarser.vertices.ravel()
             there = other.mesh.inverse(key.mesh(here))
             connect(key, other, Matches(here, there, np.tile(_TRACKED_ONLY, (len(here), 1)), np.zeros(len(here))))
+        take_bearing(key)
         self.atlas.add(key)
         self.trajectory.record_key(placed.index, key)
         self.upkeep.welcome(key)

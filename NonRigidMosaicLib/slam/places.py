@@ -46,7 +46,9 @@ class Places:
     def index_up_to(self, key: KeyFrame) -> Iterator[None]:
         while self._indexed <= key.number:
             self._index_next()
-            yield None
+            # A loaded scan's backlog is taken at once, since no loop can close until it is done.
+            if len(self._atlas.keys) - self._indexed < RECENT:
+                yield None
 
     def find_links(self, key: KeyFrame) -> Iterator[Link | None]:
         """Link a new key frame to earlier ones, by position and then by appearance; one attempt a step."""

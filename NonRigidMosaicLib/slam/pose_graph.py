@@ -6,7 +6,7 @@ from scipy.sparse.linalg import spsolve
 
 from ..geometry.mesh import Mesh
 from ..geometry.points import fit_similarity
-from .key_frames import KeyFrame, Link
+from .key_frames import KeyFrame, Link, links_of
 
 _CLOSING_WEIGHT = 3000.0
 
@@ -27,27 +27,34 @@ def mismatch(link: Link, first: Mesh, second: Mesh) -> tuple[complex, complex, c
     return fit_similarity(here, there)[0], complex(here.mean()), complex(there.mean())
 
 
-def spread_error(
-    meshes: dict[KeyFrame, Mesh], free: int, links: list[Link], mismatches: np.ndarray, closing: list[Link]
-) -> dict[KeyFrame, Mesh]:
-    """Only the first `free` key frames move or, if that is all of them, all but the very first.
+class Graph:
+    """Key frames and their links. Only `free` may change or, if they are linked to no others, all but the first."""
 
-    Solving for log scale and angle before shifts avoids any pull toward a smaller map.
-    """
-    order = {key: i for i, key in enumerate(meshes)}
-    ends = np.array([(order[link.first], order[link.second]) for link in links])
-    # A loop's first link is a small overlap, yet unlike the long chain around the loop it holds no drift.
-    weights = np.array([_CLOSING_WEIGHT if link in closing else len(link.matches) for link in links], float)
-    stay = np.where(np.arange(len(order)) < free, 1e-6, 1e9)
-    stay[0] = 1e6 if free == len(order) else stay[0]
+    def __init__(self, free: list[KeyFrame], closing: list[Link]) -> None:
+        self.links = links_of(free)
+        self.keys = list(dict.fromkeys([*free, *(key for link in self.links for key in (link.first, link.second))]))
+        order = {key: i for i, key in enumerate(self.keys)}
+        self.ends = np.array([(order[link.first], order[link.second]) for link in self.links])
+        # A loop's first link is a small overlap, yet unlike the long chain around the loop it holds no drift.
+        self._weights = np.array([_CLOSING_WEIGHT if link in closing else len(link.matches) for link in self.links])
+        self._stay = np.where(np.arange(len(order)) < len(free), 1e-6, 1e9)
+        if len(free) == len(order):
+            self._stay[0] = 1e6
+
+    def solve(self, wanted: np.ndarray) -> np.ndarray:
+        """A change for each key frame, so that across each link the first less the second is nearest to `wanted`."""
+        return solve_differences(len(self.keys), self.ends, wanted, self._weights.astype(float), self._stay)
+
+
+def spread_error(graph: Graph, meshes: dict[KeyFrame, Mesh], mismatches: np.ndarray) -> dict[KeyFrame, Mesh]:
+    """Solving for log scale and angle before shifts avoids any pull toward a smaller map."""
     turn, here, there = mismatches.T
-    turns = np.exp(solve_differences(len(order), ends, np.log(turn), weights, stay))
-    centres = np.array([mesh.centre for mesh in meshes.values()])
-    first, second = ends.T
+    turns = np.exp(graph.solve(np.log(turn)))
+    centres = np.array([meshes[key].centre for key in graph.keys])
+    first, second = graph.ends.T
     wanted = centres[second] + turns[second] * (there - centres[second]) - centres[first]
     wanted -= turns[first] * (here - centres[first])
-    shifts = solve_differences(len(order), ends, wanted, weights, stay)
     return {
-        key: Mesh(mesh.grid, mesh.centre + shifts[i] + turns[i] * (mesh.points - mesh.centre))
-        for i, (key, mesh) in enumerate(meshes.items())
+        key: Mesh(meshes[key].grid, centre + shift + turn * (meshes[key].points - centre))
+        for key, centre, shift, turn in zip(graph.keys, centres, graph.solve(wanted), turns, strict=True)
     }

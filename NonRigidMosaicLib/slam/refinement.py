@@ -38,6 +38,8 @@ def refine_patch(atlas: Atlas, keys: list[KeyFrame], lighting: Lighting) -> None
     _relink(atlas, keys)
     _settle(atlas, keys, {key: key.mesh for key in keys}, (2.0, 0.8), 20)
     atlas.move(_upright(keys))
+    for key in keys:  # the flattened map knows better than the images alone
+        key.bearing = key.mesh.turn
     _estimate_errors(keys)
     _balance_exposure(keys, lighting)
 

@@ -73,13 +73,15 @@ class Upkeep:
         patch = patch_of(self.strained[0].first.mesh.centre)
         causes = [link for link in self.strained if patch_of(link.first.mesh.centre) == patch]
         known, is_large = len(self._atlas.keys), max(link.gap for link in causes) > LOCAL_GAP
-        moves = yield from correct(self._atlas, causes)
+        correction = yield from correct(self._atlas, causes)
         self.strained = [link for link in self.strained if link not in causes]
-        if moves is None:
+        if correction is None:
             disconnect(max(causes, key=lambda link: link.gap))
             return
-        before = {key: key.mesh for key in moves}
-        self._atlas.move(moves)
+        before = {key: key.mesh for key in correction.moves}
+        self._atlas.move(correction.moves)
+        for key in correction.moves:
+            key.bearing = correction.bearings[key]
         for key in self._atlas.keys[known:]:  # made meanwhile: they go with those they were placed against
             anchors = tuple((other, before.get(other, other.mesh)) for other in key.parents)
             if (mesh := follow(key.mesh, anchors, key.frame)) is not key.mesh:
