@@ -21,7 +21,7 @@ _BROAD_STIFFNESS = Stiffness(100.0, 0.02, 1e-5)
 # On the resulting shape, since corrections that each bend a key frame a little would leave kinks no frame can follow.
 _STIFFNESS = Stiffness(0.0, 0.005, 1e-4, shape_bending=6.0, shape_stretching=0.06)
 _TAUT = replace(_STIFFNESS, shape_stretching=0.6)
-_SLIP = 6.0
+_SLIP = 6.0  # a smaller gap can wait while both of its sides are bent
 _MOST_KEYS = 140  # so that no correction costs more as the map grows; refining moves them all
 _KEYS_A_PIXEL = 1.0  # of the gap, which strains the map by about a hundredth
 _MOST_RESCALING = 3.0

@@ -1,13 +1,28 @@
 """The process's peak memory for twenty views of 1080p. Linux and macOS."""
 
+import multiprocessing
 import resource
 import sys
+from concurrent.futures import ProcessPoolExecutor
 
 from NonRigidMosaicLib import Mosaicker, Settings
 from NonRigidMosaicLib.phantom.scope import Phantom
 from Testing.support.scans import lanes
 
 from .timing import warm
+
+WIDE = Phantom(
+    frames=850,
+    size=(1920, 1080),
+    path=lambda index: lanes(index, length=1550, apart=200, speed=12) + 500j,
+    extent=(2200, 1500),
+    tilt=0.03,
+    density=1,
+)
+
+
+def render(index):
+    return WIDE.frame(index)
 
 
 def peak_megabytes():
@@ -16,13 +31,11 @@ def peak_megabytes():
 
 def main():
     warm(Settings())
-    path = lambda index: lanes(index, length=1550, apart=200, speed=12) + 500j  # noqa: E731
-    phantom, scan = (
-        Phantom(frames=850, size=(1920, 1080), path=path, extent=(2200, 1500), tilt=0.03, density=1),
-        Mosaicker(),
-    )
-    for frame in phantom:
-        scan.add_frame(frame)
+    scan = Mosaicker()
+    # In another process, since rendering takes about 190 MB that a real scope does not.
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as renderer:
+        for index in range(WIDE.frames):
+            scan.add_frame(renderer.submit(render, index).result())
     scanning = peak_megabytes()
     scan.refine()
     refining = peak_megabytes()
