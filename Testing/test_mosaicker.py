@@ -90,10 +90,10 @@ def test_the_same_frames_give_the_same_scan_even_from_a_reused_buffer(settings):
         buffer[:] = frame
         second.add_frame(buffer)
     first = scanned(frames, settings)
-    for _ in ("live", "refined"):
-        assert_same_mosaic(first.mosaic(), second.mosaic())
-        first.refine()
-        second.refine()
+    assert_same_mosaic(first.mosaic(), second.mosaic())
+    first.refine()
+    second.refine()
+    assert_same_mosaic(first.mosaic(), second.mosaic())
 
 
 def test_frames_can_be_added_after_refining():

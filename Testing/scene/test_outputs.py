@@ -81,12 +81,13 @@ def test_markups_stay_on_their_tissue_when_the_map_is_corrected(scene, logic):
     for index in range(2):
         elsewhere.SetNthControlPointPosition(index, *-before[index], 40)
     scan_sequence(scene, logic, frames_of(LOOP)[88:])
-    for _ in ("live", "refined"):
+    for refined in (False, True):
+        if refined:
+            logic.refine()
+            finished(logic)
         after = logic.scan().to_mosaic(85, pixels)
         assert np.abs(after - before).max() > 5
         np.testing.assert_allclose(mosaic_points_of(line), after, atol=1.0)
-        logic.refine()
-        finished(logic)
     np.testing.assert_array_equal(mosaic_points_of(elsewhere), before)
 
 
