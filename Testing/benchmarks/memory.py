@@ -32,7 +32,7 @@ def peak_megabytes():
 def main():
     warm(Settings())
     scan = Mosaicker()
-    # In another process, since rendering takes about 190 MB that a real scope does not.
+    # In another process, since rendering takes memory that a real scope does not.
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as renderer:
         for index in range(WIDE.frames):
             scan.add_frame(renderer.submit(render, index).result())
