@@ -1,5 +1,6 @@
 """The stages of one scan, built once the size of its frames is known."""
 
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -7,11 +8,16 @@ import numpy as np
 from .imaging.fixed_pattern import FixedPattern
 from .imaging.resolution import Resolution
 from .imaging.view import View, look_at
-from .painter import Painter
+from .picture.painter import Painter
 from .settings import Settings
 from .slam.correction import Moves
+from .slam.fix import Placed
 from .slam.locator import Locator
 from .slam.mapper import Mapper
+from .steps import watch, within
+from .undo import remember
+
+_ADJUSTING = 0.8  # of the time that refining takes
 
 
 class Engine:
@@ -39,10 +45,21 @@ class Engine:
         view = self.look(rgb, mask)
         return view, self.locator.measure(view, self.mapper.last)
 
-    def refine(self) -> None:
-        self.painter.clear()  # first, so that the solver reuses the canvas's memory
-        self.mapper.refine()
-        self.painter.repaint_all()
+    def refine(self, progress: Callable[[float], object] | None) -> None:
+        """All or nothing. The old canvas is held until the new one is whole, which takes as much memory again."""
+        if self.mapper.last is None:
+            return
+        undo, is_done = remember([*self.mapper.state, *self.painter.state]), False
+        try:
+            is_done = watch(self._refining(self.mapper.last), progress)
+        finally:
+            if not is_done:
+                undo()
+
+    def _refining(self, last: Placed) -> Iterator[float]:
+        exposures = {key: key.exposure for key in self.mapper.atlas.keys}
+        yield from within(0.0, _ADJUSTING, self.mapper.refine())
+        yield from within(_ADJUSTING, 1.0, self.painter.repaint_all(last, exposures))
 
     def _map_moved(self, before: Moves) -> None:
         self.painter.note_moves(before)

@@ -3,18 +3,21 @@
 import math
 import operator
 import os
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 from numbers import Real
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .canvas.canvas import blank_mosaic
+from .canvas.tiles import Box
 from .compute import alongside
 from .engine import Engine
 from .errors import InputError
 from .geometry.points import as_complex, as_xy
 from .imaging.resolution import Resolution, check_frame_size
-from .results import FrameResult, Mosaic, Status
+from .picture.reading import as_box, check_size, check_zoom, patch_boxes, read
+from .results import IN_A_TUBE, FrameResult, Mosaic, Status
 from .settings import Settings
 
 _REASONS = {
@@ -23,6 +26,7 @@ _REASONS = {
     Status.RELOCALISED: "found the mapped area again",
     Status.NEW_PATCH: "started a separate patch; return to the mapped area to join it",
     Status.LOST: "the view matches nothing mapped; return to the mapped area",
+    Status.UNUSABLE: IN_A_TUBE,
 }
 _POOR = "placed but not painted, since the view is blurred or smoky"
 _FULL = "the canvas has reached painting.memory_limit_mb, so new tissue is not painted"
@@ -76,23 +80,31 @@ class Mosaicker:
         """The inverse of `to_mosaic`."""
         return self._carry(index, xy, forward=False)
 
-    def refine(self) -> None:
-        """Adjust all key frames together and repaint from their pixels. Frames may be added afterwards."""
-        if self._engine is not None:
-            self._engine.refine()
+    def refine(self, *, progress: Callable[[float], object] | None = None) -> None:
+        """Adjust all key frames together and repaint from source pixels. Frames may be added afterwards.
 
-    def mosaic(self) -> Mosaic:
-        """The largest patch, as a copy. It has no pixels until a frame is placed."""
-        return next(iter(self._patches(1)), None) or Mosaic(
-            rgb=np.zeros((0, 0, 3), np.uint8),
-            covered=np.zeros((0, 0), bool),
-            uncertainty=np.zeros((0, 0), np.float32),
-            origin=(0, 0),
-        )
+        `progress` is given the share done, at least once a second. If it returns False, the scan is left as it was.
+        """
+        if not (progress is None or callable(progress)):
+            raise InputError(f"progress must be a function of the share done, not {progress!r}")
+        if self._engine is not None:
+            self._engine.refine(progress)
+
+    def mosaic(self, *, region: Sequence[float] | None = None, zoom: float = 1.0) -> Mosaic:
+        """The largest patch, as a copy. It has no pixels until a frame is placed.
+
+        `region` is (x, y, width, height) in mosaic coordinates, of any patch. With `zoom`, there are that many pixels
+        to one of the mosaic's, drawn from the frames' own.
+        """
+        check_zoom(zoom)
+        box = next(self._patch_boxes(), Box(0, 0, 0, 0)) if region is None else as_box(region)
+        if region is not None or zoom != 1:
+            check_size(box, zoom, self._settings.painting.memory_limit_mb)
+        return blank_mosaic(box, float(zoom)) if self._engine is None else read(self._engine.painter, box, float(zoom))
 
     def patches(self) -> list[Mosaic]:
         """Every patch, the largest first. Patches that never joined lie far apart in mosaic coordinates."""
-        return self._patches(None)
+        return [read(self._engine.painter, box) for box in self._patch_boxes()] if self._engine else []
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the whole scan. If writing fails, an earlier file at `path` is left as it was."""
@@ -139,9 +151,5 @@ class Mosaicker:
             return np.full((len(points), 2), np.nan)
         return as_xy(resolution.to_video((mesh if forward else mesh.inverse)(resolution.to_working(points))))
 
-    def _patches(self, most: int | None) -> list[Mosaic]:
-        if self._engine is None:
-            return []
-        painter = self._engine.painter
-        painter.catch_up()
-        return [painter.canvas.assemble(tiles) for tiles in list(painter.patches().values())[:most]]
+    def _patch_boxes(self) -> Iterator[Box]:
+        return iter(()) if self._engine is None else patch_boxes(self._engine.painter)

@@ -1,9 +1,11 @@
 """What the engine hands back."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import StrEnum
 
 import numpy as np
+
+IN_A_TUBE = "the scope is travelling along a tube; a tubular organ cannot be mapped flat"
 
 
 class Status(StrEnum):
@@ -33,9 +35,15 @@ class FrameResult:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Mosaic:
-    """`rgb[row, col]` lies at `origin + (col, row)`. `uncertainty` is in mosaic pixels, and NaN where not `covered`."""
+    """`rgb[row, col]` lies at `origin + (col, row) / zoom`.
+
+    `uncertainty` is in mosaic pixels at any zoom, and `last_seen` is the frame that a pixel last took colour from.
+    Where not `covered`, they are NaN and -1.
+    """
 
     rgb: np.ndarray
     covered: np.ndarray
     uncertainty: np.ndarray
     origin: tuple[int, int]
+    zoom: float = 1.0
+    last_seen: np.ndarray = field(default_factory=lambda: np.zeros((0, 0), np.int32))

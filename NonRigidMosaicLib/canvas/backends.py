@@ -9,7 +9,7 @@ import numpy as np
 from ..errors import InputError
 from .cpu import CpuBackend
 from .cuda import CudaBackend
-from .tiles import GAIN, SIGMA, TILE, WEIGHT, Backend, Stroke, Tile, X, Y
+from .tiles import OPACITY, PLANES, SIGMA, TILE, Backend, Stroke, Tile, X, Y
 
 _MOST_UNSYNCED = 8
 
@@ -39,7 +39,7 @@ def cuda_problem() -> str | None:
     return None if difference <= 1 else f"CUDA's result differs from the CPU's by {difference:.3g} grey levels"
 
 
-def trial_stroke(width: int, height: int, seed: int, sharp: bool = False) -> Stroke:
+def trial_stroke(width: int, height: int, seed: int, sharp: bool = False, over: bool = False) -> Stroke:
     """Noise, turned a little so that the frame's edges cross the tiles."""
     random = np.random.default_rng(seed)
     addresses = [(column, row) for row in range(-(-height // TILE)) for column in range(-(-width // TILE))]
@@ -47,22 +47,23 @@ def trial_stroke(width: int, height: int, seed: int, sharp: bool = False) -> Str
     points = np.array([complex(*address) for address in addresses])[:, None, None] * TILE + steps + 1j * steps[:, None]
     # Multiples of 1/64 interpolate exactly, so that both back ends agree on which pixels are inside.
     points = points * (1 + (seed % 4 + 1) * 1j / 64) + 3 / 64
-    lattices = np.empty((len(addresses), 5, len(steps), len(steps)), np.float32)
+    lattices = np.empty((len(addresses), PLANES, len(steps), len(steps)), np.float32)
     lattices[:, X], lattices[:, Y] = points.real, points.imag
-    lattices[:, [SIGMA, GAIN, WEIGHT]] = random.uniform(0.6, 1.3, (len(addresses), 3, len(steps), len(steps)))
-    return Stroke(random.integers(0, 256, (height, width, 3), np.uint8), addresses, lattices, sharp)
+    lattices[:, SIGMA:] = random.uniform(0.6, 1.3, lattices[:, SIGMA:].shape)
+    lattices[:, OPACITY] -= 0.3
+    return Stroke(random.integers(0, 256, (height, width, 3), np.uint8), addresses, lattices, seed, sharp, over)
 
 
 def difference_from_cpu(backend: Backend) -> float:
-    """The largest difference after a few strokes: in grey levels, or in hundredths for weight and uncertainty."""
-    strokes = [trial_stroke(240, 200, seed, sharp=seed == 2) for seed in range(3)]
+    """The largest difference after a few strokes: in grey levels, or in hundredths for the other planes."""
+    strokes = [trial_stroke(240, 200, seed, sharp=seed == 2, over=seed == 3) for seed in range(4)]
     results = []
     for painter in (CpuBackend(), backend):
         tiles = [Tile.empty() for _ in strokes[0].addresses]
         for stroke in strokes:
             painter.paint(stroke, tiles)
         painter.sync()
-        results.append(np.array([[*(tile.colour / 256), 100 * tile.weight, 100 * tile.sigma] for tile in tiles]))
+        results.append(np.array([[*(tile.colour / 256), *(100 * np.array(tile.planes[1:]))] for tile in tiles]))
     return float(np.nan_to_num(np.abs(results[0] - results[1]), nan=np.inf).max())
 
 

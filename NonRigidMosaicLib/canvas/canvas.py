@@ -1,21 +1,22 @@
 """A sparse set of tiles that grows in any direction, up to a stated amount of memory."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from typing import Any
 
 import cv2
 import numpy as np
 
 from ..compute import kernel
 from ..results import Mosaic
-from .tiles import TILE, TILE_BYTES, Address, Backend, Stroke, Tile
+from .tiles import TILE, TILE_BYTES, Address, Backend, Box, Stroke, Tile
 
 
 class Canvas:
     """`changed` collects the tiles painted or erased since a viewer last emptied it."""
 
-    def __init__(self, backend: Backend, memory_limit_mb: int) -> None:
+    def __init__(self, backend: Backend, memory_limit_mb: float) -> None:
         self.backend = backend
-        self.capacity = memory_limit_mb * 2**20 // TILE_BYTES
+        self.capacity = int(min(memory_limit_mb * 2**20, 2**62) // TILE_BYTES)
         self.tiles: dict[Address, Tile] = {}
         self.changed: set[Address] = set()
 
@@ -41,28 +42,60 @@ class Canvas:
         tile = self.tiles.get(address) or Tile.empty()
         return _for_display(tile.colour, tile.weight, tile.sigma)
 
-    def assemble(self, addresses: Iterable[Address]) -> Mosaic:
-        """The smallest image that holds what is painted on these tiles."""
+    def replace(self, addresses: Iterable[Address], other: "Canvas") -> None:
+        """Take these tiles from another canvas of the same back end, as far as there is room."""
+        addresses = sorted(addresses)
+        self.erase(addresses)
+        for address in addresses:
+            if address in other.tiles and len(self.tiles) < self.capacity:
+                self.tiles[address] = other.tiles[address]
+                self.changed.add(address)
+
+    def extent(self, addresses: Iterable[Address]) -> Box:
+        """The smallest box that holds what is painted on these tiles."""
         self.backend.sync()
-        boxes = {}
+        corners = []
         for column, row in addresses:
             x, y, width, height = cv2.boundingRect((self.tiles[column, row].weight > 0).view(np.uint8))
             if width:
-                boxes[column, row] = (
-                    column * TILE + x,
-                    row * TILE + y,
-                    column * TILE + x + width,
-                    row * TILE + y + height,
-                )
-        extent = np.array(list(boxes.values()) or [(0, 0, 0, 0)])
-        (left, top), (right, bottom) = extent[:, :2].min(axis=0), extent[:, 2:].max(axis=0)
-        rgb = np.zeros((bottom - top, right - left, 3), np.uint8)
-        uncertainty = np.full(rgb.shape[:2], np.nan, np.float32)
-        for (column, row), (x0, y0, x1, y1) in boxes.items():
-            within = np.s_[y0 - row * TILE : y1 - row * TILE, x0 - column * TILE : x1 - column * TILE]
-            window = np.s_[y0 - top : y1 - top, x0 - left : x1 - left]
-            rgb[window], uncertainty[window] = (image[within] for image in self.read((column, row)))
-        return Mosaic(rgb=rgb, covered=np.isfinite(uncertainty), uncertainty=uncertainty, origin=(int(left), int(top)))
+                corners += [(column * TILE + x, row * TILE + y), (column * TILE + x + width, row * TILE + y + height)]
+        (left, top), (right, bottom) = np.min(corners or [(0, 0)], axis=0), np.max(corners or [(0, 0)], axis=0)
+        return Box(int(left), int(top), int(right - left), int(bottom - top))
+
+    def covered(self, box: Box) -> np.ndarray:
+        self.backend.sync()
+        covered = np.zeros((box.height, box.width), bool)
+        for address, within, window in self._overlaps(box):
+            covered[window] = self.tiles[address].weight[within] > 0
+        return covered
+
+    def copy_into(self, mosaic: Mosaic, box: Box) -> None:
+        """Fill a blank mosaic whose pixels are those of `box`."""
+        self.backend.sync()
+        for address, within, window in self._overlaps(box):
+            mosaic.rgb[window], mosaic.uncertainty[window] = (image[within] for image in self.read(address))
+            mosaic.covered[window] = self.tiles[address].weight[within] > 0
+            mosaic.last_seen[window] = self.tiles[address].last_seen[within]
+
+    def _overlaps(self, box: Box) -> Iterator[tuple[Address, Any, Any]]:
+        """Each tile in the box, and what they share as slices of the tile and of the box."""
+        for column, row in self.tiles:
+            x, y = column * TILE - box.x, row * TILE - box.y
+            left, top, right, bottom = max(x, 0), max(y, 0), min(x + TILE, box.width), min(y + TILE, box.height)
+            if left < right and top < bottom:
+                yield (column, row), np.s_[top - y : bottom - y, left - x : right - x], np.s_[top:bottom, left:right]
+
+
+def blank_mosaic(box: Box, zoom: float = 1.0) -> Mosaic:
+    shape = box.shape_at(zoom)
+    return Mosaic(
+        rgb=np.zeros((*shape, 3), np.uint8),
+        covered=np.zeros(shape, bool),
+        uncertainty=np.full(shape, np.nan, np.float32),
+        last_seen=np.full(shape, -1, np.int32),
+        origin=(box.x, box.y),
+        zoom=zoom,
+    )
 
 
 @kernel

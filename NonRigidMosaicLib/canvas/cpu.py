@@ -6,7 +6,7 @@ A row is painted in several short passes, so that all but the reading of source 
 import numpy as np
 
 from ..compute import inline, kernel, spread
-from .tiles import GAIN, NEGLIGIBLE, SIGMA, TILE, WEIGHT, WEIGHT_CAP, Stroke, Tile, X, Y
+from .tiles import NEGLIGIBLE, NOTICEABLE, OPACITY, RED, SIGMA, TILE, WEIGHT, WEIGHT_CAP, Stroke, Tile, X, Y
 
 _ZERO, _HALF, _ONE = np.float32(0), np.float32(0.5), np.float32(1)
 
@@ -23,8 +23,8 @@ class CpuBackend:
         words = np.ndarray(rgb.size - 3, "<i4", rgb, strides=(1,))
 
         def paint_one(index: int) -> None:
-            tile = tiles[index]
-            paint_tile(tile.colour, tile.weight, tile.sigma, stroke.lattices[index], rgb, words, stroke.sharp)
+            lattice = stroke.lattices[index]
+            paint_tile(*tiles[index].planes, lattice, rgb, words, stroke.frame, stroke.sharp, stroke.over)
 
         spread(paint_one, range(len(tiles)))
 
@@ -46,17 +46,31 @@ def _widen(lattice: np.ndarray, row: int, wide: np.ndarray) -> None:
 
 
 @kernel
-def _weigh(line: np.ndarray, total: np.ndarray, width: int, height: int) -> tuple[int, int]:
-    """Zero the weights of pixels outside the frame or too faint to matter, and give the span of the rest."""
-    right, bottom = np.float32(width - 0.5), np.float32(height - 0.5)
+def _share_out(line: np.ndarray, total: np.ndarray, width: int, height: int, over: bool) -> tuple[int, int]:
+    """Leave each pixel's share of the result in OPACITY, and give the span of those that have one.
+
+    In the capped running average, colour = (w·colour + new weight·new)/(w + new weight).
+    """
+    right, bottom, least = np.float32(width - 0.5), np.float32(height - 0.5), np.float32(NEGLIGIBLE)
     for i in range(TILE):
-        x, y, weight = line[X, i], line[Y, i], line[WEIGHT, i]
-        counts = (x > -_HALF) & (x < right) & (y > -_HALF) & (y < bottom) & (weight > np.float32(NEGLIGIBLE) * total[i])
-        line[WEIGHT, i] = weight if counts else _ZERO
+        x, y = line[X, i], line[Y, i]
+        line[WEIGHT, i] = line[WEIGHT, i] if (x > -_HALF) & (x < right) & (y > -_HALF) & (y < bottom) else _ZERO
+    if over:
+        for i in range(TILE):
+            share = line[OPACITY, i] if total[i] > _ZERO else _ONE
+            counts = (line[WEIGHT, i] > _ZERO) & (share > least)
+            line[OPACITY, i], total[i] = share if counts else _ZERO, _ONE if counts else total[i]
+    else:
+        for i in range(TILE):
+            weight, old = line[WEIGHT, i], total[i]
+            weight = weight if weight > least * old else _ZERO
+            cap = np.float32(WEIGHT_CAP) * weight if np.float32(WEIGHT_CAP) * weight > old else old
+            line[OPACITY, i] = weight / (old + weight) if weight > _ZERO else _ZERO
+            total[i] = old + weight if old + weight < cap else cap
     first, last = 0, TILE
-    while first < last and line[WEIGHT, first] == 0:
+    while first < last and line[OPACITY, first] == 0:
         first += 1
-    while first < last and line[WEIGHT, last - 1] == 0:
+    while first < last and line[OPACITY, last - 1] == 0:
         last -= 1
     return first, last
 
@@ -138,23 +152,27 @@ def _bicubic(rgb: np.ndarray, line: np.ndarray, first: int, last: int, colours: 
 
 @kernel
 def _blend(
-    colour: np.ndarray, row: int, total: np.ndarray, sigma: np.ndarray, line: np.ndarray, colours: np.ndarray
+    colour: np.ndarray,
+    row: int,
+    sigma: np.ndarray,
+    last_seen: np.ndarray,
+    line: np.ndarray,
+    colours: np.ndarray,
+    frame: int,
 ) -> None:
-    """The capped running average: colour = (w·colour + new weight·new)/(w + new weight)."""
     white = np.float32(255 * 256)
     for i in range(TILE):
-        weight, old = line[WEIGHT, i], total[i]
-        share = weight / (old + weight) if weight > _ZERO else _ZERO
-        sigma[i] += share * (line[SIGMA, i] - sigma[i]) if weight > _ZERO else _ZERO
-        cap = np.float32(WEIGHT_CAP) * weight if np.float32(WEIGHT_CAP) * weight > old else old
-        total[i], line[WEIGHT, i] = old + weight if old + weight < cap else cap, share
+        share = line[OPACITY, i]
+        sigma[i] += share * (line[SIGMA, i] - sigma[i]) if share > _ZERO else _ZERO
+    for i in range(TILE):
+        last_seen[i] = np.int32(frame) if line[OPACITY, i] > np.float32(NOTICEABLE) else last_seen[i]
     for channel in range(3):
-        out, source = colour[channel, row], colours[channel]
+        out, source, gain = colour[channel, row], colours[channel], line[RED + channel]
         for i in range(TILE):
-            new, old = np.float32(256) * line[GAIN, i] * source[i], np.float32(out[i])
+            new, old = np.float32(256) * gain[i] * source[i], np.float32(out[i])
             new = new if new > _ZERO else _ZERO
             new = new if new < white else white
-            out[i] = np.uint16(np.int32(old + line[WEIGHT, i] * (new - old) + _HALF))
+            out[i] = np.uint16(np.int32(old + line[OPACITY, i] * (new - old) + _HALF))
 
 
 @kernel
@@ -162,10 +180,13 @@ def paint_tile(
     colour: np.ndarray,
     total: np.ndarray,
     sigma: np.ndarray,
+    last_seen: np.ndarray,
     lattice: np.ndarray,
     rgb: np.ndarray,
     words: np.ndarray,
+    frame: int,
     sharp: bool,
+    over: bool,
 ) -> None:
     height, width, cells, planes = rgb.shape[0], rgb.shape[1], lattice.shape[1] - 1, len(lattice)
     step = TILE // cells
@@ -184,10 +205,10 @@ def paint_tile(
         for plane in range(planes):
             for i in range(TILE):
                 line[plane, i] = above[plane, i] + share * (below[plane, i] - above[plane, i])
-        first, last = _weigh(line, total[row], width, height)
+        first, last = _share_out(line, total[row], width, height, over)
         if first < last:
             if sharp:
                 _bicubic(rgb, line, first, last, colours)
             else:
                 _bilinear(words, width, height, line, first, last, fetched, colours)
-            _blend(colour, row, total[row], sigma[row], line, colours)
+            _blend(colour, row, sigma[row], last_seen[row], line, colours, frame)

@@ -13,8 +13,10 @@ _BLOCK = (32, 8, 1)
 
 
 def kernel_source() -> str:
-    constants = {"TILE": TILE, "WEIGHT_CAP": f"{layout.WEIGHT_CAP}f", "NEGLIGIBLE": f"{layout.NEGLIGIBLE}f"}
-    constants |= {f"PLANE_{name}": getattr(layout, name) for name in ("X", "Y", "SIGMA", "GAIN", "WEIGHT")}
+    planes = ("X", "Y", "SIGMA", "RED", "WEIGHT", "OPACITY")
+    constants = {name: getattr(layout, name) for name in ("TILE", "PLANES")}
+    constants |= {name: f"{getattr(layout, name)}f" for name in ("WEIGHT_CAP", "NEGLIGIBLE", "NOTICEABLE")}
+    constants |= {f"PLANE_{name}": getattr(layout, name) for name in planes}
     defines = "".join(f"#define {name} {value}\n" for name, value in constants.items())
     return defines + Path(__file__).with_name("kernels.cu").read_text("utf-8")
 
@@ -33,10 +35,10 @@ class CudaBackend:
         cupy = self._cupy
         for tile in tiles:
             if tile not in self._on_device:
-                self._on_device[tile] = cupy.asarray(np.concatenate([_as_bytes(plane) for plane in _planes(tile)]))
+                self._on_device[tile] = cupy.asarray(np.concatenate([_as_bytes(plane) for plane in tile.planes]))
         pointers = cupy.asarray(np.array([self._on_device[tile].data.ptr for tile in tiles], np.uint64))
         knots, (height, width, _) = stroke.lattices.shape[-1], stroke.rgb.shape
-        sizes = np.int32(width), np.int32(height), np.int32(stroke.sharp)
+        sizes = map(np.int32, (width, height, stroke.frame, stroke.sharp, stroke.over))
         arguments = (pointers, cupy.asarray(stroke.lattices), np.int32(knots), cupy.asarray(stroke.rgb), *sizes)
         self._kernel((TILE // _BLOCK[0], TILE // _BLOCK[1], len(tiles)), _BLOCK, arguments)
         self._changed.update(dict.fromkeys(tiles))
@@ -46,14 +48,10 @@ class CudaBackend:
         copies = [(tile, self._on_device[tile].get()) for tile in self._changed]
         for tile, data in copies:
             start = 0
-            for plane in _planes(tile):
+            for plane in tile.planes:
                 _as_bytes(plane)[:] = data[start : start + plane.nbytes]
                 start += plane.nbytes
         self._changed.clear()
-
-
-def _planes(tile: Tile) -> tuple[np.ndarray, ...]:
-    return tile.colour, tile.weight, tile.sigma
 
 
 def _as_bytes(plane: np.ndarray) -> np.ndarray:

@@ -1,5 +1,5 @@
 // Warping, blending and the uncertainty map, one thread a pixel. cpu.py states the same in numba.
-// The host defines TILE, WEIGHT_CAP, NEGLIGIBLE and the lattice's plane numbers. NVRTC has no headers.
+// The host defines the constants of tiles.py. NVRTC has no headers.
 
 #define PIXELS (TILE * TILE)
 
@@ -26,20 +26,24 @@ __device__ int taps(float position, int length, int sharp, float* shares) {
 
 __device__ int clamp_index(int index, int length) { return index < 0 ? 0 : index >= length ? length - 1 : index; }
 
-// A tile is three planes of 16-bit colour, then a plane of weights and a plane of uncertainties.
+// A tile is three planes of 16-bit colour, then one each of weights, uncertainties and frames last seen.
 extern "C" __global__ void paint_tiles(const unsigned long long* tiles, const float* lattices, int knots,
-                                       const unsigned char* rgb, int width, int height, int sharp) {
+                                       const unsigned char* rgb, int width, int height, int frame, int sharp,
+                                       int over) {
   const int column = blockIdx.x * blockDim.x + threadIdx.x, row = blockIdx.y * blockDim.y + threadIdx.y;
   const int plane = knots * knots, pixel = row * TILE + column;
-  const float* lattice = lattices + (unsigned long long)blockIdx.z * 5 * plane;
+  const float* lattice = lattices + (unsigned long long)blockIdx.z * PLANES * plane;
   unsigned short* colour = (unsigned short*)tiles[blockIdx.z];
   float* total = (float*)(colour + 3 * PIXELS);
   float* sigma = total + PIXELS;
+  int* last_seen = (int*)(sigma + PIXELS);
 
   const float x = lattice_at(lattice + PLANE_X * plane, knots, row, column);
   const float y = lattice_at(lattice + PLANE_Y * plane, knots, row, column);
   const float weight = lattice_at(lattice + PLANE_WEIGHT * plane, knots, row, column), old = total[pixel];
-  if (!(x > -0.5f && x < width - 0.5f && y > -0.5f && y < height - 0.5f && weight > NEGLIGIBLE * old)) return;
+  if (!(x > -0.5f && x < width - 0.5f && y > -0.5f && y < height - 0.5f && weight > 0.0f)) return;
+  const float opacity = old > 0.0f ? lattice_at(lattice + PLANE_OPACITY * plane, knots, row, column) : 1.0f;
+  if (!(over ? opacity > NEGLIGIBLE : weight > NEGLIGIBLE * old)) return;
 
   float along[4], down[4], sampled[3] = {0.0f, 0.0f, 0.0f};
   const int left = taps(x, width, sharp, along), top = taps(y, height, sharp, down);
@@ -51,13 +55,14 @@ extern "C" __global__ void paint_tiles(const unsigned long long* tiles, const fl
     }
   }
 
-  const float share = weight / (old + weight);
-  const float gain = 256.0f * lattice_at(lattice + PLANE_GAIN * plane, knots, row, column);
+  const float share = over ? opacity : weight / (old + weight);
   for (int channel = 0; channel < 3; ++channel) {
+    const float gain = 256.0f * lattice_at(lattice + (PLANE_RED + channel) * plane, knots, row, column);
     const float fresh = fminf(fmaxf(gain * sampled[channel], 0.0f), 255.0f * 256.0f);
     const float before = colour[channel * PIXELS + pixel];
     colour[channel * PIXELS + pixel] = (unsigned short)(before + share * (fresh - before) + 0.5f);
   }
   sigma[pixel] += share * (lattice_at(lattice + PLANE_SIGMA * plane, knots, row, column) - sigma[pixel]);
-  total[pixel] = fminf(old + weight, fmaxf(old, WEIGHT_CAP * weight));
+  if (share > NOTICEABLE) last_seen[pixel] = frame;
+  total[pixel] = over ? 1.0f : fminf(old + weight, fmaxf(old, WEIGHT_CAP * weight));
 }

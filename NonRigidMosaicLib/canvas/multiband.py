@@ -30,6 +30,7 @@ class MultibandBackend:
         for window, tile, painted in zip(windows, tiles, fresh, strict=True):
             np.copyto(tile.colour, np.moveaxis(blended[window], 2, 0), "unsafe", painted.weight > 0)
             np.copyto(tile.sigma, painted.sigma, where=wins[window])
+            np.copyto(tile.last_seen, painted.last_seen, where=wins[window])
             np.maximum(tile.weight, painted.weight, out=tile.weight)
 
     def sync(self) -> None:

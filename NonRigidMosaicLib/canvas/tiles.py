@@ -1,18 +1,33 @@
 """The canvas's unit of storage, and one frame's contribution to it."""
 
-from dataclasses import dataclass
-from typing import Protocol
+import math
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 TILE = 128
-TILE_BYTES = TILE * TILE * 14
+TILE_BYTES = TILE * TILE * 18
 WEIGHT_CAP = 30.0  # in multiples of the newest frame's weight
 NEGLIGIBLE = 0.01  # a pixel that would count for less than this is skipped
-X, Y, SIGMA, GAIN, WEIGHT = range(5)
+NOTICEABLE = 0.02  # a frame with a smaller share of a pixel does not count as having seen it
+X, Y, SIGMA, RED, GREEN, BLUE, WEIGHT, OPACITY = range(PLANES := 8)
 
 Address = tuple[int, int]
 """A tile's column and row; its first pixel is at (column, row)·TILE."""
+
+
+class Box(NamedTuple):
+    """A rectangle of whole pixels."""
+
+    x: int
+    y: int
+    width: int
+    height: int
+
+    def shape_at(self, zoom: float) -> tuple[int, int]:
+        """Rows and columns."""
+        return math.ceil(round(self.height * zoom, 6)), math.ceil(round(self.width * zoom, 6))
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,29 +37,39 @@ class Tile:
     colour: np.ndarray
     weight: np.ndarray
     sigma: np.ndarray
+    last_seen: np.ndarray
 
     @classmethod
     def empty(cls) -> "Tile":
-        return cls(np.zeros((3, TILE, TILE), np.uint16), *np.zeros((2, TILE, TILE), np.float32))
+        weight, sigma = np.zeros((2, TILE, TILE), np.float32)
+        return cls(np.zeros((3, TILE, TILE), np.uint16), weight, sigma, np.full((TILE, TILE), -1, np.int32))
+
+    @property
+    def planes(self) -> tuple[np.ndarray, ...]:
+        return self.colour, self.weight, self.sigma, self.last_seen
 
 
 @dataclass(frozen=True, eq=False)
 class Stroke:
     """One frame, ready to paint.
 
-    `lattices` is float32 (tiles, 5, n, n): the planes X to WEIGHT, at points spread evenly from each tile's first
-    pixel to the next tile's. X and Y are in the frame. `sharp` asks for cubic sampling.
+    `lattices` is float32 (tiles, PLANES, n, n), at points spread evenly from each tile's first pixel to the next
+    tile's. X and Y are in `rgb`, and RED to BLUE are gains. Nothing is painted where WEIGHT is not positive.
+    A stroke joins the running average by its WEIGHT or, if it is laid `over`, hides the share OPACITY of what is
+    there. `sharp` asks for cubic sampling.
     """
 
     rgb: np.ndarray
     addresses: list[Address]
     lattices: np.ndarray
+    frame: int = 0
     sharp: bool = False
+    over: bool = False
 
     def only(self, indices: list[int]) -> "Stroke":
         if len(indices) == len(self.addresses):
             return self
-        return Stroke(self.rgb, [self.addresses[i] for i in indices], self.lattices[indices], self.sharp)
+        return replace(self, addresses=[self.addresses[i] for i in indices], lattices=self.lattices[indices])
 
 
 class Backend(Protocol):

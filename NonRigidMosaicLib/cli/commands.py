@@ -13,7 +13,9 @@ from ..io import results_folder
 from ..io.igtl.server import ScopeServer
 from ..io.results_folder import Extras
 from ..io.settings_file import read_settings
+from ..io.zoomed import check_fits
 from ..mosaicker import Mosaicker
+from ..picture.reading import check_zoom
 from ..scene.standalone import require_slicer_core, write_scene
 from ..settings import Settings
 from .batch import SUMMARY, Row, plan, run_batch
@@ -52,9 +54,10 @@ def batch(options: Namespace) -> int:
 def export(options: Namespace) -> int:
     if options.scene:
         require_slicer_core()
-    scan = Mosaicker.load(options.scan)
+    extras, scan = _extras(options), Mosaicker.load(options.scan)
+    check_fits(scan, extras.zoom)
     results_folder.prepare(options.output, options.overwrite)
-    report = results_folder.write_results(options.output, scan, _extras(options))
+    report = results_folder.write_results(options.output, scan, extras)
     if options.scene:
         write_scene(options.output / "scene.mrb", scan, options.mm_per_pixel)
     if not (options.output / results_folder.REPORT).exists():  # the run's own report says more
@@ -89,7 +92,9 @@ def _source(options: Namespace, name: str) -> Source:
 
 
 def _extras(options: Namespace) -> Extras:
-    return Extras(options.mm_per_pixel, options.tiff, tuple(options.track), tuple(options.warp))
+    if options.zoom not in (None, "auto"):
+        check_zoom(options.zoom)
+    return Extras(options.mm_per_pixel, options.tiff, tuple(options.track), tuple(options.warp), options.zoom)
 
 
 def _job(options: Namespace, name: str) -> Job:

@@ -88,6 +88,12 @@ def _add_output(parser: argparse.ArgumentParser, default: Path | None = None) ->
     group.add_argument("--overwrite", action="store_true", help="replace earlier results")
     group.add_argument("--scene", action="store_true", help="also write scene.mrb for Slicer (needs slicer-core)")
     group.add_argument("--tiff", action="store_true", help="also write mosaic.tif, tiled")
+    group.add_argument(
+        "--zoom",
+        type=_zoom,
+        metavar="N|auto",
+        help="also write mosaic-zoom.tif, pyramidal, at N times the scale or at that of the closest view",
+    )
     group.add_argument("--mm-per-pixel", type=_positive, metavar="MM", help="the size of a mosaic pixel, if known")
     group.add_argument(
         "--track",
@@ -147,6 +153,13 @@ def _positive(text: str) -> float:
     except ValueError:
         pass
     raise argparse.ArgumentTypeError(f"{text!r} is not a positive number, such as 2 or 0.5")
+
+
+def _zoom(text: str) -> float | str:
+    try:
+        return "auto" if text.strip().lower() == "auto" else _positive(text)
+    except argparse.ArgumentTypeError:
+        raise argparse.ArgumentTypeError(f"{text!r} is neither auto nor a positive number, such as 4") from None
 
 
 def _time(text: str) -> float:

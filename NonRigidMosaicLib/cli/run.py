@@ -47,7 +47,8 @@ class Job:
     @property
     def asked(self) -> str:
         """The options that change which results are made, though not the scan's input."""
-        return repr((self.most_frames, self.refine, self.scene, self.video, astuple(self.extras)))
+        extras = astuple(self.extras)[: -1 if self.extras.zoom is None else None]  # as reports without it have them
+        return repr((self.most_frames, self.refine, self.scene, self.video, extras))
 
 
 def run(job: Job) -> dict[str, Any]:
@@ -88,7 +89,8 @@ class _Run:
                 refining = time.perf_counter()
                 if refined := job.refine and (job.source.is_live or not interrupted):  # Ctrl-C is how a live scan ends
                     self._checkpoint_if(sum(self._seconds) > job.checkpoint_seconds / 3)
-                    scan.refine()
+                    refined = self._refine(threading.Event() if interrupted else stop)
+                    interrupted = interrupted or not refined
                 refining = time.perf_counter() - refining
                 if film:
                     film(scan.mosaic())
@@ -155,8 +157,22 @@ class _Run:
             bar.close()
             feed.close()
 
+    def _refine(self, stop: threading.Event) -> bool:
+        """False if it was stopped, which leaves the scan as it was."""
+        shape, is_wanted = "refining {percentage:3.0f}%|{bar}| {elapsed}<{remaining}", True
+        with tqdm(total=1.0, bar_format=shape, leave=False, disable=True if self._job.quiet else None) as bar:
+
+            def show(share: float) -> bool:
+                nonlocal is_wanted
+                bar.update(share - bar.n)
+                is_wanted = not stop.is_set()
+                return is_wanted
+
+            self._scan.refine(progress=show)
+        return is_wanted
+
     def _checkpoint_if(self, worthwhile: bool) -> None:
-        """A live scope cannot wait for the canvas to be written, and loses nothing that key frames cannot repaint."""
+        """A live scope cannot wait for the canvas to be written, and loses nothing that its layers cannot repaint."""
         try:
             if worthwhile:
                 save_scan(self._scan, self._job.output / CHECKPOINT, self._notes, canvas=not self._job.source.is_live)

@@ -74,6 +74,14 @@ class Mesh:
         _, across, down = self.affine
         return float(abs((across.conjugate() * down).imag) ** 0.5)
 
+    @cached_property
+    def zoom_within(self) -> float:
+        """The scale over the part that stays inside the image, for a mesh that leads into another frame."""
+        points = self.points
+        area = ((points[:-1, 1:] - points[:-1, :-1]).conj() * (points[1:, :-1] - points[:-1, :-1])).imag
+        area = area[(self.grid.inset(points[:-1, :-1]) > 0) & (area > 0)]
+        return float(area.mean() / (self.grid.step.real * self.grid.step.imag)) ** 0.5 if len(area) else 1.0
+
     @property
     def turn(self) -> complex:
         """The nearest rotation and scale."""
@@ -84,6 +92,12 @@ class Mesh:
     def outline(self) -> np.ndarray:
         points = self.points
         return np.concatenate([points[0, :-1], points[:-1, -1], points[-1, :0:-1], points[:0:-1, 0]])
+
+    @cached_property
+    def bounds(self) -> tuple[float, float, float, float]:
+        """Left, top, right and bottom."""
+        x, y = self.points.real, self.points.imag
+        return float(x.min()), float(y.min()), float(x.max()), float(y.max())
 
     def __call__(self, points: np.ndarray) -> np.ndarray:
         _, across, down = self.affine

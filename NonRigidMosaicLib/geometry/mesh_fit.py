@@ -18,18 +18,19 @@ def fit_mesh(
     stiffness: Stiffness,
     tolerances: Iterable[float | np.ndarray],
     turn: complex | None = None,
+    tilt: complex = 0j,
 ) -> tuple[Mesh, np.ndarray]:
     """Bend `guess` so that it takes `sites` to `targets`; also give each measurement's remaining miss.
 
     Information, tolerances and misses are in the pixels of the sites' image. There is one round a tolerance,
-    and in it measurements that miss by much more count for little. `turn` is as for `shape_pull`.
+    and in it measurements that miss by much more count for little. `turn` and `tilt` are as for `shape_pull`.
     """
     grid, scale = guess.grid, guess.scale
     prior = penalty(grid, stiffness)
     corners, shares = locate(grid, sites)
     metric = carry_information(information, *guess.slopes(sites), scale)
     wanted = (targets - guess(sites)) / scale
-    pull = shape_pull(prior, guess, turn)
+    pull = shape_pull(prior, guess, turn, tilt)
     change = np.zeros(len(pull))
     for tolerance in tolerances:
         weights = robust_weights(misses(metric, wanted - gather(change, corners, shares)), tolerance)

@@ -10,6 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from .mesh import Grid, Mesh
+from .tilt import rectify, turn_at
 
 _REFERENCE_CELL = 20.0  # weights are stated for this cell size, and mean the same on any grid
 
@@ -40,9 +41,10 @@ def from_unknowns(unknowns: np.ndarray, grid: Grid) -> np.ndarray:
     return np.ascontiguousarray(unknowns.view(complex).reshape(grid.columns, grid.rows).T)
 
 
-def shape_pull(prior: Penalty, mesh: Mesh, turn: complex | None = None) -> np.ndarray:
-    """The force that draws a mesh toward a rotation and scale, by default the one nearest to it."""
-    plain = (turn or mesh.turn) * (mesh.grid.vertices - mesh.grid.centre)
+def shape_pull(prior: Penalty, mesh: Mesh, turn: complex | None = None, tilt: complex = 0j) -> np.ndarray:
+    """The force that draws a mesh toward a view of a plane at this tilt, by default at its own rotation and scale."""
+    flat = rectify(mesh.grid, mesh.grid.vertices, tilt)
+    plain = (turn or turn_at(mesh, tilt)) * (flat - flat.mean())
     return prior.shape @ to_unknowns((mesh.centre + plain - mesh.points) / mesh.scale)
 
 

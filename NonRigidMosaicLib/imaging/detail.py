@@ -34,11 +34,11 @@ class Detail:
         squashed = np.where(values == MASKED, np.nan, np.abs(values / 127.5))
         return _KNEE * self.contrast[0] * squashed / np.sqrt(1 - squashed**2)
 
-    def picture(self) -> tuple[np.ndarray, np.ndarray]:
+    def picture(self, level: int = 0) -> tuple[np.ndarray, np.ndarray]:
         """An 8-bit image for feature detectors, and the mask of its usable pixels."""
-        fine, middle = (np.where(level == MASKED, np.int8(0), level).astype(np.int16) for level in self.levels[:2])
+        fine, middle = (np.where(each == MASKED, np.int8(0), each).astype(np.int16) for each in self.levels[level:][:2])
         mixed = fine + cv2.pyrUp(middle, dstsize=fine.shape[::-1])
-        return (mixed // 2 + 128).astype(np.uint8), (self.levels[0] != MASKED).view(np.uint8)
+        return (mixed // 2 + 128).astype(np.uint8), (self.levels[level] != MASKED).view(np.uint8)
 
 
 def find_detail(log: np.ndarray, usable: np.ndarray) -> Detail:

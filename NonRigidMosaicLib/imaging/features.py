@@ -12,7 +12,7 @@ from .detail import Detail
 from .masks import square
 from .surf import surf
 
-_MOST_FEATURES = 700
+_MOST_FEATURES, _MOST_COARSE_FEATURES = 700, 250
 _RATIO = 0.9  # loose, since EMDQ is there to remove mismatches
 _BORDER = 16  # ORB ignores this much of the edge, where overlaps begin, so the image is padded
 
@@ -41,7 +41,11 @@ class Features:
 
 def find_features(detail: Detail, kind: str) -> Features:
     picture, usable = detail.picture()
-    return Features(*_DETECTORS[kind](picture, cv2.erode(usable, square(1))))
+    points, descriptors = _DETECTORS[kind](picture, cv2.erode(usable, square(1)))
+    if kind == "orb":  # its own pyramid soon shrinks fine detail to nothing, so a view from afar would go unrecognised
+        coarse_points, coarse_descriptors = _orb(*detail.picture(1), _MOST_COARSE_FEATURES, levels=2)
+        points, descriptors = np.r_[points, 2 * coarse_points], np.r_[descriptors, coarse_descriptors]
+    return Features(points, descriptors)
 
 
 def match_features(source: Features, target: Features) -> tuple[np.ndarray, np.ndarray]:
@@ -52,8 +56,8 @@ def match_features(source: Features, target: Features) -> tuple[np.ndarray, np.n
     return _mutual_best(measure(source.descriptors, target.descriptors))
 
 
-def _orb(picture: np.ndarray, usable: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    detector = cv2.ORB.create(_MOST_FEATURES, 1.35, 3, _BORDER, scoreType=cv2.ORB_FAST_SCORE, fastThreshold=28)
+def _orb(picture: np.ndarray, usable: np.ndarray, most: int = _MOST_FEATURES, levels: int = 3) -> tuple[np.ndarray, np.ndarray]:
+    detector = cv2.ORB.create(most, 1.35, levels, _BORDER, scoreType=cv2.ORB_FAST_SCORE, fastThreshold=28)
     sides = (_BORDER - 4,) * 4
     padded = cv2.copyMakeBorder(picture, *sides, cv2.BORDER_CONSTANT, value=128)
     keys, words = detector.detectAndCompute(padded, cv2.copyMakeBorder(usable * 255, *sides, cv2.BORDER_CONSTANT))

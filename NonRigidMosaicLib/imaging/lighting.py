@@ -40,9 +40,9 @@ class Lighting:
         brighter, farther = self._compare(first, second, matches)
         return float(np.median(brighter - self.vignetting * farther)) if len(brighter) else 0.0
 
-    def log_gain(self, exposure: float) -> np.ndarray:
-        """What to add to a frame's log brightness, at each vertex of the grid."""
-        return -exposure - self.vignetting * (self._squared_radius(self.grid.vertices) - _UNCHANGED_AT)
+    def log_gain(self, exposure: float, points: np.ndarray) -> np.ndarray:
+        """What to add to a frame's log brightness, at these points of it."""
+        return -exposure - self.vignetting * (self._squared_radius(points) - _UNCHANGED_AT)
 
     def _squared_radius(self, points: np.ndarray) -> np.ndarray:
         return np.abs((points - self.grid.centre) / abs(self.grid.centre)) ** 2

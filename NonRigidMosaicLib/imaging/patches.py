@@ -10,7 +10,7 @@ import numpy as np
 from ..compute import inline, kernel
 from ..geometry.mesh import Mesh
 from ..geometry.points import lattice
-from .detail import MASKED, Detail
+from .detail import LEVELS, MASKED, Detail
 
 _SIZE = 16
 _WINDOW = (_SIZE + 2) ** 2
@@ -19,6 +19,8 @@ _PAD = 16  # around the searched image, so that the inner loops need no bounds c
 _UNKNOWN = -1e4
 _MOST_SHIFT = 6.0
 _MOVING, _STILL = 2.5, 0.4
+_DENSE = 10  # the stride on a coarser level than was asked for, which has room for few patches
+_LIKE_ZOOM = 0.15  # in octaves; it takes this much more than half of one to change level
 _LEAST_PIXELS = 70
 _LEAST_CORRELATION = 0.45
 _PIXELS_PER_SAMPLE = 10.0  # neighbouring pixels of a band-passed image are not independent
@@ -69,17 +71,29 @@ class PatchMatcher:
         stride: int,
         where: Callable[[np.ndarray], np.ndarray] | None = None,
     ) -> Matches:
-        """`guess` takes this frame's pixels to the other's. `stride` is in the level's pixels. `where` picks places."""
-        zoom = 2**level
-        centres = _patch_centres(other.levels[level].shape, stride)
+        """`guess` takes this frame's pixels to the other's. `stride` is in the level's pixels. `where` picks places.
+
+        `level` is that of the frame that is farther away. The closer one is read at the level that shows as much.
+        """
+        octaves = _octaves_closer(guess)
+        own_level, other_level = (min(level + max(sign * octaves, 0), LEVELS - 1) for sign in (-1, 1))
+        zoom, other_zoom = 2**own_level, 2**other_level
+        centres = _patch_centres(other.levels[own_level].shape, stride if own_level == level else min(stride, _DENSE))
         centres = centres if where is None else centres[where(centres * zoom)]
-        there, (across, down) = guess(centres * zoom), guess.slopes(centres * zoom)
-        table = _match(self._padded[level], other.levels[level], centres, there / zoom, across, down)
-        points = np.ascontiguousarray(table[:, :4]).view(complex) * zoom
+        there, slopes = guess(centres * zoom) / other_zoom, guess.slopes(centres * zoom)
+        across, down = (slope * (zoom / other_zoom) for slope in slopes)
+        table = _match(self._padded[own_level], other.levels[other_level], centres, there, across, down)
+        points = np.ascontiguousarray(table[:, :4]).view(complex) * (zoom, other_zoom)
         if abs(guess.centre - guess.grid.centre) > _MOVING:
             # What has not moved at all although the view has is on the lens: dirt, text or a fibre pattern.
             table[np.abs(points[:, 0] - points[:, 1]) < _STILL * zoom, 4:7] = 0
         return Matches(points[:, 0].copy(), points[:, 1].copy(), table[:, 4:7] / zoom**2, table[:, 7].copy())
+
+
+def _octaves_closer(guess: Mesh) -> int:
+    """How many times the other frame has doubled the size of what the two share; negative if it is farther."""
+    octaves = np.log2(guess.zoom_within)
+    return int(np.sign(octaves) * round(abs(octaves) - _LIKE_ZOOM))
 
 
 @lru_cache(maxsize=64)

@@ -33,9 +33,10 @@ class Sight:
 
 @dataclass(eq=False)
 class View:
-    """Images other than `rgb` are at the working resolution, and masks are 0 or 255."""
+    """Images other than `rgb` are at the working resolution, as is its `small` copy. Masks are 0 or 255."""
 
     rgb: np.ndarray
+    small: np.ndarray
     channels: masks.Channels
     visible: np.ndarray
     glare: np.ndarray
@@ -93,7 +94,7 @@ def look_at(
     cleaning: Cleaning,
     feature_kind: str,
 ) -> View:
-    channels = masks.split_channels(resolution.shrink(rgb))
+    channels = masks.split_channels(small := resolution.shrink(rgb))
     visible = masks.scope_view(channels.largest)
     if ignored is not None:
         touched = cv2.resize(ignored.astype(np.float32), visible.shape[::-1], interpolation=cv2.INTER_AREA) > 0
@@ -102,4 +103,4 @@ def look_at(
     glare = masks.glare(channels.smallest) if cleaning.glare else np.zeros_like(visible)
     likeness = masks.tissue_likeness(channels.redness, visible) if cleaning.instruments else np.ones_like(channels.log)
     detail = find_detail(channels.log - pattern.faint, visible & ~(glare | pattern.overlay))
-    return View(rgb, channels, visible, glare, likeness, Sight(detail, feature_kind))
+    return View(rgb, small, channels, visible, glare, likeness, Sight(detail, feature_kind))

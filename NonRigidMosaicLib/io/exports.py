@@ -37,12 +37,13 @@ def write_png(path: Path, image: np.ndarray) -> None:
 def write_tiff(path: Path, mosaic: Mosaic, spacing: float | None) -> None:
     import tifffile
 
-    scale: dict[str, Any] = (
-        {} if spacing is None else {"resolution": (10 / spacing,) * 2, "resolutionunit": "CENTIMETER"}
-    )
     with replacing(path) as draft:
-        layout: dict[str, Any] = {"tile": (256, 256), "compression": "zlib", "bigtiff": mosaic.covered.size > 2**29}
-        tifffile.imwrite(draft, rgba(mosaic), photometric="rgb", extrasamples=["unassalpha"], **layout, **scale)
+        tifffile.imwrite(draft, rgba(mosaic), bigtiff=mosaic.covered.size > 2**29, **tiff_layout(spacing))
+
+
+def tiff_layout(spacing: float | None) -> dict[str, Any]:
+    layout = {"photometric": "rgb", "extrasamples": ["unassalpha"], "tile": (256, 256), "compression": "zlib"}
+    return layout | ({} if spacing is None else {"resolution": (10 / spacing,) * 2, "resolutionunit": "CENTIMETER"})
 
 
 def write_nrrd(path: Path, image: np.ndarray, origin: Sequence[float], spacing: float | None) -> None:

@@ -4,22 +4,25 @@ import json
 import re
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 from .. import __version__
 from ..errors import InputError, MosaicError, cause_of
 from ..mosaicker import Mosaicker
+from ..results import IN_A_TUBE
 from . import exports
 from .atomic import write_bytes
 from .overview import draw_overview
 from .scan_file import SUFFIX
+from .zoomed import write_zoomed
 
 SCAN, CHECKPOINT, REPORT = f"scan{SUFFIX}", f"checkpoint{SUFFIX}", "report.json"
 REPORT_VERSION = 1
+_ALWAYS = "mosaic.png", "mosaic.nrrd", "uncertainty.nrrd", "last-seen.nrrd", "overview.png"
 _LARGE = 8192  # beyond this many pixels a side, viewers do better with tiles
 _OURS = re.compile(
     r"mosaic\.(png|nrrd|tif)|uncertainty\.nrrd|overview\.png|report\.json|scene\.mrb|tracks\.csv|growth\.mp4|scan\.nrmscan"
-    r"|patch-\d+\.png|warp-\d+\.nrrd"
+    r"|last-seen\.nrrd|mosaic-zoom\.tif|close-up\.png|patch-\d+\.png|warp-\d+\.nrrd"
 )
 
 
@@ -31,6 +34,7 @@ class Extras:
     tiff: bool = False
     tracks: tuple[exports.Seed, ...] = ()
     warps: tuple[int, ...] = ()
+    zoom: float | Literal["auto"] | None = None
 
 
 def existing_results(folder: Path) -> list[Path]:
@@ -58,7 +62,7 @@ def prepare(folder: Path, overwrite: bool, advice: str = "pass --overwrite") -> 
 
 def write_results(folder: Path, scan: Mosaicker, extras: Extras) -> dict[str, Any]:
     """Writes the pictures and gives the report, whose "files" lists them."""
-    patches, files, warnings = scan.patches(), ["mosaic.png", "mosaic.nrrd", "uncertainty.nrrd", "overview.png"], []
+    patches, files, warnings = scan.patches(), list(_ALWAYS), []
     if not patches:
         raise InputError("the scan has no placed frame, so there is no mosaic")
     mosaic, names = patches[0], ["mosaic.png", *(f"patch-{number}.png" for number in range(2, len(patches) + 1))]
@@ -66,6 +70,7 @@ def write_results(folder: Path, scan: Mosaicker, extras: Extras) -> dict[str, An
         exports.write_png(folder / name, exports.rgba(patch))
     exports.write_nrrd(folder / "mosaic.nrrd", mosaic.rgb, mosaic.origin, extras.spacing)
     exports.write_nrrd(folder / "uncertainty.nrrd", mosaic.uncertainty, mosaic.origin, extras.spacing)
+    exports.write_nrrd(folder / "last-seen.nrrd", mosaic.last_seen, mosaic.origin, extras.spacing)
     exports.write_png(folder / "overview.png", draw_overview(scan, mosaic))
     if extras.tiff or max(mosaic.covered.shape) > _LARGE:
         exports.write_tiff(folder / "mosaic.tif", mosaic, extras.spacing)
@@ -82,6 +87,10 @@ def write_results(folder: Path, scan: Mosaicker, extras: Extras) -> dict[str, An
             warnings.append(f"{name} was not written: {error}")
     assert scan._engine is not None
     painter, frames = scan._engine.painter, scan.frames
+    zoomed, refusal = write_zoomed(folder, scan, painter, mosaic, extras.zoom, extras.spacing)
+    warnings += refusal
+    if in_tube := sum(frame.reason == IN_A_TUBE for frame in frames):
+        warnings.append(f"{in_tube} frames were left out, since {IN_A_TUBE}")
     if len(patches) > 1:
         warnings.append(
             f"{len(patches)} patches never joined; mosaic.png is the largest, and patch-N.png are the others"
@@ -102,11 +111,12 @@ def write_results(folder: Path, scan: Mosaicker, extras: Extras) -> dict[str, An
             }
             for name, patch in zip(names, patches, strict=True)
         ],
+        "zoomed": zoomed,
         "mm_per_pixel": extras.spacing,
         "backend": painter.canvas.backend.name,
         "backend_note": painter.canvas.backend.note,
         "warnings": warnings,
-        "files": files + names[1:],
+        "files": files + names[1:] + [entry["file"] for entry in zoomed],
         "settings": scan.settings.to_dict(),
     }
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-FORMAT, VERSION = "NonRigidMosaic scan", 1
+FORMAT, VERSION = "NonRigidMosaic scan", 2
 _DOCUMENT = "scan.json"
 _LARGEST_ENTRY = 2**31
 
@@ -22,8 +22,10 @@ def require(condition: object, what: str) -> None:
 
 
 class ArchiveWriter:
-    def __init__(self, archive: zipfile.ZipFile) -> None:
-        self._archive = archive
+    """Unless it is `compact`, images are not deflated, which is several times quicker."""
+
+    def __init__(self, archive: zipfile.ZipFile, compact: bool) -> None:
+        self._archive, self._compact = archive, compact
 
     def put_bytes(self, name: str, data: bytes, deflate: bool = False) -> None:
         # A fixed date keeps the same scan byte for byte the same file.
@@ -33,6 +35,12 @@ class ArchiveWriter:
     def put(self, name: str, array: Any, dtype: str, deflate: bool = False) -> None:
         self.put_bytes(name, np.asarray(array, "<" + dtype).tobytes(), deflate)
 
+    def put_image(self, name: str, image: Any, dtype: str) -> None:
+        """Whole numbers, as differences along the last axis, with each byte of them in a plane of its own."""
+        image = np.ascontiguousarray(image, "<" + dtype)
+        differences = np.diff(image, prepend=image.dtype.type(0))
+        self.put(name, differences.view(np.uint8).reshape(-1, image.itemsize).T, "u1", self._compact)
+
     def put_document(self, document: dict[str, Any]) -> None:
         self.put_bytes(_DOCUMENT, json.dumps({"format": FORMAT, "version": VERSION, **document}).encode(), deflate=True)
 
@@ -41,7 +49,7 @@ class ArchiveReader:
     """Checks each entry's size before reading it: the kernels trust shapes, and do not check bounds."""
 
     def __init__(self, archive: zipfile.ZipFile) -> None:
-        self._archive = archive
+        self._archive, self.version = archive, VERSION
 
     def get_bytes(self, name: str) -> bytes:
         require(self._archive.getinfo(name).file_size < _LARGEST_ENTRY, f"{name} is too large")
@@ -56,6 +64,13 @@ class ArchiveReader:
             require((np.abs(array) <= limit).all(), f"{name} holds impossible values")
         return array
 
+    def get_image(self, name: str, dtype: str, *shape: int) -> np.ndarray:
+        if self.version == 1:  # which kept images as they are
+            return self.get(name, dtype, *shape)
+        kind = np.dtype("<" + dtype)
+        differences = np.ascontiguousarray(self.get(name, "u1", kind.itemsize, math.prod(shape)).T).view(kind)
+        return np.cumsum(differences.reshape(shape), axis=-1, dtype=dtype)
+
     def document(self) -> dict[str, Any]:
         def finite(text: str) -> float:
             require(math.isfinite(number := float(text)), "a number is not finite")
@@ -63,4 +78,5 @@ class ArchiveReader:
 
         document = json.loads(self.get_bytes(_DOCUMENT), parse_float=finite, parse_constant=finite)
         require(document["format"] == FORMAT and type(document["version"]) is int, "it is of another format")
+        self.version = document["version"]
         return document

@@ -7,7 +7,6 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from ..canvas.tiles import TILE, Tile
 from ..engine import Engine
 from ..errors import InputError, cause_of
 from ..imaging.resolution import Resolution, check_frame_size
@@ -16,6 +15,8 @@ from ..results import FrameResult, Status
 from ..settings import Settings
 from .atomic import replacing
 from .scan_archive import VERSION, ArchiveReader, ArchiveWriter, DamagedScanError, require
+from .scan_canvas import read_canvas, write_canvas
+from .scan_layers import read_layers, read_version_1_layers, write_layers
 from .scan_map import read_map, write_map
 
 SUFFIX = ".nrmscan"
@@ -41,12 +42,12 @@ def load_with_notes(path: str | os.PathLike[str]) -> tuple[Mosaicker, dict[str, 
 
 
 def write_scan(scan: Mosaicker, file: BinaryIO, *, canvas: bool = True, notes: Mapping[str, Any] | None = None) -> None:
-    """Without `canvas` it is several times quicker, and the mosaic is repainted from key frames after loading."""
+    """Without `canvas` it is several times quicker, and the mosaic is repainted from its layers after loading."""
     engine, frames = scan._engine, scan.frames
     outcomes: dict[tuple[str, str], int] = {}
     document: dict[str, Any] = {"settings": scan.settings.to_dict(), "notes": dict(notes or {}), "frames": len(frames)}
     with zipfile.ZipFile(file, "w") as zipped:
-        archive = ArchiveWriter(zipped)
+        archive = ArchiveWriter(zipped, compact=canvas)
         archive.put(
             "frames/outcomes", [outcomes.setdefault((f.status, f.reason), len(outcomes)) for f in frames], "i4", True
         )
@@ -57,10 +58,14 @@ def write_scan(scan: Mosaicker, file: BinaryIO, *, canvas: bool = True, notes: M
             document["size"] = engine.resolution.width, engine.resolution.height
             document["grid"] = grid.width, grid.height, grid.columns, grid.rows
             if engine.mapper.last is not None:
+                engine.painter.take_in()
+                if canvas:
+                    engine.painter.catch_up()
+                document["layers"], document["trims_edge"] = write_layers(engine, archive), engine.painter.trims_edge
                 document["map"] = write_map(engine, archive)
                 document["pattern_samples"] = engine.pattern.samples
                 archive.put("pattern", [engine.pattern.mean, engine.pattern.energy], "f4")
-                document["tiles"] = _write_canvas(engine, archive) if canvas else None
+                document["tiles"] = write_canvas(engine.painter.canvas, archive) if canvas else None
         archive.put_document(document)
 
 
@@ -70,7 +75,7 @@ def read_scan(file: BinaryIO) -> tuple[Mosaicker, dict[str, Any]]:
         with zipfile.ZipFile(file) as zipped:
             archive = ArchiveReader(zipped)
             document = archive.document()
-            if (version := document["version"]) == VERSION:
+            if 1 <= (version := document["version"]) <= VERSION:
                 return _restore(archive, document), dict(document["notes"])
     except (DamagedScanError, InputError) as error:
         raise InputError(f"the saved scan is damaged: {error}") from error
@@ -111,40 +116,23 @@ def _restore(archive: ArchiveReader, document: dict[str, Any]) -> Mosaicker:
             )
             engine.pattern.samples = max(0, int(document["pattern_samples"]))
             engine.pattern.review()
-            _read_canvas(engine, archive, document["tiles"])
+            _restore_picture(engine, archive, document)
         placed = {frame.index for frame in scan.frames if frame.placed}
         require(placed == set(engine.mapper.trajectory.placements), "the placements do not fit the frames")
         require(engine.mapper.last is None or engine.mapper.last.index == max(placed), "the last frame is misplaced")
     return scan
 
 
-def _write_canvas(engine: Engine, archive: ArchiveWriter) -> list[tuple[int, int]]:
-    canvas = engine.painter.canvas
-    engine.painter.catch_up()
-    canvas.backend.sync()
-    for (column, row), tile in canvas.tiles.items():
-        rgb, sigma = canvas.read((column, row))
-        weight = np.where(
-            tile.weight > 0, np.maximum(tile.weight.view(np.uint32) >> 16, 0x80), 0
-        )  # bfloat16, never rounded to 0
-        halves = (np.nan_to_num(sigma).astype("<f2"), weight.astype("<u2"))
-        planes = np.dstack([rgb, *(half.view(np.uint8).reshape(TILE, TILE, 2) for half in halves)]).transpose(2, 0, 1)
-        archive.put(f"tiles/{column},{row}", np.diff(planes, axis=2, prepend=np.uint8(0)), "u1", deflate=True)
-    return list(canvas.tiles)
-
-
-def _read_canvas(engine: Engine, archive: ArchiveReader, addresses: list[list[int]] | None) -> None:
-    canvas = engine.painter.canvas
-    if addresses is None:
-        engine.painter.owe_everything()
+def _restore_picture(engine: Engine, archive: ArchiveReader, document: dict[str, Any]) -> None:
+    painter, tiles = engine.painter, document["tiles"]
+    if archive.version == 1:
+        read_version_1_layers(engine, archive, document["map"])
+    else:
+        read_layers(engine, archive, document["layers"])
+    if tiles is None:
+        painter.owe_everything()
         return
-    require(len(addresses) <= canvas.capacity, "the canvas exceeds its own limit")
-    for column, row in addresses:
-        require(type(column) is type(row) is int, "a tile has no address")
-        planes = np.cumsum(archive.get(f"tiles/{column},{row}", "u1", 7, TILE, TILE), axis=2, dtype=np.uint8)
-        sigma = np.moveaxis(planes[3:5], 0, 2).copy().view("<f2")[..., 0].astype(np.float32)
-        weight = (np.moveaxis(planes[5:7], 0, 2).copy().view("<u2")[..., 0].astype(np.uint32) << 16).view(np.float32)
-        require(np.isfinite(sigma).all() and np.isfinite(weight).all() and (weight >= 0).all(), "a tile is impossible")
-        colour = planes[:3].astype(np.uint16) << 8
-        canvas.tiles[column, row] = Tile(colour, np.ascontiguousarray(weight), np.ascontiguousarray(sigma))
-    canvas.changed.update(canvas.tiles)
+    read_canvas(painter.canvas, archive, tiles, engine.settings.painting.memory_limit_mb)
+    painter.trims_edge = archive.version > 1 and bool(document["trims_edge"])
+    if archive.version == 1:
+        painter.date_canvas()

@@ -1,16 +1,13 @@
 """The map within a saved scan: key frames, links, placements and the last frame."""
 
-import io
 from typing import Any
 
 import numpy as np
-from PIL import Image
 
 from ..engine import Engine
 from ..geometry.mesh import Mesh
 from ..imaging.detail import LEVELS, Detail
 from ..imaging.patches import Matches
-from ..imaging.source_image import SourceImage
 from ..imaging.view import THUMBNAIL_STEP, Sight
 from ..slam.atlas import PATCH_SPACING
 from ..slam.fix import Fix, Placed
@@ -23,7 +20,7 @@ def write_map(engine: Engine, archive: ArchiveWriter) -> dict[str, Any]:
     mapper, last = engine.mapper, engine.mapper.last
     assert last is not None
     keys, placements = mapper.atlas.keys, mapper.trajectory.placements
-    meshes = {key.mesh: key.number for key in keys}
+    meshes = {key.mesh: position for position, key in enumerate(keys)}
     anchor_sets: dict[Anchors, int] = {}
     chosen = [anchor_sets.setdefault(placement.anchors, len(anchor_sets)) for placement in placements.values()]
     anchors = [[(key.number, meshes.setdefault(mesh, len(meshes))) for key, mesh in each] for each in anchor_sets]
@@ -32,7 +29,9 @@ def write_map(engine: Engine, archive: ArchiveWriter) -> dict[str, Any]:
     archive.put("placements/anchors", chosen, "i8")
     archive.put("placements/centres", [placement.centre for placement in placements.values()], "c16")
     archive.put("placements/quanta", [placement.quantum for placement in placements.values()], "f8")
-    archive.put_bytes("placements/steps", b"".join(placement.steps for placement in placements.values()))
+    steps = np.frombuffer(b"".join(placement.steps for placement in placements.values()), "<i2")
+    steps = np.moveaxis(steps.reshape(len(placements), *last.fix.mesh.points.shape, 2), 3, 1)
+    archive.put_image("placements/steps", np.diff(steps, axis=2, prepend=np.int16(0)), "i2")
     links = links_of(keys)
     for number, link in enumerate(links):
         found = link.matches
@@ -52,7 +51,8 @@ def write_map(engine: Engine, archive: ArchiveWriter) -> dict[str, Any]:
         "anchors": anchors,
         "keys": [
             _write_picture(archive, f"keys/{key.number}", key, key.sigma)
-            | {"frame": key.frame, "parents": [parent.number for parent in key.parents]}
+            | {"number": key.number, "frame": key.frame, "parents": [parent.number for parent in key.parents]}
+            | {name: (value.real, value.imag) for name, value in (("tilt", key.tilt), ("bearing", key.bearing))}
             for key in keys
         ],
         "links": [(link.first.number, link.second.number, len(link.matches)) for link in links],
@@ -71,18 +71,11 @@ def write_map(engine: Engine, archive: ArchiveWriter) -> dict[str, Any]:
 
 def read_map(engine: Engine, archive: ArchiveReader, document: dict[str, Any]) -> None:
     mapper, grid = engine.mapper, engine.resolution.grid
-    shape, keys = grid.vertices.shape, mapper.atlas.keys
+    shape = grid.vertices.shape
     meshes = [Mesh(grid, points) for points in archive.get("meshes", "c16", document["meshes"], *shape)]
     for mesh in meshes:
         _check_mesh(mesh, len(document["keys"]))
-    for number, entry in enumerate(document["keys"]):
-        sigma, sight, thumbnail, source = _read_picture(engine, archive, f"keys/{number}", entry)
-        parents = tuple(keys[parent] for parent in entry["parents"])
-        mapper.atlas.add(
-            KeyFrame(
-                number, int(entry["frame"]), meshes[number], sigma, sight, thumbnail, source, _exposure(entry), parents
-            )
-        )
+    keys = _read_keys(engine, archive, document["keys"], meshes)
     links = []
     for number, (first, second, count) in enumerate(document["links"]):
         table = archive.get(f"links/{number}", "f4", count, 8, limit=1e5).astype(float)
@@ -98,11 +91,12 @@ def read_map(engine: Engine, archive: ArchiveReader, document: dict[str, Any]) -
         archive.get("placements/anchors", "i8", count).tolist(),
         archive.get("placements/centres", "c16", count).tolist(),
         archive.get("placements/quanta", "f8", count, limit=10).tolist(),
-        archive.get("placements/steps", "u1", count, 4 * grid.vertices.size),
+        _read_steps(archive, count, *shape),
         strict=True,
     ):
-        mapper.trajectory.placements[frame] = Placement(centre, quantum, steps.tobytes(), anchors[chosen])
-    mapper.last = _read_last(engine, archive, document["last"])
+        require(anchors[chosen], "a frame follows no key frame")
+        mapper.trajectory.put(frame, Placement(centre, quantum, steps.tobytes(), anchors[chosen]))
+    mapper.last = _read_last(engine, archive, document["last"], keys)
     for number in document["unlinked_keys"]:
         mapper.upkeep.welcome(keys[number])
     mapper.upkeep.strained = [links[number] for number in document["strained_links"]]
@@ -111,17 +105,48 @@ def read_map(engine: Engine, archive: ArchiveReader, document: dict[str, Any]) -
     require(mapper.lighting.variance > 0, "the vignetting is impossible")
 
 
-def _read_last(engine: Engine, archive: ArchiveReader, entry: dict[str, Any]) -> Placed:
-    grid, keys = engine.resolution.grid, engine.mapper.atlas.keys
-    sigma, sight, thumbnail, source = _read_picture(engine, archive, "last", entry)
+def bounded(value: float, low: float, high: float) -> float:
+    require(low <= value <= high, "a number is impossible")
+    return float(value)
+
+
+def _read_keys(
+    engine: Engine, archive: ArchiveReader, entries: list[dict[str, Any]], meshes: list[Mesh]
+) -> dict[int, KeyFrame]:
+    """By number. In version 1 that is the position, and there are no tilts or bearings."""
+    keys: dict[int, KeyFrame] = {}
+    for position, entry in enumerate(entries):
+        number = position if archive.version == 1 else entry["number"]
+        require(type(number) is int and next(reversed(keys), -1) < number < 2**31, "key frames are out of order")
+        sigma, sight, thumbnail, clear, exposure = _read_picture(engine, archive, f"keys/{number}", entry)
+        frame = int(bounded(entry["frame"], 0, 2**31))
+        keys[number] = key = KeyFrame(number, frame, meshes[position], sigma, sight, thumbnail, clear, exposure)
+        if archive.version > 1:
+            key.tilt, bearing = complex(*entry["tilt"]), complex(*entry["bearing"])
+            require(abs(key.tilt) < 2 and 1e-3 < abs(bearing) < 1e3, "a key frame's pose is impossible")
+            key.bearing = bearing
+    for key, entry in zip(keys.values(), entries, strict=True):
+        key.parents = tuple(keys[parent] for parent in entry["parents"])
+        engine.mapper.atlas.add(key)
+    return keys
+
+
+def _read_steps(archive: ArchiveReader, count: int, rows: int, columns: int) -> np.ndarray:
+    if archive.version == 1:
+        return archive.get("placements/steps", "i2", count, rows, columns, 2).astype("<i2")
+    differences = archive.get_image("placements/steps", "i2", count, 2, rows, columns)
+    return np.moveaxis(np.cumsum(differences, axis=2, dtype=np.int16), 1, 3).astype("<i2", order="C")
+
+
+def _read_last(engine: Engine, archive: ArchiveReader, entry: dict[str, Any], keys: dict[int, KeyFrame]) -> Placed:
+    grid = engine.resolution.grid
+    sigma, sight, thumbnail, clear, exposure = _read_picture(engine, archive, "last", entry)
     mesh = Mesh(grid, archive.get("last/mesh", "c16", *grid.vertices.shape))
     _check_mesh(mesh, len(keys))
     require(entry["references"], "the last frame has no key frame")
     fix = Fix(mesh, sigma, {keys[number]: None for number in entry["references"]})
-    key = keys[-1] if entry["is_key"] else None
-    last = Placed(int(entry["frame"]), sight, thumbnail, fix, _exposure(entry), None, source is not None, key)
-    last.source = source
-    return last
+    key = engine.mapper.atlas.keys[-1] if entry["is_key"] else None
+    return Placed(int(entry["frame"]), sight, thumbnail, fix, exposure, None, clear, key)
 
 
 def _check_mesh(mesh: Mesh, most_patches: int) -> None:
@@ -131,37 +156,26 @@ def _check_mesh(mesh: Mesh, most_patches: int) -> None:
     )
 
 
-def _exposure(entry: dict[str, Any]) -> float:
-    require(abs(entry["exposure"]) < 10, "an exposure is impossible")
-    return float(entry["exposure"])
-
-
 def _write_picture(archive: ArchiveWriter, name: str, frame: KeyFrame | Placed, sigma: np.ndarray) -> dict[str, Any]:
     archive.put(f"{name}/sigma", sigma, "f8")
     archive.put(f"{name}/thumbnail", frame.thumbnail, "f4")
     for level, image in enumerate(frame.sight.detail.levels):
-        archive.put(f"{name}/detail{level}", image, "i1")
-    if frame.source is not None:
-        archive.put_bytes(f"{name}/picture.jpg", frame.source.jpeg)
-        archive.put(f"{name}/doubt", frame.source.doubt, "u1")
-    return {"contrast": frame.sight.detail.contrast, "exposure": frame.exposure, "painted": frame.source is not None}
+        archive.put_image(f"{name}/detail{level}", image, "i1")
+    return {"contrast": frame.sight.detail.contrast, "exposure": frame.exposure, "clear": bool(frame.clear)}
 
 
 def _read_picture(
     engine: Engine, archive: ArchiveReader, name: str, entry: dict[str, Any]
-) -> tuple[np.ndarray, Sight, np.ndarray, SourceImage | None]:
-    resolution, grid = engine.resolution, engine.resolution.grid
+) -> tuple[np.ndarray, Sight, np.ndarray, bool, float]:
+    """Its uncertainty, detail and thumbnail, whether it is clear, and its exposure."""
+    grid = engine.resolution.grid
     shapes = [(-(-grid.height // 2**level), -(-grid.width // 2**level)) for level in range(LEVELS)]
-    levels = tuple(archive.get(f"{name}/detail{level}", "i1", *shape) for level, shape in enumerate(shapes))
+    levels = tuple(archive.get_image(f"{name}/detail{level}", "i1", *shape) for level, shape in enumerate(shapes))
     contrast = tuple(float(value) for value in entry["contrast"])
     require(len(contrast) == LEVELS and all(0 < value < 10 for value in contrast), "a contrast is impossible")
     thumbnail = archive.get(
         f"{name}/thumbnail", "f4", grid.height // THUMBNAIL_STEP, grid.width // THUMBNAIL_STEP, limit=None
     )
-    source = None
-    if entry["painted"]:
-        source = SourceImage(archive.get_bytes(f"{name}/picture.jpg"), archive.get(f"{name}/doubt", "u1", *shapes[1]))
-        with Image.open(io.BytesIO(source.jpeg), formats=["JPEG"]) as picture:
-            require(picture.size == (resolution.width, resolution.height), "a key frame has the wrong size")
     sight = Sight(Detail(levels, contrast), engine.settings.tracking.features)
-    return archive.get(f"{name}/sigma", "f8", *grid.vertices.shape), sight, thumbnail, source
+    clear, exposure = bool(entry["painted" if archive.version == 1 else "clear"]), bounded(entry["exposure"], -10, 10)
+    return archive.get(f"{name}/sigma", "f8", *grid.vertices.shape), sight, thumbnail, clear, exposure

@@ -11,6 +11,9 @@ from .tissue import Tissue, grow_tissue
 
 _FOCAL = 400.0
 _STEP = 4  # geometry and shading are smooth, so they are worked out on every fourth pixel at 480 x 270
+_BREATH = 45  # frames
+_OTHER_SHEET = 1e5
+_DEEP, _LOBE = np.array([[1.1, 0.55, 0.45], [0.75, 0.72, 0.8]], np.float32)
 
 
 def ring(index: int) -> complex:
@@ -19,9 +22,28 @@ def ring(index: int) -> complex:
     return complex(-300 * np.cos(angle), -175 * np.sin(angle))
 
 
+@dataclass(frozen=True)
+class Oval:
+    """A part of the surface. `radii` are along x and y."""
+
+    centre: complex
+    radii: tuple[float, float]
+
+    def cover(self, points: np.ndarray) -> np.ndarray:
+        """1 inside and 0 outside, with an edge of about a unit."""
+        offsets = points - self.centre
+        reach = np.hypot(offsets.real / self.radii[0], offsets.imag / self.radii[1])
+        return np.clip((1 - reach) * min(self.radii) + 0.5, 0, 1)
+
+
 @dataclass(frozen=True, kw_only=True)
 class Phantom:
-    """`path` gives the point of the surface, from its middle, that the scope looks at in each frame."""
+    """`path` gives the point of the surface, from its middle, that the scope looks at in each frame.
+
+    With a `port`, at (x, y, height), the scope pivots about it instead of gliding, and its light falls with distance.
+    A `lobe` lies on the surface and moves by `slide` with each breath. From the frame `cut_at` on, deeper tissue lies
+    open in `cut`. A close-up is a `zoom` above 1.
+    """
 
     frames: int = 260
     size: tuple[int, int] = (480, 270)
@@ -34,22 +56,36 @@ class Phantom:
     rim: bool = False
     seed: int = 0
     density: int | None = None  # of the surface's texture; by default, about that of the frames
+    port: tuple[float, float, float] | None = None
+    lobe: Oval | None = None
+    slide: complex = 14 + 5j
+    cut: Oval | None = None
+    cut_at: int = 0
 
     def __iter__(self) -> Iterator[np.ndarray]:
         return (self.frame(index) for index in range(self.frames))
 
     def truth(self, index: int, xy: np.ndarray) -> np.ndarray:
-        """The point of the resting surface that each of (n, 2) pixels shows, as x + iy."""
-        return self._trace(index, (xy[:, 0] + 1j * xy[:, 1])[None])[0][0]
+        """The point of the resting surface that each of (n, 2) pixels shows, as x + iy. The lobe's are far off."""
+        material = self._trace(index, (xy[:, 0] + 1j * xy[:, 1])[None])[0][0]
+        if self.lobe is None:
+            return material
+        on_lobe = material - self._slid(index)
+        return np.where(self.lobe.cover(on_lobe) > 0.5, on_lobe + _OTHER_SHEET, material)
 
     def frame(self, index: int) -> np.ndarray:
         tissue, grid = self._tissue, self._coarse_pixels
         material, slant = self._trace(index, grid)
         at = self._enlarge(np.dstack([material.real, material.imag]) + np.array(self.extent) / 2, self.size)
-        rgb = cv2.remap(
-            tissue.colour, (at + 0.5) * tissue.density - 0.5, None, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REFLECT
-        )
+        rgb = self._colour_at(at)
+        if self.cut is not None and index >= self.cut_at:
+            rgb = self._overlaid(rgb, at, self.cut, _DEEP)
+        if self.lobe is not None:
+            slid = self._slid(index)
+            rgb = self._overlaid(rgb, at - np.float32([slid.real, slid.imag]), self.lobe, _LOBE)
         light = (1.12 + 0.06 * np.sin(index / 17)) * (1 - 0.4 * np.abs(self._ray(grid) * _FOCAL / 275) ** 2)
+        if self.port is not None:
+            light *= np.minimum(self._cast(index, self._ray(grid))[2] ** -1.5, 1.3)
         image = rgb * self._enlarge(light, self.size)[..., None]
         if self.glare:
             facing = cv2.remap(tissue.ripple, at, None, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REFLECT)
@@ -61,17 +97,44 @@ class Phantom:
         image += self._noise[shift[0] : shift[0] + self.size[1], shift[1] : shift[1] + self.size[0]]
         return np.clip(image, 0, 255).astype(np.uint8)
 
+    def _colour_at(self, at: np.ndarray) -> np.ndarray:
+        at = (at + 0.5) * self._tissue.density - 0.5
+        return cv2.remap(self._tissue.colour, at, None, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REFLECT)
+
+    def _overlaid(self, rgb: np.ndarray, at: np.ndarray, oval: Oval, tint: np.ndarray) -> np.ndarray:
+        """The other tissue is the surface's mirror image, so that it matches nothing there."""
+        cover = oval.cover(at[..., 0] + 1j * at[..., 1] - complex(*self.extent) / 2)[..., None]
+        return rgb + cover * (tint * self._colour_at(np.ascontiguousarray(at[..., ::-1])) - rgb)
+
+    def _slid(self, index: int) -> complex:
+        return self.slide * np.sin(2 * np.pi * index / _BREATH)
+
+    def _cast(self, index: int, rays: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """From a pivoting scope: where rays meet the plane, their slopes, and their depths over the middle one's."""
+        assert self.port is not None
+        aim = self.path(index)
+        forward = np.array([aim.real - self.port[0], aim.imag - self.port[1], self.port[2]])
+        forward /= np.linalg.norm(forward)
+        right = np.cross([0.0, 1.0, 0.0], forward)
+        right /= np.linalg.norm(right)
+        directions = forward + rays.real[..., None] * right + rays.imag[..., None] * np.cross(forward, right)
+        descent = np.maximum(directions[..., 2], 0.1)
+        slopes, height = (directions[..., 0] + 1j * directions[..., 1]) / descent, forward[2] * _FOCAL / self.zoom(index)
+        return aim + height * (slopes - complex(*forward[:2]) / forward[2]), slopes, forward[2] / descent
+
     def _trace(self, index: int, pixels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """What each pixel sees, and the slope of its ray."""
         tilt = self.tilt * complex(0.7 + 0.5 * np.sin(index / 37), 0.6 * np.sin(index / 53))
         ray = self._ray(pixels) * np.exp(0.12j * np.sin(index / 61))
         aside = ray / (1 - (ray * tilt.conjugate()).real)
-        flat = self.path(index) + aside * _FOCAL / self.zoom(index)
+        flat, slope = self.path(index) + aside * _FOCAL / self.zoom(index), aside + tilt
+        if self.port is not None:
+            flat, slope, _ = self._cast(index, self._ray(pixels))
         at = (np.dstack([flat.real, flat.imag]) + np.array(self.extent) / 2).astype(np.float32)
         height = cv2.remap(self._tissue.height, at, None, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REFLECT)
-        point, phase = flat - (aside + tilt) * height, 2 * np.pi * index / 45
+        point, phase = flat - slope * height, 2 * np.pi * index / _BREATH
         sway = np.sin(phase + point.imag / 170) * np.cos(point.real / 210) + 1j * np.sin(phase + point.real / 190)
-        return point + self.breathing * sway, aside + tilt
+        return point + self.breathing * sway, slope
 
     def _ray(self, pixels: np.ndarray) -> np.ndarray:
         width, height = self.size

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from ..results import FrameResult, Status
+from ..results import IN_A_TUBE, FrameResult, Status
 
 _ADVICE = {
     Status.TRACKING: ("good", "Tracking", ""),
@@ -50,6 +50,8 @@ class Progress:
         if self.activity != "scanning" or self.last is None:
             headline, advice = _ACTIVITIES.get(self.activity, _ACTIVITIES["waiting"])
             return "neutral", headline, self.note or advice
+        if self.last.reason == IN_A_TUBE:
+            return "bad", "In a tube", "A tubular organ cannot be mapped flat"
         elsewhere = self.last.status is Status.TRACKING and not self.on_mosaic
         mood, headline, advice = _ADVICE[Status.NEW_PATCH if elsewhere else self.last.status]
         if "not painted" in self.last.reason:

@@ -49,7 +49,7 @@ class Publisher:
         self._scan = scan
         self._first: Address = (0, 0)
         self._copy: tuple[np.ndarray, np.ndarray] | None = None
-        self._shown = [key.mesh for key in scan._engine.mapper.atlas.keys] if scan._engine else []
+        self._shown = {key: key.mesh for key in scan._engine.mapper.atlas.keys} if scan._engine else {}
         self._stored_at, self._storing_took = -np.inf, 0.0
         self._path: np.ndarray | None = None
         self.on_mosaic = True
@@ -60,12 +60,13 @@ class Publisher:
         engine = self._scan._engine
         if engine is None or engine.mapper.last is None:
             return None
-        meshes = [key.mesh for key in engine.mapper.atlas.keys]
-        moved, waited = meshes[: len(self._shown)] != self._shown, time.monotonic() - self._stored_at
+        meshes = {key: key.mesh for key in engine.mapper.atlas.keys}
+        moves = [(shown, meshes[key]) for key, shown in self._shown.items() if key in meshes]
+        moved, waited = any(before is not after for before, after in moves), time.monotonic() - self._stored_at
         affordable = final or waited * _MOST_CHECKPOINT_SHARE > self._storing_took
         if moved and not affordable:
             return None
-        update = Update(engine.resolution, moves=list(zip(self._shown, meshes, strict=False)) if moved else [])
+        update = Update(engine.resolution, moves=moves if moved else [])
         if final or moved or (affordable and waited > _CHECKPOINT_SECONDS):
             update.state, self._path = self._state(notes, final), None
         self._shown = meshes
@@ -91,9 +92,7 @@ class Publisher:
         canvas.backend.sync()
         if grown := not all(self._holds(address) for address in addresses):
             canvas.changed.update(self._grow(addresses))
-        # Tiles that are being repainted keep their old picture until they are whole again.
-        ready = canvas.changed.difference(*engine.painter.owed.values()) if not grown else set(canvas.changed)
-        canvas.changed -= ready
+        ready, canvas.changed = canvas.changed, set()
         assert self._copy is not None
         for address in filter(self._holds, sorted(ready)):
             x, y = (address[0] - self._first[0]) * TILE, (address[1] - self._first[1]) * TILE

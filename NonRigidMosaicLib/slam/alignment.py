@@ -33,7 +33,7 @@ _FIRM_SUPPORT, _EASY_SUPPORT = 0.6, 0.97
 _WELL_SERVED = 0.8
 _LEAST_OVERLAP = 0.25
 _LAST_FRAME_WEIGHT = 0.15  # it matches very well, but carries its own drift
-_MOST_ZOOM = 1.6
+_LIKE_ZOOM, _MOST_ZOOM = 1.6, 3.5
 _SURE_CORRELATION, _SURE_LEEWAY = 0.8, 4.0
 
 
@@ -54,7 +54,8 @@ def choose_references(atlas: Atlas, mesh: Mesh, keys: list[KeyFrame]) -> list[Ke
     """The nearest key frame; the oldest that shows much of the view, against drift; and one for what they miss."""
     distance, shows = atlas.compare(mesh, keys)
     zoom = np.array([key.mesh.scale for key in keys]) / mesh.scale
-    fit = np.array([key.source is not None for key in keys]) & (np.abs(np.log(zoom)) < np.log(_MOST_ZOOM))
+    usable = np.array([key.clear for key in keys]) & (np.abs(np.log(zoom)) < np.log(_MOST_ZOOM))
+    fit = usable & (np.abs(np.log(zoom)) < np.log(_LIKE_ZOOM))
     chosen = [int(np.argmin(distance + 30 * ~fit))]
     chosen += [int(i) for i in np.flatnonzero(fit & (shows.mean(axis=1) > _LEAST_OVERLAP)) if i not in chosen][:1]
     merit = fit * ((shows / (0.2 + shows[chosen].sum(axis=0))).sum(axis=1) + 1e-3 * np.arange(len(keys)))
@@ -62,7 +63,7 @@ def choose_references(atlas: Atlas, mesh: Mesh, keys: list[KeyFrame]) -> list[Ke
     if merit.max() > 2:
         chosen.append(int(np.argmax(merit)))
     # Tissue that an earlier pass showed is held to that pass, or the two would drift apart there.
-    earlier = fit & (np.array([key.number for key in keys]) < keys[-1].number - RECENT)
+    earlier = usable & (np.array([key.number for key in keys]) < keys[-1].number - RECENT)
     loose = ~shows[[i for i in chosen if earlier[i]]].any(axis=0)
     if (holds := earlier * (shows & loose).sum(axis=1)).max() >= 2:
         chosen.append(int(np.argmax(holds)))
@@ -85,7 +86,7 @@ def align_to_map(view: View, fix: Fix, atlas: Atlas, last: Placed | None) -> Fix
     )
     leeway = np.where(sure, _SURE_LEEWAY, 1)
     rounds, bearing = (leeway * each for each in tolerances), bearing_beside(keys[0], passes[0].guess)
-    mesh, miss = fit_mesh(fix.mesh, sites, targets, information, stiffness, rounds, bearing)
+    mesh, miss = fit_mesh(fix.mesh, sites, targets, information, stiffness, rounds, bearing, keys[0].tilt)
     mesh = unfold(mesh)
 
     references: dict[KeyFrame, Matches | None] = {}
@@ -101,7 +102,6 @@ def align_to_map(view: View, fix: Fix, atlas: Atlas, last: Placed | None) -> Fix
         sigma=mesh.scale * expected_error(grid, sites, information, miss),
         references=references,
         held=held / (tried + 0.1),
-        agreement=np.minimum(1, (2 * held + 0.2) / (tried + 0.1)),
         support=float(agreeing.mean()) if len(agreeing) else 0.0,
     )
 

@@ -3,6 +3,7 @@
 Patches that are not yet joined share one plane, each in a strip of its own far from the others.
 """
 
+from bisect import bisect_left
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
 
@@ -35,6 +36,22 @@ class Atlas:
         if not key.parents:
             self.founders.append(key)
         self._buckets[_bucket(key.mesh.centre)].add(key)
+
+    def remove(self, key: KeyFrame, heir: KeyFrame) -> None:
+        self.keys.remove(key)
+        self._buckets[_bucket(key.mesh.centre)].discard(key)
+        key.retired = True
+        for other in self.keys:
+            if key in other.parents:
+                other.parents = tuple(dict.fromkeys(heir if parent is key else parent for parent in other.parents))
+
+    @property
+    def next_number(self) -> int:
+        """Numbers rise with time. They have gaps, but the newest key frame is never retired."""
+        return self.keys[-1].number + 1 if self.keys else 0
+
+    def since(self, number: int) -> list[KeyFrame]:
+        return self.keys[bisect_left(self.keys, number, key=lambda key: key.number) :]
 
     def move(self, meshes: Mapping[KeyFrame, Mesh]) -> None:
         for key, mesh in meshes.items():

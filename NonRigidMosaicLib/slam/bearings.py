@@ -15,11 +15,12 @@ _LEAST_VERTICES = 8
 
 
 def bearing_beside(key: KeyFrame, into_key: Mesh) -> complex | None:
-    """The bearing of a frame that `into_key` leads into a key frame; None if the two hardly overlap."""
+    """The bearing of a frame that `into_key` leads into a key frame, at that one's tilt; None if the two hardly overlap."""
     shared = into_key.grid.inset(into_key.points) > 0
     if shared.sum() < _LEAST_VERTICES:
         return None
-    return key.bearing * fit_similarity(into_key.grid.vertices[shared], into_key.points[shared])[0]
+    here, there = key.rectified(into_key.grid.vertices[shared]), key.rectified(into_key.points[shared])
+    return key.bearing * fit_similarity(here, there)[0]
 
 
 def take_bearing(key: KeyFrame) -> None:

@@ -3,36 +3,46 @@
 A pose is six numbers: where the image's centre falls, the log of its scale and roll there, and the tilt.
 """
 
+from collections.abc import Generator
+from typing import NamedTuple
+
 import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
 from ..geometry.mesh import Grid, Mesh
 from ..geometry.points import fit_similarity
+from ..geometry.tilt import project, rectify
+from .atlas import PATCH_SPACING, patch_of
 from .key_frames import KeyFrame, Link
 
-_FOCAL_LENGTH = 0.72  # of the image's diagonal: a field of 70°, usual for laparoscopes
 _USUAL_TILT, _MOST_TILT = 0.3, 0.6  # tangents
 _TELLING_TRAVEL = 60.0  # working pixels, as the key frames' spread
 _MATCHES_A_LINK = 24
 _ROUNDS = 12
 
 
-def fit_cameras(keys: list[KeyFrame], links: list[Link]) -> dict[KeyFrame, Mesh]:
+class Camera(NamedTuple):
+    """Where its image falls on the plane, and its tilt."""
+
+    mesh: Mesh
+    tilt: complex
+
+
+def fit_cameras(keys: list[KeyFrame], links: list[Link]) -> Generator[None, None, dict[KeyFrame, Camera]]:
     """The flat placements that best explain the links. Errors count in image pixels, so shrinking gains nothing."""
     grid, order = keys[0].mesh.grid, {key: i for i, key in enumerate(keys)}
-    focal = _FOCAL_LENGTH * 2 * abs(grid.centre)
     picks = [
         np.linspace(0, len(link.matches) - 1, min(len(link.matches), _MATCHES_A_LINK)).astype(int) for link in links
     ]
-    here = np.concatenate([link.matches.here[pick] for link, pick in zip(links, picks, strict=True)]) - grid.centre
-    there = np.concatenate([link.matches.there[pick] for link, pick in zip(links, picks, strict=True)]) - grid.centre
+    here = np.concatenate([link.matches.here[pick] for link, pick in zip(links, picks, strict=True)])
+    there = np.concatenate([link.matches.there[pick] for link, pick in zip(links, picks, strict=True)])
     ends = np.repeat([(order[link.first], order[link.second]) for link in links], [len(pick) for pick in picks], axis=0)
     start = np.array([_level_pose(key.mesh, grid) for key in keys])
 
     def errors(both: np.ndarray) -> np.ndarray:
         """`both` is (matches, 6): the complex poses at the two ends."""
-        seen = _to_image(both[:, 3:], _to_plane(both[:, :3], here, focal), focal)
+        seen = _to_image(grid, both[:, 3:], _to_plane(grid, both[:, :3], here))
         return seen - there
 
     # Only travel reveals tilt. Under a scope that stays put, the tissue's own motion would pass for it.
@@ -62,30 +72,29 @@ def fit_cameras(keys: list[KeyFrame], links: list[Link]) -> dict[KeyFrame, Mesh]
         poses = poses + step * min(1.0, 0.3 / max(np.abs(step[:, 1:]).max(), 1e-9))
         poses[:, 2] *= _MOST_TILT / np.maximum(np.abs(poses[:, 2]), _MOST_TILT)
         damping *= 0.1
-    offsets = grid.vertices.ravel() - grid.centre
+        yield
     return {
-        key: Mesh(grid, _to_plane(pose[None], offsets, focal).reshape(grid.vertices.shape))
+        key: Camera(Mesh(grid, _to_plane(grid, pose, grid.vertices)), complex(pose[2]))
         for key, pose in zip(keys, poses, strict=True)
     }
+
+
+def upright(meshes: dict[KeyFrame, Mesh]) -> dict[KeyFrame, Mesh]:
+    """Turn and scale a patch so that its first frame lies as it began."""
+    founder, first = next(iter(meshes.items()))
+    turn, shift = fit_similarity(first.points, first.grid.vertices + patch_of(founder.mesh.centre) * PATCH_SPACING)
+    return {key: Mesh(mesh.grid, turn * mesh.points + shift) for key, mesh in meshes.items()}
 
 
 def _level_pose(mesh: Mesh, grid: Grid) -> tuple[complex, complex, complex]:
     return mesh.centre, np.log(fit_similarity(grid.vertices, mesh.points)[0]), 0j
 
 
-def _stretch(offsets: np.ndarray, tilt: np.ndarray, power: float) -> np.ndarray:
-    """Foreshortening: lengths along the tilt grow by 1/cos of it, raised to `power`."""
-    squared = tilt.real**2 + tilt.imag**2
-    return offsets + tilt * (offsets * tilt.conj()).real * ((1 + squared) ** (power / 2) - 1) / (squared + 1e-18)
-
-
-def _to_plane(poses: np.ndarray, offsets: np.ndarray, focal: float) -> np.ndarray:
+def _to_plane(grid: Grid, poses: np.ndarray, pixels: np.ndarray) -> np.ndarray:
     centre, log_turn, tilt = poses.T
-    depth = np.maximum(1 - (offsets * tilt.conj()).real / focal, 0.1)
-    return centre + np.exp(log_turn) * _stretch(offsets, tilt, 1) / depth
+    return centre + np.exp(log_turn) * rectify(grid, pixels, tilt)
 
 
-def _to_image(poses: np.ndarray, points: np.ndarray, focal: float) -> np.ndarray:
+def _to_image(grid: Grid, poses: np.ndarray, points: np.ndarray) -> np.ndarray:
     centre, log_turn, tilt = poses.T
-    offsets = _stretch((points - centre) * np.exp(-log_turn), tilt, -1)
-    return offsets / np.maximum(1 + (offsets * tilt.conj()).real / focal, 0.1)
+    return project(grid, (points - centre) * np.exp(-log_turn), tilt)

@@ -7,7 +7,7 @@ from ..imaging.detail import Detail
 from .fix import Fix
 
 _CLEAR = 0.6  # of the usual contrast
-_AS_CLEAR = 0.8  # of a painted key frame's contrast, on the same tissue
+_AS_CLEAR = 0.8  # of a clear key frame's contrast, on the same tissue
 _RISING, _FALLING = 0.1, 0.02
 _SAMPLE_STEP, _LEAST_SAMPLES = 6, 400
 
@@ -25,11 +25,11 @@ class Clarity:
 
 
 def _contrast_kept(detail: Detail, fix: Fix) -> float:
-    """The contrast over that of the oldest painted reference, where both show the same tissue."""
-    painted = [key for key in fix.references if key.source is not None]
-    if not painted:
+    """The contrast over that of the oldest clear reference, where both show the same tissue."""
+    clear = [key for key in fix.references if key.clear]
+    if not clear:
         return 0.0
-    key, grid = min(painted, key=lambda key: key.number), fix.mesh.grid
+    key, grid = min(clear, key=lambda key: key.number), fix.mesh.grid
     here = lattice(np.arange(0.0, grid.width, _SAMPLE_STEP), np.arange(0.0, grid.height, _SAMPLE_STEP)).ravel()
     own, other = detail.sizes_at(here), key.detail.sizes_at(fix.mesh.into(key.mesh)(here))
     shared = np.isfinite(own + other)

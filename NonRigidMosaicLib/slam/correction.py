@@ -22,7 +22,7 @@ _BROAD_STIFFNESS = Stiffness(100.0, 0.02, 1e-5)
 _STIFFNESS = Stiffness(0.0, 0.005, 1e-4, shape_bending=6.0, shape_stretching=0.06)
 _TAUT = replace(_STIFFNESS, shape_stretching=0.6)
 _SLIP = 6.0  # a smaller gap can wait while both of its sides are bent
-_MOST_KEYS = 140  # so that no correction costs more as the map grows; refining moves them all
+MOST_KEYS = 140  # so that no correction costs more as the map grows; refining moves them all
 _KEYS_A_PIXEL = 1.0  # of the gap, which strains the map by about a hundredth
 _MOST_RESCALING = 3.0
 _LINKS_A_STEP = 60
@@ -31,8 +31,11 @@ Moves = dict[KeyFrame, Mesh]
 
 
 class Correction(NamedTuple):
+    """With new `bearings` or, if it flattens the map, new `tilts`."""
+
     moves: Moves
-    bearings: dict[KeyFrame, complex]
+    bearings: dict[KeyFrame, complex] | None = None
+    tilts: dict[KeyFrame, complex] | None = None
 
 
 def joins_patches(link: Link) -> bool:
@@ -52,7 +55,7 @@ def join(atlas: Atlas, link: Link) -> Moves:
 def correct(atlas: Atlas, causes: list[Link]) -> Generator[None, None, Correction | None]:
     """Meshes under which `causes`, all in one patch, agree; None if only a damaged map could hold them."""
     gap = max(link.gap for link in causes)
-    free = _reach_from(causes, min(round(_KEYS_A_PIXEL * gap), _MOST_KEYS))
+    free = _reach_from(causes, min(round(_KEYS_A_PIXEL * gap), MOST_KEYS))
     latest = [key for key in free if key.number > min(link.first.number for link in causes) - RECENT]
     # A slip grows with every frame, so it is mended quickly, in the latest key frames alone.
     if slipped := gap > _SLIP and _have_slipped(latest, causes):
@@ -96,7 +99,7 @@ def _reach_from(causes: list[Link], least: int) -> list[KeyFrame]:
     edge = list(found)
     while edge:
         edge = list(dict.fromkeys(other for key in edge for other in key.links if other not in found))
-        found |= dict.fromkeys(edge := edge[: max(0, _MOST_KEYS - len(found))])
+        found |= dict.fromkeys(edge := edge[: max(0, MOST_KEYS - len(found))])
         if len(found) >= least:
             break
     return sorted(found, key=lambda key: key.number)

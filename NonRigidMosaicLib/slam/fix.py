@@ -1,14 +1,12 @@
 """A frame's position as the stages hand it to one another."""
 
 from dataclasses import dataclass, field
-from functools import cached_property
 from typing import Protocol, TypeVar
 
 import numpy as np
 
 from ..geometry.mesh import Mesh
 from ..imaging.patches import Matches
-from ..imaging.source_image import SourceImage, pixel_doubt
 from ..imaging.view import Sight, View
 from .key_frames import CONSISTENT_GAP, KeyFrame
 
@@ -20,7 +18,7 @@ class Fix:
     """`mesh` takes the frame to the mosaic, and `sigma` is its expected error at each vertex, in mosaic pixels.
 
     Alignment to the map adds the share of patches that agreed with it: `support` over all, and `held` around each
-    vertex. `agreement` differs from `held` in being 1 where the map is silent.
+    vertex.
     `references` are the key frames it was placed against, the nearest first, each with the matches that held.
     """
 
@@ -28,7 +26,6 @@ class Fix:
     sigma: np.ndarray
     references: dict[KeyFrame, Matches | None] = field(default_factory=dict)
     held: np.ndarray | None = None
-    agreement: np.ndarray | None = None
     support: float = 1.0
 
     @property
@@ -52,7 +49,7 @@ class Tracker(Protocol[Motion]):
 
 @dataclass(eq=False)
 class Placed:
-    """A frame on the map. `view` is None for one read from a saved scan, which has its `source` instead."""
+    """A frame on the map. `view` is None for one read from a saved scan."""
 
     index: int
     sight: Sight
@@ -67,11 +64,3 @@ class Placed:
     def can_be_kept(self) -> bool:
         return self.clear and self.key is None
 
-    @cached_property
-    def doubt(self) -> np.ndarray:
-        assert self.view is not None
-        return pixel_doubt(self.view, self.fix.agreement)
-
-    @cached_property
-    def source(self) -> SourceImage | None:
-        return SourceImage.compress(self.view.rgb, self.doubt) if self.clear and self.view else None

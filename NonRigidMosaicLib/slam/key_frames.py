@@ -1,17 +1,16 @@
 """Key frames, and the links that record which tissue two of them share."""
 
 from dataclasses import dataclass, field
-from functools import cached_property
 
 import numpy as np
 
 from ..geometry.mesh import Mesh
 from ..geometry.mesh_fit import carry_information, misses
 from ..geometry.points import fit_similarity
+from ..geometry.tilt import rectify, turn_at
 from ..imaging.detail import Detail
 from ..imaging.features import Features
 from ..imaging.patches import Matches
-from ..imaging.source_image import SourceImage
 from ..imaging.view import Sight
 
 CONSISTENT_GAP = 2.0  # working pixels; a link that misses by more calls for a correction
@@ -19,9 +18,9 @@ CONSISTENT_GAP = 2.0  # working pixels; a link that misses by more calls for a c
 
 @dataclass(eq=False)
 class KeyFrame:
-    """`sigma` is at the mesh's vertices, in this frame's working pixels. A `source` of None is never painted.
+    """`sigma` is at the mesh's vertices, in this frame's working pixels. `clear` is false for blur and smoke.
 
-    `parents` are the key frames that this one was placed against.
+    `parents` are the key frames that this one was placed against. `tilt` is zero until the map has been flattened.
     """
 
     number: int
@@ -30,20 +29,29 @@ class KeyFrame:
     sigma: np.ndarray
     sight: Sight
     thumbnail: np.ndarray
-    source: SourceImage | None
+    clear: bool
     exposure: float = 0.0
     parents: tuple["KeyFrame", ...] = field(default=(), repr=False)
     links: dict["KeyFrame", "Link"] = field(default_factory=dict, repr=False)
+    tilt: complex = 0j
+    retired: bool = False
     _lean: complex = field(default=1, init=False, repr=False)
 
     @property
     def bearing(self) -> complex:
         """See `bearings`. It is held relative to the mesh, so that it goes along when that is carried elsewhere."""
-        return self._lean * self.mesh.turn
+        return self._lean * turn_at(self.mesh, self.tilt)
 
     @bearing.setter
     def bearing(self, bearing: complex) -> None:
-        self._lean = bearing / self.mesh.turn
+        self._lean = bearing / turn_at(self.mesh, self.tilt)
+
+    def take_tilt(self, tilt: complex) -> None:
+        """From a flattened map, which knows the bearing better than the images alone."""
+        self.tilt, self._lean = tilt, 1
+
+    def rectified(self, pixels: np.ndarray) -> np.ndarray:
+        return rectify(self.mesh.grid, pixels, self.tilt)
 
     @property
     def detail(self) -> Detail:
@@ -65,11 +73,16 @@ class Link:
     second: KeyFrame
     matches: Matches
     _measured: tuple[Mesh, Mesh, float] | None = None
+    _turned: tuple[tuple[complex, complex], complex] | None = None
 
-    @cached_property
+    @property
     def turn(self) -> complex:
-        """The rotation and scale from the first image to the second."""
-        return fit_similarity(self.matches.here, self.matches.there)[0]
+        """The rotation and scale from the first image to the second, apart from their tilts."""
+        tilts = self.first.tilt, self.second.tilt
+        if self._turned is None or self._turned[0] != tilts:
+            here, there = self.first.rectified(self.matches.here), self.second.rectified(self.matches.there)
+            self._turned = tilts, fit_similarity(here, there)[0]
+        return self._turned[1]
 
     def misses(self, first: Mesh, second: Mesh) -> np.ndarray:
         """How far apart these meshes put each match, in the first frame's pixels."""

@@ -17,6 +17,7 @@ from .instruments import find_instruments
 from .node_tracker import NodeTracker
 from .patch_tracker import PatchTracker
 from .places import Places
+from .tubes import TubeWatch
 
 _TOO_FAST = 24.0  # working pixels a frame
 _STEADY_FRAMES = 2  # a new patch waits for frames that follow from one another, which noise and blur do not
@@ -31,14 +32,22 @@ class Locator:
         self._scout = PatchTracker(atlas.grid)
         self._stray: Sight | None = None
         self._steady = 0
+        self.tube = TubeWatch()
 
     def measure(self, view: View, last: Placed | None) -> Any:
         """The first half of `locate`, which needs no map."""
-        return None if last is None or view.fault else self._tracker.measure(view, last.sight)
+        return None if last is None or view.fault or self.tube.is_inside else self._tracker.measure(view, last.sight)
 
     def locate(self, index: int, view: View, motion: Any, last: Placed | None) -> tuple[Status, Fix | None]:
+        """Within a tube, a frame is `UNUSABLE`."""
         if last is None:
             return Status.TRACKING, self._begin_patch()
+        stray_flow = None if self._stray is None else self._scout.measure(view, self._stray)
+        if self._settings.tracking.method == "patches":
+            self.tube.observe(view, motion if self._stray is None else stray_flow)
+        if self.tube.is_inside:
+            self._stray, self._steady = view.sight, 0
+            return Status.UNUSABLE, None
         if fix := self._aligned(view, self._tracked(view, motion, last), last):
             middle = np.array([self._atlas.grid.centre])
             speed = abs(last.fix.mesh.inverse(fix.mesh(middle)) - middle)[0]
@@ -46,7 +55,7 @@ class Locator:
             status = status if self._stray is None else Status.RELOCALISED
         elif fix := self._aligned(view, self._places.relocalise(view), None):
             status = Status.RELOCALISED
-        elif self._may_begin_patch(view, last):
+        elif self._may_begin_patch(last, follows=stray_flow is not None):
             status, fix = Status.NEW_PATCH, self._begin_patch()
         else:
             self._stray = view.sight
@@ -69,11 +78,10 @@ class Locator:
             fix = align_to_map(view, fix, self._atlas, last)
         return fix if fix is not None and is_sound(fix.mesh) else None
 
-    def _may_begin_patch(self, view: View, last: Placed) -> bool:
+    def _may_begin_patch(self, last: Placed, follows: bool) -> bool:
         false_start = len(self._atlas.keys) == 1 and last.key is not None
         if not (self._settings.loops.separate_patches or false_start):
             return False
-        follows = self._stray is not None and self._scout.measure(view, self._stray) is not None
         self._steady = self._steady + 1 if follows else 0
         return self._steady >= _STEADY_FRAMES
 

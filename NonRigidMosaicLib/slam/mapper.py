@@ -1,7 +1,8 @@
 """Keeping the map: key frames, each frame's placement, and their correction."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -10,10 +11,12 @@ from ..imaging.lighting import MOST_EXPOSURE, Lighting
 from ..imaging.patches import Matches
 from ..imaging.view import View
 from ..settings import Settings
+from ..steps import at, within
 from .atlas import Atlas
 from .bearings import take_bearing
 from .clarity import Clarity
 from .correction import Moves
+from .culling import choose_anchors, choose_redundant, hand_over_links
 from .fix import Fix, Placed
 from .key_frames import KeyFrame, connect
 from .key_policy import KeyPolicy
@@ -31,16 +34,15 @@ class Mapper:
 
     def __init__(self, settings: Settings, grid: Grid, on_move: Callable[[Moves], None]) -> None:
         self._cleaning, self._on_move = settings.cleaning, on_move
+        self._aligned = settings.tracking.align_to_map
         self.atlas, self.trajectory, self.lighting = Atlas(grid), Trajectory(grid), Lighting(grid)
         self.places = Places(self.atlas)
-        self.upkeep = Upkeep(settings.loops, self.atlas, self.places, self._loop_closed)
+        self.upkeep = Upkeep(settings.loops, self.atlas, self.places, self._loop_closed, self._cull)
         self._policy = KeyPolicy(settings, self.atlas)
         self.last: Placed | None = None
         self.clarity = Clarity()
 
     def add(self, index: int, view: View, fix: Fix) -> Placed:
-        if not self._cleaning.instruments:
-            fix = replace(fix, agreement=None)
         before = self.last
         self.last = placed = Placed(index, view.sight, view.thumbnail, fix, self._exposure(view, fix), view)
         placed.clear = self.clarity.judge(view.detail, fix) or not (fix.references and self._cleaning.poor_frames)
@@ -48,11 +50,6 @@ class Mapper:
             self._keep(placed)
             return placed
         survey = self._policy.survey(fix)
-        if self._policy.turned_back(before, placed, survey):
-            key = self._keep(before)
-            if not fix.references.keys().isdisjoint(key.links):
-                placed.fix = replace(fix, references={**fix.references, key: None})
-                survey = self._policy.survey(placed.fix)
         if self._policy.wants(placed.fix, survey.crowd, placed.clear):
             self._keep(placed)
         else:
@@ -60,14 +57,38 @@ class Mapper:
             self.trajectory.record(index, fix.mesh, self._anchors(placed.fix))
         return placed
 
-    def refine(self) -> None:
+    def refine(self) -> Iterator[float]:
+        """Yields the share done."""
         if self.last is not None and self.last.can_be_kept:
             self._keep(self.last)
-        self.upkeep.finish()
-        before = {key: key.mesh for key in self.atlas.keys}
+        yield from at(0.0, self.upkeep.finish())
+        before, done = {key: key.mesh for key in self.atlas.keys}, 0.0
         for keys in self.atlas.patches().values():
-            refine_patch(self.atlas, keys, self.lighting)
+            share = len(keys) / len(before)
+            yield from within(done, done + share, refine_patch(self.atlas, keys, self.lighting))
+            done += share
         self._follow(before)
+
+    @property
+    def state(self) -> list[object]:
+        """Every object that refining changes."""
+        parts = self.atlas, self.trajectory, self.lighting, self.places, self.upkeep, self.upkeep.flattener, self._policy
+        return [self, *parts, *self.atlas.keys, *filter(None, [self.last])]
+
+    def _cull(self) -> Iterator[None]:
+        while self._aligned and (choice := choose_redundant(self.atlas, self._busy)):
+            key, heir = choice
+            yield from self.trajectory.hand_over(key, partial(choose_anchors, self.atlas))
+            if key in self._busy:
+                return
+            hand_over_links(key, heir)
+            self.atlas.remove(key, heir)
+            self.upkeep.strained = [link for link in self.upkeep.strained if key not in (link.first, link.second)]
+            yield
+
+    @property
+    def _busy(self) -> set[KeyFrame]:
+        return {*self.upkeep.unlinked, *(self.last.fix.references if self.last else ())}
 
     def _exposure(self, view: View, fix: Fix) -> float:
         for key, matches in fix.references.items():
@@ -77,12 +98,13 @@ class Mapper:
         return next((key.exposure for key in fix.references), 0.0)
 
     def _keep(self, placed: Placed) -> KeyFrame:
-        fix, number = placed.fix, len(self.atlas.keys)
+        fix, number = placed.fix, self.atlas.next_number
         sigma = fix.sigma / fix.mesh.scale
         key = KeyFrame(
-            number, placed.index, fix.mesh, sigma, placed.sight, placed.thumbnail, placed.source, placed.exposure
+            number, placed.index, fix.mesh, sigma, placed.sight, placed.thumbnail, placed.clear, placed.exposure
         )
         key.parents = self._anchors(fix)
+        key.tilt = key.parents[0].tilt if key.parents else 0j
         for other, matches in fix.references.items():
             if matches is not None:
                 connect(key, other, matches)

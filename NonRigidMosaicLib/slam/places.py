@@ -17,22 +17,27 @@ from .place_index import PlaceIndex
 from .registration import Registration, guess_by_features, register
 
 _LEAST_VOTES = 5
+_MOST_STALE = 1.5  # indexed key frames to one in the map
 _LEAST_OVERLAP = 0.08
 _FEW_PROBES, _MANY_PROBES = 2, 5
 _NEIGHBOURS_TRIED, _LOOK_ALIKES_TRIED, _RECOVERIES_TRIED = 3, 2, 2
 # Unrelated tissue can share a few features, but not dozens of patches on one smooth warp.
 _PROOF = (20, 0.4)
+_PROOF_BY_NUMBERS = (80, 0.22)  # where much of the overlap has moved or changed
 
 
 class Places:
     def __init__(self, atlas: Atlas) -> None:
         self._atlas = atlas
+        self.forget()
+
+    def forget(self) -> None:
+        """Start a new index. It is filled again when it is next needed."""
         self._index = PlaceIndex()
-        self._indexed = 0
+        self._indexed: list[KeyFrame] = []
 
     def relocalise(self, view: View) -> Fix | None:
-        while self._indexed < len(self._atlas.keys):
-            self._index_next()
+        self.catch_up()
         for key in self._look_alikes(view.features)[:_RECOVERIES_TRIED]:
             guess = guess_by_features(view.features, key.features, self._atlas.grid.coarser)
             proof = None if guess is None else self._prove(view.matcher, key, guess)
@@ -43,12 +48,14 @@ class Places:
                     return Fix(mesh, sigma, {key: proof.matches[proof.agreeing]})
         return None
 
-    def index_up_to(self, key: KeyFrame) -> Iterator[None]:
-        while self._indexed <= key.number:
-            self._index_next()
-            # A loaded scan's backlog is taken at once, since no loop can close until it is done.
-            if len(self._atlas.keys) - self._indexed < RECENT:
-                yield None
+    def catch_up(self, up_to: KeyFrame | None = None) -> None:
+        """Index the key frames that are new, or all of them once retired ones take up much of the index."""
+        if len(self._indexed) > _MOST_STALE * len(self._atlas.keys):
+            self.forget()
+        for key in self._atlas.since(self._indexed[-1].number + 1 if self._indexed else 0):
+            if up_to is None or key.number <= up_to.number:
+                self._index.add(len(self._indexed), key.features)
+                self._indexed.append(key)
 
     def find_links(self, key: KeyFrame) -> Iterator[Link | None]:
         """Link a new key frame to earlier ones, by position and then by appearance; one attempt a step."""
@@ -74,12 +81,9 @@ class Places:
         guess = key.mesh.on(key.mesh.grid.coarser).into(other.mesh)
         return self._link(key, other, self._prove(matcher, other, guess)) if is_sound(guess) else None
 
-    def _index_next(self) -> None:
-        self._index.add(self._indexed, self._atlas.keys[self._indexed].features)
-        self._indexed += 1
-
     def _look_alikes(self, features: Features) -> list[KeyFrame]:
-        return [self._atlas.keys[number] for number, votes in self._index.search(features) if votes >= _LEAST_VOTES]
+        found = (self._indexed[number] for number, votes in self._index.search(features) if votes >= _LEAST_VOTES)
+        return [key for key in found if not key.retired]
 
     def _least_held(self, key: KeyFrame, least: int) -> KeyFrame | None:
         """The key frame of an earlier pass that shows most of what no link to one holds, and may have slipped."""
@@ -104,14 +108,17 @@ class Places:
 
     def _prove(self, matcher: PatchMatcher, other: KeyFrame, guess: Mesh) -> Registration | None:
         rough = register(matcher, other.detail, guess, (2, 1))
-        if not rough.holds(8, 0.25):
+        if not rough.holds(8, 0.2):
             return None
         fine = register(matcher, other.detail, rough.mesh.on(self._atlas.grid), (0,))
-        return fine if fine.holds(*_PROOF) or (rough.holds(*_PROOF) and fine.holds(_PROOF[0], 0.15)) else None
+        is_proven = fine.holds(*_PROOF) or fine.holds(*_PROOF_BY_NUMBERS)
+        return fine if is_proven or (rough.holds(*_PROOF) and fine.holds(_PROOF[0], 0.15)) else None
 
     @staticmethod
     def _link(key: KeyFrame, other: KeyFrame, proof: Registration | None) -> Link | None:
-        if proof is None or (other in key.links and proof.agreeing.sum() < len(key.links[other].matches)):
+        if proof is None or other.retired:
+            return None
+        if (other in key.links and proof.agreeing.sum() < len(key.links[other].matches)):
             return None
         return connect(key, other, proof.matches[proof.agreeing])
 

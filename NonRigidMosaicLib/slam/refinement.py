@@ -1,78 +1,88 @@
 """Global adjustment of one patch: flatten it, link every overlap, and bend all key frames until the links agree."""
 
-from collections.abc import Generator
+from collections.abc import Generator, Iterator
 
 import numpy as np
 
 from ..compute import spread
 from ..geometry.folds import is_sound
-from ..geometry.mesh import Mesh
-from ..geometry.points import fit_similarity
 from ..geometry.stiffness import Stiffness
 from ..imaging.lighting import MOST_EXPOSURE, Lighting
 from ..imaging.patches import Matches, PatchMatcher
+from ..steps import at, within
 from .adjustment import Effort, adjust
 from .alignment import LEAST_SHARED
-from .atlas import PATCH_SPACING, Atlas, patch_of
-from .camera_plane import fit_cameras
+from .atlas import Atlas
+from .camera_plane import fit_cameras, upright
 from .correction import Moves
-from .key_frames import KeyFrame, connect, links_of
+from .key_frames import CONSISTENT_GAP, KeyFrame, connect, links_of
 from .misregistration import expected_error
 from .pose_graph import solve_differences
 from .registration import register
+from .wide_search import loose_blocks, search_widely
 
 _STIFFNESS = Stiffness(1.5, 0.01, 1e-3)
 _MOST_PARTNERS = 10
+_KEYS_A_STEP = 16
 _MOST_MATCHES = 600_000  # beyond this they are thinned, to bound memory
 _LEAST_MATCHES_A_LINK = 80
 _LEVELS = (2, 1, 0)
 _LEAST_SHARE = 0.15
 _LEAST_OVERLAP = 0.15
+_WIDE_SEARCHES = 3  # a key frame
 
 
-def refine_patch(atlas: Atlas, keys: list[KeyFrame], lighting: Lighting) -> None:
+def refine_patch(atlas: Atlas, keys: list[KeyFrame], lighting: Lighting) -> Iterator[float]:
+    """Yields the share done."""
     if not links_of(keys):
         return
-    _relink(atlas, keys)
-    _settle(atlas, keys, fit_cameras(keys, links_of(keys)), (40.0, 6.0, 1.5), 25)
-    _relink(atlas, keys)
-    _settle(atlas, keys, {key: key.mesh for key in keys}, (2.0, 0.8), 20)
-    atlas.move(_upright(keys))
-    for key in keys:  # the flattened map knows better than the images alone
-        key.bearing = key.mesh.turn
+    yield from within(0.0, 0.35, _relink(atlas, keys, widely=True))
+    cameras = yield from at(0.35, fit_cameras(keys, links_of(keys)))
+    flat = {key: camera.mesh for key, camera in cameras.items()}
+    yield from at(0.45, _settle(atlas, keys, flat, (40.0, 6.0, 1.5), 25))
+    yield from within(0.55, 0.9, _relink(atlas, keys, widely=False))
+    yield from at(0.9, _settle(atlas, keys, {key: key.mesh for key in keys}, (2.0, 0.8), 20))
+    atlas.move(upright({key: key.mesh for key in keys}))
+    for key, camera in cameras.items():
+        key.take_tilt(camera.tilt)
     _estimate_errors(keys)
     _balance_exposure(keys, lighting)
 
 
-def _settle(atlas: Atlas, keys: list[KeyFrame], start: Moves, tolerances: tuple[float, ...], iterations: int) -> None:
+def _settle(
+    atlas: Atlas, keys: list[KeyFrame], start: Moves, tolerances: tuple[float, ...], iterations: int
+) -> Generator[None, None, None]:
     links = links_of(keys)
     most = max(_MOST_MATCHES // len(links), _LEAST_MATCHES_A_LINK)
-    moves = _finish(adjust(start, keys, links, Effort(atlas.grid, _STIFFNESS, tolerances, iterations, most)))
+    moves = yield from adjust(start, keys, links, Effort(atlas.grid, _STIFFNESS, tolerances, iterations, most))
     if all(is_sound(mesh) for mesh in moves.values()):
         atlas.move(moves)
 
 
-def _finish(steps: Generator[None, None, Moves]) -> Moves:
-    while True:
-        try:
-            next(steps)
-        except StopIteration as end:
-            return end.value
+def _relink(atlas: Atlas, keys: list[KeyFrame], widely: bool) -> Iterator[float]:
+    for start in range(0, len(keys), _KEYS_A_STEP):
+        some = keys[start : start + _KEYS_A_STEP]
+        for key, found in zip(some, spread(lambda key: _match_overlaps(atlas, key, widely), some), strict=True):
+            for other, matches in found.items():
+                if other not in key.links or len(matches) > 0.8 * len(key.links[other].matches):
+                    connect(key, other, matches)
+        yield (start + len(some)) / len(keys)
 
 
-def _relink(atlas: Atlas, keys: list[KeyFrame]) -> None:
-    def measure(key: KeyFrame) -> list[tuple[KeyFrame, Matches]]:
-        matcher, found = PatchMatcher(key.detail), []
-        for other in _partners(atlas, key):
-            proof = register(matcher, other.detail, key.mesh.into(other.mesh), _LEVELS)
-            if len(proof.evidence) >= max(2 * LEAST_SHARED, _LEAST_SHARE * len(proof.matches)):
-                found.append((other, proof.evidence))
-        return found
-
-    for key, found in zip(keys, spread(measure, keys), strict=True):
-        for other, matches in found:
-            if other not in key.links or len(matches) > 0.8 * len(key.links[other].matches):
-                connect(key, other, matches)
+def _match_overlaps(atlas: Atlas, key: KeyFrame, widely: bool) -> dict[KeyFrame, Matches]:
+    matcher, found, loose = PatchMatcher(key.detail), {}, []
+    for other in _partners(atlas, key):
+        guess, is_close = key.mesh.into(other.mesh), other in key.links and key.links[other].gap < CONSISTENT_GAP
+        proof = register(matcher, other.detail, guess, _LEVELS[is_close:])
+        if len(proof.evidence) >= max(2 * LEAST_SHARED, _LEAST_SHARE * len(proof.matches)):
+            found[other] = proof.evidence
+        if widely:
+            held = found[other].here if other in found else np.empty(0, complex)
+            loose.append((other, guess, loose_blocks(guess, held)))
+    for other, guess, blocks in sorted(loose, key=lambda entry: -len(entry[2]))[:_WIDE_SEARCHES]:
+        if (matches := search_widely(matcher, other.detail, guess, blocks)) is not None:
+            found[other] = found[other] + matches if other in found else matches
+    return found
 
 
 def _partners(atlas: Atlas, key: KeyFrame) -> list[KeyFrame]:
@@ -81,13 +91,6 @@ def _partners(atlas: Atlas, key: KeyFrame) -> list[KeyFrame]:
     overlap = atlas.compare(key.mesh, others)[1].mean(axis=1)
     others = [other for other, share in zip(others, overlap, strict=True) if share > _LEAST_OVERLAP]
     return [others[i] for i in np.linspace(len(others) - 1, 0, min(len(others), _MOST_PARTNERS)).round().astype(int)]
-
-
-def _upright(keys: list[KeyFrame]) -> Moves:
-    """Turn and scale the patch so that its first frame lies as it began."""
-    first = keys[0].mesh
-    turn, shift = fit_similarity(first.points, first.grid.vertices + patch_of(first.centre) * PATCH_SPACING)
-    return {key: Mesh(first.grid, turn * key.mesh.points + shift) for key in keys}
 
 
 def _estimate_errors(keys: list[KeyFrame]) -> None:

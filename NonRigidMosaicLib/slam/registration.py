@@ -1,5 +1,6 @@
 """Non-rigid registration of two frames, from a rough guess or from none."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -50,10 +51,10 @@ def agreement(matches: Matches, miss: np.ndarray, level: int) -> np.ndarray:
     return matches.found & (matches.correlation > _GOOD_CORRELATION) & (miss < 1.0 + 0.5 * level)
 
 
-def register(matcher: PatchMatcher, other: Detail, guess: Mesh, levels: tuple[int, ...]) -> Registration:
+def register(matcher: PatchMatcher, other: Detail, guess: Mesh, levels: tuple[int, ...], where: Callable[[np.ndarray], np.ndarray] | None = None) -> Registration:
     result: Registration | None = None
     for level in levels:
-        matches = matcher.match(other, guess, level, _STRIDES[level])
+        matches = matcher.match(other, guess, level, _STRIDES[level], where)
         miss = np.full(len(matches), np.inf)
         if matches.found.sum() >= 3:
             tolerances = (3.0 * 2**level, 1.0 * 2**level)

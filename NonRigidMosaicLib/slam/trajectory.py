@@ -1,6 +1,7 @@
 """Every frame's placement, kept small and tied to key frames so that it follows corrections of the map."""
 
-from collections.abc import Iterable
+from collections import defaultdict
+from collections.abc import Callable, Collection, Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,6 +14,8 @@ Anchors = tuple[tuple[KeyFrame, Mesh], ...]
 """Key frames, each with the mesh it had when something was placed against it."""
 
 _MOST_RETIED = 16
+_FRAMES_A_STEP = 12
+_FINEST_STEP = 1 / 128  # of a frame's pixel; finer steps would be noise, which does not compress
 
 
 def anchors_at(keys: Iterable[KeyFrame]) -> Anchors:
@@ -52,7 +55,7 @@ class Placement:
     @classmethod
     def pack(cls, mesh: Mesh, anchors: Anchors) -> "Placement":
         offsets = (mesh.points - mesh.centre - (mesh.grid.vertices - mesh.grid.centre)).view(np.float64)
-        quantum = max(float(np.abs(offsets).max()), 1e-6) / 32767
+        quantum = max(float(np.abs(offsets).max()) / 32767, _FINEST_STEP * min(mesh.scale, 1))
         return cls(mesh.centre, quantum, np.rint(offsets / quantum).astype("<i2").tobytes(), anchors)
 
     def mesh(self, grid: Grid, frame: int) -> Mesh:
@@ -64,6 +67,7 @@ class Trajectory:
     def __init__(self, grid: Grid) -> None:
         self.grid = grid
         self.placements: dict[int, Placement] = {}
+        self._followers: defaultdict[KeyFrame, set[int]] = defaultdict(set)
         self._since_key: list[int] = []
         self._last_anchors: Anchors = ()
 
@@ -72,10 +76,7 @@ class Trajectory:
         return None if placement is None else placement.mesh(self.grid, index)
 
     def record(self, index: int, mesh: Mesh, keys: Iterable[KeyFrame]) -> None:
-        anchors = anchors_at(keys)
-        if anchors != self._last_anchors:  # else share the tuple, which keeps a hovering scope's frames small
-            self._last_anchors = anchors
-        self.placements[index] = Placement.pack(mesh, self._last_anchors)
+        self._tie(index, mesh, keys)
         self._since_key = [*self._since_key[1 - _MOST_RETIED :], index]
 
     def record_key(self, index: int, key: KeyFrame) -> None:
@@ -84,6 +85,35 @@ class Trajectory:
             placement = self.placements[earlier]
             keys = [anchor for anchor, _ in placement.anchors]
             if any(anchor in key.links for anchor in keys):
-                self.placements[earlier] = Placement.pack(placement.mesh(self.grid, earlier), anchors_at([*keys, key]))
-        self.placements[index] = Placement.pack(key.mesh, anchors_at([key]))
+                self._tie(earlier, placement.mesh(self.grid, earlier), [*keys, key])
+        self._tie(index, key.mesh, [key])
         self._since_key = []
+
+    def put(self, index: int, placement: Placement) -> None:
+        for key, _ in self.placements[index].anchors if index in self.placements else ():
+            self._followers[key].discard(index)
+        self.placements[index] = placement
+        for key, _ in placement.anchors:
+            self._followers[key].add(index)
+
+    def follows(self, index: int, keys: Collection[KeyFrame]) -> bool:
+        return any(key in keys for key, _ in self.placements[index].anchors)
+
+    def hand_over(self, key: KeyFrame, choose: Callable[[int, Mesh, set[KeyFrame]], list[KeyFrame]]) -> Iterator[None]:
+        """Tie every frame that follows a key frame to others instead, a few in each step. None of them moves.
+
+        `choose` picks a frame's new anchors from its other ones and the key frame's neighbours.
+        """
+        while self._followers[key]:
+            yield
+            for index in sorted(self._followers[key])[:_FRAMES_A_STEP]:
+                placement = self.placements[index]
+                mesh, keys = placement.mesh(self.grid, index), {*key.links, *dict(placement.anchors)} - {key}
+                self._tie(index, mesh, choose(index, mesh, keys))
+        del self._followers[key]
+
+    def _tie(self, index: int, mesh: Mesh, keys: Iterable[KeyFrame]) -> None:
+        anchors = anchors_at(keys)
+        if anchors != self._last_anchors:  # else share the tuple, which keeps a hovering scope's frames small
+            self._last_anchors = anchors
+        self.put(index, Placement.pack(mesh, self._last_anchors))

@@ -1,15 +1,16 @@
-"""Loop closing and map correction, done a few milliseconds at a time between frames.
+"""Loop closing, map correction and culling, done a few milliseconds at a time between frames.
 
 Work is counted in steps, never by the clock, so the same frames always give the same map.
 """
 
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator, Iterator
 
 from ..settings import Loops
 from .alignment import RECENT
 from .atlas import Atlas, patch_of
-from .correction import LOCAL_GAP, Moves, correct, join, joins_patches
+from .correction import LOCAL_GAP, Correction, Moves, correct, join, joins_patches
+from .flattening import Flattener
 from .key_frames import CONSISTENT_GAP, KeyFrame, Link, disconnect, links_of
 from .places import Places
 from .trajectory import follow
@@ -19,17 +20,23 @@ _STEPS = 4  # a frame; each takes about a third of a plain frame's time
 
 
 class Upkeep:
-    """`on_move` is told the former meshes of key frames that have just moved."""
+    """`on_move` is told the former meshes of key frames that have just moved.
 
-    def __init__(self, settings: Loops, atlas: Atlas, places: Places, on_move: Callable[[Moves], None]) -> None:
+    `cull` gives the steps that retire a key frame. They take turns with corrections, which cannot lose one midway.
+    """
+
+    def __init__(self, settings: Loops, atlas: Atlas, places: Places, on_move: Callable[[Moves], None], cull: Callable[[], Iterator[None]]) -> None:
         self._settings, self._atlas, self._places, self._on_move = settings, atlas, places, on_move
         self.unlinked: deque[KeyFrame] = deque()
         self._linking: Iterator[None] | None = None
         self._correcting: Iterator[None] | None = None
         self.strained: list[Link] = []
+        self.flattener = Flattener(atlas)
+        self._cull, self._has_grown = cull, False
 
     def welcome(self, key: KeyFrame) -> None:
         self.unlinked.insert(1, key)  # the newest matters most, after the one in hand
+        self._has_grown = True
 
     def step(self) -> None:
         linking_steps = min(len(self.unlinked), 1 if self._correcting or self.strained else _STEPS - 1)
@@ -40,15 +47,19 @@ class Upkeep:
                     break
                 self._linking = None
                 self.unlinked.popleft()
-        if self._correcting is None and self.strained:
-            self._correcting = self._correct()
+        if self._correcting is None and (self.strained or self._has_grown):
+            self._correcting = self._reshape()
         for _ in range(_STEPS - linking_steps):
             if self._correcting is not None and next(self._correcting, _DONE) is _DONE:
                 self._correcting = None
 
-    def finish(self) -> None:
+    def finish(self) -> Generator[None, None, None]:
+        """All that is left. Steps in hand begin again, so that they can still be resumed if this is undone."""
+        self._linking = self._correcting = None
+        self._places.forget()
         while self.unlinked or self._correcting or self.strained:
             self.step()
+            yield
 
     def _accept(self, link: Link | None) -> None:
         if link is None:
@@ -60,11 +71,22 @@ class Upkeep:
             self.strained.append(link)
 
     def _link(self, key: KeyFrame) -> Iterator[None]:
-        yield from self._places.index_up_to(key)
+        self._places.catch_up(key)
+        yield
         if self._settings.close and self._settings.correct_map:
             for link in self._places.find_links(key):
                 self._accept(link)
                 yield
+
+    def _reshape(self) -> Iterator[None]:
+        yield from self._correct()
+        if self._has_grown:
+            self._has_grown = False
+            if self._settings.correct_map and self.flattener.is_due:
+                known = self._atlas.next_number
+                if correction := (yield from self.flattener.flatten()):
+                    self._apply(correction, known, is_large=True)
+            yield from self._cull()
 
     def _correct(self) -> Iterator[None]:
         self.strained = [link for link in self.strained if link.gap >= CONSISTENT_GAP]
@@ -72,22 +94,31 @@ class Upkeep:
             return
         patch = patch_of(self.strained[0].first.mesh.centre)
         causes = [link for link in self.strained if patch_of(link.first.mesh.centre) == patch]
-        known, is_large = len(self._atlas.keys), max(link.gap for link in causes) > LOCAL_GAP
+        known, is_large = self._atlas.next_number, max(link.gap for link in causes) > LOCAL_GAP
         correction = yield from correct(self._atlas, causes)
         self.strained = [link for link in self.strained if link not in causes]
         if correction is None:
             disconnect(max(causes, key=lambda link: link.gap))
-            return
+        else:
+            self._apply(correction, known, is_large)
+
+    def _apply(self, correction: Correction, known: int, is_large: bool) -> None:
+        """Key frames from the number `known` on were made while it was being worked out."""
         before = {key: key.mesh for key in correction.moves}
         self._atlas.move(correction.moves)
         for key in correction.moves:
-            key.bearing = correction.bearings[key]
-        for key in self._atlas.keys[known:]:  # made meanwhile: they go with those they were placed against
+            if correction.bearings is not None:
+                key.bearing = correction.bearings[key]
+            elif correction.tilts is not None:
+                key.take_tilt(correction.tilts[key])
+        for key in self._atlas.since(known):  # they go with those they were placed against
             anchors = tuple((other, before.get(other, other.mesh)) for other in key.parents)
             if (mesh := follow(key.mesh, anchors, key.frame)) is not key.mesh:
                 before[key] = key.mesh
                 self._atlas.move({key: mesh})
-        self.strained += [link for link in links_of(self._atlas.keys[known:]) if link not in self.strained]
+            if correction.tilts is not None and key.parents:
+                key.take_tilt(key.parents[0].tilt)
+        self.strained += [link for link in links_of(self._atlas.since(known)) if link not in self.strained]
         if is_large:  # the latest key frames may now lie near enough to others to be linked
             self.unlinked.extend([key for key in self._atlas.keys[: -RECENT - 1 : -1] if key not in self.unlinked])
         self._on_move(before)

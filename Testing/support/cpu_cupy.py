@@ -18,11 +18,11 @@ static Index blockIdx, blockDim, threadIdx;
 %s
 #define EACH(i, n) for (i = 0; i < n; ++i)
 extern "C" void launch(const int* grid, const int* block, const unsigned long long* tiles, const float* lattices,
-                       int knots, const unsigned char* rgb, int width, int height, int sharp) {
+                       int knots, const unsigned char* rgb, int width, int height, int frame, int sharp, int over) {
   blockDim = {block[0], block[1], block[2]};
   EACH(blockIdx.z, grid[2]) EACH(blockIdx.y, grid[1]) EACH(blockIdx.x, grid[0])
     EACH(threadIdx.y, block[1]) EACH(threadIdx.x, block[0])
-      paint_tiles(tiles, lattices, knots, rgb, width, height, sharp);
+      paint_tiles(tiles, lattices, knots, rgb, width, height, frame, sharp, over);
 }
 """
 

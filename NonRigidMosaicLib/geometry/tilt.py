@@ -1,0 +1,34 @@
+"""A pinhole camera tilted over a plane. A tilt is a complex tangent that points, in the image, to the far side."""
+
+import numpy as np
+
+from .mesh import Grid, Mesh
+
+_FOCAL_LENGTH = 0.72  # of the image's diagonal: a field of 70°, usual for laparoscopes
+
+
+def rectify(grid: Grid, pixels: np.ndarray, tilt: complex | np.ndarray) -> np.ndarray:
+    """Where pixels fall on the plane, from where the image's centre does and at its scale across the tilt."""
+    offsets = pixels - grid.centre
+    return _stretch(offsets, tilt, 1) / np.maximum(1 - (offsets * np.conj(tilt)).real / _focal(grid), 0.1)
+
+
+def project(grid: Grid, points: np.ndarray, tilt: complex | np.ndarray) -> np.ndarray:
+    """The inverse of `rectify`."""
+    offsets = _stretch(points, tilt, -1)
+    return grid.centre + offsets / np.maximum(1 + (offsets * np.conj(tilt)).real / _focal(grid), 0.1)
+
+
+def turn_at(mesh: Mesh, tilt: complex) -> complex:
+    """A mesh's rotation and scale, apart from what this tilt accounts for."""
+    return mesh.turn / Mesh(mesh.grid, rectify(mesh.grid, mesh.grid.vertices, tilt)).turn if tilt else mesh.turn
+
+
+def _focal(grid: Grid) -> float:
+    return _FOCAL_LENGTH * 2 * abs(grid.centre)
+
+
+def _stretch(offsets: np.ndarray, tilt: complex | np.ndarray, power: float) -> np.ndarray:
+    """Foreshortening: lengths along the tilt grow by 1/cos of it, raised to `power`."""
+    squared = tilt.real**2 + tilt.imag**2
+    return offsets + tilt * (offsets * np.conj(tilt)).real * ((1 + squared) ** (power / 2) - 1) / (squared + 1e-18)

@@ -1,0 +1,59 @@
+"""The results that keep the detail of close-ups."""
+
+from pathlib import Path
+from typing import Any, Literal
+
+from ..canvas.tiles import Box
+from ..errors import InputError
+from ..mosaicker import Mosaicker
+from ..picture.close_ups import closest_view
+from ..picture.painter import Painter
+from ..picture.reading import check_size, largest_zoom
+from ..results import Mosaic
+from . import exports
+from .pyramid import write_pyramid
+
+PYRAMID, CLOSE_UP = "mosaic-zoom.tif", "close-up.png"
+_CLOSE = 1.5  # a view that is less close than this adds little to the plain mosaic
+
+
+def check_fits(scan: Mosaicker, zoom: float | Literal["auto"] | None) -> None:
+    if zoom is not None and not isinstance(zoom, str):
+        check_size(_box(scan.mosaic()), zoom, scan.settings.painting.memory_limit_mb)
+
+
+def write_zoomed(
+    folder: Path,
+    scan: Mosaicker,
+    painter: Painter,
+    mosaic: Mosaic,
+    zoom: float | Literal["auto"] | None,
+    spacing: float | None,
+) -> tuple[list[dict[str, Any]], list[str]]:
+    """The report's entry for each file written, and warnings."""
+    close_up, limit = closest_view(painter, mosaic), scan.settings.painting.memory_limit_mb
+    wanted, entries, warnings = {}, [], []
+    if close_up.zoom >= _CLOSE:
+        wanted[CLOSE_UP] = close_up.region, close_up.zoom
+    if zoom == "auto":
+        zoom = min(close_up.zoom, largest_zoom(_box(mosaic), limit))
+        if zoom < close_up.zoom:
+            warnings.append(f"painting.memory_limit_mb allows {PYRAMID} a zoom of {zoom:g}, not {close_up.zoom:g}")
+    if zoom is not None:
+        wanted[PYRAMID] = _box(mosaic), zoom
+    for name, (region, factor) in wanted.items():
+        try:
+            part = scan.mosaic(region=region, zoom=factor)
+        except InputError as error:  # only known now, and no reason to withhold the mosaic
+            warnings.append(f"{name} was not written: {error}")
+            continue
+        if name == PYRAMID:
+            write_pyramid(folder / name, part, spacing)
+        else:
+            exports.write_png(folder / name, exports.rgba(part))
+        entries.append({"file": name, "origin": part.origin, "zoom": part.zoom, "size": part.covered.shape[::-1]})
+    return entries, warnings
+
+
+def _box(mosaic: Mosaic) -> Box:
+    return Box(*mosaic.origin, *mosaic.covered.shape[::-1])

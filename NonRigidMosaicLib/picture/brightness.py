@@ -1,0 +1,34 @@
+"""A layer's gains: its light is evened out, and matched to the picture's wherever the two meet."""
+
+import cv2
+import numpy as np
+
+from ..imaging.masks import square
+from .cells import local_mean, ramp, smooth
+from .comparison import Comparison
+
+_MATCHED = 0.8  # of the difference in shading; under 1, so that the picture's brightness cannot drift
+_REACH = 14.0  # cells beyond the overlap, over which the match fades
+_SEAM_WIDTHS = 6.0, 2.0  # cells
+_MOST_STEP = 0.35  # a larger difference across a seam is between tissues, and hiding it would tint both
+_MOST_CORRECTION = 0.7
+_WHITE = 245.0
+
+
+def without_clipping(log_gain: np.ndarray, rgb: np.ndarray, trust: np.ndarray) -> np.ndarray:
+    """Lowered where it would burn out tissue. Glare is white already, so it sets no limit."""
+    brightest = np.maximum(np.maximum(rgb[..., 0], rgb[..., 1]), rgb[..., 2]) * ramp(trust, -5, -3)
+    headroom = np.float32(np.log(_WHITE)) - cv2.log(smooth(cv2.dilate(brightest, square(6)), 4) + 1)
+    most = np.maximum(np.maximum(log_gain[..., 0], log_gain[..., 1]), log_gain[..., 2])
+    return log_gain - np.maximum(most - np.maximum(headroom, 0), 0)[..., None]
+
+
+def match_brightness(comparison: Comparison, chosen: np.ndarray) -> np.ndarray:
+    """What to add to the log gain. `chosen` is 1 where the layer replaces the picture, and 0 where it does not."""
+    nearby = ramp(smooth(comparison.reliable, _REACH), 0, 0.4)
+    correction = comparison.shading * (np.float32(_MATCHED) * nearby)[..., None]
+    side = smooth(chosen, 1)
+    on_seam = 4 * side * (1 - side) * comparison.reliable / (1 + (comparison.residual / np.float32(_MOST_STEP)) ** 4)
+    for width in _SEAM_WIDTHS:
+        correction += local_mean(comparison.ratio - correction, on_seam, width, prior=0.15 / width)
+    return np.clip(correction, -_MOST_CORRECTION, _MOST_CORRECTION)

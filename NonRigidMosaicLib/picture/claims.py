@@ -1,0 +1,85 @@
+"""How much of the picture a new layer takes: views that agree are averaged, and otherwise one of them is chosen.
+
+Merit, trust and preference are all logs of weights.
+"""
+
+from typing import NamedTuple
+
+import cv2
+import numpy as np
+
+from ..geometry.mesh import Mesh
+from ..imaging.masks import square
+from .cells import cell_shape, grey, ramp, smooth
+from .comparison import Comparison
+from .composite import Composite
+from .layers import Layer
+from .seams import cut
+
+VEIL = 3.0  # the doubt of a view that looks as if through smoke
+_CLOSENESS_POWER, _CONTRAST_POWER = 4.0, 2.0
+# A view's share of an average, by its merit over the best so far. A much worse view adds nothing, however often.
+_ADVANTAGES, _SHARES = (-0.8, 0.0, 1.5), (0.0, 0.3, 1.0)
+_NEWER, _CONTRADICTING = 0.7, 0.6  # preferences for a view that differs at all, and on top, for one of other tissue
+_AGREEING = -0.1
+_MOST_PREFERENCE, _CERTAIN = 6.0, 50.0
+_SEAM_COST, _PER_RESIDUAL, _PER_EDGE, _PER_MISFIT = 0.4, 12.0, 8.0, 1.0
+_BORDER = 2.0, 10.0  # working pixels inside a frame's edge, over which it fades in
+
+
+class Decision(NamedTuple):
+    """Over the layer's cells. `chosen` is 1 where it replaces the picture and 0 elsewhere."""
+
+    opacity: np.ndarray
+    chosen: np.ndarray
+    best: np.ndarray
+
+
+def merit_of(layer: Layer, contrast: np.ndarray) -> np.ndarray:
+    """Closer, sharper and more central views have more."""
+    grid = layer.mesh.grid
+    centrality = np.log(np.clip(layer.depth * np.float32(2 / min(grid.width, grid.height)), 0.01, 1))
+    return centrality + np.float32(_CONTRAST_POWER) * contrast - np.float32(_CLOSENESS_POWER) * _log_scale(layer.mesh)
+
+
+def decide(
+    comparison: Comparison, shown: Composite, merit: np.ndarray, trust: np.ndarray, depth: np.ndarray
+) -> Decision:
+    """`trust` includes what has been excused."""
+    trusted, advantage = trust - shown.trust - np.float32(VEIL) * comparison.veiled, merit - shown.best
+    differs, contradicts = (_widened(share) for share in (comparison.differs, comparison.contradicts))
+    # Tissue that is no longer there is worth nothing, however well it was seen.
+    preference = trusted + np.where(advantage > 0, advantage, advantage * (1 - contradicts))
+    preference += np.float32(_NEWER) + np.float32(_CONTRADICTING) * contradicts
+    preference = differs * np.clip(preference, -_MOST_PREFERENCE, _MOST_PREFERENCE) + (1 - differs) * _AGREEING
+    # Neither view's edge may become the seam, since nothing could be blended across it.
+    fading_in, at_old_edge = ramp(depth, *_BORDER), ramp(shown.depth, *_BORDER[::-1]) * (depth > shown.depth)
+    preference[(depth < _BORDER[0] + 4) & (depth <= shown.depth)] = -_CERTAIN
+    preference[(at_old_edge > 0.5) & ((trusted > -_MOST_PREFERENCE) | (shown.depth < 0))] = _CERTAIN
+    chosen = (cut(preference, _seam_cost(comparison, shown)) > 0.5).astype(np.float32)
+
+    averaged = np.interp(smooth(advantage, 1) + trusted, _ADVANTAGES, _SHARES).astype(np.float32) * (1 - differs)
+    opacity = np.maximum(smooth(chosen, 0.8), smooth(averaged, 0.8))
+    opacity *= np.where(depth <= shown.depth, fading_in, np.float32(1))
+    kept = 1 - chosen * differs
+    return Decision(opacity, chosen, np.where((kept > 0.5) & (shown.depth > 0), np.maximum(merit, shown.best), merit))
+
+
+def _widened(share: np.ndarray) -> np.ndarray:
+    return cv2.dilate(share, square(1))
+
+
+def _seam_cost(comparison: Comparison, shown: Composite) -> np.ndarray:
+    """High where the views differ, and along structure, where a small misfit would show."""
+    brightness = grey(shown.colour)
+    slope = cv2.magnitude(*(cv2.Sobel(brightness, cv2.CV_32F, *order, scale=1 / 8) for order in ((1, 0), (0, 1))))
+    cost = np.float32(_PER_RESIDUAL) * np.minimum(comparison.residual, 0.4) + np.float32(_PER_MISFIT) * comparison.differs
+    return np.float32(_SEAM_COST) + cost + np.float32(_PER_EDGE) * np.minimum(slope, 0.2) * comparison.reliable
+
+
+def _log_scale(mesh: Mesh) -> np.ndarray:
+    """Of each cell, in the mosaic."""
+    across, down = np.diff(mesh.points, axis=1), np.diff(mesh.points, axis=0)
+    area = ((across[1:] + across[:-1]).conj() * (down[:, 1:] + down[:, :-1])).imag / 4
+    log = 0.5 * np.log(np.maximum(area / (mesh.grid.step.real * mesh.grid.step.imag), 1e-6), dtype=np.float32)
+    return cv2.resize(smooth(log, 1.5), cell_shape(mesh.grid)[::-1])

@@ -1,0 +1,102 @@
+"""Where a view agrees with what is already shown, and where it contradicts it."""
+
+from dataclasses import dataclass
+
+import cv2
+import numpy as np
+
+from .cells import grey, local_mean, ramp, smooth
+from .composite import Composite
+from .layers import Appearance
+
+_WINDOW = 2.0  # cells, over which fine detail is correlated
+_SHADING = 10.0  # cells; a difference in colour that is smoother than this is the light's
+_SHADING_TOLERANCE = 0.12
+_NOISE_ALLOWANCE = 1.5
+_LEAST_ENERGY = 0.004
+# Shares of the fine detail that the other view does not explain: it begins to blur, and it is of other tissue.
+_MISREGISTERED, _UNRELATED = (0.07, 0.2), (0.35, 0.6)
+_RECOLOURED = 0.08, 0.2  # in log units
+_PALER, _FAINTER = (0.04, 0.12), (0.1, 0.35)
+_QUIETEST = 20  # percentile of the unexplained detail that is taken for noise
+_MOST_NOISE = 0.3  # of the detail's energy
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """Images over the view's cells.
+
+    From 0 to 1: `differs` where an average would blur, `contradicts` where the tissue is not the same, `unrelated`
+    where its fine detail says so, and `veiled` where the view is paler and fainter, as through smoke. `ratio` is the
+    log colour shown less the view's, `shading` its smooth part and `residual` the size of the rest. `reliable` weighs
+    the cells in which both can be trusted. `noise` is the variance of detail that agreeing views do not share.
+    """
+
+    differs: np.ndarray
+    contradicts: np.ndarray
+    unrelated: np.ndarray
+    veiled: np.ndarray
+    ratio: np.ndarray
+    shading: np.ndarray
+    residual: np.ndarray
+    reliable: np.ndarray
+    noise: float
+
+
+def compare(
+    view: Appearance, colour: np.ndarray, trust: np.ndarray, depth: np.ndarray, shown: Composite, noise: float | None
+) -> Comparison:
+    """`colour` is the view's, in log units under even light. If `noise` is None it is estimated from these two."""
+    shared = ramp(np.minimum(depth, shown.depth), 1, 5)
+    reliable = shared * ramp(np.minimum(trust, shown.trust), -4.5, -2.5)
+    ratio = (shown.colour - colour) * (shared > 0)[..., None]
+    shading = _shading(ratio, reliable)
+    residual = _size(ratio - shading) * shared
+    unexplained, noise = _unexplained_detail(view.sample, shown.sample, shared, noise)
+    recoloured = ramp(smooth(residual, 1), *_RECOLOURED)
+    unrelated = ramp(unexplained, *_UNRELATED)
+    paler = local_mean(ratio[..., 0] - np.minimum(ratio[..., 1], ratio[..., 2]), shared, _WINDOW)
+    return Comparison(
+        differs=np.maximum(ramp(unexplained, *_MISREGISTERED), recoloured),
+        contradicts=np.maximum(unrelated, recoloured),
+        unrelated=unrelated,
+        veiled=ramp(paler, *_PALER) * ramp(shown.contrast - view.contrast, *_FAINTER),
+        ratio=ratio,
+        shading=shading,
+        residual=residual,
+        reliable=reliable,
+        noise=noise,
+    )
+
+
+def _shading(ratio: np.ndarray, reliable: np.ndarray) -> np.ndarray:
+    """Robustly, and starting from the median, so that changed tissue does not pass for a change of light."""
+    some = ratio[::3, ::3][reliable[::3, ::3] > 0.5]
+    overall = np.median(some, axis=0) if len(some) else np.zeros(3, np.float32)
+    beyond, local = ratio - overall, np.zeros_like(ratio)
+    for tolerance in (2 * _SHADING_TOLERANCE, _SHADING_TOLERANCE):
+        weights = reliable / (1 + (_size(beyond - local) / np.float32(tolerance)) ** 2) ** 2
+        local = local_mean(beyond, weights, _SHADING, prior=0.03)
+    return overall + local
+
+
+def _size(log_colour: np.ndarray) -> np.ndarray:
+    return cv2.sqrt(grey(log_colour * log_colour))
+
+
+def _unexplained_detail(
+    own: np.ndarray, shown: np.ndarray, shared: np.ndarray, noise: float | None
+) -> tuple[np.ndarray, float]:
+    known = np.isfinite(own + shown) & (shared > 0)
+    own, shown = (np.where(known, sample, np.float32(0)) for sample in (own, shown))
+    sums = smooth(cv2.merge([own * own, shown * shown, own * shown, known.astype(np.float32)]), _WINDOW)
+    own_energy, shown_energy, product, count = cv2.split(sums)
+    correlation = product / (cv2.sqrt(own_energy * shown_energy) + np.float32(1e-9))
+    energy = np.maximum(own_energy, shown_energy) / (count + np.float32(1e-6))
+    lost = energy * (1 - correlation)
+    if noise is None:
+        judged = count > 0.8
+        quietest = np.percentile(lost[judged], _QUIETEST) if judged.any() else 0.0
+        noise = float(min(quietest, _MOST_NOISE * np.median(energy[judged]))) if judged.any() else 0.0
+    unexplained = (lost - np.float32(_NOISE_ALLOWANCE * noise)) / (energy + np.float32(_LEAST_ENERGY))
+    return unexplained * ramp(count, 0.15, 0.4), noise

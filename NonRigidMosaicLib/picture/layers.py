@@ -1,0 +1,123 @@
+"""A layer: a frame that is kept for the picture, and what it claims of the tissue that it shows."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import cv2
+import numpy as np
+
+from ..geometry.mesh import Grid, Mesh
+from ..imaging.detail import MASKED, Detail
+from ..imaging.doubt import HIDDEN
+from ..imaging.source_image import SourceImage
+from ..imaging.view import View
+from .cells import cell_centres, cell_shape, local_mean, to_cells
+
+COLOUR_OFFSET = 16.0  # keeps noise in dark pixels from passing for a difference
+_STEPS = 256  # of a claim's values, to a unit
+_EDGE_SMOOTHING = 1.2  # pixels of the doubt image
+
+
+@dataclass(frozen=True, eq=False)
+class Appearance:
+    """In each cell, the mean `rgb`, the log `contrast` of fine detail, and one `sample` of it (NaN if masked)."""
+
+    rgb: np.ndarray
+    contrast: np.ndarray
+    sample: np.ndarray
+    detail: Detail
+
+    @classmethod
+    def of(cls, view: View, grid: Grid) -> "Appearance":
+        finest, centres = view.detail.levels[0], sample_points(grid)
+        known = finest != MASKED
+        size = to_cells(np.abs(finest, dtype=np.float32) * known, grid)
+        share = to_cells(known.astype(np.float32), grid)
+        usual = size.sum() / (share.sum() + 1e-6) + 1e-3
+        local = usual + local_mean(size / (share + np.float32(1e-3)) - usual, share, 3, prior=0.05)
+        sample = finest[centres.imag.astype(int), centres.real.astype(int)]
+        return cls(
+            to_cells(view.small, grid),
+            np.log((local + 1) * view.detail.contrast[0], dtype=np.float32),
+            np.where(sample == MASKED, np.float32(np.nan), sample / np.float32(127)),
+            view.detail,
+        )
+
+    def log_colour(self, log_gain: np.ndarray) -> np.ndarray:
+        return cv2.log(self.rgb * cv2.exp(log_gain) + np.float32(COLOUR_OFFSET))
+
+
+def sample_points(grid: Grid) -> np.ndarray:
+    """The working pixel nearest to each cell's centre."""
+    return np.round(cell_centres(grid) + (0.01 + 0.01j))
+
+
+@dataclass(frozen=True, eq=False)
+class Claim:
+    """How a layer is laid over those before it, as int16 (rows, columns, 5) over its cells.
+
+    `opacity` is the share of the picture that it takes, and `log_gain` matches its colours to the picture's.
+    `best` is the merit of the best view so far of the tissue as it now looks.
+    """
+
+    packed: np.ndarray
+
+    @classmethod
+    def pack(cls, log_gain: np.ndarray, opacity: np.ndarray, best: np.ndarray) -> "Claim":
+        return cls(np.rint(np.dstack([log_gain, opacity, best]) * _STEPS).astype(np.int16))
+
+    @property
+    def is_possible(self) -> bool:
+        return bool(np.abs(self.log_gain).max() < 20 and 0 <= self.opacity.min() <= self.opacity.max() <= 1)
+
+    @property
+    def log_gain(self) -> np.ndarray:
+        return self.packed[..., :3] * np.float32(1 / _STEPS)
+
+    @property
+    def opacity(self) -> np.ndarray:
+        return self.packed[..., 3] * np.float32(1 / _STEPS)
+
+    @property
+    def best(self) -> np.ndarray:
+        return self.packed[..., 4] * np.float32(1 / _STEPS)
+
+
+@dataclass(eq=False)
+class Layer:
+    """`sigma` is at the mesh's vertices, in the frame's working pixels, and `noise` is a variance of its detail.
+
+    `contrast` is the typical size of its finest detail. `excused`, in whole units over the cells, is the part of its
+    doubt that was set aside because the view persisted. `overhang` is the area that layers retired in its favour took
+    with them. `appearance` and `planes` are derived, when first needed.
+    """
+
+    frame: int
+    mesh: Mesh
+    sigma: np.ndarray
+    source: SourceImage
+    exposure: float
+    contrast: float
+    noise: float = 0.0
+    claim: Claim | None = None
+    excused: np.ndarray = field(init=False)
+    overhang: float = 0.0
+    appearance: Appearance | None = None
+    planes: np.ndarray | None = None
+
+    def __post_init__(self) -> None:
+        self.excused = np.zeros(cell_shape(self.mesh.grid), np.uint8)
+
+    @cached_property
+    def depth(self) -> np.ndarray:
+        """How far inside what the frame shows each cell lies, in working pixels; negative outside."""
+        grid, visible = self.mesh.grid, (self.source.doubt != HIDDEN).view(np.uint8)
+        depth = grid.inset(cell_centres(grid)).astype(np.float32)
+        if visible.all():
+            return depth
+        inside, outside = (cv2.distanceTransform(mask, cv2.DIST_L2, 5) for mask in (visible, 1 - visible))
+        signed = 2 * np.where(visible, inside - np.float32(0.5), np.float32(0.5) - outside)
+        return np.minimum(depth, to_cells(cv2.GaussianBlur(signed, (0, 0), _EDGE_SMOOTHING), grid))
+
+    def __hash__(self) -> int:
+        return self.frame  # not the address, so that sets iterate alike in every run

@@ -1,0 +1,166 @@
+"""The layers of a scan, oldest first: laying a new one over them, and retiring those that no longer show."""
+
+from bisect import bisect_left
+from collections.abc import Iterable, Iterator
+
+import cv2
+import numpy as np
+
+from ..geometry.mesh import Mesh
+from ..imaging import doubt
+from ..imaging.fixed_pattern import FixedPattern
+from ..imaging.lighting import Lighting
+from ..imaging.resolution import Resolution
+from ..imaging.view import View, look_at
+from ..settings import Settings
+from . import persistence
+from .brightness import match_brightness, without_clipping
+from .cells import carried, cell_centres, cell_shape, smooth, to_cells
+from .claims import decide, merit_of
+from .comparison import Comparison, compare
+from .composite import Composite, Sheet, composite, stack_planes, with_opacity
+from .layers import Appearance, Claim, Layer
+from .retirement import inherited_opacity, loss_between
+
+_REVIEWS = 2  # after each new layer; more than one, so that the stack can shrink
+_CHANGED, _UNCOVERED = 0.006, 0.003  # the shares of a layer's view that its retirement may change and uncover
+_USUAL_DEPTH = 14  # where more layers than this lie on one another, more may be lost to keep their number down
+_LIKE_SCALE = 2.0
+
+
+class Stack:
+    def __init__(self, settings: Settings, resolution: Resolution, pattern: FixedPattern, lighting: Lighting) -> None:
+        self._settings, self._resolution, self._pattern, self._lighting = settings, resolution, pattern, lighting
+        self.layers: list[Layer] = []
+        self._dispute: persistence.Dispute | None = None
+        self._reviews_due = 0
+        self._reviewed = -1  # the frame of the older layer whose turn it last was
+
+    def lay(self, layer: Layer, view: View, doubts: doubt.Doubts) -> None:
+        """Put a live frame on top."""
+        while self._reviews_due:
+            self.review()
+        grid = layer.mesh.grid
+        layer.appearance = Appearance.of(view, grid)
+        previous = self.layers[-1] if self.layers and overlap(self.layers[-1].mesh, layer.mesh) else None
+        unsteady = np.zeros(cell_shape(grid), np.float32)
+        if previous is not None:
+            moment_ago = self._compare(layer, composite([self._sheet(previous, layer.mesh)], layer.mesh), None)
+            layer.noise = moment_ago.noise
+            if self._settings.cleaning.instruments:
+                unsteady = np.float32(persistence.UNSTEADY) * smooth(moment_ago.contradicts * moment_ago.reliable, 1)
+                total = doubts.total + cv2.resize(unsteady, doubts.visible.shape[::-1])
+                layer.source.doubt = doubt.encode(total, doubts.visible)
+        shown = composite(self._sheets(self.layers, layer.mesh), layer.mesh)
+        comparison = self._compare(layer, shown, layer.noise)
+        disputed = np.zeros_like(unsteady)
+        if previous is not None and self._dispute is not None and self._dispute.frame == previous.frame:
+            disputed = persistence.carry_on(self._dispute, layer.mesh.into(previous.mesh), layer.frame, comparison)
+        layer.excused = persistence.excuse(doubts, unsteady, disputed, comparison, shown, layer.frame, layer.mesh)
+        chosen = self._claim(layer, shown, comparison)
+        self._dispute = persistence.Dispute(layer.frame, disputed * (1 - chosen))
+        self.layers.append(layer)
+        self._reviews_due = _REVIEWS
+
+    def claim_again(self, layer: Layer) -> None:
+        """Lay it afresh over the layers before it, which lie differently now."""
+        shown = composite(self._sheets(self.layers[: self.position(layer.frame)], layer.mesh), layer.mesh)
+        self._claim(layer, shown, self._compare(layer, shown, layer.noise or None))
+
+    def review(self) -> None:
+        """Try to retire one layer, if that is due: first the one before the newest, then each older one in turn."""
+        due, self._reviews_due = self._reviews_due, max(self._reviews_due - 1, 0)
+        if not due or len(self.layers) < 2:
+            return
+        if due == _REVIEWS:
+            if not self._retire(before := self.layers[-2]):
+                before.source.compress()  # only now, since most layers last no longer than this
+        elif older := [layer for layer in self.layers[:-2] if overlap(layer.mesh, self.layers[-1].mesh)]:
+            layer = next((layer for layer in older if layer.frame > self._reviewed), older[0])
+            self._reviewed = layer.frame
+            self._retire(layer)
+
+    def position(self, frame: int) -> int:
+        """Of the first layer that is not older than this frame."""
+        return bisect_left(self.layers, frame, key=lambda layer: layer.frame)
+
+    def _retire(self, layer: Layer) -> bool:
+        near = [other for other in self.layers if overlap(other.mesh, layer.mesh)]
+        heir = next((other for other in near if other.frame > layer.frame), None)
+        if heir is None:
+            return False
+        assert layer.claim is not None and heir.claim is not None
+        into_layer = heir.mesh.into(layer.mesh)
+        opacity = inherited_opacity(heir.claim.opacity, carried(layer.claim.opacity * (layer.depth > 0), into_layer))
+        sheets = {other: self._sheet(other, layer.mesh) for other in reversed(near)}
+        before = composite(sheets.values(), layer.mesh)
+        del sheets[layer]
+        sheets[heir] = sheets[heir]._replace(planes=with_opacity(sheets[heir].planes, opacity))
+        loss = loss_between(before, composite(sheets.values(), layer.mesh), layer.depth)
+
+        # What each of a long line of heirs uncovers must be added up, or a slow sweep would eat its own trail.
+        uncovered = loss.uncovered and loss.uncovered + layer.overhang
+        crowding = max(1.0, _depth_of(sheets.values(), layer.mesh) / _USUAL_DEPTH) ** 4
+        grid = layer.mesh.grid
+        if loss.changed > crowding * _CHANGED * layer.depth.size or uncovered > crowding * _UNCOVERED * grid.width * grid.height:
+            return False
+        heir.claim, heir.planes = Claim.pack(heir.claim.log_gain, opacity, heir.claim.best), sheets[heir].planes
+        heir.overhang = max(heir.overhang, uncovered)
+        heir.excused = np.maximum(heir.excused, carried(layer.excused, into_layer) * (opacity > 0.5))
+        self.layers.remove(layer)
+        return True
+
+    def _claim(self, layer: Layer, shown: Composite, comparison: Comparison) -> np.ndarray:
+        appearance, trust = self._appearance(layer), self._trust(layer)
+        decision = decide(comparison, shown, merit_of(layer, appearance.contrast), trust + layer.excused, layer.depth)
+        log_gain = self._even_gain(layer)
+        if self._settings.painting.even_lighting:
+            log_gain = without_clipping(log_gain + match_brightness(comparison, decision.chosen), appearance.rgb, trust)
+        layer.claim, layer.planes = Claim.pack(log_gain, decision.opacity, decision.best), None
+        return decision.chosen
+
+    def _compare(self, layer: Layer, shown: Composite, noise: float | None) -> Comparison:
+        appearance = self._appearance(layer)
+        colour = appearance.log_colour(self._even_gain(layer))
+        return compare(appearance, colour, self._trust(layer), layer.depth, shown, noise)
+
+    def _sheets(self, layers: list[Layer], viewer: Mesh) -> Iterator[Sheet]:
+        return (self._sheet(layer, viewer) for layer in reversed(layers) if overlap(layer.mesh, viewer))
+
+    def _sheet(self, layer: Layer, viewer: Mesh) -> Sheet:
+        appearance, claim = self._appearance(layer), layer.claim
+        assert claim is not None
+        if layer.planes is None:
+            colour, trust = appearance.log_colour(claim.log_gain), self._trust(layer)
+            layer.planes = stack_planes(
+                colour, trust, claim.best, appearance.contrast, layer.frame, claim.opacity, layer.depth
+            )
+        return Sheet(layer.planes, appearance.detail, viewer.into(layer.mesh), viewer.scale / layer.mesh.scale)
+
+    def _appearance(self, layer: Layer) -> Appearance:
+        if layer.appearance is None:
+            settings = self._settings
+            view = look_at(
+                layer.source.rgb(), None, self._resolution, self._pattern, settings.cleaning, settings.tracking.features
+            )
+            layer.appearance = Appearance.of(view, layer.mesh.grid)
+        return layer.appearance
+
+    def _trust(self, layer: Layer) -> np.ndarray:
+        return -to_cells(doubt.decode(layer.source.doubt, self._pattern.overlay), layer.mesh.grid)
+
+    def _even_gain(self, layer: Layer) -> np.ndarray:
+        log_gain = self._lighting.log_gain(layer.exposure, cell_centres(layer.mesh.grid)).astype(np.float32)
+        return cv2.merge([log_gain * self._settings.painting.even_lighting] * 3)
+
+
+def overlap(first: Mesh, second: Mesh) -> bool:
+    """Whether their bounding boxes do."""
+    (left, top, right, bottom), (other_left, other_top, other_right, other_bottom) = first.bounds, second.bounds
+    return left < other_right and other_left < right and top < other_bottom and other_top < bottom
+
+
+def _depth_of(sheets: Iterable[Sheet], viewer: Mesh) -> float:
+    """How many of those at about the viewer's scale lie over an average point of it."""
+    alike = (sheet for sheet in sheets if 1 / _LIKE_SCALE < sheet.closer < _LIKE_SCALE)
+    return sum(float((viewer.grid.inset(sheet.into.points) > 0).mean()) for sheet in alike)

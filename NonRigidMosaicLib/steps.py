@@ -1,0 +1,51 @@
+"""Long work as a generator that yields the share done, so that it can be watched and stopped."""
+
+from collections.abc import Callable, Generator, Iterator
+from concurrent.futures import ThreadPoolExecutor, wait
+from typing import Any, TypeVar
+
+Result = TypeVar("Result")
+
+_REPORT_SECONDS = 0.4
+
+
+def within(start: float, end: float, shares: Iterator[float]) -> Iterator[float]:
+    """A part's shares as those of the whole."""
+    return (start + (end - start) * share for share in shares)
+
+
+def at(share: float, steps: Generator[Any, None, Result]) -> Generator[float, None, Result]:
+    """Steps that do not know how far they are."""
+    while True:
+        try:
+            next(steps)
+        except StopIteration as end:
+            return end.value
+        yield share
+
+
+def watch(shares: Iterator[float], progress: Callable[[float], object] | None) -> bool:
+    """Do the work; False if `progress` stopped it. Nothing is reported after the last yield.
+
+    Steps run on another thread, so that `progress` is called in time, on this one, even while a kernel compiles.
+    """
+    if progress is None:
+        for _ in shares:
+            pass
+        return True
+    share, wanted = 0.0, _goes_on(progress(0.0))
+    with ThreadPoolExecutor(1, "mosaic-steps") as thread:
+        while wanted:
+            step = thread.submit(next, shares, None)
+            while share < 1 and not wait([step], _REPORT_SECONDS).done:
+                wanted = wanted and _goes_on(progress(share))
+            if (reached := step.result()) is None:
+                return True
+            share = max(share, reached)
+            wanted = wanted and _goes_on(progress(share))
+    return False
+
+
+def _goes_on(answer: object) -> bool:
+    """None is what a function that only reports gives."""
+    return answer is None or bool(answer)
