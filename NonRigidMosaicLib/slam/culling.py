@@ -8,13 +8,14 @@ from ..geometry.mesh import Mesh
 from ..imaging.patches import Matches
 from .alignment import LEAST_SHARED
 from .atlas import Atlas
-from .key_frames import KeyFrame, Link, connect, disconnect
+from .key_frames import CONSISTENT_GAP, KeyFrame, Link, connect, disconnect
 
-_MOST_RIVALS = 28  # key frames that show much the same as one
+_MOST_RIVALS = 36  # key frames that show much the same as one
 _RIVAL_OVERLAP, _RIVAL_ZOOM = 0.45, 1.7
 _NEWEST = 4  # are still being placed against
 _FARTHEST_HEIR = 90.0  # working pixels
 _MOST_ANCHORS = 3
+_ENOUGH_LINKS = 8
 _NEAR = 10.0
 _SECOND_HAND = 0.5  # of a match's information is left once it is handed on
 
@@ -52,11 +53,15 @@ def choose_anchors(atlas: Atlas, frame: int, mesh: Mesh, candidates: set[KeyFram
 
 
 def hand_over_links(key: KeyFrame, heir: KeyFrame) -> None:
-    """Whatever hung on the key frame alone now hangs on its heir."""
-    for other, link in list(key.links.items()):
+    """Whatever hung on the key frame alone now hangs on its heir, as does whatever is well tied but has few links."""
+    links = sorted(key.links.items(), key=lambda item: -len(item[1].matches))
+    for _, link in links:
         disconnect(link)
-        if other is not heir and other not in heir.links and set(other.links).isdisjoint({*heir.links} - {key}):
-            connect(other, heir, _handed_on(link, key, heir))
+    for other, link in links:
+        if other is not heir and other not in heir.links:
+            is_useful = min(len(other.links), len(heir.links)) < _ENOUGH_LINKS and link.gap < CONSISTENT_GAP
+            if is_useful or other.links.keys().isdisjoint(heir.links):
+                connect(other, heir, _handed_on(link, key, heir))
 
 
 def _handed_on(link: Link, key: KeyFrame, heir: KeyFrame) -> Matches:

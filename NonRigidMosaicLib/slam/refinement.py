@@ -24,6 +24,7 @@ from .wide_search import loose_blocks, search_widely
 _STIFFNESS = Stiffness(1.5, 0.01, 1e-3)
 _MOST_PARTNERS = 10
 _KEYS_A_STEP = 16
+_LAST = (12.0, 2.0, 0.8)
 _MOST_MATCHES = 600_000  # beyond this they are thinned, to bound memory
 _LEAST_MATCHES_A_LINK = 80
 _LEVELS = (2, 1, 0)
@@ -40,8 +41,8 @@ def refine_patch(atlas: Atlas, keys: list[KeyFrame], lighting: Lighting) -> Iter
     cameras = yield from at(0.35, fit_cameras(keys, links_of(keys)))
     flat = {key: camera.mesh for key, camera in cameras.items()}
     yield from at(0.45, _settle(atlas, keys, flat, (40.0, 6.0, 1.5), 25))
-    yield from within(0.55, 0.9, _relink(atlas, keys, widely=False))
-    yield from at(0.9, _settle(atlas, keys, {key: key.mesh for key in keys}, (2.0, 0.8), 20))
+    yield from within(0.55, 0.9, _relink(atlas, keys, widely=True))
+    yield from at(0.9, _settle(atlas, keys, {key: key.mesh for key in keys}, _LAST, 20))
     atlas.move(upright({key: key.mesh for key in keys}))
     for key, camera in cameras.items():
         key.take_tilt(camera.tilt)

@@ -82,10 +82,9 @@ class Upkeep:
         yield from self._correct()
         if self._has_grown:
             self._has_grown = False
-            if self._settings.correct_map and self.flattener.is_due:
-                known = self._atlas.next_number
-                if correction := (yield from self.flattener.flatten()):
-                    self._apply(correction, known, is_large=True)
+            known = self._atlas.next_number
+            if self._settings.correct_map and (correction := (yield from self.flattener.mend())):
+                self._apply(correction, known, is_large=True)
             yield from self._cull()
 
     def _correct(self) -> Iterator[None]:
