@@ -49,6 +49,7 @@ class Engine:
         """All or nothing. The old canvas is held until the new one is whole, which takes as much memory again."""
         if self.mapper.last is None:
             return
+        self.painter.take_in()
         undo, is_done = remember([*self.mapper.state, *self.painter.state]), False
         try:
             is_done = watch(self._refining(self.mapper.last), progress)

@@ -28,9 +28,16 @@ class Brush:
         self._settings, self._pattern, self._lighting, self._atlas = settings, pattern, lighting, atlas
 
     def paint(
-        self, layer: Layer, canvas: Canvas, raster: Raster, only: Collection[Address] | None = None, live: bool = False
+        self,
+        layer: Layer,
+        canvas: Canvas,
+        raster: Raster,
+        only: Collection[Address] | None = None,
+        *,
+        sharp: bool = False,
+        weight: float = _KEY_WEIGHT,
     ) -> bool:
-        """False if the canvas is too full for all of it."""
+        """False if the canvas is too full for all of it. `weight` counts in multi-band blending only."""
         addresses = [address for address in raster.tiles_under(layer.mesh) if only is None or address in only]
         if not addresses:
             return True
@@ -38,10 +45,8 @@ class Brush:
         if self._settings.tracking.align_to_map:
             sigma = error_in_mosaic(self._atlas, layer.mesh, sigma)
         over = layer.claim is not None
-        fields = self._claimed_fields(layer, raster) if over else self._averaging_fields(layer, live)
+        fields = self._claimed_fields(layer, raster) if over else self._averaging_fields(layer, weight)
         stroke = lay_out(self._pattern.remove_from(layer.source.rgb()), layer.mesh, raster, addresses, sigma, fields)
-        # Large video has little detail at the scale of its pixels, and no time for cubic sampling.
-        sharp = not live or (over and raster.resolution.factors[0] < 2)
         return canvas.paint(replace(stroke, frame=layer.frame, sharp=sharp, over=over))
 
     @staticmethod
@@ -51,12 +56,12 @@ class Brush:
         margin = np.float32(max(0.0, 1.5 / raster.pixels_per_working(layer.mesh) - 1.5))
         return np.dstack([cv2.exp(layer.claim.log_gain), layer.depth - margin, layer.claim.opacity])
 
-    def _averaging_fields(self, layer: Layer, live: bool) -> np.ndarray:
+    def _averaging_fields(self, layer: Layer, importance: float) -> np.ndarray:
         painting, grid, visible = self._settings.painting, layer.mesh.grid, layer.source.doubt != doubt.HIDDEN
         weight = cv2.exp(-doubt.decode(layer.source.doubt, self._pattern.overlay)) * visible
         if painting.blending == "multiband":
             merit = layer.mesh.scale**-_CLOSENESS_POWER * layer.contrast / _USUAL_CONTRAST
-            weight *= _feather(visible) * np.float32(merit * (1 if live else _KEY_WEIGHT))
+            weight *= _feather(visible) * np.float32(merit * importance)
         gain = np.ones_like(weight)
         if painting.even_lighting:
             pixels = lattice(np.arange(0.0, grid.width, 2), np.arange(0.0, grid.height, 2))

@@ -9,6 +9,7 @@ from ..geometry.mesh import Grid, Mesh
 from ..geometry.points import lattice
 
 CELL = 4  # working pixels
+_WIDE = 5  # cells
 
 
 def cell_shape(grid: Grid) -> tuple[int, int]:
@@ -46,15 +47,24 @@ def smooth(image: np.ndarray, cells: float) -> np.ndarray:
 
 def local_mean(values: np.ndarray, weights: np.ndarray, cells: float, prior: float = 1e-3) -> np.ndarray:
     """Weighted, of (h, w) or (h, w, 3) values. It fades to zero where the weights around average under `prior`."""
+    if cells > _WIDE and min(weights.shape) >= 8:  # on fewer cells, which is quicker and as smooth
+        rows, columns = weights.shape
+        size = columns // 2, rows // 2
+        small_weights = cv2.resize(weights, size, interpolation=cv2.INTER_LINEAR)
+        weighted = cv2.resize(values * _like(weights, values), size, interpolation=cv2.INTER_LINEAR)
+        total = smooth(small_weights, cells / 2) + np.float32(prior)
+        return cv2.resize(smooth(weighted, cells / 2) / _like(total, values), (columns, rows))
     total = smooth(weights, cells) + np.float32(prior)
-    if values.ndim == 3:
-        weights, total = cv2.merge([weights] * 3), cv2.merge([total] * 3)
-    return smooth(values * weights, cells) / total
+    return smooth(values * _like(weights, values), cells) / _like(total, values)
+
+
+def _like(plane: np.ndarray, image: np.ndarray) -> np.ndarray:
+    return cv2.merge([plane] * 3) if image.ndim == 3 else plane
 
 
 def ramp(values: np.ndarray, start: float, end: float) -> np.ndarray:
     """0 at `start`, 1 at `end`, and level beyond both."""
-    return np.clip((values - np.float32(start)) * np.float32(1 / (end - start)), 0, 1)
+    return np.minimum(np.maximum((values - np.float32(start)) * np.float32(1 / (end - start)), 0), 1)
 
 
 def grey(colour: np.ndarray) -> np.ndarray:

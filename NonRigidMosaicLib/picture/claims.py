@@ -19,9 +19,9 @@ from .seams import cut
 VEIL = 3.0  # the doubt of a view that looks as if through smoke
 _CLOSENESS_POWER, _CONTRAST_POWER = 4.0, 2.0
 # A view's share of an average, by its merit over the best so far. A much worse view adds nothing, however often.
-_ADVANTAGES, _SHARES = (-0.8, 0.0, 1.5), (0.0, 0.3, 1.0)
+_ADVANTAGES, _SHARES = (-1.8, 0.0, 3.0), (0.0, 0.2, 1.0)
 _NEWER, _CONTRADICTING = 0.7, 0.6  # preferences for a view that differs at all, and on top, for one of other tissue
-_AGREEING = -0.1
+_AGREEING = -0.4
 _MOST_PREFERENCE, _CERTAIN = 6.0, 50.0
 _SEAM_COST, _PER_RESIDUAL, _PER_EDGE, _PER_MISFIT = 0.4, 12.0, 8.0, 1.0
 _BORDER = 2.0, 10.0  # working pixels inside a frame's edge, over which it fades in

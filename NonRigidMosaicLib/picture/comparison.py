@@ -12,14 +12,13 @@ from .layers import Appearance
 _WINDOW = 2.0  # cells, over which fine detail is correlated
 _SHADING = 10.0  # cells; a difference in colour that is smoother than this is the light's
 _SHADING_TOLERANCE = 0.12
-_NOISE_ALLOWANCE = 1.5
+_NOISE_ALLOWANCE = 1.7
 _LEAST_ENERGY = 0.004
 # Shares of the fine detail that the other view does not explain: it begins to blur, and it is of other tissue.
-_MISREGISTERED, _UNRELATED = (0.07, 0.2), (0.35, 0.6)
-_RECOLOURED = 0.08, 0.2  # in log units
+_MISREGISTERED, _UNRELATED = (0.25, 0.55), (0.45, 0.75)
+_RECOLOURED = 0.16, 0.32  # in log units
 _PALER, _FAINTER = (0.04, 0.12), (0.1, 0.35)
-_QUIETEST = 20  # percentile of the unexplained detail that is taken for noise
-_MOST_NOISE = 0.3  # of the detail's energy
+_MOST_NOISE = 0.6  # of the detail's energy
 
 
 @dataclass(frozen=True)
@@ -96,7 +95,6 @@ def _unexplained_detail(
     lost = energy * (1 - correlation)
     if noise is None:
         judged = count > 0.8
-        quietest = np.percentile(lost[judged], _QUIETEST) if judged.any() else 0.0
-        noise = float(min(quietest, _MOST_NOISE * np.median(energy[judged]))) if judged.any() else 0.0
+        noise = float(min(np.median(lost[judged]), _MOST_NOISE * np.median(energy[judged]))) if judged.any() else 0.0
     unexplained = (lost - np.float32(_NOISE_ALLOWANCE * noise)) / (energy + np.float32(_LEAST_ENERGY))
     return unexplained * ramp(count, 0.15, 0.4), noise

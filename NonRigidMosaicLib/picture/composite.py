@@ -3,6 +3,7 @@
 Decisions rest on this and never on the canvas, so they are the same at every zoom and on every back end.
 """
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -10,13 +11,13 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
-from ..compute import kernel
+from ..compute import inline, kernel
 from ..geometry.mesh import Mesh
 from ..imaging.detail import LEVELS, MASKED, Detail
 from .cells import cell_shape
 
-# The planes of a sheet. A composite has the same, but for the last two.
-_COLOUR, _TRUST, _BEST, _CONTRAST, _FRAME, _OPACITY, _DEPTH = 0, 3, 4, 5, 6, 7, 8
+# The planes of a sheet, after three of colour. A composite has the same, but for the last two.
+_TRUST, _BEST, _CONTRAST, _FRAME, _OPACITY, _DEPTH = range(3, _PLANES := 9)
 _DETAIL, _KNOWN = _OPACITY, _DEPTH
 _HIDDEN = 0.01  # what shows through less than this is not looked up
 _WELL_INSIDE = 12.0  # working pixels
@@ -68,24 +69,55 @@ class Composite:
     depth: np.ndarray
 
 
-def composite(sheets: Iterable[Sheet], viewer: Mesh) -> Composite:
-    """`sheets` come newest first. The oldest that shows a cell is opaque there, so that no hole is left."""
-    shape = cell_shape(viewer.grid)
-    mixed, lowest = np.zeros((2, *shape, _KNOWN + 1), np.float32)
+def composite(sheets: Iterable[Sheet], viewer: Mesh, shape: tuple[int, int] | None = None) -> Composite:
+    """`sheets` come newest first. The oldest that shows a cell is opaque there, so that no hole is left.
+
+    `shape` asks for other cells than the usual ones.
+    """
+    shape = shape or cell_shape(viewer.grid)
+    mixed, lowest = np.zeros((2, *shape, _PLANES), np.float32)
     through, depth = np.ones(shape, np.float32), np.full(shape, _FAR_OUTSIDE, np.float32)
     size = viewer.grid.width, viewer.grid.height
     for planes, detail, into, closer in sheets:
-        level = int(np.clip(round(np.log2(closer)), 0, LEVELS - 1))
+        level = min(max(round(math.log2(closer)), 0), LEVELS - 1)
         if closer > _LEAST_BLURRED_ZOOM:
             planes = cv2.blur(planes, (2 * round(closer / 2.4) + 1,) * 2)
         if not _add_beneath(
             mixed, lowest, through, depth, into.points, *size, planes, detail.levels[level], 0.5**level, 1 / closer
         ):
             break
-    planes = np.ascontiguousarray(np.moveaxis(mixed := mixed + through[..., None] * lowest, 2, 0))
+    planes = _finished(mixed, lowest, through)
     known = planes[_KNOWN]
     sample = np.where(known > 0.7, planes[_DETAIL] / np.maximum(known, np.float32(0.7)), np.float32(np.nan))
-    return Composite(np.ascontiguousarray(mixed[..., _COLOUR:_TRUST]), *planes[_TRUST:_OPACITY], sample, depth)
+    return Composite(cv2.merge(list(planes[:_TRUST])), *planes[_TRUST:_OPACITY], sample, depth)
+
+
+@kernel
+def _finished(mixed: np.ndarray, lowest: np.ndarray, through: np.ndarray) -> np.ndarray:
+    rows, columns = through.shape
+    planes = np.empty((_PLANES, rows, columns), np.float32)
+    for row in range(rows):
+        for column in range(columns):
+            for k in range(_PLANES):
+                planes[k, row, column] = mixed[row, column, k] + through[row, column] * lowest[row, column, k]
+    return planes
+
+
+@inline
+def _on_mesh(cell: int, cells: int, length: int, vertices: int) -> tuple[int, float]:
+    """The vertex before a cell's sample, and how far beyond it that lies."""
+    position = (np.rint((cell + 0.5) * length / cells - 0.49) + 0.5) / length * (vertices - 1)
+    before = min(int(position), vertices - 2)
+    return before, position - before
+
+
+@inline
+def _detail_at(detail: np.ndarray, x: float, y: float) -> tuple[float, bool]:
+    left, top = min(int(x), detail.shape[1] - 2), min(int(y), detail.shape[0] - 2)
+    a, b, c, d = detail[top, left], detail[top, left + 1], detail[top + 1, left], detail[top + 1, left + 1]
+    high, low = a + (x - left) * (b - np.int32(a)), c + (x - left) * (d - np.int32(c))
+    known = min(min(a, b), min(c, d)) != MASKED
+    return (high + (y - top) * (low - high)) / 127 if known else 0.0, known
 
 
 @kernel
@@ -103,47 +135,45 @@ def _add_beneath(
     depth_scale: float,
 ) -> bool:
     """Adds one sheet under those already `mixed`. False if they had left nothing for it to decide."""
-    rows, columns = through.shape
-    mesh_rows, mesh_columns = vertices.shape
-    line, any_open = np.empty(mesh_columns, np.complex128), False
+    (rows, columns), (own_rows, own_columns, _) = through.shape, planes.shape
+    source, total, own = planes.reshape(-1), mixed.reshape(-1), lowest.reshape(-1)
+    line, any_open = np.empty(vertices.shape[1], np.complex128), False
+    befores, beyonds = np.empty(columns, np.int64), np.empty(columns)
+    for column in range(columns):
+        befores[column], beyonds[column] = _on_mesh(column, columns, width, len(line))
     for row in range(rows):
-        down = (np.rint((row + 0.5) * height / rows - 0.49) + 0.5) / height * (mesh_rows - 1)
-        above = min(int(down), mesh_rows - 2)
-        for k in range(mesh_columns):
-            line[k] = vertices[above, k] + (down - above) * (vertices[above + 1, k] - vertices[above, k])
+        above, down = _on_mesh(row, rows, height, len(vertices))
+        for k in range(len(line)):
+            line[k] = vertices[above, k] + down * (vertices[above + 1, k] - vertices[above, k])
         for column in range(columns):
             if through[row, column] < _HIDDEN and depth[row, column] > _WELL_INSIDE:
                 continue
-            any_open = True
-            along = (np.rint((column + 0.5) * width / columns - 0.49) + 0.5) / width * (mesh_columns - 1)
-            before = min(int(along), mesh_columns - 2)
-            at = line[before] + (along - before) * (line[before + 1] - line[before])
-            inset = min(min(at.real + 0.5, width - 0.5 - at.real), min(at.imag + 0.5, height - 0.5 - at.imag))
+            any_open, first, second = True, line[befores[column]], line[befores[column] + 1]
+            x, y = first.real + beyonds[column] * (second - first).real, first.imag + beyonds[column] * (second - first).imag
+            inset = min(min(x + 0.5, width - 0.5 - x), min(y + 0.5, height - 0.5 - y))
             if not inset * depth_scale > _FAR_OUTSIDE:
                 continue
             # Less the half pixel by which a cell's sample lies off its centre.
-            x = min(max(at.real * columns / width - 0.5, 0.0), columns - 1.0)
-            y = min(max(at.imag * rows / height - 0.5, 0.0), rows - 1.0)
-            left, top = min(int(x), columns - 2), min(int(y), rows - 2)
-            u, v = np.float32(x - left), np.float32(y - top)
-            d = u * v
-            b, c, a = u - d, v - d, np.float32(1) - u - v + d
-            p, q, r, s = planes[top, left], planes[top, left + 1], planes[top + 1, left], planes[top + 1, left + 1]
-            inside = min(a * p[_DEPTH] + b * q[_DEPTH] + c * r[_DEPTH] + d * s[_DEPTH], inset)
+            u = min(max(x * (own_columns / width) - 0.5, 0.0), own_columns - 1.0)
+            v = min(max(y * (own_rows / height) - 0.5, 0.0), own_rows - 1.0)
+            left, top = min(int(u), own_columns - 2), min(int(v), own_rows - 2)
+            d = np.float32((u - left) * (v - top))
+            b, c = np.float32(u - left) - d, np.float32(v - top) - d
+            a = np.float32(1) - b - c - d
+            upper, lower = np.uint64((top * own_columns + left) * _PLANES), np.uint64(((top + 1) * own_columns + left) * _PLANES)
+            out, right, last = np.uint64((row * columns + column) * _PLANES), np.uint64(_PLANES), np.uint64(_DEPTH)
+            inside = a * source[upper + last] + b * source[upper + right + last]
+            inside = min(inside + c * source[lower + last] + d * source[lower + right + last], inset)
             depth[row, column] = max(depth[row, column], inside * depth_scale)
             if inside <= 0 or through[row, column] < _HIDDEN:
                 continue
-            own = lowest[row, column]
-            for k in range(_OPACITY + 1):
-                own[k] = a * p[k] + b * q[k] + c * r[k] + d * s[k]
-            share = through[row, column] * own[_OPACITY]
+            for k in range(np.uint64(_DEPTH)):
+                own[out + k] = a * source[upper + k] + b * source[upper + right + k]
+                own[out + k] += c * source[lower + k] + d * source[lower + right + k]
+            share = through[row, column] * own[out + np.uint64(_OPACITY)]
             through[row, column] -= share
-            x, y = max(at.real * detail_scale, 0.0), max(at.imag * detail_scale, 0.0)
-            left, top = min(int(x), detail.shape[1] - 2), min(int(y), detail.shape[0] - 2)
-            e, f, g, h = detail[top, left], detail[top, left + 1], detail[top + 1, left], detail[top + 1, left + 1]
-            known = min(min(e, f), min(g, h)) != MASKED
-            high, low = e + (x - left) * (f - np.int32(e)), g + (x - left) * (h - np.int32(g))
-            own[_DETAIL], own[_KNOWN] = (high + (y - top) * (low - high)) / 127 if known else 0.0, known
-            for k in range(_KNOWN + 1):
-                mixed[row, column, k] += share * own[k]
+            sample, known = _detail_at(detail, max(x * detail_scale, 0.0), max(y * detail_scale, 0.0))
+            own[out + np.uint64(_DETAIL)], own[out + np.uint64(_KNOWN)] = sample, known
+            for k in range(right):
+                total[out + k] += share * own[out + k]
     return any_open

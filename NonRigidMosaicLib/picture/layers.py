@@ -85,10 +85,10 @@ class Claim:
 
 @dataclass(eq=False)
 class Layer:
-    """`sigma` is at the mesh's vertices, in the frame's working pixels, and `noise` is a variance of its detail.
+    """`sigma` is at the mesh's vertices, in the frame's working pixels, and `noise` is as in a `Comparison`.
 
     `contrast` is the typical size of its finest detail. `excused`, in whole units over the cells, is the part of its
-    doubt that was set aside because the view persisted. `overhang` is the area that layers retired in its favour took
+    doubt that was set aside because the view persisted. `overhang` is the share of a frame that layers retired in its favour took
     with them. `appearance` and `planes` are derived, when first needed.
     """
 

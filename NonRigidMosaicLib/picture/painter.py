@@ -24,7 +24,7 @@ from ..slam.key_frames import KeyFrame
 from ..slam.mapper import Mapper
 from .brush import Brush
 from .layers import Layer
-from .stack import Stack, overlap
+from .stack import Newcomer, Stack, overlap
 
 _VISIBLE_MOVE = 0.6  # working pixels; less is not worth repainting
 _SEAM_MOVE = 3.0  # after a larger move, a layer's seams are laid again
@@ -45,8 +45,12 @@ class Painter:
         self.brush = Brush(settings, pattern, mapper.lighting, mapper.atlas)
         self.is_layered = self.trims_edge = self._settings.blending == "weighted"
         self.is_full = False
+        # Large video has little detail at the scale of its pixels, and no time for cubic sampling.
+        self._sharp = self.is_layered and resolution.factors[0] < 2
         self._waited = 0
+        self._last_taken: Mesh | None = None
         self._offered: Placed | None = None
+        self._prepared: Newcomer | None = None
         self._moved: set[KeyFrame] = set()
         self._painted_at: dict[int, Mesh] = {}  # by frame, for layers that have moved too little to be repainted
         self._owed: set[Address] = set()
@@ -58,32 +62,32 @@ class Painter:
         self._waited += 1
         if not placed.clear:
             return
-        if self._waited >= self._settings.interval or not self.canvas.tiles or self._is_far(placed):
-            self._waited, self._offered = 0, placed
+        if self._waited >= self._settings.interval or self._is_far(placed):
+            self._waited, self._offered, self._last_taken = 0, placed, placed.fix.mesh
         elif placed.key is not None and not self.is_layered:
             self._offered = placed
 
     @property
     def is_behind(self) -> bool:
-        return bool(self._offered or self._moved or self._owed or self.unsettled or self._repainting)
+        return bool(self._offered or self._prepared or self._moved or self._owed or self.unsettled or self._repainting)
 
     def step(self) -> None:
-        """Paint the frame that was taken or, failing that, tidy the stack and repaint one layer."""
+        """A frame's share of the work: one frame prepares a layer, the next paints it, and a third tidies up."""
         self._follow_map()
-        placed, self._offered = self._offered, None
-        if placed is not None:
-            layer = self._take(placed)
-            if self._waited == 0:  # else it is a key frame that is only kept
-                self.is_full = not self.brush.paint(layer, self.canvas, self.raster, live=True)
-        if placed is None or self._settings.interval == 1:
+        is_idle = not (self._offered or self._prepared)
+        self._paint_prepared()
+        self._prepare_offered()
+        if is_idle or self._settings.interval < 3:
+            self.stack.review()
             self.stack.review()
             self._repaint_one()
 
     def take_in(self) -> None:
         """Bring the layers up to date, though not yet all of the canvas."""
         self._follow_map()
-        if self._offered is not None:
-            self.step()
+        while self._offered or self._prepared:
+            self._paint_prepared()
+            self._prepare_offered()
 
     def catch_up(self) -> None:
         self.take_in()
@@ -119,16 +123,17 @@ class Painter:
         """
         self._moved.update(self._atlas.keys)
         self._follow_map()
-        self._offered = None
-        if last.clear and last.view is not None and self.stack.position(last.index) == len(self.stack.layers):
-            self._take(last)
+        if last.clear and self.stack.position(last.index) == len(self.stack.layers):
+            self._offered = last
+            self._prepare_offered(paint=False)
+            self._paint_prepared(paint=False)
         for layer in self.stack.layers:
             key, _ = self._trajectory.placements[layer.frame].anchors[0]
             layer.exposure += key.exposure - exposures.get(key, key.exposure)
         self.owe_everything()
         self.unsettled = set(self.stack.layers) if self.is_layered else set()
         self._repainting, self.trims_edge = None, self.is_layered
-        return self._repaint()
+        return self._repaint(sharp=True)
 
     def patches(self) -> dict[int, list[Address]]:
         """Each patch's tiles, the largest patch first."""
@@ -143,24 +148,33 @@ class Painter:
 
     def _is_far(self, placed: Placed) -> bool:
         """Whether waiting for the next frame that is due could leave a gap."""
-        mesh, newest = placed.fix.mesh, self.stack.layers[-1:] * self.is_layered
-        return any(abs(mesh.centre - layer.mesh.centre) > self._key_distance * mesh.scale for layer in newest)
+        mesh, last = placed.fix.mesh, self._last_taken
+        return last is None or (self.is_layered and abs(mesh.centre - last.centre) > self._key_distance * mesh.scale)
 
-    def _take(self, placed: Placed) -> Layer:
-        view, mesh = placed.view, placed.fix.mesh
-        assert view is not None
-        doubts, is_kept = find_doubts(view, self._cleaning), self.is_layered or placed.key is not None
+    def _prepare_offered(self, paint: bool = True) -> None:
+        placed, self._offered = self._offered, None
+        if placed is None or placed.view is None:
+            return
+        view, mesh, is_kept = placed.view, placed.fix.mesh, self.is_layered or placed.key is not None
+        doubts = find_doubts(view, self._cleaning)
         source = SourceImage(view.rgb.copy() if is_kept else view.rgb, encode(doubts.total, doubts.visible))
         layer = Layer(placed.index, mesh, placed.fix.sigma / mesh.scale, source, placed.exposure, view.detail.contrast[0])
         if self.is_layered:
-            self.stack.lay(layer, view, doubts)
-            self.trims_edge = True
-        elif is_kept:
+            self._prepared = self.stack.prepare(layer, view, doubts)
+            return
+        if paint and self._waited == 0:  # else it is a key frame that is only kept
+            self.is_full = not self.brush.paint(layer, self.canvas, self.raster, weight=1.0)
+        if is_kept:
+            source.compress()
             frames = {key.frame for key in self._atlas.keys}
             self.stack.layers = [kept for kept in self.stack.layers if kept.frame in frames] + [layer]
-            for kept in self.stack.layers[-2:-1]:
-                kept.source.compress()
-        return layer
+
+    def _paint_prepared(self, paint: bool = True) -> None:
+        newcomer, self._prepared = self._prepared, None
+        if newcomer is not None:
+            self.stack.lay(newcomer)
+            self.trims_edge = True
+            self.is_full = paint and not self.brush.paint(newcomer.layer, self.canvas, self.raster, sharp=self._sharp)
 
     def _follow_map(self) -> None:
         """Move the layers with their frames, and note what must be painted again."""
@@ -168,6 +182,8 @@ class Painter:
             return
         moved, self._moved, painted_at = self._moved, set(), {}
         shifted: list[Mesh] = []
+        if self._prepared is not None:
+            self._prepared.layer.mesh = self._trajectory.mesh(self._prepared.layer.frame) or self._prepared.layer.mesh
         for layer in self.stack.layers:
             before = self._painted_at.get(layer.frame, layer.mesh)
             if self._trajectory.follows(layer.frame, moved):
@@ -189,11 +205,11 @@ class Painter:
 
     def _repaint_one(self) -> None:
         if self._repainting is None and (self._owed or self.unsettled):
-            self._repainting = self._repaint()
+            self._repainting = self._repaint(self._sharp)
         if self._repainting is not None and next(self._repainting, None) is None:
             self._repainting = None
 
-    def _repaint(self) -> Iterator[float]:
+    def _repaint(self, sharp: bool) -> Iterator[float]:
         """One layer a step, on tiles of its own, so that the canvas stays whole and live meanwhile."""
         owed, self._owed, unsettled = self._owed, set(), set(self.unsettled)
         draft, total = Canvas(self.canvas.backend, self._settings.memory_limit_mb), len(self.stack.layers)
@@ -206,7 +222,7 @@ class Painter:
         self.unsettled.intersection_update(self.stack.layers)
         for layer in self._in_order():
             if not owed.isdisjoint(self._tiles_around(layer.mesh)):
-                self.brush.paint(layer, draft, self.raster, owed)
+                self.brush.paint(layer, draft, self.raster, owed, sharp=sharp)
                 yield 0.5 + 0.5 * (self.stack.position(layer.frame) + 1) / total
         self.canvas.replace(owed, draft)
 

@@ -1,7 +1,5 @@
 """Telling a change in the tissue from something that passes over it, by whether it stays."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from ..geometry.mesh import Mesh
@@ -10,33 +8,26 @@ from .cells import carried, ramp, smooth, to_cells
 from .claims import VEIL
 from .comparison import Comparison
 from .composite import Composite
+from .layers import Layer
 
 UNSTEADY = 2.0  # the doubt of what does not look as it did a moment ago
 _PATIENCE = 15, 30  # frames of contradiction, over which doubts that could be wrong are set aside
 _STALE = 30, 60  # frames; tissue this old, in the midst of change, is worse than a glint
 
 
-class Dispute(NamedTuple):
-    """For how many `frames` each cell of a frame had differed from the picture without being taken."""
-
-    frame: int
-    frames: np.ndarray
-
-
-def carry_on(dispute: Dispute, into_earlier: Mesh, frame: int, comparison: Comparison) -> np.ndarray:
-    """The same count for a later frame, which `into_earlier` leads back from."""
-    before = carried(dispute.frames, into_earlier)
-    # Views that were not painted in between tell nothing, so a long gap counts as a short one.
-    return (before + min(frame - dispute.frame, _PATIENCE[0])) * (smooth(comparison.differs, 1) > 0.4)
+def carry_on(disputed: np.ndarray, into_earlier: Mesh, elapsed: int, comparison: Comparison) -> np.ndarray:
+    """For how many frames each cell has differed from the picture untaken, from that count `elapsed` frames ago."""
+    # Frames that were not painted tell nothing, so a long gap counts as a short one.
+    return (carried(disputed, into_earlier) + min(elapsed, _PATIENCE[0])) * (smooth(comparison.differs, 1) > 0.4)
 
 
 def excuse(
-    doubts: Doubts, unsteady: np.ndarray, disputed: np.ndarray, comparison: Comparison, shown: Composite, frame: int, mesh: Mesh
+    layer: Layer, doubts: Doubts, unsteady: np.ndarray, disputed: np.ndarray, comparison: Comparison, shown: Composite
 ) -> np.ndarray:
     """How much of its doubt each cell is spared. Instruments never are, nor smoke with the same tissue behind it."""
-    pale, shine, instrument = (to_cells(each, mesh.grid) for each in (doubts.pale, doubts.shine, doubts.instrument))
+    pale, shine, instrument = (to_cells(each, layer.mesh.grid) for each in (doubts.pale, doubts.shine, doubts.instrument))
     persists = ramp(disputed, *_PATIENCE)
     excused = persists * (np.maximum(pale - shine, 0) + unsteady + np.float32(VEIL) * comparison.veiled * comparison.unrelated)
     amid_change = ramp(smooth(comparison.contradicts * comparison.reliable, 4) / (smooth(comparison.reliable, 4) + 0.05), 0.4, 0.7)
-    excused += amid_change * ramp(frame - shown.frame, *_STALE) * shine
+    excused += amid_change * ramp(layer.frame - shown.frame, *_STALE) * shine
     return np.rint(excused * (instrument < 1)).astype(np.uint8)

@@ -90,7 +90,7 @@ def _paint_zoomed(painter: Painter, mosaic: Mosaic) -> None:
         raster = Raster(painter.raster.resolution, complex(*mosaic.origin), mosaic.zoom, block)
         canvas = Canvas(painter.canvas.backend, math.inf)
         for layer in painter.stack.layers:
-            painter.brush.paint(layer, canvas, raster)
+            painter.brush.paint(layer, canvas, raster, sharp=True)
         window = np.s_[block.y : block.y + block.height, block.x : block.x + block.width]
         planes = {name: getattr(mosaic, name)[window] for name in ("rgb", "covered", "uncertainty", "last_seen")}
         canvas.copy_into(replace(mosaic, **planes), block)

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .cells import CELL, grey, ramp
+from .cells import grey, ramp
 from .composite import Composite
 
 _WILLING = 0.1  # a layer with less opacity than this has declined the tissue, and inherits none of it
@@ -13,7 +13,7 @@ _MOST_A_CELL = 4.0
 
 
 class Loss(NamedTuple):
-    """`changed` counts cells that would look different. `uncovered` is an area in working pixels."""
+    """Shares of the layer's frame: what would look different, and what would no longer be shown at all."""
 
     changed: float
     uncovered: float
@@ -24,13 +24,13 @@ def inherited_opacity(own: np.ndarray, retiring: np.ndarray) -> np.ndarray:
     return 1 - (1 - own) * (1 - retiring * ramp(own, 0, _WILLING))
 
 
-def loss_between(before: Composite, after: Composite, depth: np.ndarray) -> Loss:
-    """From the picture with a layer to that without it, over the layer's cells, which lie `depth` inside it."""
+def loss_between(before: Composite, after: Composite, depth: np.ndarray, cell: float) -> Loss:
+    """From the picture with a layer to that without it, over cells of this width that lie `depth` inside it."""
     colour = before.colour - after.colour
     change = grey(colour * colour) / np.float32(_PLAIN_COLOUR**2)
     change += np.nan_to_num(before.sample - after.sample) ** 2 / np.float32(_PLAIN_DETAIL**2)
     change += (np.maximum(before.trust - after.trust, 0) / np.float32(_PLAIN_DOUBT)) ** 2
     changed = np.minimum(change, _MOST_A_CELL)[(depth > 0) & (after.depth > 0)].sum()
     # Along its edge, by how far it stands out, so that strips thinner than a cell count too.
-    standing_out = np.clip(depth - after.depth, 0, CELL)[(depth > 0) & (depth <= CELL)].sum() * CELL
-    return Loss(float(changed), float(standing_out + ((depth > CELL) & (after.depth < 0)).sum() * CELL**2))
+    standing_out = np.clip(before.depth - after.depth, 0, cell)[(depth > 0) & (depth <= cell)].sum() / cell
+    return Loss(float(changed / depth.size), float((standing_out + ((depth > cell) & (after.depth < 0)).sum()) / depth.size))

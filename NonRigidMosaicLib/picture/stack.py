@@ -2,6 +2,7 @@
 
 from bisect import bisect_left
 from collections.abc import Iterable, Iterator
+from typing import NamedTuple
 
 import cv2
 import numpy as np
@@ -15,7 +16,7 @@ from ..imaging.view import View, look_at
 from ..settings import Settings
 from . import persistence
 from .brightness import match_brightness, without_clipping
-from .cells import carried, cell_centres, cell_shape, smooth, to_cells
+from .cells import CELL, carried, cell_centres, smooth, to_cells
 from .claims import decide, merit_of
 from .comparison import Comparison, compare
 from .composite import Composite, Sheet, composite, stack_planes, with_opacity
@@ -23,42 +24,51 @@ from .layers import Appearance, Claim, Layer
 from .retirement import inherited_opacity, loss_between
 
 _REVIEWS = 2  # after each new layer; more than one, so that the stack can shrink
-_CHANGED, _UNCOVERED = 0.006, 0.003  # the shares of a layer's view that its retirement may change and uncover
+_CHANGED, _UNCOVERED = 0.003, 0.003  # the shares of a layer's view that its retirement may change and uncover
 _USUAL_DEPTH = 14  # where more layers than this lie on one another, more may be lost to keep their number down
 _LIKE_SCALE = 2.0
+
+
+class Newcomer(NamedTuple):
+    """A live frame that is ready to be laid."""
+
+    layer: Layer
+    doubts: doubt.Doubts
+    unsteady: np.ndarray
 
 
 class Stack:
     def __init__(self, settings: Settings, resolution: Resolution, pattern: FixedPattern, lighting: Lighting) -> None:
         self._settings, self._resolution, self._pattern, self._lighting = settings, resolution, pattern, lighting
         self.layers: list[Layer] = []
-        self._dispute: persistence.Dispute | None = None
+        self._dispute: np.ndarray | None = None  # over the newest layer; see `persistence.carry_on`
         self._reviews_due = 0
         self._reviewed = -1  # the frame of the older layer whose turn it last was
 
-    def lay(self, layer: Layer, view: View, doubts: doubt.Doubts) -> None:
-        """Put a live frame on top."""
-        while self._reviews_due:
-            self.review()
-        grid = layer.mesh.grid
-        layer.appearance = Appearance.of(view, grid)
-        previous = self.layers[-1] if self.layers and overlap(self.layers[-1].mesh, layer.mesh) else None
-        unsteady = np.zeros(cell_shape(grid), np.float32)
-        if previous is not None:
-            moment_ago = self._compare(layer, composite([self._sheet(previous, layer.mesh)], layer.mesh), None)
+    def prepare(self, layer: Layer, view: View, doubts: doubt.Doubts) -> Newcomer:
+        """Doubt a live frame further where it does not look as the last layer did."""
+        layer.appearance, unsteady = Appearance.of(view, layer.mesh.grid), np.zeros(layer.depth.shape, np.float32)
+        if self.layers and overlap(self.layers[-1].mesh, layer.mesh):
+            moment_ago = self._compare(layer, composite(self._sheets(self.layers[-1:], layer.mesh), layer.mesh), None)
             layer.noise = moment_ago.noise
             if self._settings.cleaning.instruments:
                 unsteady = np.float32(persistence.UNSTEADY) * smooth(moment_ago.contradicts * moment_ago.reliable, 1)
                 total = doubts.total + cv2.resize(unsteady, doubts.visible.shape[::-1])
                 layer.source.doubt = doubt.encode(total, doubts.visible)
+        return Newcomer(layer, doubts, unsteady)
+
+    def lay(self, newcomer: Newcomer) -> None:
+        """Put it on top."""
+        while self._reviews_due:
+            self.review()
+        layer, doubts, unsteady = newcomer
         shown = composite(self._sheets(self.layers, layer.mesh), layer.mesh)
-        comparison = self._compare(layer, shown, layer.noise)
-        disputed = np.zeros_like(unsteady)
-        if previous is not None and self._dispute is not None and self._dispute.frame == previous.frame:
-            disputed = persistence.carry_on(self._dispute, layer.mesh.into(previous.mesh), layer.frame, comparison)
-        layer.excused = persistence.excuse(doubts, unsteady, disputed, comparison, shown, layer.frame, layer.mesh)
-        chosen = self._claim(layer, shown, comparison)
-        self._dispute = persistence.Dispute(layer.frame, disputed * (1 - chosen))
+        comparison, disputed = self._compare(layer, shown, layer.noise), np.zeros_like(unsteady)
+        if self._dispute is not None and overlap((previous := self.layers[-1]).mesh, layer.mesh):
+            into_previous, elapsed = layer.mesh.into(previous.mesh), layer.frame - previous.frame
+            disputed = persistence.carry_on(self._dispute, into_previous, elapsed, comparison)
+        layer.excused = persistence.excuse(layer, doubts, unsteady, disputed, comparison, shown)
+        self._dispute = disputed * (1 - self._claim(layer, shown, comparison))
         self.layers.append(layer)
         self._reviews_due = _REVIEWS
 
@@ -93,16 +103,16 @@ class Stack:
         into_layer = heir.mesh.into(layer.mesh)
         opacity = inherited_opacity(heir.claim.opacity, carried(layer.claim.opacity * (layer.depth > 0), into_layer))
         sheets = {other: self._sheet(other, layer.mesh) for other in reversed(near)}
-        before = composite(sheets.values(), layer.mesh)
+        depth = cv2.resize(layer.depth, None, fx=0.5, fy=0.5, interpolation=cv2.INTER_AREA)  # coarse cells will do
+        before = composite(sheets.values(), layer.mesh, depth.shape)
         del sheets[layer]
         sheets[heir] = sheets[heir]._replace(planes=with_opacity(sheets[heir].planes, opacity))
-        loss = loss_between(before, composite(sheets.values(), layer.mesh), layer.depth)
+        loss = loss_between(before, composite(sheets.values(), layer.mesh, depth.shape), depth, 2 * CELL)
 
         # What each of a long line of heirs uncovers must be added up, or a slow sweep would eat its own trail.
         uncovered = loss.uncovered and loss.uncovered + layer.overhang
         crowding = max(1.0, _depth_of(sheets.values(), layer.mesh) / _USUAL_DEPTH) ** 4
-        grid = layer.mesh.grid
-        if loss.changed > crowding * _CHANGED * layer.depth.size or uncovered > crowding * _UNCOVERED * grid.width * grid.height:
+        if loss.changed > crowding * _CHANGED or uncovered > crowding * _UNCOVERED:
             return False
         heir.claim, heir.planes = Claim.pack(heir.claim.log_gain, opacity, heir.claim.best), sheets[heir].planes
         heir.overhang = max(heir.overhang, uncovered)
@@ -163,4 +173,4 @@ def overlap(first: Mesh, second: Mesh) -> bool:
 def _depth_of(sheets: Iterable[Sheet], viewer: Mesh) -> float:
     """How many of those at about the viewer's scale lie over an average point of it."""
     alike = (sheet for sheet in sheets if 1 / _LIKE_SCALE < sheet.closer < _LIKE_SCALE)
-    return sum(float((viewer.grid.inset(sheet.into.points) > 0).mean()) for sheet in alike)
+    return float((viewer.grid.inset(np.array([sheet.into.points for sheet in alike])) > 0).sum() / viewer.points.size)
