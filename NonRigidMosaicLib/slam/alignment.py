@@ -26,7 +26,7 @@ _LINKED_MISS = 1.5
 # When nearly every patch agrees, the surface is smooth and a firm mesh averages out more noise. When many do not,
 # there are ridges, parallax or pulling, which only a supple mesh can follow.
 _FIRM = Stiffness(4.0, 0.01, 1e-3, shape_bending=0.5, shape_stretching=0.04), (2.5, 0.8)
-_SUPPLE = Stiffness(1.0, 0.005, 1e-3, shape_bending=0.08, shape_stretching=0.005), (4.0, 1.4)
+_SUPPLE = Stiffness(1.0, 0.005, 1e-3, shape_bending=0.08, shape_stretching=0.03), (4.0, 1.4)
 # With hardly an outlier, fewer patches and one round are enough, and the mesh can be held taut to its bearing.
 _EASY = replace(_FIRM[0], shape_stretching=0.6), (1.2,)
 _FIRM_SUPPORT, _EASY_SUPPORT = 0.6, 0.97

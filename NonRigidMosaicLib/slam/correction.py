@@ -76,24 +76,11 @@ def correct(atlas: Atlas, causes: list[Link]) -> Generator[None, None, Correctio
     # Links are proven already, so the tolerance is wide: a match that misses by far is the error to be mended.
     effort = Effort(atlas.grid.coarser, _TAUT if slipped else _STIFFNESS, (30.0,), 24, most_matches=90)
     moves = yield from adjust(meshes, free, links, effort, bearings)
-    return Correction(moves, bearings) if _are_believable(moves) else None
-
-
-def tighten(atlas: Atlas, key: KeyFrame) -> Generator[None, None, Correction | None]:
-    """Draw the key frames around this one taut to their bearings, as far as their links allow."""
-    free = _reach_from(list(key.links.values()), MOST_KEYS)
-    graph = Graph(free, [])
-    meshes, bearings = {key: key.mesh for key in graph.keys}, settle_bearings(graph)
-    effort = Effort(atlas.grid.coarser, _TAUT, (30.0, 6.0), 30, most_matches=90)
-    moves = yield from adjust(meshes, free, graph.links, effort, bearings)
-    return Correction(moves, bearings) if _are_believable(moves) else None
-
-
-def _are_believable(moves: Moves) -> bool:
-    return all(
+    believable = all(
         is_sound(mesh) and 1 / _MOST_RESCALING < mesh.scale / key.mesh.scale < _MOST_RESCALING
         for key, mesh in moves.items()
     )
+    return Correction(moves, bearings) if believable else None
 
 
 def _have_slipped(latest: list[KeyFrame], causes: list[Link]) -> bool:

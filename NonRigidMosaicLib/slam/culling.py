@@ -10,7 +10,8 @@ from .alignment import LEAST_SHARED
 from .atlas import Atlas
 from .key_frames import CONSISTENT_GAP, KeyFrame, Link, connect, disconnect
 
-_MOST_RIVALS = 36  # key frames that show much the same as one
+_FEW_KEYS = 80  # cost little, and refining mends a frame best where its own key frames remain
+_MOST_RIVALS = 32  # key frames that show much the same as one
 _RIVAL_OVERLAP, _RIVAL_ZOOM = 0.45, 1.7
 _NEWEST = 4  # are still being placed against
 _FARTHEST_HEIR = 90.0  # working pixels
@@ -25,6 +26,8 @@ def choose_redundant(atlas: Atlas, busy: Collection[KeyFrame]) -> tuple[KeyFrame
 
     Views thin out with age, but the oldest stays: it holds the map against drift, and closes the longest loops.
     """
+    if len(atlas.keys) <= _FEW_KEYS:
+        return None
     newest = atlas.keys[-1]
     others = atlas.around(newest.mesh)
     overlap = atlas.compare(newest.mesh, others)[1].mean(axis=1)

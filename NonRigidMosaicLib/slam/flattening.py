@@ -1,10 +1,7 @@
-"""Keeping the live map's scale from drifting. It has two causes, and each has its remedy.
+"""Keeping the live map from fanning out under an oblique scope.
 
-Under an oblique scope, each step toward the near side magnifies the tissue, and the map fans out. Cameras are then
-fitted to the key frames, and if their tilt explains the drift the map is laid out again.
-
-Where an organ is pulled to and fro, meshes squeeze what it uncovers but cannot fold what it covers, and the map
-shrinks. Bearings do not, so the meshes are drawn back to them.
+Each step toward the near side magnifies the tissue, which meshes take for a change of scale. Once the scale has
+drifted, cameras are fitted to the key frames, and if their tilt explains the drift the map is laid out again.
 """
 
 from collections.abc import Generator
@@ -13,16 +10,14 @@ import numpy as np
 
 from ..geometry.folds import is_sound
 from ..geometry.stiffness import Stiffness
-from ..geometry.tilt import turn_at
 from .adjustment import Effort, adjust
 from .atlas import Atlas, patch_of
 from .camera_plane import fit_cameras, upright
-from .correction import MOST_KEYS, Correction, tighten
+from .correction import MOST_KEYS, Correction
 from .key_frames import KeyFrame, links_of
 
 _DRIFT = np.log(1.25)  # of the scale since the last look, before the next
 _EXPLAINED = np.log(1.2)  # less is not worth moving the whole map
-_SLACK = np.log(1.07)
 _KEYS_BETWEEN = 6
 _LEAST_TRAVEL = 0.5  # of a view's diagonal; under a scope that stays put, moving tissue would pass for tilt
 _MOST_MISFIT = 8.0  # working pixels; tissue that the cameras miss by more is no plane
@@ -32,24 +27,14 @@ _STIFFNESS = Stiffness(3.0, 0.01, 1e-3)
 class Flattener:
     def __init__(self, atlas: Atlas) -> None:
         self._atlas = atlas
-        # The newest key frame's number when each remedy was last tried, with its scale and its slack after that.
-        self._looked_at, self._tightened_at = (0, 1.0), (0, 0.0)
+        self._looked_at = 0, 1.0  # the newest key frame's number and scale at the time
 
-    def mend(self) -> Generator[None, None, Correction | None]:
-        """Whichever remedy is due, if any."""
-        newest = self._atlas.keys[-1]
-        (looked, scale), (tightened, slack) = self._looked_at, self._tightened_at
-        is_due = newest.number >= looked + _KEYS_BETWEEN and abs(np.log(newest.mesh.scale / scale)) > _DRIFT
-        if is_due and (correction := (yield from self._flatten())):
-            return correction
-        if newest.links and newest.number >= tightened + _KEYS_BETWEEN and _slack(newest) > slack + _SLACK:
-            correction = yield from tighten(self._atlas, newest)
-            self._tightened_at = newest.number, max(0.0, _slack(newest, correction))
-            return correction
-        self._tightened_at = tightened, max(0.0, min(slack, _slack(newest)))
-        return None
+    @property
+    def is_due(self) -> bool:
+        (number, scale), newest = self._looked_at, self._atlas.keys[-1]
+        return newest.number >= number + _KEYS_BETWEEN and abs(np.log(newest.mesh.scale / scale)) > _DRIFT
 
-    def _flatten(self) -> Generator[None, None, Correction | None]:
+    def flatten(self) -> Generator[None, None, Correction | None]:
         newest = self._atlas.keys[-1]
         self._looked_at = newest.number, newest.mesh.scale
         keys = self._atlas.patches()[patch_of(newest.mesh.centre)]
@@ -67,13 +52,6 @@ class Flattener:
         moves = upright(moves)
         self._looked_at = newest.number, moves[newest].scale
         return Correction(moves, tilts={key: camera.tilt for key, camera in cameras.items()})
-
-
-def _slack(key: KeyFrame, correction: Correction | None = None) -> float:
-    """The log of how much smaller its mesh is than its bearing says."""
-    if correction is None or correction.bearings is None:
-        return float(np.log(abs(key.bearing / turn_at(key.mesh, key.tilt))))
-    return float(np.log(abs(correction.bearings[key] / turn_at(correction.moves[key], key.tilt))))
 
 
 def _has_travelled(keys: list[KeyFrame]) -> bool:

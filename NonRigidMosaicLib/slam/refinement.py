@@ -24,7 +24,6 @@ from .wide_search import loose_blocks, search_widely
 _STIFFNESS = Stiffness(1.5, 0.01, 1e-3)
 _MOST_PARTNERS = 10
 _KEYS_A_STEP = 16
-_LAST = (12.0, 2.0, 0.8)
 _MOST_MATCHES = 600_000  # beyond this they are thinned, to bound memory
 _LEAST_MATCHES_A_LINK = 80
 _LEVELS = (2, 1, 0)
@@ -42,7 +41,7 @@ def refine_patch(atlas: Atlas, keys: list[KeyFrame], lighting: Lighting) -> Iter
     flat = {key: camera.mesh for key, camera in cameras.items()}
     yield from at(0.45, _settle(atlas, keys, flat, (40.0, 6.0, 1.5), 25))
     yield from within(0.55, 0.9, _relink(atlas, keys, widely=True))
-    yield from at(0.9, _settle(atlas, keys, {key: key.mesh for key in keys}, _LAST, 20))
+    yield from at(0.9, _settle(atlas, keys, {key: key.mesh for key in keys}, (12.0, 2.0, 0.8), 20))
     atlas.move(upright({key: key.mesh for key in keys}))
     for key, camera in cameras.items():
         key.take_tilt(camera.tilt)
@@ -80,7 +79,9 @@ def _match_overlaps(atlas: Atlas, key: KeyFrame, widely: bool) -> dict[KeyFrame,
         if widely:
             held = found[other].here if other in found else np.empty(0, complex)
             loose.append((other, guess, loose_blocks(guess, held)))
-    for other, guess, blocks in sorted(loose, key=lambda entry: -len(entry[2]))[:_WIDE_SEARCHES]:
+    # The more of an overlap is loose, the likelier it is to be misplaced and not merely changed.
+    loose.sort(key=lambda entry: -len(entry[2]) / (len(found.get(entry[0], ())) + _LEAST_MATCHES_A_LINK))
+    for other, guess, blocks in [entry for entry in loose if len(entry[2])][:_WIDE_SEARCHES]:
         if (matches := search_widely(matcher, other.detail, guess, blocks)) is not None:
             found[other] = found[other] + matches if other in found else matches
     return found
@@ -89,7 +90,8 @@ def _match_overlaps(atlas: Atlas, key: KeyFrame, widely: bool) -> dict[KeyFrame,
 def _partners(atlas: Atlas, key: KeyFrame) -> list[KeyFrame]:
     """Earlier key frames that overlap this one, spread evenly over time."""
     others = [other for other in atlas.around(key.mesh) if other.number < key.number]
-    overlap = atlas.compare(key.mesh, others)[1].mean(axis=1)
+    closeness = np.array([max(key.mesh.scale / other.mesh.scale, 1) for other in others])
+    overlap = atlas.compare(key.mesh, others)[1].mean(axis=1) * closeness**2  # of the closer view
     others = [other for other, share in zip(others, overlap, strict=True) if share > _LEAST_OVERLAP]
     return [others[i] for i in np.linspace(len(others) - 1, 0, min(len(others), _MOST_PARTNERS)).round().astype(int)]
 

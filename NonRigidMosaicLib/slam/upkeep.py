@@ -82,8 +82,8 @@ class Upkeep:
         yield from self._correct()
         if self._has_grown:
             self._has_grown = False
-            known = self._atlas.next_number
-            if self._settings.correct_map and (correction := (yield from self.flattener.mend())):
+            known, is_due = self._atlas.next_number, self._settings.correct_map and self.flattener.is_due
+            if is_due and (correction := (yield from self.flattener.flatten())):
                 self._apply(correction, known, is_large=True)
             yield from self._cull()
 

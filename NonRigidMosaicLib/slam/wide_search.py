@@ -19,10 +19,10 @@ _BLOCK, _STRIDE, _REACH = 24, 12, 26
 _HELD_WITHIN = 22.0  # working pixels from a match
 _LEAST_SHOWN = 0.7
 _LEAST_CORRELATION = 0.5
-_LEAST_BLOCKS = 3
-_LIKE_SHIFT, _PER_DISTANCE = 4.0, 0.15  # neighbours' shifts may differ by this many working pixels, and this strain
+_LEAST_BLOCKS, _MOST_ORGANS = 3, 3
+_LIKE_SHIFT, _PER_DISTANCE = 4.0, 0.08  # neighbours' shifts may differ by this many working pixels, and this strain
 _STIFFNESS = Stiffness(10.0, 0.012, 1e-5)
-_PROOF = 12, 0.4  # patches that agree, and their share of those tried
+_PROOF = 8, 0.3  # patches that agree, and their share of those tried
 
 
 def loose_blocks(guess: Mesh, held: np.ndarray) -> np.ndarray:
@@ -40,15 +40,22 @@ def search_widely(matcher: PatchMatcher, other: Detail, guess: Mesh, centres: np
         return None
     here, shifts = _best_shifts(matcher.detail.levels[1], _as_seen(other, guess, matcher.detail.levels[1].shape), centres)
     alike = np.abs(shifts[:, None] - shifts) < _LIKE_SHIFT + _PER_DISTANCE * np.abs(here[:, None] - here)
-    if not len(here) or (group := alike[alike.sum(axis=1).argmax()]).sum() < _LEAST_BLOCKS:
-        return None
-    here, shifts = here[group], shifts[group]
+    found = None
+    for _ in range(_MOST_ORGANS if len(here) else 0):  # each may have slid its own way
+        if (group := alike[alike.sum(axis=1).argmax()].copy()).sum() < _LEAST_BLOCKS:
+            break
+        alike[group] = alike[:, group] = False
+        if (matches := _prove(matcher, other, guess, here[group], shifts[group])) is not None:
+            found = matches if found is None else found + matches
+    return found
+
+
+def _prove(matcher: PatchMatcher, other: Detail, guess: Mesh, here: np.ndarray, shifts: np.ndarray) -> Matches | None:
+    def is_near(points: np.ndarray) -> np.ndarray:
+        return np.abs(points[:, None] - here).min(axis=1) < _ZOOM * _BLOCK * 0.55
+
     start = Mesh.identity(guess.grid.coarser, complex(shifts.mean()))
     shifted, _ = fit_mesh(start, here, here + shifts, np.tile([1.0, 0.0, 1.0], (len(here), 1)), _STIFFNESS, (8.0,))
-
-    def is_near(points: np.ndarray) -> np.ndarray:
-        return np.abs(points[:, None] - here).min(axis=1) < _ZOOM * _BLOCK * 0.7
-
     proof = register(matcher, other, shifted.on(guess.grid).then(guess), (1, 0), is_near)
     return proof.evidence if proof.agreeing.sum() >= max(_PROOF[0], _PROOF[1] * len(proof.matches)) else None
 
