@@ -59,7 +59,10 @@ def lay_out(
     pixels = mesh.inverse(raster.to_working(corners[:, None, None] + within))
     rgb = _reduced(rgb, mesh.scale * raster.zoom)
     height, width, _ = rgb.shape
-    x, y = (pixels.real + 0.5) * (width / mesh.grid.width) - 0.5, (pixels.imag + 0.5) * (height / mesh.grid.height) - 0.5
+    x, y = (
+        (pixels.real + 0.5) * (width / mesh.grid.width) - 0.5,
+        (pixels.imag + 0.5) * (height / mesh.grid.height) - 0.5,
+    )
     coarse = np.stack([x, y, mesh.grid.sample(sigma, pixels) * resolution.factors[0]], axis=1, dtype=np.float32)
     return _trimmed(Stroke(rgb, addresses, _refine(coarse, warp_step // step, fields, width, height)))
 

@@ -56,7 +56,9 @@ def match_features(source: Features, target: Features) -> tuple[np.ndarray, np.n
     return _mutual_best(measure(source.descriptors, target.descriptors))
 
 
-def _orb(picture: np.ndarray, usable: np.ndarray, most: int = _MOST_FEATURES, levels: int = 3) -> tuple[np.ndarray, np.ndarray]:
+def _orb(
+    picture: np.ndarray, usable: np.ndarray, most: int = _MOST_FEATURES, levels: int = 3
+) -> tuple[np.ndarray, np.ndarray]:
     detector = cv2.ORB.create(most, 1.35, levels, _BORDER, scoreType=cv2.ORB_FAST_SCORE, fastThreshold=28)
     sides = (_BORDER - 4,) * 4
     padded = cv2.copyMakeBorder(picture, *sides, cv2.BORDER_CONSTANT, value=128)

@@ -43,7 +43,9 @@ def draw_overview(scan: Mosaicker, mosaic: Mosaic) -> np.ndarray:
     panels = [
         _panel(picture, "Mosaic and the scope's path"),
         _heat_panel(sigma, covered, uncertainty_colours(), "Uncertainty, in mosaic pixels"),
-        _heat_panel(ages[last_seen], covered, _colours(cv2.COLORMAP_PLASMA)[::-1], f"Last seen, in {unit} before the end"),
+        _heat_panel(
+            ages[last_seen], covered, _colours(cv2.COLORMAP_PLASMA)[::-1], f"Last seen, in {unit} before the end"
+        ),
     ]
     return cv2.copyMakeBorder(np.hstack(panels), 0, 0, _MARGIN, 0, cv2.BORDER_CONSTANT, value=_PAPER)
 

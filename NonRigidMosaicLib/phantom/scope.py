@@ -119,7 +119,10 @@ class Phantom:
         right /= np.linalg.norm(right)
         directions = forward + rays.real[..., None] * right + rays.imag[..., None] * np.cross(forward, right)
         descent = np.maximum(directions[..., 2], 0.1)
-        slopes, height = (directions[..., 0] + 1j * directions[..., 1]) / descent, forward[2] * _FOCAL / self.zoom(index)
+        slopes, height = (
+            (directions[..., 0] + 1j * directions[..., 1]) / descent,
+            forward[2] * _FOCAL / self.zoom(index),
+        )
         return aim + height * (slopes - complex(*forward[:2]) / forward[2]), slopes, forward[2] / descent
 
     def _trace(self, index: int, pixels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

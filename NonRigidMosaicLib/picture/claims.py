@@ -73,7 +73,9 @@ def _seam_cost(comparison: Comparison, shown: Composite) -> np.ndarray:
     """High where the views differ, and along structure, where a small misfit would show."""
     brightness = grey(shown.colour)
     slope = cv2.magnitude(*(cv2.Sobel(brightness, cv2.CV_32F, *order, scale=1 / 8) for order in ((1, 0), (0, 1))))
-    cost = np.float32(_PER_RESIDUAL) * np.minimum(comparison.residual, 0.4) + np.float32(_PER_MISFIT) * comparison.differs
+    cost = (
+        np.float32(_PER_RESIDUAL) * np.minimum(comparison.residual, 0.4) + np.float32(_PER_MISFIT) * comparison.differs
+    )
     return np.float32(_SEAM_COST) + cost + np.float32(_PER_EDGE) * np.minimum(slope, 0.2) * comparison.reliable
 
 

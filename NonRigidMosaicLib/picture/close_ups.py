@@ -27,7 +27,9 @@ def closest_view(painter: Painter, mosaic: Mosaic) -> CloseUp:
     # A frame that is no longer kept was replaced by the next that is.
     owners = np.searchsorted([layer.frame for layer in layers], frames[frames >= 0]).clip(max=len(layers) - 1)
     scales = np.array([layer.mesh.scale for layer in layers])
-    shown = np.bincount(owners, minlength=len(layers)) * (_STRIDE / scales) ** 2 / (resolution.width * resolution.height)
+    shown = (
+        np.bincount(owners, minlength=len(layers)) * (_STRIDE / scales) ** 2 / (resolution.width * resolution.height)
+    )
     by_scale = np.argsort(scales, kind="stable")
     closest = by_scale[: np.searchsorted(np.cumsum(shown[by_scale]), _LEAST_SHOWN) + 1]
     mesh = layers[closest[shown[closest].argmax()]].mesh

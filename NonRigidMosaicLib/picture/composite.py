@@ -149,7 +149,10 @@ def _add_beneath(
             if through[row, column] < _HIDDEN and depth[row, column] > _WELL_INSIDE:
                 continue
             any_open, first, second = True, line[befores[column]], line[befores[column] + 1]
-            x, y = first.real + beyonds[column] * (second - first).real, first.imag + beyonds[column] * (second - first).imag
+            x, y = (
+                first.real + beyonds[column] * (second - first).real,
+                first.imag + beyonds[column] * (second - first).imag,
+            )
             inset = min(min(x + 0.5, width - 0.5 - x), min(y + 0.5, height - 0.5 - y))
             if not inset * depth_scale > _FAR_OUTSIDE:
                 continue
@@ -160,7 +163,10 @@ def _add_beneath(
             d = np.float32((u - left) * (v - top))
             b, c = np.float32(u - left) - d, np.float32(v - top) - d
             a = np.float32(1) - b - c - d
-            upper, lower = np.uint64((top * own_columns + left) * _PLANES), np.uint64(((top + 1) * own_columns + left) * _PLANES)
+            upper, lower = (
+                np.uint64((top * own_columns + left) * _PLANES),
+                np.uint64(((top + 1) * own_columns + left) * _PLANES),
+            )
             out, right, last = np.uint64((row * columns + column) * _PLANES), np.uint64(_PLANES), np.uint64(_DEPTH)
             inside = a * source[upper + last] + b * source[upper + right + last]
             inside = min(inside + c * source[lower + last] + d * source[lower + right + last], inset)

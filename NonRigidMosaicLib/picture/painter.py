@@ -158,7 +158,9 @@ class Painter:
         view, mesh, is_kept = placed.view, placed.fix.mesh, self.is_layered or placed.key is not None
         doubts = find_doubts(view, self._cleaning)
         source = SourceImage(view.rgb.copy() if is_kept else view.rgb, encode(doubts.total, doubts.visible))
-        layer = Layer(placed.index, mesh, placed.fix.sigma / mesh.scale, source, placed.exposure, view.detail.contrast[0])
+        layer = Layer(
+            placed.index, mesh, placed.fix.sigma / mesh.scale, source, placed.exposure, view.detail.contrast[0]
+        )
         if self.is_layered:
             self._prepared = self.stack.prepare(layer, view, doubts)
             return

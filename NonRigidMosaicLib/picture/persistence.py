@@ -25,9 +25,15 @@ def excuse(
     layer: Layer, doubts: Doubts, unsteady: np.ndarray, disputed: np.ndarray, comparison: Comparison, shown: Composite
 ) -> np.ndarray:
     """How much of its doubt each cell is spared. Instruments never are, nor smoke with the same tissue behind it."""
-    pale, shine, instrument = (to_cells(each, layer.mesh.grid) for each in (doubts.pale, doubts.shine, doubts.instrument))
+    pale, shine, instrument = (
+        to_cells(each, layer.mesh.grid) for each in (doubts.pale, doubts.shine, doubts.instrument)
+    )
     persists = ramp(disputed, *_PATIENCE)
-    excused = persists * (np.maximum(pale - shine, 0) + unsteady + np.float32(VEIL) * comparison.veiled * comparison.unrelated)
-    amid_change = ramp(smooth(comparison.contradicts * comparison.reliable, 4) / (smooth(comparison.reliable, 4) + 0.05), 0.4, 0.7)
+    excused = persists * (
+        np.maximum(pale - shine, 0) + unsteady + np.float32(VEIL) * comparison.veiled * comparison.unrelated
+    )
+    amid_change = ramp(
+        smooth(comparison.contradicts * comparison.reliable, 4) / (smooth(comparison.reliable, 4) + 0.05), 0.4, 0.7
+    )
     excused += amid_change * ramp(layer.frame - shown.frame, *_STALE) * shine
     return np.rint(excused * (instrument < 1)).astype(np.uint8)

@@ -33,4 +33,6 @@ def loss_between(before: Composite, after: Composite, depth: np.ndarray, cell: f
     changed = np.minimum(change, _MOST_A_CELL)[(depth > 0) & (after.depth > 0)].sum()
     # Along its edge, by how far it stands out, so that strips thinner than a cell count too.
     standing_out = np.clip(before.depth - after.depth, 0, cell)[(depth > 0) & (depth <= cell)].sum() / cell
-    return Loss(float(changed / depth.size), float((standing_out + ((depth > cell) & (after.depth < 0)).sum()) / depth.size))
+    return Loss(
+        float(changed / depth.size), float((standing_out + ((depth > cell) & (after.depth < 0)).sum()) / depth.size)
+    )

@@ -67,7 +67,9 @@ def adjust(
     def resistance(change: np.ndarray) -> np.ndarray:
         return _each_block(prior.total.indptr, prior.total.indices, prior.total.data, change)
 
-    pull = np.concatenate([shape_pull(prior, meshes[key].on(grid), (bearings or {}).get(key), key.tilt) for key in free])
+    pull = np.concatenate(
+        [shape_pull(prior, meshes[key].on(grid), (bearings or {}).get(key), key.tilt) for key in free]
+    )
     change, factor, work = np.zeros(size), np.empty((size, prior.band.shape[1])), 0
     for tolerance in effort.tolerances:
         remaining = wanted - predict(change)

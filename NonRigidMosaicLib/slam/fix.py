@@ -63,4 +63,3 @@ class Placed:
     @property
     def can_be_kept(self) -> bool:
         return self.clear and self.key is None
-

@@ -72,7 +72,15 @@ class Mapper:
     @property
     def state(self) -> list[object]:
         """Every object that refining changes."""
-        parts = self.atlas, self.trajectory, self.lighting, self.places, self.upkeep, self.upkeep.flattener, self._policy
+        parts = (
+            self.atlas,
+            self.trajectory,
+            self.lighting,
+            self.places,
+            self.upkeep,
+            self.upkeep.flattener,
+            self._policy,
+        )
         return [self, *parts, *self.atlas.keys, *filter(None, [self.last])]
 
     def _cull(self) -> Iterator[None]:

@@ -118,7 +118,7 @@ class Places:
     def _link(key: KeyFrame, other: KeyFrame, proof: Registration | None) -> Link | None:
         if proof is None or other.retired:
             return None
-        if (other in key.links and proof.agreeing.sum() < len(key.links[other].matches)):
+        if other in key.links and proof.agreeing.sum() < len(key.links[other].matches):
             return None
         return connect(key, other, proof.matches[proof.agreeing])
 

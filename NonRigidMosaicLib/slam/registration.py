@@ -51,7 +51,13 @@ def agreement(matches: Matches, miss: np.ndarray, level: int) -> np.ndarray:
     return matches.found & (matches.correlation > _GOOD_CORRELATION) & (miss < 1.0 + 0.5 * level)
 
 
-def register(matcher: PatchMatcher, other: Detail, guess: Mesh, levels: tuple[int, ...], where: Callable[[np.ndarray], np.ndarray] | None = None) -> Registration:
+def register(
+    matcher: PatchMatcher,
+    other: Detail,
+    guess: Mesh,
+    levels: tuple[int, ...],
+    where: Callable[[np.ndarray], np.ndarray] | None = None,
+) -> Registration:
     result: Registration | None = None
     for level in levels:
         matches = matcher.match(other, guess, level, _STRIDES[level], where)

@@ -25,7 +25,14 @@ class Upkeep:
     `cull` gives the steps that retire a key frame. They take turns with corrections, which cannot lose one midway.
     """
 
-    def __init__(self, settings: Loops, atlas: Atlas, places: Places, on_move: Callable[[Moves], None], cull: Callable[[], Iterator[None]]) -> None:
+    def __init__(
+        self,
+        settings: Loops,
+        atlas: Atlas,
+        places: Places,
+        on_move: Callable[[Moves], None],
+        cull: Callable[[], Iterator[None]],
+    ) -> None:
         self._settings, self._atlas, self._places, self._on_move = settings, atlas, places, on_move
         self.unlinked: deque[KeyFrame] = deque()
         self._linking: Iterator[None] | None = None

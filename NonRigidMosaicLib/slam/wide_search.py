@@ -38,7 +38,9 @@ def search_widely(matcher: PatchMatcher, other: Detail, guess: Mesh, centres: np
     """Proven matches around some of these blocks. `guess` leads from the matcher's frame into the other."""
     if len(centres) < _LEAST_BLOCKS:
         return None
-    here, shifts = _best_shifts(matcher.detail.levels[1], _as_seen(other, guess, matcher.detail.levels[1].shape), centres)
+    here, shifts = _best_shifts(
+        matcher.detail.levels[1], _as_seen(other, guess, matcher.detail.levels[1].shape), centres
+    )
     alike = np.abs(shifts[:, None] - shifts) < _LIKE_SHIFT + _PER_DISTANCE * np.abs(here[:, None] - here)
     found = None
     for _ in range(_MOST_ORGANS if len(here) else 0):  # each may have slid its own way
@@ -65,7 +67,9 @@ def _as_seen(other: Detail, guess: Mesh, shape: tuple[int, ...]) -> np.ndarray:
     level = int(np.clip(round(np.log2(_ZOOM * guess.zoom_within)), 0, LEVELS - 1))
     ys, xs = (np.arange(-_REACH, side + _REACH, dtype=float) for side in shape)
     at = guess(_ZOOM * lattice(xs, ys)) / 2**level
-    return cv2.remap(_values(other.levels[level]), at.real.astype(np.float32), at.imag.astype(np.float32), cv2.INTER_LINEAR)
+    return cv2.remap(
+        _values(other.levels[level]), at.real.astype(np.float32), at.imag.astype(np.float32), cv2.INTER_LINEAR
+    )
 
 
 def _best_shifts(own: np.ndarray, other: np.ndarray, centres: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -1,23 +1,31 @@
+from dataclasses import replace
+
 import numpy as np
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.ndimage import map_coordinates
 
 from NonRigidMosaicLib.canvas.backends import trial_stroke
-from NonRigidMosaicLib.canvas.canvas import Canvas
+from NonRigidMosaicLib.canvas.canvas import Canvas, blank_mosaic
 from NonRigidMosaicLib.canvas.cpu import CpuBackend
 from NonRigidMosaicLib.canvas.multiband import MultibandBackend
-from NonRigidMosaicLib.canvas.tiles import TILE, WEIGHT, Stroke, Tile, X, Y
+from NonRigidMosaicLib.canvas.tiles import OPACITY, PLANES, TILE, WEIGHT, Stroke, Tile, X, Y
 
 
 def flat_stroke(rgb, addresses=((0, 0),), weight=1.0, shift=0.0, sharp=False):
-    lattices = np.ones((len(addresses), 5, 2, 2), np.float32)
+    lattices = np.ones((len(addresses), PLANES, 2, 2), np.float32)
     for lattice, (column, row) in zip(lattices, addresses, strict=True):
         lattice[[Y, X]] = (
             np.indices((2, 2)) + np.array([row, column - min(addresses)[0]])[:, None, None]
         ) * TILE + shift
     lattices[:, WEIGHT] = weight
-    return Stroke(rgb, list(addresses), lattices, sharp)
+    return Stroke(rgb, list(addresses), lattices, sharp=sharp)
+
+
+def assembled(canvas):
+    box = canvas.extent(canvas.tiles)
+    canvas.copy_into(mosaic := blank_mosaic(box), box)
+    return mosaic
 
 
 def grey(level, width=TILE):
@@ -31,13 +39,13 @@ def test_the_kernel_is_a_weighted_mean_of_bilinear_samples(seed):
     colour, total, sigma = np.zeros((3, TILE, TILE)), np.zeros((TILE, TILE)), np.zeros((TILE, TILE))
     for stroke in strokes:
         CpuBackend().paint(stroke, [tile])
-        x, y, spread, gain, weight = (
+        x, y, spread, *gain, weight, _ = (
             map_coordinates(plane, np.indices((TILE, TILE)) / 8, order=1) for plane in stroke.lattices[0]
         )
         weight = weight * ((x > -0.5) & (x < 119.5) & (y > -0.5) & (y < 109.5))
         samples = [map_coordinates(stroke.rgb[..., k].astype(float), [y, x], order=1, mode="nearest") for k in range(3)]
         colour, total, sigma = (
-            colour + weight * np.minimum(gain * samples, 255),
+            colour + weight * np.minimum(np.multiply(gain, samples), 255),
             total + weight,
             sigma + weight * spread,
         )
@@ -52,6 +60,17 @@ def test_the_running_average_is_capped_at_thirty_frames():
         CpuBackend().paint(flat_stroke(grey(level)), [tile])
     np.testing.assert_allclose(tile.weight, 30)
     np.testing.assert_allclose(tile.colour / 256, (30 * 100 + 224) / 31, atol=0.01)
+
+
+def test_a_stroke_laid_over_hides_its_share_and_fills_what_is_blank():
+    tile = Tile.empty()
+    for frame, (level, width, opacity) in enumerate([(100, 64, 0.0), (200, 96, 0.25), (0, 32, 0.0)]):
+        stroke = replace(flat_stroke(grey(level, width)), frame=frame, over=True)
+        stroke.lattices[:, OPACITY] = opacity
+        CpuBackend().paint(stroke, [tile])
+    columns = [10, 50, 80, 110]
+    assert (tile.colour[0, 5, columns] / 256).tolist() == [125, 125, 200, 0]
+    assert tile.last_seen[5, columns].tolist() == [1, 1, 1, -1]
 
 
 def test_cubic_sampling_keeps_more_of_a_fine_wave():
@@ -69,10 +88,10 @@ def test_cubic_sampling_keeps_more_of_a_fine_wave():
 def test_the_canvas_grows_to_the_left_and_stops_at_its_cap():
     canvas = Canvas(CpuBackend(), memory_limit_mb=1)
     assert canvas.paint(flat_stroke(grey(50, 2 * TILE), [(-7, 0), (-6, 0)]))
-    mosaic = canvas.assemble(canvas.tiles)
+    mosaic = assembled(canvas)
     assert (mosaic.origin, mosaic.rgb.shape) == ((-7 * TILE, 0), (TILE, 2 * TILE, 3))
     assert not canvas.paint(flat_stroke(grey(50, 9 * TILE), [(column, 0) for column in range(9)]))
-    assert len(canvas.tiles) == 4
+    assert len(canvas.tiles) == 3
 
 
 def test_multiband_blending_smooths_a_step_but_does_not_mix_detail():
@@ -82,7 +101,7 @@ def test_multiband_blending_smooths_a_step_but_does_not_mix_detail():
     second = flat_stroke((grey(160, 2 * TILE) + noise[1]).astype(np.uint8), addresses)
     second.lattices[:, WEIGHT] = np.array([0.5, 2.0])[:, None, None]
     canvas.paint(second)
-    red = canvas.assemble(addresses).rgb[..., 0].astype(float)
+    red = assembled(canvas).rgb[..., 0].astype(float)
     assert abs(np.diff(red.mean(axis=0))).max() < 10
     for column, winner in ((TILE - 6, 0), (TILE + 6, 1)):
         assert np.corrcoef(red[:, column], noise[winner, :, column, 0])[0, 1] > 0.95

@@ -76,9 +76,9 @@ def test_a_scan_of_format_version_1_opens_whole_and_resumes():
 
 def test_a_newer_scan_is_refused_with_advice(tmp_path):
     contents = entries()
-    contents["scan.json"] = json.dumps(json.loads(contents["scan.json"]) | {"version": 2})
+    contents["scan.json"] = json.dumps(json.loads(contents["scan.json"]) | {"version": 3})
     (tmp_path / "new").write_bytes(zipped(contents).getvalue())
-    with pytest.raises(InputError, match=r"new: .*format version 2.*upgrade"):
+    with pytest.raises(InputError, match=r"new: .*format version 3.*upgrade"):
         Mosaicker.load(tmp_path / "new")
 
 

@@ -14,8 +14,8 @@ from Testing.support.system import ROOT, need, run_python
 
 PACKAGE = ROOT / "NonRigidMosaicLib"
 # Each may import those before it.
-LAYERS = """errors results settings compute geometry imaging phantom canvas slam painter engine mosaicker warm_up
-    io scene gui cli __main__"""
+LAYERS = """errors results settings compute steps undo geometry imaging phantom canvas slam picture engine mosaicker
+    warm_up io scene gui cli __main__"""
 
 
 def shipped_files():

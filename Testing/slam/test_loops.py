@@ -70,12 +70,22 @@ def test_each_lane_is_held_to_the_one_before_while_scanning():
         assert np.median(transfer_errors(scan, raster, first, second)) < 0.5
 
 
-def test_a_small_correction_leaves_no_hole_while_its_repaint_is_owed():
-    engine = scanned(frames_of(SWEEP)[:20])._engine
-    tiles, before = set(engine.painter.canvas.tiles), {key: key.mesh for key in engine.mapper.atlas.keys}
-    engine.mapper.atlas.move({key: Mesh(mesh.grid, mesh.points + 2) for key, mesh in before.items()})
+@pytest.mark.parametrize("shift", [2, 30])
+def test_a_correction_leaves_no_hole_while_it_is_repainted(shift):
+    scan = scanned(frames_of(SWEEP)[:20])
+    shown, engine = scan.mosaic(), scan._engine
+    before = {key: key.mesh for key in engine.mapper.atlas.keys}
+    engine.mapper.atlas.move({key: Mesh(mesh.grid, mesh.points + shift) for key, mesh in before.items()})
     engine.painter.note_moves(before)
-    assert (set(engine.painter.canvas.tiles), set(engine.painter.owed)) == (tiles, set(before))
+    while True:
+        engine.painter.step()
+        assert (
+            sum((tile.weight > 0).sum() for tile in engine.painter.canvas.tiles.values()) > 0.99 * shown.covered.sum()
+        )
+        if not engine.painter.is_behind:
+            break
+    assert abs(scan.mosaic().origin[0] - shown.origin[0] - shift) <= 1
+    assert likeness(seen_from(scan, 10, SWEEP.size), replace(SWEEP, glare=False).frame(10)) > 0.9
 
 
 def test_a_level_sweep_is_not_squeezed_along_its_way():

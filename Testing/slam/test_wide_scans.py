@@ -27,12 +27,12 @@ def test_the_live_map_keeps_its_shape_from_lane_to_lane(saved):
 
 def test_a_slip_is_mended_in_the_latest_key_frames_alone(saved):
     mapper = Mosaicker.load(saved)._engine.mapper
-    mapper.upkeep.finish()
+    list(mapper.upkeep.finish())
     keys = mapper.atlas.keys
     before = {key: key.mesh for key in keys}
     mapper.atlas.move({key: Mesh(key.mesh.grid, key.mesh.points + 12) for key in keys[-2:]})
     mapper.upkeep.strained = [link for link in links_of(keys[-2:]) if link.gap >= CONSISTENT_GAP]
-    mapper.upkeep.finish()
+    list(mapper.upkeep.finish())
     assert abs(keys[-1].mesh.centre - before[keys[-1]].centre) < 4
     assert max(link.gap for link in links_of(keys[-2:])) < CONSISTENT_GAP
     assert all(key.mesh is before[key] for key in keys[: -RECENT - 2])
@@ -44,4 +44,4 @@ def test_a_loaded_scan_can_close_loops_within_a_few_frames(saved):
     loaded = len(mapper.atlas.keys)
     for index in range(NINE_LANES.frames, NINE_LANES.frames + 16):
         scan.add_frame(NINE_LANES.frame(index))
-    assert mapper.places._indexed >= loaded > 100
+    assert len(mapper.places._indexed) >= loaded > 100
