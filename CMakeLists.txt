@@ -29,6 +29,7 @@ slicerMacroBuildScriptedModule(
     NonRigidMosaicLib/canvas/cpu.py
     NonRigidMosaicLib/canvas/cuda.py
     NonRigidMosaicLib/canvas/multiband.py
+    NonRigidMosaicLib/canvas/outline.py
     NonRigidMosaicLib/canvas/strokes.py
     NonRigidMosaicLib/canvas/tiles.py
     NonRigidMosaicLib/cli/__init__.py
@@ -53,6 +54,7 @@ slicerMacroBuildScriptedModule(
     NonRigidMosaicLib/geometry/mesh_fit.py
     NonRigidMosaicLib/geometry/points.py
     NonRigidMosaicLib/geometry/stiffness.py
+    NonRigidMosaicLib/geometry/tilt.py
     NonRigidMosaicLib/geometry/warps.py
     NonRigidMosaicLib/gui/__init__.py
     NonRigidMosaicLib/gui/controls.py
@@ -64,8 +66,10 @@ slicerMacroBuildScriptedModule(
     NonRigidMosaicLib/gui/self_test.py
     NonRigidMosaicLib/imaging/__init__.py
     NonRigidMosaicLib/imaging/detail.py
+    NonRigidMosaicLib/imaging/doubt.py
     NonRigidMosaicLib/imaging/features.py
     NonRigidMosaicLib/imaging/fixed_pattern.py
+    NonRigidMosaicLib/imaging/greyness.py
     NonRigidMosaicLib/imaging/lighting.py
     NonRigidMosaicLib/imaging/masks.py
     NonRigidMosaicLib/imaging/patches.py
@@ -87,20 +91,40 @@ slicerMacroBuildScriptedModule(
     NonRigidMosaicLib/io/images.py
     NonRigidMosaicLib/io/mailbox.py
     NonRigidMosaicLib/io/overview.py
+    NonRigidMosaicLib/io/pyramid.py
     NonRigidMosaicLib/io/results_folder.py
     NonRigidMosaicLib/io/scan_archive.py
+    NonRigidMosaicLib/io/scan_canvas.py
     NonRigidMosaicLib/io/scan_file.py
+    NonRigidMosaicLib/io/scan_layers.py
     NonRigidMosaicLib/io/scan_map.py
     NonRigidMosaicLib/io/sequences.py
     NonRigidMosaicLib/io/settings_file.py
     NonRigidMosaicLib/io/sources.py
     NonRigidMosaicLib/io/stereo.py
     NonRigidMosaicLib/io/video.py
+    NonRigidMosaicLib/io/zoomed.py
     NonRigidMosaicLib/mosaicker.py
-    NonRigidMosaicLib/painter.py
     NonRigidMosaicLib/phantom/__init__.py
     NonRigidMosaicLib/phantom/scope.py
     NonRigidMosaicLib/phantom/tissue.py
+    NonRigidMosaicLib/phantom/tube.py
+    NonRigidMosaicLib/picture/__init__.py
+    NonRigidMosaicLib/picture/brightness.py
+    NonRigidMosaicLib/picture/brush.py
+    NonRigidMosaicLib/picture/cells.py
+    NonRigidMosaicLib/picture/claims.py
+    NonRigidMosaicLib/picture/close_ups.py
+    NonRigidMosaicLib/picture/comparison.py
+    NonRigidMosaicLib/picture/composite.py
+    NonRigidMosaicLib/picture/layers.py
+    NonRigidMosaicLib/picture/painter.py
+    NonRigidMosaicLib/picture/persistence.py
+    NonRigidMosaicLib/picture/reading.py
+    NonRigidMosaicLib/picture/repainter.py
+    NonRigidMosaicLib/picture/retirement.py
+    NonRigidMosaicLib/picture/seams.py
+    NonRigidMosaicLib/picture/stack.py
     NonRigidMosaicLib/results.py
     NonRigidMosaicLib/scene/__init__.py
     NonRigidMosaicLib/scene/calibration.py
@@ -128,7 +152,9 @@ slicerMacroBuildScriptedModule(
     NonRigidMosaicLib/slam/camera_plane.py
     NonRigidMosaicLib/slam/clarity.py
     NonRigidMosaicLib/slam/correction.py
+    NonRigidMosaicLib/slam/culling.py
     NonRigidMosaicLib/slam/fix.py
+    NonRigidMosaicLib/slam/flattening.py
     NonRigidMosaicLib/slam/instruments.py
     NonRigidMosaicLib/slam/key_frames.py
     NonRigidMosaicLib/slam/key_policy.py
@@ -144,8 +170,12 @@ slicerMacroBuildScriptedModule(
     NonRigidMosaicLib/slam/refinement.py
     NonRigidMosaicLib/slam/registration.py
     NonRigidMosaicLib/slam/trajectory.py
+    NonRigidMosaicLib/slam/tubes.py
     NonRigidMosaicLib/slam/uncertainty.py
     NonRigidMosaicLib/slam/upkeep.py
+    NonRigidMosaicLib/slam/wide_search.py
+    NonRigidMosaicLib/steps.py
+    NonRigidMosaicLib/undo.py
     NonRigidMosaicLib/warm_up.py
   RESOURCES
     NonRigidMosaicLib/canvas/kernels.cu

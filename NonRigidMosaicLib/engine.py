@@ -46,10 +46,12 @@ class Engine:
         return view, self.locator.measure(view, self.mapper.last)
 
     def refine(self, progress: Callable[[float], object] | None) -> None:
-        """All or nothing. The old canvas is held until the new one is whole, which takes as much memory again."""
+        """All or nothing."""
         if self.mapper.last is None:
             return
         self.painter.take_in()
+        if progress is None:  # it cannot be cancelled, so the old canvas need not take memory beside the new
+            self.painter.clear()
         undo, is_done = remember([*self.mapper.state, *self.painter.state]), False
         try:
             is_done = watch(self._refining(self.mapper.last), progress)

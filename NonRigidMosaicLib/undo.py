@@ -22,9 +22,8 @@ def remember(objects: Iterable[object]) -> Callable[[], None]:
 
 
 def _copied(value: Any) -> Any:
-    if not isinstance(value, dict | list | set | deque):
-        return value
-    duplicate = copy(value)
     if isinstance(value, dict):
+        duplicate = copy(value)
         duplicate.update((key, _copied(item)) for key, item in value.items())
-    return duplicate
+        return duplicate
+    return copy(value) if isinstance(value, list | set | deque) else value

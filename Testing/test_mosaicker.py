@@ -109,8 +109,8 @@ def test_a_hovering_scope_adds_only_a_few_key_frames():
 
 
 def test_a_full_canvas_keeps_its_mosaic_and_says_so():
-    scan = scanned(frames_of(SWEEP), changed(painting={"memory_limit_mb": 4}))
-    assert len(scan._engine.painter.canvas.tiles) * 128 * 128 * 18 <= 4 * 2**20
+    scan = scanned(frames_of(SWEEP), changed(painting={"memory_limit_mb": 3}))
+    assert len(scan._engine.painter.canvas.tiles) * 128 * 128 * 16 <= 3 * 2**20
     assert "memory_limit_mb" in scan.frames[-1].reason
     assert scan.mosaic().covered.sum() > 0.95 * 480 * 270
 

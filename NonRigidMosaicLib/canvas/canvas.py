@@ -40,7 +40,13 @@ class Canvas:
     def read(self, address: Address) -> tuple[np.ndarray, np.ndarray]:
         """A tile's RGB, and its uncertainty with NaN where nothing is painted. Sync the back end first."""
         tile = self.tiles.get(address) or Tile.empty()
-        return _for_display(tile.colour, tile.weight, tile.sigma)
+        return _to_rgb(tile.colour), np.where(tile.weight > 0, tile.sigma.astype(np.float32), np.float32(np.nan))
+
+    def blank(self) -> "Canvas":
+        """An empty canvas with the same back end and cap."""
+        other = Canvas(self.backend, 0)
+        other.capacity = self.capacity
+        return other
 
     def replace(self, addresses: Iterable[Address], other: "Canvas") -> None:
         """Take these tiles from another canvas of the same back end, as far as there is room."""
@@ -99,15 +105,9 @@ def blank_mosaic(box: Box, zoom: float = 1.0) -> Mosaic:
 
 
 @kernel
-def _for_display(colour: np.ndarray, weight: np.ndarray, sigma: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Uncertainty is cut to what a float16 holds, as in a saved scan, so that a loaded one reads the same."""
-    rgb, shown = np.empty(3 * TILE * TILE, np.uint8), np.empty(TILE * TILE, np.float32)
-    planes, weights, sigmas, bits = colour.reshape(3, -1), weight.reshape(-1), sigma.reshape(-1), shown.view(np.uint32)
+def _to_rgb(colour: np.ndarray) -> np.ndarray:
+    rgb, planes = np.empty(3 * TILE * TILE, np.uint8), colour.reshape(3, -1)
     for i in range(TILE * TILE):
         for channel in range(3):
             rgb[np.uint64(3 * i + channel)] = (planes[channel, i] + 128) >> 8
-    for i in range(TILE * TILE):
-        shown[i] = min(max(sigmas[i], np.float32(2**-10)), np.float32(2**15)) if weights[i] > 0 else np.float32(np.nan)
-    for i in range(TILE * TILE):
-        bits[i] &= np.uint32(0xFFFFE000)
-    return rgb.reshape(TILE, TILE, 3), shown.reshape(TILE, TILE)
+    return rgb.reshape(TILE, TILE, 3)

@@ -6,9 +6,25 @@ A row is painted in several short passes, so that all but the reading of source 
 import numpy as np
 
 from ..compute import inline, kernel, spread
-from .tiles import NEGLIGIBLE, NOTICEABLE, OPACITY, RED, SIGMA, TILE, WEIGHT, WEIGHT_CAP, Stroke, Tile, X, Y
+from .tiles import (
+    LEAST_SIGMA,
+    MOST_SIGMA,
+    NEGLIGIBLE,
+    NOTICEABLE,
+    OPACITY,
+    RED,
+    SIGMA,
+    TILE,
+    WEIGHT,
+    WEIGHT_CAP,
+    Stroke,
+    Tile,
+    X,
+    Y,
+)
 
 _ZERO, _HALF, _ONE = np.float32(0), np.float32(0.5), np.float32(1)
+_BIAS = (127 - 15) << 10  # between the exponents of a float32 and a float16
 
 
 class CpuBackend:
@@ -23,8 +39,9 @@ class CpuBackend:
         words = np.ndarray(rgb.size - 3, "<i4", rgb, strides=(1,))
 
         def paint_one(index: int) -> None:
-            lattice = stroke.lattices[index]
-            paint_tile(*tiles[index].planes, lattice, rgb, words, stroke.frame, stroke.sharp, stroke.over)
+            tile, lattice = tiles[index], stroke.lattices[index]
+            planes = tile.colour, tile.weight, tile.sigma.view(np.uint16), tile.last_seen
+            paint_tile(*planes, lattice, rgb, words, stroke.frame, stroke.sharp, stroke.over)
 
         spread(paint_one, range(len(tiles)))
 
@@ -161,9 +178,16 @@ def _blend(
     frame: int,
 ) -> None:
     white = np.float32(255 * 256)
+    # numba has no float16, so its bits are shifted to and from those of a float32.
+    values, bits = line[WEIGHT], line[WEIGHT].view(np.int32)
     for i in range(TILE):
-        share = line[OPACITY, i]
-        sigma[i] += share * (line[SIGMA, i] - sigma[i]) if share > _ZERO else _ZERO
+        bits[i] = (np.int32(sigma[i]) + _BIAS) << 13
+    for i in range(TILE):
+        mixed = values[i] + line[OPACITY, i] * (line[SIGMA, i] - values[i])
+        mixed = mixed if mixed > np.float32(LEAST_SIGMA) else np.float32(LEAST_SIGMA)
+        values[i] = mixed if mixed < np.float32(MOST_SIGMA) else np.float32(MOST_SIGMA)
+    for i in range(TILE):
+        sigma[i] = np.uint16(((bits[i] + 4096) >> 13) - _BIAS) if line[OPACITY, i] > _ZERO else sigma[i]
     for i in range(TILE):
         last_seen[i] = np.int32(frame) if line[OPACITY, i] > np.float32(NOTICEABLE) else last_seen[i]
     for channel in range(3):

@@ -15,7 +15,10 @@ _BLOCK = (32, 8, 1)
 def kernel_source() -> str:
     planes = ("X", "Y", "SIGMA", "RED", "WEIGHT", "OPACITY")
     constants = {name: getattr(layout, name) for name in ("TILE", "PLANES")}
-    constants |= {name: f"{getattr(layout, name)}f" for name in ("WEIGHT_CAP", "NEGLIGIBLE", "NOTICEABLE")}
+    constants |= {
+        name: f"{getattr(layout, name)}f"
+        for name in ("WEIGHT_CAP", "NEGLIGIBLE", "NOTICEABLE", "LEAST_SIGMA", "MOST_SIGMA")
+    }
     constants |= {f"PLANE_{name}": getattr(layout, name) for name in planes}
     defines = "".join(f"#define {name} {value}\n" for name, value in constants.items())
     return defines + Path(__file__).with_name("kernels.cu").read_text("utf-8")

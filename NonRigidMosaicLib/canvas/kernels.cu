@@ -2,6 +2,7 @@
 // The host defines the constants of tiles.py. NVRTC has no headers.
 
 #define PIXELS (TILE * TILE)
+#define BIAS ((127 - 15) << 10)
 
 __device__ float lattice_at(const float* plane, int knots, int row, int column) {
   const int step = TILE / (knots - 1);
@@ -26,7 +27,7 @@ __device__ int taps(float position, int length, int sharp, float* shares) {
 
 __device__ int clamp_index(int index, int length) { return index < 0 ? 0 : index >= length ? length - 1 : index; }
 
-// A tile is three planes of 16-bit colour, then one each of weights, uncertainties and frames last seen.
+// A tile is three planes of 16-bit colour, then one each of weights, float16 uncertainties and frames last seen.
 extern "C" __global__ void paint_tiles(const unsigned long long* tiles, const float* lattices, int knots,
                                        const unsigned char* rgb, int width, int height, int frame, int sharp,
                                        int over) {
@@ -35,7 +36,7 @@ extern "C" __global__ void paint_tiles(const unsigned long long* tiles, const fl
   const float* lattice = lattices + (unsigned long long)blockIdx.z * PLANES * plane;
   unsigned short* colour = (unsigned short*)tiles[blockIdx.z];
   float* total = (float*)(colour + 3 * PIXELS);
-  float* sigma = total + PIXELS;
+  unsigned short* sigma = (unsigned short*)(total + PIXELS);
   int* last_seen = (int*)(sigma + PIXELS);
 
   const float x = lattice_at(lattice + PLANE_X * plane, knots, row, column);
@@ -62,7 +63,11 @@ extern "C" __global__ void paint_tiles(const unsigned long long* tiles, const fl
     const float before = colour[channel * PIXELS + pixel];
     colour[channel * PIXELS + pixel] = (unsigned short)(before + share * (fresh - before) + 0.5f);
   }
-  sigma[pixel] += share * (lattice_at(lattice + PLANE_SIGMA * plane, knots, row, column) - sigma[pixel]);
+  union { float value; int bits; } spread;  // a float16's bits are shifted to and from those of a float
+  spread.bits = (sigma[pixel] + BIAS) << 13;
+  spread.value += share * (lattice_at(lattice + PLANE_SIGMA * plane, knots, row, column) - spread.value);
+  spread.value = fminf(fmaxf(spread.value, LEAST_SIGMA), MOST_SIGMA);
+  sigma[pixel] = (unsigned short)(((spread.bits + 4096) >> 13) - BIAS);
   if (share > NOTICEABLE) last_seen[pixel] = frame;
   total[pixel] = over ? 1.0f : fminf(old + weight, fmaxf(old, WEIGHT_CAP * weight));
 }

@@ -7,10 +7,11 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 TILE = 128
-TILE_BYTES = TILE * TILE * 18
+TILE_BYTES = TILE * TILE * 16
 WEIGHT_CAP = 30.0  # in multiples of the newest frame's weight
 NEGLIGIBLE = 0.01  # a pixel that would count for less than this is skipped
 NOTICEABLE = 0.02  # a frame with a smaller share of a pixel does not count as having seen it
+LEAST_SIGMA, MOST_SIGMA = 2.0**-10, 2.0**15  # well within a float16's normal numbers
 X, Y, SIGMA, RED, GREEN, BLUE, WEIGHT, OPACITY = range(PLANES := 8)
 
 Address = tuple[int, int]
@@ -41,7 +42,7 @@ class Tile:
 
     @classmethod
     def empty(cls) -> "Tile":
-        weight, sigma = np.zeros((2, TILE, TILE), np.float32)
+        weight, sigma = (np.zeros((TILE, TILE), kind) for kind in (np.float32, np.float16))
         return cls(np.zeros((3, TILE, TILE), np.uint16), weight, sigma, np.full((TILE, TILE), -1, np.int32))
 
     @property

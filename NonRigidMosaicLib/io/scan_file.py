@@ -130,9 +130,9 @@ def _restore_picture(engine: Engine, archive: ArchiveReader, document: dict[str,
     else:
         read_layers(engine, archive, document["layers"])
     if tiles is None:
-        painter.owe_everything()
+        painter.repainter.owe_everything()
         return
     read_canvas(painter.canvas, archive, tiles, engine.settings.painting.memory_limit_mb)
     painter.trims_edge = archive.version > 1 and bool(document["trims_edge"])
     if archive.version == 1:
-        painter.date_canvas()
+        painter.repainter.date_canvas()

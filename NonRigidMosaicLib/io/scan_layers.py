@@ -26,7 +26,7 @@ def write_layers(engine: Engine, archive: ArchiveWriter) -> list[dict[str, Any]]
         if layer.claim is not None:
             archive.put_image(f"{name}/claim", np.moveaxis(layer.claim.packed, 2, 0), "i2")
             archive.put_image(f"{name}/excused", layer.excused, "u1")
-        entry = {"frame": layer.frame, "unsettled": layer in painter.unsettled}
+        entry = {"frame": layer.frame, "unsettled": layer in painter.repainter.unsettled}
         entries.append(entry | {number: getattr(layer, number) for number in _NUMBERS})
     return entries
 
@@ -43,7 +43,7 @@ def read_layers(engine: Engine, archive: ArchiveReader, entries: list[dict[str, 
             layer.claim = Claim(np.ascontiguousarray(np.moveaxis(packed, 0, 2)))
             require(layer.claim.is_possible, "a layer is impossible")
             layer.excused = archive.get_image(f"{name}/excused", "u1", *cell_shape(grid))
-            painter.unsettled.update([layer] * bool(entry["unsettled"]))
+            painter.repainter.unsettled.update([layer] * bool(entry["unsettled"]))
 
 
 def read_version_1_layers(engine: Engine, archive: ArchiveReader, document: dict[str, Any]) -> None:

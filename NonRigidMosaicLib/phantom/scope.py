@@ -82,7 +82,7 @@ class Phantom:
             rgb = self._overlaid(rgb, at, self.cut, _DEEP)
         if self.lobe is not None:
             slid = self._slid(index)
-            rgb = self._overlaid(rgb, at - np.float32([slid.real, slid.imag]), self.lobe, _LOBE)
+            rgb = self._overlaid(rgb, at - np.array([slid.real, slid.imag], np.float32), self.lobe, _LOBE)
         light = (1.12 + 0.06 * np.sin(index / 17)) * (1 - 0.4 * np.abs(self._ray(grid) * _FOCAL / 275) ** 2)
         if self.port is not None:
             light *= np.minimum(self._cast(index, self._ray(grid))[2] ** -1.5, 1.3)

@@ -89,7 +89,8 @@ def composite(sheets: Iterable[Sheet], viewer: Mesh, shape: tuple[int, int] | No
     planes = _finished(mixed, lowest, through)
     known = planes[_KNOWN]
     sample = np.where(known > 0.7, planes[_DETAIL] / np.maximum(known, np.float32(0.7)), np.float32(np.nan))
-    return Composite(cv2.merge(list(planes[:_TRUST])), *planes[_TRUST:_OPACITY], sample, depth)
+    trust, best, contrast, frame = planes[_TRUST:_OPACITY]
+    return Composite(cv2.merge(list(planes[:_TRUST])), trust, best, contrast, frame, sample, depth)
 
 
 @kernel

@@ -85,11 +85,11 @@ class Claim:
 
 @dataclass(eq=False)
 class Layer:
-    """`sigma` is at the mesh's vertices, in the frame's working pixels, and `noise` is as in a `Comparison`.
+    """`sigma` is at the mesh's vertices, in the frame's working pixels. `contrast` is its finest detail's size.
 
-    `contrast` is the typical size of its finest detail. `excused`, in whole units over the cells, is the part of its
-    doubt that was set aside because the view persisted. `overhang` is the share of a frame that layers retired in its favour took
-    with them. `appearance` and `planes` are derived, when first needed.
+    The rest is for weighted blending only. `noise` is as in a `Comparison`. `excused`, in whole units over the cells,
+    is the part of its doubt that was set aside because the view persisted. `overhang` is the share of a frame that
+    layers retired in its favour took with them. `appearance` is derived when it is first needed.
     """
 
     frame: int
@@ -103,7 +103,6 @@ class Layer:
     excused: np.ndarray = field(init=False)
     overhang: float = 0.0
     appearance: Appearance | None = None
-    planes: np.ndarray | None = None
 
     def __post_init__(self) -> None:
         self.excused = np.zeros(cell_shape(self.mesh.grid), np.uint8)

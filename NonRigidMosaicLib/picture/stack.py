@@ -23,10 +23,10 @@ from .composite import Composite, Sheet, composite, stack_planes, with_opacity
 from .layers import Appearance, Claim, Layer
 from .retirement import inherited_opacity, loss_between
 
-_REVIEWS = 2  # after each new layer; more than one, so that the stack can shrink
 _CHANGED, _UNCOVERED = 0.003, 0.003  # the shares of a layer's view that its retirement may change and uncover
 _USUAL_DEPTH = 14  # where more layers than this lie on one another, more may be lost to keep their number down
 _LIKE_SCALE = 2.0
+_MOST_PLANES = 96
 
 
 class Newcomer(NamedTuple):
@@ -42,7 +42,8 @@ class Stack:
         self._settings, self._resolution, self._pattern, self._lighting = settings, resolution, pattern, lighting
         self.layers: list[Layer] = []
         self._dispute: np.ndarray | None = None  # over the newest layer; see `persistence.carry_on`
-        self._reviews_due = 0
+        self._planes: dict[Claim, np.ndarray] = {}  # the most lately used last
+        self._is_tidy = True
         self._reviewed = -1  # the frame of the older layer whose turn it last was
 
     def prepare(self, layer: Layer, view: View, doubts: doubt.Doubts) -> Newcomer:
@@ -59,8 +60,7 @@ class Stack:
 
     def lay(self, newcomer: Newcomer) -> None:
         """Put it on top."""
-        while self._reviews_due:
-            self.review()
+        self.tidy()
         layer, doubts, unsteady = newcomer
         shown = composite(self._sheets(self.layers, layer.mesh), layer.mesh)
         comparison, disputed = self._compare(layer, shown, layer.noise), np.zeros_like(unsteady)
@@ -70,23 +70,23 @@ class Stack:
         layer.excused = persistence.excuse(layer, doubts, unsteady, disputed, comparison, shown)
         self._dispute = disputed * (1 - self._claim(layer, shown, comparison))
         self.layers.append(layer)
-        self._reviews_due = _REVIEWS
+        self._is_tidy = False
 
     def claim_again(self, layer: Layer) -> None:
         """Lay it afresh over the layers before it, which lie differently now."""
         shown = composite(self._sheets(self.layers[: self.position(layer.frame)], layer.mesh), layer.mesh)
         self._claim(layer, shown, self._compare(layer, shown, layer.noise or None))
 
-    def review(self) -> None:
-        """Try to retire one layer, if that is due: first the one before the newest, then each older one in turn."""
-        due, self._reviews_due = self._reviews_due, max(self._reviews_due - 1, 0)
-        if not due or len(self.layers) < 2:
+    def tidy(self) -> None:
+        """Once after each new layer, try to retire the one before it, and an older one whose turn it is."""
+        is_due, self._is_tidy = not self._is_tidy and len(self.layers) > 1, True
+        if not is_due:
             return
-        if due == _REVIEWS:
-            if not self._retire(before := self.layers[-2]):
-                before.source.compress()  # only now, since most layers last no longer than this
-        elif older := [layer for layer in self.layers[:-2] if overlap(layer.mesh, self.layers[-1].mesh)]:
-            layer = next((layer for layer in older if layer.frame > self._reviewed), older[0])
+        *older, before, newest = self.layers
+        if not self._retire(before):
+            before.source.compress()  # only now, since many layers last no longer than this
+        if near := [layer for layer in older if overlap(layer.mesh, newest.mesh)]:
+            layer = next((layer for layer in near if layer.frame > self._reviewed), near[0])
             self._reviewed = layer.frame
             self._retire(layer)
 
@@ -114,7 +114,7 @@ class Stack:
         crowding = max(1.0, _depth_of(sheets.values(), layer.mesh) / _USUAL_DEPTH) ** 4
         if loss.changed > crowding * _CHANGED or uncovered > crowding * _UNCOVERED:
             return False
-        heir.claim, heir.planes = Claim.pack(heir.claim.log_gain, opacity, heir.claim.best), sheets[heir].planes
+        heir.claim = Claim.pack(heir.claim.log_gain, opacity, heir.claim.best)
         heir.overhang = max(heir.overhang, uncovered)
         heir.excused = np.maximum(heir.excused, carried(layer.excused, into_layer) * (opacity > 0.5))
         self.layers.remove(layer)
@@ -126,7 +126,7 @@ class Stack:
         log_gain = self._even_gain(layer)
         if self._settings.painting.even_lighting:
             log_gain = without_clipping(log_gain + match_brightness(comparison, decision.chosen), appearance.rgb, trust)
-        layer.claim, layer.planes = Claim.pack(log_gain, decision.opacity, decision.best), None
+        layer.claim = Claim.pack(log_gain, decision.opacity, decision.best)
         return decision.chosen
 
     def _compare(self, layer: Layer, shown: Composite, noise: float | None) -> Comparison:
@@ -140,12 +140,15 @@ class Stack:
     def _sheet(self, layer: Layer, viewer: Mesh) -> Sheet:
         appearance, claim = self._appearance(layer), layer.claim
         assert claim is not None
-        if layer.planes is None:
+        if (planes := self._planes.pop(claim, None)) is None:
             colour, trust = appearance.log_colour(claim.log_gain), self._trust(layer)
-            layer.planes = stack_planes(
+            planes = stack_planes(
                 colour, trust, claim.best, appearance.contrast, layer.frame, claim.opacity, layer.depth
             )
-        return Sheet(layer.planes, appearance.detail, viewer.into(layer.mesh), viewer.scale / layer.mesh.scale)
+        self._planes[claim] = planes
+        if len(self._planes) > _MOST_PLANES:
+            del self._planes[next(iter(self._planes))]
+        return Sheet(planes, appearance.detail, viewer.into(layer.mesh), viewer.scale / layer.mesh.scale)
 
     def _appearance(self, layer: Layer) -> Appearance:
         if layer.appearance is None:

@@ -15,7 +15,7 @@ _LEAST_VERTICES = 8
 
 
 def bearing_beside(key: KeyFrame, into_key: Mesh) -> complex | None:
-    """The bearing of a frame that `into_key` leads into a key frame, at that one's tilt; None if the two hardly overlap."""
+    """The bearing, at a key frame's tilt, of a frame that `into_key` leads into it; None if they hardly overlap."""
     shared = into_key.grid.inset(into_key.points) > 0
     if shared.sum() < _LEAST_VERTICES:
         return None

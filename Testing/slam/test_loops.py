@@ -8,6 +8,7 @@ import pytest
 
 from NonRigidMosaicLib.geometry.mesh import Mesh
 from NonRigidMosaicLib.phantom.scope import Phantom
+from NonRigidMosaicLib.slam import flattening
 from Testing.support.scans import (
     LOOP,
     SWEEP,
@@ -45,7 +46,8 @@ def test_a_loop_is_closed_live_and_refined_so_that_no_tissue_appears_twice():
     assert min(likeness(seen_from(scan, index, LOOP.size), clean.frame(index)) for index in (0, 63, 121)) > 0.88
 
 
-def test_refining_undoes_the_scale_drift_of_a_tilted_scope():
+def test_refining_undoes_the_scale_drift_of_a_tilted_scope(monkeypatch):
+    monkeypatch.setattr(flattening, "_DRIFT", np.inf)  # else most of it is undone live
     tilted = Phantom(frames=70, tilt=0.4, path=lambda index: complex(-380 + 10 * index))
     scan = scanned(tilted)
     drifted = shape_error(scan, tilted)

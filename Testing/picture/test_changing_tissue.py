@@ -1,0 +1,116 @@
+"""The picture shows the tissue as it now is, and only the tissue."""
+
+from dataclasses import replace
+
+import cv2
+import numpy as np
+import pytest
+
+from NonRigidMosaicLib import Mosaicker
+from NonRigidMosaicLib.io.scan_file import save_scan
+from NonRigidMosaicLib.phantom.scope import Oval, Phantom
+from Testing.support.scans import SWEEP, frames_of, likeness, scanned, seen_from
+
+HOVER = Phantom(frames=70, glare=False, breathing=2, path=lambda index: 10 * np.exp(0.1j * index))
+CUT = replace(HOVER, cut=Oval(0j, (90, 60)), cut_at=30)
+MIDDLE = np.s_[105:165, 195:285]
+
+
+def colour_error(scan, index, frame, where=MIDDLE):
+    """In grey levels, with the brightness matched."""
+    shown, true = (cv2.blur(np.float32(rgb), (5, 5))[where] for rgb in (seen_from(scan, index, (480, 270)), frame))
+    return np.abs(shown * true.mean() / shown.mean() - true).mean()
+
+
+def assert_shows(scan, index, frame):
+    assert likeness(seen_from(scan, index, (480, 270)), frame, MIDDLE) > 0.9
+    assert colour_error(scan, index, frame) < 4
+
+
+def test_a_cut_shows_within_a_second_and_the_old_tissue_never_returns(tmp_path):
+    leaving = replace(CUT, frames=100, path=lambda index: CUT.path(min(index, 60)) + 11 * max(index - 60, 0))
+    frames = frames_of(leaving)
+    scan = scanned(frames[:60])
+    assert_shows(scan, 59, frames[59])
+    for frame in frames[60:]:
+        scan.add_frame(frame)
+    assert_shows(scan, 59, frames[59])
+    save_scan(scan, tmp_path / "to repaint", canvas=False)
+    loaded = Mosaicker.load(tmp_path / "to repaint")
+    assert_shows(loaded, 59, frames[59])
+    loaded.refine()
+    assert_shows(loaded, 59, frames[59])
+
+
+def test_pale_new_tissue_is_followed_though_it_could_be_smoke():
+    frames = []
+    for plain, cut in zip(frames_of(HOVER), frames_of(CUT), strict=True):
+        is_cut = cv2.medianBlur((plain != cut).any(axis=2).view(np.uint8), 5)[..., None] > 0
+        frames.append(np.where(is_cut, (cut.mean(axis=2, keepdims=True) * (1.9, 1.8, 1.6)).clip(0, 225), cut))
+    frames = [np.uint8(frame) for frame in frames]
+    scan = scanned(frames + frames[:54:-1])
+    for _ in ("live", "refined"):
+        assert_shows(scan, 69, frames[69])
+        scan.refine()
+
+
+def test_something_red_that_passes_is_never_shown():
+    scan = Mosaicker()
+    for index, frame in enumerate(frames_of(HOVER)[:36]):
+        frame = cv2.circle(frame.copy(), (14 * index - 200, 135), 22, (120, 20, 25), -1) if index > 15 else frame
+        scan.add_frame(frame)
+        if index in (29, 32, 35):
+            assert_shows(scan, index, frames_of(HOVER)[index])
+
+
+@pytest.mark.parametrize("colour", [(150, 150, 155), (42, 30, 30)], ids=["steel", "black"])
+def test_an_instrument_that_rests_stays_out(colour):
+    scan = scanned(
+        cv2.line(frame.copy(), (230, 130), (520, 300), colour, 40) if index > 10 else frame
+        for index, frame in enumerate(frames_of(HOVER))
+    )
+    for _ in ("live", "refined"):
+        assert_shows(scan, 69, frames_of(HOVER)[69])
+        scan.refine()
+
+
+def test_smoke_that_lingers_stays_out_live_and_refined():
+    rows, columns = np.indices((270, 480))
+
+    def smoky(index, frame):
+        cloud = 0.55 * np.exp(-((columns - 220 - index / 2) ** 2 + (rows - 135) ** 2) / 110**2)[..., None]
+        return np.uint8(frame + cloud * (190 - frame.astype(float))) if index > 15 else frame
+
+    scan = scanned(smoky(index, frame) for index, frame in enumerate(frames_of(HOVER)))
+    for _ in ("live", "refined"):
+        assert_shows(scan, 69, frames_of(HOVER)[69])
+        scan.refine()
+
+
+def test_a_sliding_lobe_has_one_edge():
+    sliding = replace(HOVER, frames=58, lobe=Oval(-170 + 0j, (170, 400)), slide=16 + 0j)
+    scan, edge = scanned(frames_of(sliding)), np.s_[40:-40, 190:300]
+    for _ in ("live", "refined"):
+        assert max(likeness(seen_from(scan, i, (480, 270)), sliding.frame(i), edge) for i in (54, 57)) > 0.85
+        scan.refine()
+
+
+def test_last_seen_is_about_when_the_tissue_left_the_view(sweep_scan):
+    mosaic = sweep_scan.mosaic()
+    assert mosaic.last_seen.dtype == np.int32
+    np.testing.assert_array_equal(mosaic.last_seen >= 0, mosaic.covered)
+    for index in (0, 10, 20, 39):
+        column, row = (sweep_scan.to_mosaic(index, [(100, 135)])[0] - mosaic.origin).astype(int)
+        seen_until = min(index + 100 / 6, SWEEP.frames - 1)
+        assert index - 6 <= mosaic.last_seen[row, column] <= seen_until
+
+
+def test_evening_out_the_light_burns_nothing_out():
+    brightening = replace(SWEEP, glare=False, frames=50, path=lambda index: complex(-300 + 12 * index))
+    row = np.column_stack([np.arange(480.0), np.zeros(480)])
+    frames = []
+    for index, frame in enumerate(brightening):  # the camera's exposure hides that the tissue gets brighter
+        frame = frame * np.exp(brightening.truth(index, row).real / 700)[:, None]
+        frames.append(np.uint8(np.clip(frame * 235 / np.percentile(frame, 99.9), 0, 255)))
+    mosaic = scanned(frames).mosaic()
+    assert (mosaic.rgb[mosaic.covered].max(axis=1) > 250).mean() < 0.002

@@ -1,0 +1,66 @@
+"""What a scan keeps follows the tissue that it has seen, not its length."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from NonRigidMosaicLib import Mosaicker
+from NonRigidMosaicLib.phantom.scope import Oval, Phantom
+from NonRigidMosaicLib.slam import culling
+from Testing.support.scans import likeness, probes, scanned, seen_from, transfer_errors
+
+WORKING = Phantom(frames=260, glare=False, path=lambda index: 30 * np.exp(0.07j * index))
+
+
+def operated_on(index):
+    """The middle of the view changes all the time."""
+    return replace(WORKING, cut=Oval(45 * np.exp(1j * (index // 8)), (150, 95)), seed=0).frame(index)
+
+
+@pytest.fixture(scope="module")
+def history():
+    """With room for few key frames, so that a short scan stands for a long one."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(culling, "_FEW_KEYS", 8)
+        patch.setattr(culling, "_MOST_RIVALS", 8)
+        scan, places, counts = Mosaicker(), [], []
+        for index in range(WORKING.frames):
+            scan.add_frame(operated_on(index))
+            places.append(scan.to_mosaic(index, probes(WORKING.size)))
+            counts.append((len(scan._engine.mapper.atlas.keys), len(scan._engine.painter.stack.layers)))
+    return scan, places, np.array(counts)
+
+
+def test_key_frames_and_layers_stop_growing(history):
+    scan, _, counts = history
+    assert scan._engine.mapper.atlas.next_number > 2 * counts[:, 0].max()
+    assert (counts[-60:].max(axis=0) <= counts[80:140].max(axis=0) + 4).all()
+
+
+def test_every_past_frame_keeps_its_place(history, tmp_path):
+    scan, places, _ = history
+    scan.save(tmp_path / "scan")
+    loaded = Mosaicker.load(tmp_path / "scan")
+    for index, place in enumerate(places):
+        assert np.median(np.linalg.norm(loaded.to_mosaic(index, probes(WORKING.size)) - place, axis=1)) < 0.5
+    loaded.refine()
+    assert max(np.median(transfer_errors(loaded, WORKING, 0, index)) for index in range(10, 260, 25)) < 1.0
+    assert likeness(seen_from(loaded, 259, WORKING.size), operated_on(259), np.s_[40:-40, 60:-60]) > 0.85
+
+
+def test_an_old_view_is_still_recognised(history, tmp_path):
+    history[0].save(tmp_path / "scan")
+    scan = Mosaicker.load(tmp_path / "scan")
+    assert not scan.add_frame(Phantom(seed=3).frame(0)).placed
+    assert scan.add_frame(operated_on(20)[::-1, ::-1].copy()).status == "relocalised"
+    np.testing.assert_allclose(scan.to_mosaic(-1, [(419, 219)]), scan.to_mosaic(20, [(60, 50)]), atol=2)
+
+
+def test_a_slow_sweep_does_not_eat_its_own_trail():
+    scan = scanned(Phantom(frames=90, size=(320, 180), breathing=0, tilt=0, path=lambda index: complex(0.25 * index)))
+    scan.refine()
+    mosaic = scan.mosaic()
+    column, row = (scan.to_mosaic(0, [(4, 90)])[0] - mosaic.origin).astype(int)
+    assert column >= 0
+    assert mosaic.covered[row, column]

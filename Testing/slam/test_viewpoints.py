@@ -1,0 +1,81 @@
+"""Tissue seen obliquely, from another distance, or from inside a tube."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from NonRigidMosaicLib import Mosaicker
+from NonRigidMosaicLib.geometry.mesh import Mesh
+from NonRigidMosaicLib.geometry.tilt import project, rectify
+from NonRigidMosaicLib.imaging.patches import PatchMatcher
+from NonRigidMosaicLib.io.results_folder import Extras, write_results
+from NonRigidMosaicLib.phantom.scope import Phantom
+from NonRigidMosaicLib.phantom.tube import Tube
+from NonRigidMosaicLib.slam import flattening
+from NonRigidMosaicLib.slam.wide_search import loose_blocks, search_widely
+from Testing.support.scans import SWEEP, frames_of, scanned, shape_error, transfer_errors
+
+
+def two_lanes(index):
+    """Out along the far side, round toward the port, and back along the near side."""
+    turn = np.clip((index - 45) / 30, 0, 1) * np.pi
+    along = 13 * (min(index, 45) - max(index - 75, 0)) - 330
+    return complex(along + 110 * np.sin(turn), -130 * np.cos(turn) - 40)
+
+
+PIVOTING = Phantom(frames=120, port=(0, 620, 700), path=two_lanes, extent=(1700, 1300), breathing=3)
+
+
+def test_under_a_pivoting_scope_lanes_are_tied_and_the_live_map_does_not_fan_out(monkeypatch):
+    scan = scanned(frames_of(PIVOTING))
+    for first, second in ((10, 110), (25, 95)):
+        assert np.median(transfer_errors(scan, PIVOTING, first, second)) < 1.5
+    monkeypatch.setattr(flattening, "_DRIFT", np.inf)
+    assert shape_error(scan, PIVOTING) < 0.7 * shape_error(scanned(frames_of(PIVOTING)), PIVOTING)
+
+
+def test_projecting_undoes_rectifying(sweep_scan):
+    grid = sweep_scan._engine.resolution.grid
+    np.testing.assert_allclose(project(grid, rectify(grid, grid.vertices, 0.3 - 0.4j), 0.3 - 0.4j), grid.vertices)
+
+
+@pytest.mark.parametrize("zoom", [2.0, 2.8, 1 / 2.0, 1 / 2.6])
+def test_a_place_is_recognised_from_another_distance(zoom):
+    first = 0.6 if zoom > 1 else 1.6
+    jumping = Phantom(frames=5, density=2, path=lambda i: complex(4 * i), zoom=lambda i: first * (zoom if i > 3 else 1))
+    scan = scanned(jumping)
+    assert scan.frames[4].placed
+    close, far = (4, 2) if zoom > 1 else (2, 4)
+    assert np.median(transfer_errors(scan, jumping, close, far)) < 1.0
+
+
+@pytest.mark.parametrize("related", [True, False])
+def test_a_wide_search_finds_tissue_that_is_far_off_and_no_other(sweep_scan, related):
+    engine, frame = sweep_scan._engine, frames_of(SWEEP)[0]
+    moved = np.roll(frame, (21, -33), axis=(0, 1)) if related else replace(SWEEP, seed=4).frame(0)
+    own, other = (engine.look(rgb, None).detail for rgb in (frame, moved))
+    guess = Mesh.identity(engine.resolution.grid)
+    found = search_widely(PatchMatcher(own), other, guess, loose_blocks(guess, np.empty(0, complex)))
+    assert found is None if not related else np.median(abs(found.there - found.here - (-33 + 21j))) < 0.2
+
+
+@pytest.mark.parametrize("tube", [Tube(frames=45), Tube(frames=45, speed=4), Tube(frames=60, falloff=0)], ids=str)
+def test_a_tube_does_not_swell_the_canvas_and_is_named(tube, tmp_path):
+    scan = scanned(tube)
+    assert sum(patch.covered.sum() for patch in scan.patches()) < 8 * 480 * 270
+    assert (scan.frames[-1].placed, "tubular organ" in scan.frames[-1].reason) == (False, True)
+    assert "tubular organ cannot be mapped flat" in write_results(tmp_path, scan, Extras())["warnings"][0]
+
+
+def test_mapping_goes_on_after_a_tube():
+    scan = scanned([*Tube(frames=25), *replace(SWEEP, frames=24)])
+    assert (scan.frames[24].placed, scan.frames[-1].placed) == (False, True)
+
+
+def test_closing_in_on_a_dark_spot_is_no_tube():
+    scan, closing = Mosaicker(), Phantom(frames=45, density=2, path=lambda _: 0j, zoom=lambda i: 0.6 * 1.026**i)
+    pixels = np.indices((480, 270)).T.reshape(-1, 2).astype(float)
+    for index, frame in enumerate(closing):
+        shade = 1 - 0.6 * np.exp(-(abs(closing._trace(index, (pixels @ [1, 1j]).reshape(270, 480))[0]) ** 2) / 60**2)
+        assert scan.add_frame(np.uint8(frame * shade[..., None])).placed

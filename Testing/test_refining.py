@@ -1,0 +1,63 @@
+"""Watching and cancelling `refine`."""
+
+import io
+import threading
+
+import numpy as np
+import pytest
+
+from NonRigidMosaicLib import InputError, Mosaicker
+from NonRigidMosaicLib.io.scan_file import write_scan
+from NonRigidMosaicLib.steps import watch
+from Testing.support.scans import SWEEP, assert_same_mosaic, frames_of, scanned
+
+
+def saved(scan):
+    write_scan(scan, file := io.BytesIO())
+    return file.getvalue()
+
+
+def test_progress_rises_to_one_and_changes_nothing():
+    watched, plain, shares = scanned(frames_of(SWEEP)[:14]), scanned(frames_of(SWEEP)[:14]), []
+    watched.refine(progress=shares.append)
+    plain.refine()
+    assert (shares[0], shares[-1]) == (0, 1)
+    assert min(np.diff(shares)) >= 0
+    assert max(np.diff(shares)) < 0.4
+    assert_same_mosaic(watched.mosaic(), plain.mosaic())
+
+
+def test_cancelled_or_failed_at_any_point_the_scan_is_as_it_was_and_goes_on_alike():
+    scan, twin = scanned(frames_of(SWEEP)[:20]), scanned(frames_of(SWEEP)[:20])
+    before = saved(scan)
+    for limit in (0, 0.2, 0.5, 0.85, 0.95, 1):
+        scan.refine(progress=lambda share, limit=limit: share < limit)
+        assert saved(scan) == before
+    with pytest.raises(ZeroDivisionError):
+        scan.refine(progress=lambda share: share < 0.6 or 1 / 0)
+    assert saved(scan) == saved(twin)
+    for frame in frames_of(SWEEP)[20:30]:
+        scan.add_frame(frame)
+        twin.add_frame(frame)
+    assert saved(scan) == saved(twin)
+
+
+def test_progress_is_called_on_the_callers_thread_while_a_step_is_stuck():
+    released, callers = threading.Event(), []
+
+    def steps():
+        assert released.wait(60)
+        yield 1.0
+
+    def progress(share):
+        callers.append(threading.current_thread())
+        if len(callers) == 2:
+            released.set()
+
+    assert watch(steps(), progress)
+    assert set(callers) == {threading.current_thread()}
+
+
+def test_progress_must_be_a_function():
+    with pytest.raises(InputError, match="progress must be a function"):
+        Mosaicker().refine(progress=True)
