@@ -67,7 +67,7 @@ class Mosaicker:
             return self._note(status, _REASONS[status], timestamp)
         placed = engine.mapper.add(index, view, fix)
         if self._settings.cleaning.fixed_pattern:
-            engine.pattern.learn(view.channels.log, view.visible, fix.mesh.centre)
+            engine.pattern.learn(view.channels, view.visible, fix.mesh.centre)
         engine.painter.offer(placed)
         reason = _POOR if status is Status.TRACKING and not placed.clear else _REASONS[status]
         return self._note(status, _FULL if engine.painter.is_full else reason, timestamp)

@@ -12,7 +12,7 @@ from .detail import Detail
 from .masks import square
 from .surf import surf
 
-_MOST_FEATURES, _MOST_COARSE_FEATURES = 700, 250
+_MOST_FEATURES, _MOST_COARSE_FEATURES = 700, 400
 _RATIO = 0.9  # loose, since EMDQ is there to remove mismatches
 _BORDER = 16  # ORB ignores this much of the edge, where overlaps begin, so the image is padded
 

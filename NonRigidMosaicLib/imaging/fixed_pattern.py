@@ -5,35 +5,42 @@ from collections import deque
 import cv2
 import numpy as np
 
-from .masks import disc
+from .masks import LOG_OFFSET, Channels, disc
 
 _LEAST_TRAVEL = 5.0  # working pixels between samples, so that their tissue is unrelated
 _MEMORY = 64
 _LEAST_SAMPLES = 6
 _REVIEW_EVERY = 6
 _VISIBLE = 0.004
+_OPAQUE = np.array([0.12, 0.2], np.float32)[:, None, None]
+_LOG = np.log(np.arange(256, dtype=np.float32) + np.float32(LOG_OFFSET))
 
 
 class FixedPattern:
-    """`faint` is subtracted from log brightness; `overlay` is 255 where something opaque covers the tissue."""
+    """`faint` is subtracted from log brightness; `overlay` is 255 where something opaque covers the tissue.
+
+    `mean` and `energy` are those of fine detail, in two planes: log brightness, and the log of the smallest channel,
+    which shows coloured text that is as bright as the tissue.
+    """
 
     def __init__(self, shape: tuple[int, int]) -> None:
-        self.mean, self.energy = np.zeros(shape, np.float32), np.zeros(shape, np.float32)
+        self.mean, self.energy = np.zeros((2, 2, *shape), np.float32)
         self.samples = 0
         self.faint, self.overlay = np.zeros(shape, np.float32), np.zeros(shape, np.uint8)
         self._places: deque[complex] = deque(maxlen=_MEMORY)
 
-    def learn(self, log: np.ndarray, view: np.ndarray, place: complex) -> None:
+    def learn(self, channels: Channels, view: np.ndarray, place: complex) -> None:
         """Take a sample, unless the scope was at this `place` lately."""
         travel = _LEAST_TRAVEL * (1 if self.samples < _MEMORY // 2 else 4)  # once known, it only needs keeping up
         if any(abs(place - earlier) < travel for earlier in self._places):
             return
         self._places.append(place)
         self.samples += 1
-        fine = cv2.subtract(log, cv2.blur(log, (7, 7)), mask=view)
         rate = 1 / min(self.samples, _MEMORY)
-        cv2.accumulateWeighted(fine, self.mean, rate)
-        cv2.accumulateWeighted(fine * fine, self.energy, rate)
+        for plane, log in enumerate((channels.log, cv2.LUT(channels.smallest, _LOG))):
+            fine = cv2.subtract(log, cv2.blur(log, (7, 7)), mask=view)
+            cv2.accumulateWeighted(fine, self.mean[plane], rate)
+            cv2.accumulateWeighted(fine * fine, self.energy[plane], rate)
         if self.samples % _REVIEW_EVERY == 0:
             self.review()
 
@@ -50,7 +57,9 @@ class FixedPattern:
         steady = self.mean * self.mean
         chance = np.float32(2.5 / min(self.samples, _MEMORY))
         # Wiener's gain: moving tissue alone leaves about 1/n of its energy in the mean of n samples.
-        noise = chance * cv2.blur(self.energy - steady, (31, 31)) / (cv2.blur(steady, (31, 31)) + np.float32(1e-12))
-        self.faint = self.mean * np.maximum(1 - noise, np.float32(0))
-        opaque = (steady > np.float32(0.7) * self.energy) & (steady > np.float32(0.12**2))
+        unsteady = cv2.blur(self.energy[0] - steady[0], (31, 31))
+        noise = chance * unsteady / (cv2.blur(steady[0], (31, 31)) + np.float32(1e-12))
+        opaque = ((steady > np.float32(0.7) * self.energy) & (steady > _OPAQUE**2)).any(axis=0)
         self.overlay = cv2.dilate(opaque.view(np.uint8) * np.uint8(255), disc(3))
+        # What is opaque may have come lately, like a resting instrument, and must leave no mark on earlier frames.
+        self.faint = self.mean[0] * np.maximum(1 - noise, np.float32(0)) * (self.overlay == 0)

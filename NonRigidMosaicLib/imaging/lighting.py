@@ -13,6 +13,7 @@ from .view import THUMBNAIL_STEP
 
 MOST_EXPOSURE = 0.5
 _MOST_VIGNETTING = 0.7
+_UNDAMPED = 1.15  # the offset in log brightness understates a ratio by this much, on tissue of usual brightness
 _UNCHANGED_AT = 0.25  # the squared radius whose brightness the correction keeps
 
 
@@ -42,7 +43,7 @@ class Lighting:
 
     def log_gain(self, exposure: float, points: np.ndarray) -> np.ndarray:
         """What to add to a frame's log brightness, at these points of it."""
-        return -exposure - self.vignetting * (self._squared_radius(points) - _UNCHANGED_AT)
+        return _UNDAMPED * (-exposure - self.vignetting * (self._squared_radius(points) - _UNCHANGED_AT))
 
     def _squared_radius(self, points: np.ndarray) -> np.ndarray:
         return np.abs((points - self.grid.centre) / abs(self.grid.centre)) ** 2

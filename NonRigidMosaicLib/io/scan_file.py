@@ -111,9 +111,9 @@ def _restore(archive: ArchiveReader, document: dict[str, Any]) -> Mosaicker:
         )
         if "map" in document:
             read_map(engine, archive, document["map"])
-            engine.pattern.mean, engine.pattern.energy = archive.get(
-                "pattern", "f4", 2, grid.height, grid.width, limit=100
-            )
+            planes = 1 if archive.version == 1 else 2
+            sums = archive.get("pattern", "f4", 2, planes, grid.height, grid.width, limit=100)
+            engine.pattern.mean[:planes], engine.pattern.energy[:planes] = sums
             engine.pattern.samples = max(0, int(document["pattern_samples"]))
             engine.pattern.review()
             _restore_picture(engine, archive, document)

@@ -7,7 +7,7 @@ from ..imaging.masks import square
 from .cells import local_mean, ramp, smooth
 from .comparison import Comparison
 
-_MATCHED = 0.9  # of the difference in shading; under 1, so that the picture's brightness cannot drift
+_MATCHED = 0.55  # of the difference in shading; under 1, so that the picture's brightness cannot drift
 _REACH = 14.0  # cells beyond the overlap, over which the match fades
 _SEAM_WIDTHS = 6.0, 2.0  # cells
 _MOST_STEP = 0.35  # a larger difference across a seam is between tissues, and hiding it would tint both

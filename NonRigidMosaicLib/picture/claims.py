@@ -16,8 +16,8 @@ from .composite import Composite
 from .layers import Layer
 from .seams import cut
 
-VEIL = 3.0  # the doubt of a view that looks as if through smoke
-_CLOSENESS_POWER, _CONTRAST_POWER = 4.0, 2.0
+_VEIL = 3.0  # the doubt of a view that looks as if through smoke
+_CLOSENESS_POWER, _CONTRAST_POWER = 6.0, 2.0
 # A view's share of an average, by its merit over the best so far. A much worse view adds nothing, however often.
 _ADVANTAGES, _SHARES = (-1.8, 0.0, 3.0), (0.0, 0.2, 1.0)
 _NEWER, _CONTRADICTING = 0.7, 0.6  # preferences for a view that differs at all, and on top, for one of other tissue
@@ -46,10 +46,10 @@ def decide(
     comparison: Comparison, shown: Composite, merit: np.ndarray, trust: np.ndarray, depth: np.ndarray
 ) -> Decision:
     """`trust` includes what has been excused."""
-    trusted, advantage = trust - shown.trust - np.float32(VEIL) * comparison.veiled, merit - shown.best
+    trusted, advantage = trust - shown.trust - np.float32(_VEIL) * comparison.veiled, merit - shown.best
     differs, contradicts = (_widened(share) for share in (comparison.differs, comparison.contradicts))
-    # Tissue that is no longer there is worth nothing, however well it was seen.
-    preference = trusted + np.where(advantage > 0, advantage, advantage * (1 - contradicts))
+    # Between different tissues, it does not matter which was seen better.
+    preference = trusted + advantage * (1 - contradicts)
     preference += np.float32(_NEWER) + np.float32(_CONTRADICTING) * contradicts
     preference = differs * np.clip(preference, -_MOST_PREFERENCE, _MOST_PREFERENCE) + (1 - differs) * _AGREEING
     # Neither view's edge may become the seam, since nothing could be blended across it.

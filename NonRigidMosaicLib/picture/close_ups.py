@@ -6,11 +6,11 @@ import numpy as np
 
 from ..canvas.tiles import Box
 from ..results import Mosaic
+from ..slam.atlas import patch_of
 from .painter import Painter
 from .reading import as_box
 
-_STRIDE = 4
-_LEAST_SHOWN = 0.25  # of a frame's pixels; a sliver that is left of a close-up does not count
+_LEAST_SHOWN = 0.25  # of a frame; a sliver that is left of a close-up does not count
 
 
 class CloseUp(NamedTuple):
@@ -20,19 +20,12 @@ class CloseUp(NamedTuple):
 
 def closest_view(painter: Painter, mosaic: Mosaic) -> CloseUp:
     """The most detailed area of a plain mosaic, and the zoom at which it has its frames' own resolution."""
-    layers, resolution = painter.stack.layers, painter.raster.resolution
-    frames = mosaic.last_seen[::_STRIDE, ::_STRIDE]
-    if not layers or not (frames >= 0).any():
-        return CloseUp(Box(*mosaic.origin, *mosaic.covered.shape[::-1]), 1.0)
-    # A frame that is no longer kept was replaced by the next that is.
-    owners = np.searchsorted([layer.frame for layer in layers], frames[frames >= 0]).clip(max=len(layers) - 1)
-    scales = np.array([layer.mesh.scale for layer in layers])
-    shown = (
-        np.bincount(owners, minlength=len(layers)) * (_STRIDE / scales) ** 2 / (resolution.width * resolution.height)
-    )
-    by_scale = np.argsort(scales, kind="stable")
-    closest = by_scale[: np.searchsorted(np.cumsum(shown[by_scale]), _LEAST_SHOWN) + 1]
-    mesh = layers[closest[shown[closest].argmax()]].mesh
-    first, last = resolution.to_video(np.array(mesh.bounds).view(complex))
-    region = as_box((first.real, first.imag, (last - first).real, (last - first).imag))
-    return CloseUp(region, max(1.0, round(1 / mesh.scale, 1)))
+    resolution = painter.raster.resolution
+    patch = patch_of(complex(*mosaic.origin) / resolution.factors[0])
+    layers = [layer for layer in painter.stack.layers if patch_of(layer.mesh.centre) == patch]
+    for layer in sorted(layers, key=lambda layer: layer.mesh.scale):
+        if layer.mesh.scale < 1 and (layer.claim is None or painter.stack.share_detailed(layer) > _LEAST_SHOWN):
+            first, last = resolution.to_video(np.array(layer.mesh.bounds).view(complex))
+            region = as_box((first.real, first.imag, (last - first).real, (last - first).imag))
+            return CloseUp(region, round(1 / layer.mesh.scale, 1))
+    return CloseUp(Box(*mosaic.origin, *mosaic.covered.shape[::-1]), 1.0)

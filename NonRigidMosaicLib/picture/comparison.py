@@ -25,15 +25,14 @@ _MOST_NOISE = 0.6  # of the detail's energy
 class Comparison:
     """Images over the view's cells.
 
-    From 0 to 1: `differs` where an average would blur, `contradicts` where the tissue is not the same, `unrelated`
-    where its fine detail says so, and `veiled` where the view is paler and fainter, as through smoke. `ratio` is the
+    From 0 to 1: `differs` where an average would blur, `contradicts` where the tissue is not the same, and
+    `veiled` where it is the same but paler and fainter, as through smoke. `ratio` is the
     log colour shown less the view's, `shading` its smooth part and `residual` the size of the rest. `reliable` weighs
     the cells in which both can be trusted. `noise` is the variance of detail that agreeing views do not share.
     """
 
     differs: np.ndarray
     contradicts: np.ndarray
-    unrelated: np.ndarray
     veiled: np.ndarray
     ratio: np.ndarray
     shading: np.ndarray
@@ -58,8 +57,7 @@ def compare(
     return Comparison(
         differs=np.maximum(ramp(unexplained, *_MISREGISTERED), recoloured),
         contradicts=np.maximum(unrelated, recoloured),
-        unrelated=unrelated,
-        veiled=ramp(paler, *_PALER) * ramp(shown.contrast - view.contrast, *_FAINTER),
+        veiled=ramp(paler, *_PALER) * ramp(shown.contrast - view.contrast, *_FAINTER) * (1 - unrelated),
         ratio=ratio,
         shading=shading,
         residual=residual,

@@ -5,7 +5,6 @@ import numpy as np
 from ..geometry.mesh import Mesh
 from ..imaging.doubt import Doubts
 from .cells import carried, ramp, smooth, to_cells
-from .claims import VEIL
 from .comparison import Comparison
 from .composite import Composite
 from .layers import Layer
@@ -24,14 +23,12 @@ def carry_on(disputed: np.ndarray, into_earlier: Mesh, elapsed: int, comparison:
 def excuse(
     layer: Layer, doubts: Doubts, unsteady: np.ndarray, disputed: np.ndarray, comparison: Comparison, shown: Composite
 ) -> np.ndarray:
-    """How much of its doubt each cell is spared. Instruments never are, nor smoke with the same tissue behind it."""
+    """How much of its doubt each cell is spared. Instruments never are."""
     pale, shine, instrument = (
         to_cells(each, layer.mesh.grid) for each in (doubts.pale, doubts.shine, doubts.instrument)
     )
     persists = ramp(disputed, *_PATIENCE)
-    excused = persists * (
-        np.maximum(pale - shine, 0) + unsteady + np.float32(VEIL) * comparison.veiled * comparison.unrelated
-    )
+    excused = persists * (np.maximum(pale - shine, 0) + unsteady)
     amid_change = ramp(
         smooth(comparison.contradicts * comparison.reliable, 4) / (smooth(comparison.reliable, 4) + 0.05), 0.4, 0.7
     )

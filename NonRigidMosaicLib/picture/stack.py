@@ -43,11 +43,14 @@ class Stack:
         self.layers: list[Layer] = []
         self._dispute: np.ndarray | None = None  # over the newest layer; see `persistence.carry_on`
         self._planes: dict[Claim, np.ndarray] = {}  # the most lately used last
+        self._overlay = pattern.overlay
         self._is_tidy = True
         self._reviewed = -1  # the frame of the older layer whose turn it last was
 
     def prepare(self, layer: Layer, view: View, doubts: doubt.Doubts) -> Newcomer:
         """Doubt a live frame further where it does not look as the last layer did."""
+        if not np.array_equal(self._overlay, self._pattern.overlay):  # which the layers' trust depends on
+            self._planes, self._overlay = {}, self._pattern.overlay
         layer.appearance, unsteady = Appearance.of(view, layer.mesh.grid), np.zeros(layer.depth.shape, np.float32)
         if self.layers and overlap(self.layers[-1].mesh, layer.mesh):
             moment_ago = self._compare(layer, composite(self._sheets(self.layers[-1:], layer.mesh), layer.mesh), None)
@@ -89,6 +92,12 @@ class Stack:
             layer = next((layer for layer in near if layer.frame > self._reviewed), near[0])
             self._reviewed = layer.frame
             self._retire(layer)
+
+    def share_detailed(self, layer: Layer) -> float:
+        """Over how much of a layer the picture is still about as good as it."""
+        shown = composite(self._sheets(self.layers, layer.mesh), layer.mesh)
+        is_as_good = shown.best > merit_of(layer, self._appearance(layer).contrast) - 1
+        return float(is_as_good[layer.depth > 0].mean()) if (layer.depth > 0).any() else 0.0
 
     def position(self, frame: int) -> int:
         """Of the first layer that is not older than this frame."""

@@ -16,7 +16,7 @@ from ..geometry.tilt import project, rectify
 from .atlas import PATCH_SPACING, patch_of
 from .key_frames import KeyFrame, Link
 
-_USUAL_TILT, _MOST_TILT = 0.3, 0.6  # tangents
+_USUAL_TILT, _MOST_TILT = 0.3, 1.0  # tangents
 _TELLING_TRAVEL = 60.0  # working pixels, as the key frames' spread
 _MATCHES_A_LINK = 24
 _ROUNDS = 12
