@@ -151,20 +151,38 @@ def _catmull_rom(t: np.float32) -> tuple[np.float32, ...]:
 
 
 @kernel
-def _bicubic(rgb: np.ndarray, line: np.ndarray, first: int, last: int, colours: np.ndarray) -> None:
-    height, width, flat = rgb.shape[0], rgb.shape[1], rgb.reshape(-1)
-    for column in range(first, last):
-        (left, u), (top, v) = _split(line[X, column], width), _split(line[Y, column], height)
-        along, down = _catmull_rom(u), _catmull_rom(v)
-        red = green = blue = _ZERO
-        for j in range(4):
-            start = min(max(top + j - 1, 0), height - 1) * width
-            for i in range(4):
-                at, share = 3 * (start + min(max(left + i - 1, 0), width - 1)), along[i] * down[j]
-                red += share * np.float32(flat[np.uint64(at)])
-                green += share * np.float32(flat[np.uint64(at + 1)])
-                blue += share * np.float32(flat[np.uint64(at + 2)])
-        colours[0, column], colours[1, column], colours[2, column] = red, green, blue
+def _bicubic(
+    words: np.ndarray,
+    width: int,
+    height: int,
+    line: np.ndarray,
+    first: int,
+    last: int,
+    fetched: np.ndarray,
+    colours: np.ndarray,
+) -> None:
+    """One of the four rows of source pixels at a time."""
+    offsets, shares = np.empty((8, TILE), np.int32), np.empty((8, TILE), np.float32)
+    for i in range(TILE):
+        (left, u), (top, v) = _split(line[X, i], width), _split(line[Y, i], height)
+        shares[0, i], shares[1, i], shares[2, i], shares[3, i] = _catmull_rom(u)
+        shares[4, i], shares[5, i], shares[6, i], shares[7, i] = _catmull_rom(v)
+        # The right-hand pixels are read from a byte early, so that the last one does not overrun the image.
+        offsets[0, i], offsets[1, i] = 3 * max(left - 1, 0), 3 * left
+        offsets[2, i], offsets[3, i] = 3 * left + 2, 3 * min(left + 2, width - 1) - 1
+        offsets[4, i], offsets[5, i] = 3 * width * max(top - 1, 0), 3 * width * top
+        offsets[6, i], offsets[7, i] = 3 * width * (top + 1), 3 * width * min(top + 2, height - 1)
+    colours[:] = 0
+    for j in range(4, 8):
+        for i in range(np.uint64(first), np.uint64(last)):
+            for k in range(4):
+                fetched[k, i] = words[np.uint64(offsets[j, i] + offsets[k, i])]
+        for channel in range(3):
+            near, far, out = np.int32(8 * channel), np.int32(8 * channel + 8), colours[channel]
+            for i in range(TILE):
+                before = shares[0, i] * _byte(fetched[0, i], near) + shares[1, i] * _byte(fetched[1, i], near)
+                after = shares[2, i] * _byte(fetched[2, i], far) + shares[3, i] * _byte(fetched[3, i], far)
+                out[i] += shares[j, i] * (before + after)
 
 
 @kernel
@@ -232,7 +250,7 @@ def paint_tile(
         first, last = _share_out(line, total[row], width, height, over)
         if first < last:
             if sharp:
-                _bicubic(rgb, line, first, last, colours)
+                _bicubic(words, width, height, line, first, last, fetched, colours)
             else:
                 _bilinear(words, width, height, line, first, last, fetched, colours)
             _blend(colour, row, sigma[row], last_seen[row], line, colours, frame)

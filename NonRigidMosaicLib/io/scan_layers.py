@@ -39,7 +39,7 @@ def read_layers(engine: Engine, archive: ArchiveReader, entries: list[dict[str, 
         layer = _add_layer(engine, archive, name, entry["frame"], sigma, entry["exposure"], entry["contrast"])
         layer.noise, layer.overhang = bounded(entry["noise"], 0, 10), bounded(entry["overhang"], 0, 1e12)
         if painter.is_layered:
-            packed = archive.get_image(f"{name}/claim", "i2", 5, *cell_shape(grid))
+            packed = archive.get_image(f"{name}/claim", "i2", 6, *cell_shape(grid))
             layer.claim = Claim(np.ascontiguousarray(np.moveaxis(packed, 0, 2)))
             require(layer.claim.is_possible, "a layer is impossible")
             layer.excused = archive.get_image(f"{name}/excused", "u1", *cell_shape(grid))

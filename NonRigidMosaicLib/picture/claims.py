@@ -18,8 +18,8 @@ from .seams import cut
 
 _VEIL = 3.0  # the doubt of a view that looks as if through smoke
 _CLOSENESS_POWER, _CONTRAST_POWER = 6.0, 2.0
-# A view's share of an average, by its merit over the best so far. A much worse view adds nothing, however often.
-_ADVANTAGES, _SHARES = (-1.8, 0.0, 3.0), (0.0, 0.2, 1.0)
+_MOST_AVERAGED = np.log(8.0)  # views' worth of merit, so that the average keeps up with slow change
+_FAR_WORSE = -2.4, -1.2  # than the best view so far; such a view adds nothing, however often it comes
 _NEWER, _CONTRADICTING = 0.7, 0.6  # preferences for a view that differs at all, and on top, for one of other tissue
 _AGREEING = -0.4
 _MOST_PREFERENCE, _CERTAIN = 6.0, 50.0
@@ -28,11 +28,12 @@ _BORDER = 2.0, 10.0  # working pixels inside a frame's edge, over which it fades
 
 
 class Decision(NamedTuple):
-    """Over the layer's cells. `chosen` is 1 where it replaces the picture and 0 elsewhere."""
+    """Over the layer's cells. `chosen` is 1 where it replaces the picture and 0 elsewhere; see `Claim`."""
 
     opacity: np.ndarray
     chosen: np.ndarray
     best: np.ndarray
+    total: np.ndarray
 
 
 def merit_of(layer: Layer, contrast: np.ndarray) -> np.ndarray:
@@ -58,11 +59,15 @@ def decide(
     preference[(at_old_edge > 0.5) & ((trusted > -_MOST_PREFERENCE) | (shown.depth < 0))] = _CERTAIN
     chosen = (cut(preference, _seam_cost(comparison, shown)) > 0.5).astype(np.float32)
 
-    averaged = np.interp(smooth(advantage, 1) + trusted, _ADVANTAGES, _SHARES).astype(np.float32) * (1 - differs)
-    opacity = np.maximum(smooth(chosen, 0.8), smooth(averaged, 0.8))
+    best = np.maximum(merit, shown.best)
+    held = np.minimum(shown.total, best + np.float32(_MOST_AVERAGED))
+    weight = np.exp(np.clip(merit + trusted - held, -20, 20)) * ramp(advantage, *_FAR_WORSE) * (1 - differs)
+    opacity = np.maximum(smooth(chosen, 0.8), smooth(weight / (1 + weight), 0.8))
     opacity *= np.where(depth <= shown.depth, fading_in, np.float32(1))
-    kept = 1 - chosen * differs
-    return Decision(opacity, chosen, np.where((kept > 0.5) & (shown.depth > 0), np.maximum(merit, shown.best), merit))
+    is_alone = (chosen * differs > 0.5) | (shown.depth <= 0)
+    # Weight that came of the picture's doubt, not of this view's merit, is not carried on.
+    total = np.minimum(held + np.log1p(weight), np.logaddexp(held, merit))
+    return Decision(opacity, chosen, np.where(is_alone, merit, best), np.where(is_alone, merit, total))
 
 
 def _widened(share: np.ndarray) -> np.ndarray:

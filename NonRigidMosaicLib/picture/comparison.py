@@ -15,7 +15,7 @@ _SHADING_TOLERANCE = 0.12
 _NOISE_ALLOWANCE = 1.7
 _LEAST_ENERGY = 0.004
 # Shares of the fine detail that the other view does not explain: it begins to blur, and it is of other tissue.
-_MISREGISTERED, _UNRELATED = (0.25, 0.55), (0.45, 0.75)
+_MISREGISTERED, _UNRELATED = (0.35, 0.65), (0.45, 0.75)
 _RECOLOURED = 0.16, 0.32  # in log units
 _PALER, _FAINTER = (0.04, 0.12), (0.1, 0.35)
 _MOST_NOISE = 0.6  # of the detail's energy

@@ -54,17 +54,18 @@ def sample_points(grid: Grid) -> np.ndarray:
 
 @dataclass(frozen=True, eq=False)
 class Claim:
-    """How a layer is laid over those before it, as int16 (rows, columns, 5) over its cells.
+    """How a layer is laid over those before it, as int16 (rows, columns, 6) over its cells.
 
     `opacity` is the share of the picture that it takes, and `log_gain` matches its colours to the picture's.
-    `best` is the merit of the best view so far of the tissue as it now looks.
+    `best` is the merit of the best view so far of the tissue as it now looks, and `total` that of all the views that
+    are averaged there.
     """
 
     packed: np.ndarray
 
     @classmethod
-    def pack(cls, log_gain: np.ndarray, opacity: np.ndarray, best: np.ndarray) -> "Claim":
-        return cls(np.rint(np.dstack([log_gain, opacity, best]) * _STEPS).astype(np.int16))
+    def pack(cls, log_gain: np.ndarray, opacity: np.ndarray, best: np.ndarray, total: np.ndarray) -> "Claim":
+        return cls(np.rint(np.dstack([log_gain, opacity, best, total]) * _STEPS).astype(np.int16))
 
     @property
     def is_possible(self) -> bool:
@@ -81,6 +82,13 @@ class Claim:
     @property
     def best(self) -> np.ndarray:
         return self.packed[..., 4] * np.float32(1 / _STEPS)
+
+    @property
+    def total(self) -> np.ndarray:
+        return self.packed[..., 5] * np.float32(1 / _STEPS)
+
+    def with_opacity(self, opacity: np.ndarray) -> "Claim":
+        return self.pack(self.log_gain, opacity, self.best, self.total)
 
 
 @dataclass(eq=False)

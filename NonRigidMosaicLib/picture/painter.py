@@ -25,6 +25,7 @@ from .repainter import Repainter, patch_at
 from .stack import Newcomer, Stack
 
 _MOST_UNTIDY_STEPS = 2
+_NEW_GROUND = 4.0  # working pixels
 
 
 class Painter:
@@ -105,7 +106,8 @@ class Painter:
     def repaint_all(self, last: Placed, exposures: dict[KeyFrame, float]) -> Iterator[float]:
         """After refining, as `Repainter.repaint_all`. `exposures` are the key frames' before they were balanced."""
         self.repainter.moved.update(self.stack.layers)
-        if last.clear and self.stack.position(last.index) == len(self.stack.layers):
+        self.repainter.follow_map()
+        if last.clear and self._adds_to_stack(last):
             self._offered = last
         self.take_in(paint=False)
         for layer in self.stack.layers:
@@ -124,6 +126,13 @@ class Painter:
         self.canvas.backend.sync()
         area = {patch: sum(cv2.countNonZero(self.canvas.tiles[a].weight) for a in tiles[patch]) for patch in tiles}
         return {patch: tiles[patch] for patch in sorted(tiles, key=lambda patch: (-area[patch], patch))}
+
+    def _adds_to_stack(self, placed: Placed) -> bool:
+        mesh, newest = placed.fix.mesh, self.stack.layers[-1:]
+        return all(
+            layer.frame < placed.index and abs(mesh.centre - layer.mesh.centre) > _NEW_GROUND * mesh.scale
+            for layer in newest
+        )
 
     def _is_far(self, mesh: Mesh) -> bool:
         """Whether waiting for the next frame that is due could leave a gap."""

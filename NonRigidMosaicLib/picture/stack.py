@@ -44,7 +44,7 @@ class Stack:
         self._dispute: np.ndarray | None = None  # over the newest layer; see `persistence.carry_on`
         self._planes: dict[Claim, np.ndarray] = {}  # the most lately used last
         self._overlay = pattern.overlay
-        self._is_tidy = True
+        self._is_tidy, self._looks_back = True, False
         self._reviewed = -1  # the frame of the older layer whose turn it last was
 
     def prepare(self, layer: Layer, view: View, doubts: doubt.Doubts) -> Newcomer:
@@ -88,7 +88,8 @@ class Stack:
         *older, before, newest = self.layers
         if not self._retire(before):
             before.source.compress()  # only now, since many layers last no longer than this
-        if near := [layer for layer in older if overlap(layer.mesh, newest.mesh)]:
+        self._looks_back = not self._looks_back  # half as often is enough for the stack to shrink
+        if self._looks_back and (near := [layer for layer in older if overlap(layer.mesh, newest.mesh)]):
             layer = next((layer for layer in near if layer.frame > self._reviewed), near[0])
             self._reviewed = layer.frame
             self._retire(layer)
@@ -123,7 +124,7 @@ class Stack:
         crowding = max(1.0, _depth_of(sheets.values(), layer.mesh) / _USUAL_DEPTH) ** 4
         if loss.changed > crowding * _CHANGED or uncovered > crowding * _UNCOVERED:
             return False
-        heir.claim = Claim.pack(heir.claim.log_gain, opacity, heir.claim.best)
+        heir.claim = heir.claim.with_opacity(opacity)
         heir.overhang = max(heir.overhang, uncovered)
         heir.excused = np.maximum(heir.excused, carried(layer.excused, into_layer) * (opacity > 0.5))
         self.layers.remove(layer)
@@ -135,7 +136,7 @@ class Stack:
         log_gain = self._even_gain(layer)
         if self._settings.painting.even_lighting:
             log_gain = without_clipping(log_gain + match_brightness(comparison, decision.chosen), appearance.rgb, trust)
-        layer.claim = Claim.pack(log_gain, decision.opacity, decision.best)
+        layer.claim = Claim.pack(log_gain, decision.opacity, decision.best, decision.total)
         return decision.chosen
 
     def _compare(self, layer: Layer, shown: Composite, noise: float | None) -> Comparison:
@@ -152,7 +153,7 @@ class Stack:
         if (planes := self._planes.pop(claim, None)) is None:
             colour, trust = appearance.log_colour(claim.log_gain), self._trust(layer)
             planes = stack_planes(
-                colour, trust, claim.best, appearance.contrast, layer.frame, claim.opacity, layer.depth
+                colour, trust, claim.best, claim.total, appearance.contrast, layer.frame, claim.opacity, layer.depth
             )
         self._planes[claim] = planes
         if len(self._planes) > _MOST_PLANES:

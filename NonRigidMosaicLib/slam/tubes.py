@@ -15,7 +15,7 @@ _DARKER = 0.35  # in log units, than the tissue on every side
 _NEAR, _FAR = 0.3, 0.45  # from the lumen, as shares of half the diagonal
 _FLAT_SHARE, _TUBE_SHARE = 0.85, 0.7  # of the far magnification that the near one is
 _FADING = 0.998  # a frame, so that slow drift never adds up
-_TRAVELLING = 0.004  # log zoom a frame
+_STILL, _TRAVELLING = 0.001, 0.004  # log zoom a frame
 _CLEAR_FRAMES = 15
 _SECTORS = 8
 
@@ -29,8 +29,9 @@ class TubeWatch:
     def observe(self, view: View, flow: Mesh | None) -> None:
         """`flow` leads into the frame before, if that is known."""
         near = far = 0.0
-        centre, is_lumen = _darkest(view)
-        if flow is not None:
+        is_zooming = flow is not None and abs(np.log(flow.scale)) > _STILL
+        centre, is_lumen = _darkest(view) if is_zooming or self.is_inside else (0j, False)
+        if flow is not None and is_zooming:
             near, far = _magnifications(flow, centre if is_lumen else flow.grid.centre, view.visible)
         self._near, self._far = _FADING * self._near + near, _FADING * self._far + far
         self._toward_lumen = _FADING * self._toward_lumen + far * is_lumen

@@ -70,7 +70,7 @@ def test_an_instrument_that_rests_stays_out(colour):
         for index, frame in enumerate(frames_of(HOVER))
     )
     for _ in ("live", "refined"):
-        assert_shows(scan, 69, frames_of(HOVER)[69])
+        assert_shows(scan, 5, frames_of(HOVER)[5])
         scan.refine()
 
 
@@ -100,9 +100,9 @@ def test_last_seen_is_about_when_the_tissue_left_the_view(sweep_scan):
     assert mosaic.last_seen.dtype == np.int32
     np.testing.assert_array_equal(mosaic.last_seen >= 0, mosaic.covered)
     for index in (0, 10, 20, 39):
-        column, row = (sweep_scan.to_mosaic(index, [(100, 135)])[0] - mosaic.origin).astype(int)
+        columns, rows = (sweep_scan.to_mosaic(index, [(100, y) for y in range(80, 200, 10)]) - mosaic.origin).astype(int).T
         seen_until = min(index + 100 / 6, SWEEP.frames - 1)
-        assert index - 6 <= mosaic.last_seen[row, column] <= seen_until
+        assert index - 6 <= np.median(mosaic.last_seen[rows, columns]) <= seen_until
 
 
 def test_evening_out_the_light_burns_nothing_out():

@@ -99,9 +99,8 @@ def test_export_writes_a_pyramid_and_the_close_up(scan, tmp_path, capsys):
     assert "memory_limit_mb" in capsys.readouterr().err
     assert not (tmp_path / "big").exists()
 
-    assert (
-        main(["export", str(saved), "-o", str(out := tmp_path / "out"), "--zoom", "auto", "--mm-per-pixel", "0.3"]) == 0
-    )
+    out = tmp_path / "out"
+    assert main(["export", str(saved), "-o", str(out), "--zoom", "auto", "--mm-per-pixel", "0.3"]) == 0
     close_up, pyramid = json.loads((out / "report.json").read_text())["zoomed"]
     assert 2.2 < close_up["zoom"] == pyramid["zoom"] < 3.3
     part = scan.mosaic(

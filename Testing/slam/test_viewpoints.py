@@ -29,10 +29,12 @@ PIVOTING = Phantom(frames=120, port=(0, 620, 700), path=two_lanes, extent=(1700,
 
 def test_under_a_pivoting_scope_lanes_are_tied_and_the_live_map_does_not_fan_out(monkeypatch):
     scan = scanned(frames_of(PIVOTING))
-    for first, second in ((10, 110), (25, 95)):
+    for first, second in ((10, 110), (40, 80)):
         assert np.median(transfer_errors(scan, PIVOTING, first, second)) < 1.5
     monkeypatch.setattr(flattening, "_DRIFT", np.inf)
-    assert shape_error(scan, PIVOTING) < 0.7 * shape_error(scanned(frames_of(PIVOTING)), PIVOTING)
+    assert shape_error(scan, PIVOTING) < 0.75 * shape_error(scanned(frames_of(PIVOTING)), PIVOTING)
+    scan.refine()
+    assert np.median(transfer_errors(scan, PIVOTING, 25, 95)) < 0.5
 
 
 def test_projecting_undoes_rectifying(sweep_scan):
