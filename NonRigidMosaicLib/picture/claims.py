@@ -21,6 +21,7 @@ _CLOSENESS_POWER, _CONTRAST_POWER = 6.0, 2.0
 _MOST_AVERAGED = np.log(8.0)  # views' worth of merit, so that the average keeps up with slow change
 _FAR_WORSE = -2.4, -1.2  # than the best view so far; such a view adds nothing, however often it comes
 _NEWER, _CONTRADICTING = 0.7, 0.6  # preferences for a view that differs at all, and on top, for one of other tissue
+_ALONE = 0.9
 _AGREEING = -0.4
 _MOST_PREFERENCE, _CERTAIN = 6.0, 50.0
 _SEAM_COST, _PER_RESIDUAL, _PER_EDGE, _PER_MISFIT = 0.4, 12.0, 8.0, 1.0
@@ -59,14 +60,14 @@ def decide(
     preference[(at_old_edge > 0.5) & ((trusted > -_MOST_PREFERENCE) | (shown.depth < 0))] = _CERTAIN
     chosen = (cut(preference, _seam_cost(comparison, shown)) > 0.5).astype(np.float32)
 
-    best = np.maximum(merit, shown.best)
-    held = np.minimum(shown.total, best + np.float32(_MOST_AVERAGED))
+    held = np.minimum(shown.total, shown.best + np.float32(_MOST_AVERAGED))
     weight = np.exp(np.clip(merit + trusted - held, -20, 20)) * ramp(advantage, *_FAR_WORSE) * (1 - differs)
     opacity = np.maximum(smooth(chosen, 0.8), smooth(weight / (1 + weight), 0.8))
     opacity *= np.where(depth <= shown.depth, fading_in, np.float32(1))
-    is_alone = (chosen * differs > 0.5) | (shown.depth <= 0)
-    # Weight that came of the picture's doubt, not of this view's merit, is not carried on.
-    total = np.minimum(held + np.log1p(weight), np.logaddexp(held, merit))
+    # Where the view all but replaced the picture, the count of merit starts again from its own.
+    is_alone = (opacity > _ALONE) | (shown.depth <= 0)
+    counted = held + np.log(np.minimum(weight, np.exp(np.minimum(merit - held, 20))) + np.float32(1e-9))
+    best, total = np.maximum(shown.best, counted), np.logaddexp(held, counted)
     return Decision(opacity, chosen, np.where(is_alone, merit, best), np.where(is_alone, merit, total))
 
 

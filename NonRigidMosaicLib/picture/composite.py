@@ -55,7 +55,7 @@ def with_opacity(planes: np.ndarray, opacity: np.ndarray) -> np.ndarray:
 
 @dataclass(frozen=True)
 class Composite:
-    """Images over the viewing frame's cells, each mixed as the colours are.
+    """Images over the viewing frame's cells, mixed as the colours are but for `best` and `total`.
 
     `colour` is log RGB, and `sample` is the detail at the viewer's finest scale, NaN where it is masked. `depth` is
     how far inside any layer a cell lies, in the viewer's working pixels; the rest mean nothing where it is negative.
@@ -173,6 +173,7 @@ def _add_beneath(
             out, right, last = np.uint64((row * columns + column) * _PLANES), np.uint64(_PLANES), np.uint64(_DEPTH)
             inside = a * source[upper + last] + b * source[upper + right + last]
             inside = min(inside + c * source[lower + last] + d * source[lower + right + last], inset)
+            is_topmost = depth[row, column] <= 0
             depth[row, column] = max(depth[row, column], inside * depth_scale)
             if inside <= 0 or through[row, column] < _HIDDEN:
                 continue
@@ -183,6 +184,9 @@ def _add_beneath(
             through[row, column] -= share
             sample, known = _detail_at(detail, max(x * detail_scale, 0.0), max(y * detail_scale, 0.0))
             own[out + np.uint64(_DETAIL)], own[out + np.uint64(_KNOWN)] = sample, known
+            for k in (_BEST, _TOTAL):  # the topmost sheet's own include all beneath it
+                total[out + np.uint64(k)] += own[out + np.uint64(k)] if is_topmost else 0
+                own[out + np.uint64(k)] = 0
             for k in range(right):
                 total[out + k] += share * own[out + k]
     return any_open
