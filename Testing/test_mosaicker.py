@@ -43,6 +43,8 @@ def test_the_released_names_and_arguments_stay():
         Mosaicker.add_frame: ["self", "rgb", "mask", "timestamp"],
         Mosaicker.to_mosaic: ["self", "index", "xy"],
         Mosaicker.to_frame: ["self", "index", "xy"],
+        Mosaicker.mosaic: ["self", "region", "zoom"],
+        Mosaicker.refine: ["self", "progress"],
         NonRigidMosaicLib.emdq: ["source", "target", "image_size"],
         NonRigidMosaicLib.read_frames: ["source", "start", "end", "stride", "eye", "frame_rate"],
     }.items():

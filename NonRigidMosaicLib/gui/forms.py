@@ -66,7 +66,7 @@ _SETTINGS: list[tuple[str, str, str, Callable[[], Field]]] = [
         "Memory, MB",
         "painting",
         "memory_limit_mb",
-        lambda: number_field(1, 1_000_000, "The cap on the canvas: 14 bytes a pixel"),
+        lambda: number_field(1, 1_000_000, "The cap on the canvas: 16 bytes a pixel"),
     ),
 ]
 

@@ -17,10 +17,11 @@ from .layers import Layer
 from .seams import cut
 
 _VEIL = 3.0  # the doubt of a view that looks as if through smoke
-_CLOSENESS_POWER, _CONTRAST_POWER = 6.0, 2.0
+_CLOSENESS_POWER, _CONTRAST_POWER = 4.0, 2.0
 _MOST_AVERAGED = np.log(8.0)  # views' worth of merit, so that the average keeps up with slow change
 _FAR_WORSE = -2.4, -1.2  # than the best view so far; such a view adds nothing, however often it comes
 _NEWER, _CONTRADICTING = 0.7, 0.6  # preferences for a view that differs at all, and on top, for one of other tissue
+_MOST_TRUSTED = 1.5  # what agrees with a trusted view cannot be so bad as it was thought
 _ALONE = 0.9
 _AGREEING = -0.4
 _MOST_PREFERENCE, _CERTAIN = 6.0, 50.0
@@ -61,7 +62,11 @@ def decide(
     chosen = (cut(preference, _seam_cost(comparison, shown)) > 0.5).astype(np.float32)
 
     held = np.minimum(shown.total, shown.best + np.float32(_MOST_AVERAGED))
-    weight = np.exp(np.clip(merit + trusted - held, -20, 20)) * ramp(advantage, *_FAR_WORSE) * (1 - differs)
+    weight = (
+        np.exp(np.clip(merit + np.minimum(trusted, _MOST_TRUSTED) - held, -20, 20))
+        * ramp(advantage, *_FAR_WORSE)
+        * (1 - differs)
+    )
     opacity = np.maximum(smooth(chosen, 0.8), smooth(weight / (1 + weight), 0.8))
     opacity *= np.where(depth <= shown.depth, fading_in, np.float32(1))
     # Where the view all but replaced the picture, the count of merit starts again from its own.

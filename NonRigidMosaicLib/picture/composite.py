@@ -17,7 +17,7 @@ from ..imaging.detail import LEVELS, MASKED, Detail
 from .cells import cell_shape
 
 # The planes of a sheet, after three of colour. A composite has the same, but for the last two.
-_TRUST, _BEST, _TOTAL, _CONTRAST, _FRAME, _OPACITY, _DEPTH = range(3, _PLANES := 10)
+_TRUST, _BEST, _TOTAL, _CONTRAST, _OPACITY, _DEPTH = range(3, _PLANES := 9)
 _DETAIL, _KNOWN = _OPACITY, _DEPTH
 _HIDDEN = 0.01  # what shows through less than this is not looked up
 _WELL_INSIDE = 12.0  # working pixels
@@ -40,11 +40,10 @@ def stack_planes(
     best: np.ndarray,
     total: np.ndarray,
     contrast: np.ndarray,
-    frame: int,
     opacity: np.ndarray,
     depth: np.ndarray,
 ) -> np.ndarray:
-    return np.dstack([colour, trust, best, total, contrast, np.full_like(trust, frame), opacity, depth])
+    return np.dstack([colour, trust, best, total, contrast, opacity, depth])
 
 
 def with_opacity(planes: np.ndarray, opacity: np.ndarray) -> np.ndarray:
@@ -66,7 +65,6 @@ class Composite:
     best: np.ndarray
     total: np.ndarray
     contrast: np.ndarray
-    frame: np.ndarray
     sample: np.ndarray
     depth: np.ndarray
 
@@ -91,8 +89,8 @@ def composite(sheets: Iterable[Sheet], viewer: Mesh, shape: tuple[int, int] | No
     planes = _finished(mixed, lowest, through)
     known = planes[_KNOWN]
     sample = np.where(known > 0.7, planes[_DETAIL] / np.maximum(known, np.float32(0.7)), np.float32(np.nan))
-    trust, best, total, contrast, frame = planes[_TRUST:_OPACITY]
-    return Composite(cv2.merge(list(planes[:_TRUST])), trust, best, total, contrast, frame, sample, depth)
+    trust, best, total, contrast = planes[_TRUST:_OPACITY]
+    return Composite(cv2.merge(list(planes[:_TRUST])), trust, best, total, contrast, sample, depth)
 
 
 @kernel

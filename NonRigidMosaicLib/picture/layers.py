@@ -15,6 +15,7 @@ from .cells import cell_centres, cell_shape, local_mean, to_cells
 
 COLOUR_OFFSET = 16.0  # keeps noise in dark pixels from passing for a difference
 _STEPS = 256  # of a claim's values, to a unit
+_CONTRAST_WINDOW = 3  # cells
 _EDGE_SMOOTHING = 1.2  # pixels of the doubt image
 
 
@@ -34,7 +35,7 @@ class Appearance:
         size = to_cells(np.abs(finest, dtype=np.float32) * known, grid)
         share = to_cells(known.astype(np.float32), grid)
         usual = size.sum() / (share.sum() + 1e-6) + 1e-3
-        local = usual + local_mean(size / (share + np.float32(1e-3)) - usual, share, 3, prior=0.05)
+        local = usual + local_mean(size / (share + np.float32(1e-3)) - usual, share, _CONTRAST_WINDOW, prior=0.05)
         sample = finest[centres.imag.astype(int), centres.real.astype(int)]
         return cls(
             to_cells(view.small, grid),

@@ -1,17 +1,20 @@
 """Telling a change in the tissue from something that passes over it, by whether it stays."""
 
+import cv2
 import numpy as np
 
 from ..geometry.mesh import Mesh
 from ..imaging.doubt import Doubts
-from .cells import carried, ramp, smooth, to_cells
+from ..imaging.masks import square
+from .cells import carried, grey, ramp, smooth, to_cells
 from .comparison import Comparison
 from .composite import Composite
 from .layers import Layer
 
 UNSTEADY = 2.0  # the doubt of what does not look as it did a moment ago
 _PATIENCE = 15, 30  # frames of contradiction, over which doubts that could be wrong are set aside
-_STALE = 30, 60  # frames; tissue this old, in the midst of change, is worse than a glint
+_NEARBY = 6  # cells
+_UNLIKE = 0.1, 0.25  # in log units
 
 
 def carry_on(disputed: np.ndarray, into_earlier: Mesh, elapsed: int, comparison: Comparison) -> np.ndarray:
@@ -27,10 +30,14 @@ def excuse(
     pale, shine, instrument = (
         to_cells(each, layer.mesh.grid) for each in (doubts.pale, doubts.shine, doubts.instrument)
     )
-    persists = ramp(disputed, *_PATIENCE)
-    excused = persists * (np.maximum(pale - shine, 0) + unsteady)
-    amid_change = ramp(
-        smooth(comparison.contradicts * comparison.reliable, 4) / (smooth(comparison.reliable, 4) + 0.05), 0.4, 0.7
-    )
-    excused += amid_change * ramp(layer.frame - shown.frame, *_STALE) * shine
-    return np.rint(excused * (instrument < 1)).astype(np.uint8)
+    soft = np.maximum(pale - shine, 0) + unsteady + shine * _out_of_place(shown.colour, comparison)
+    return np.rint(ramp(disputed, *_PATIENCE) * soft * (instrument < 1)).astype(np.uint8)
+
+
+def _out_of_place(colour: np.ndarray, comparison: Comparison) -> np.ndarray:
+    """Where the picture has a colour that the view has nowhere near: old tissue, which is worse than a glint."""
+    own, is_known = colour - comparison.ratio, cv2.merge([comparison.reliable] * 3) > 0.5
+    darkest = cv2.erode(np.where(is_known, own, np.float32(9)), square(_NEARBY))
+    brightest = cv2.dilate(np.where(is_known, own, np.float32(0)), square(_NEARBY))
+    expected = colour - comparison.shading
+    return ramp(grey(np.maximum(darkest - expected, expected - brightest)), *_UNLIKE) * (darkest[..., 0] < 9)

@@ -23,7 +23,7 @@ from .composite import Composite, Sheet, composite, stack_planes, with_opacity
 from .layers import Appearance, Claim, Layer
 from .retirement import inherited_opacity, loss_between
 
-_CHANGED, _UNCOVERED = 0.003, 0.003  # the shares of a layer's view that its retirement may change and uncover
+_CHANGED, _UNCOVERED = 0.003, 0.002  # the shares of a layer's view that its retirement may change and uncover
 _USUAL_DEPTH = 14  # where more layers than this lie on one another, more may be lost to keep their number down
 _LIKE_SCALE = 2.0
 _MOST_PLANES = 96
@@ -153,7 +153,7 @@ class Stack:
         if (planes := self._planes.pop(claim, None)) is None:
             colour, trust = appearance.log_colour(claim.log_gain), self._trust(layer)
             planes = stack_planes(
-                colour, trust, claim.best, claim.total, appearance.contrast, layer.frame, claim.opacity, layer.depth
+                colour, trust, claim.best, claim.total, appearance.contrast, claim.opacity, layer.depth
             )
         self._planes[claim] = planes
         if len(self._planes) > _MOST_PLANES:

@@ -1,1 +1,1 @@
-"""Speed and memory, on the phantom: python make.py bench [frames | history | memory | start | slicer]"""
+"""Speed and memory, on the phantom: python make.py bench [frames | history | memory | operation | start | slicer]"""

@@ -40,8 +40,9 @@ def cupy(request, use):
     return use(real) if real.cuda.is_available() else pytest.skip("there is no CUDA device")
 
 
-def assert_within_a_grey_level(scan, other):
-    first, second = scan.mosaic(), other.mosaic()
+def assert_within_a_grey_level(scan, other, **part):
+    first, second = scan.mosaic(**part), other.mosaic(**part)
+    assert (first.last_seen != second.last_seen).mean() < 1e-3
     assert (first.covered != second.covered).mean() < 1e-4
     both = first.covered & second.covered
     assert abs(first.rgb.astype(int) - second.rgb)[both].max() <= 1
@@ -69,10 +70,11 @@ def test_auto_takes_cuda_and_a_whole_scan_matches_the_cpus(cupy):
     on_device, on_cpu = (
         scanned(frames_of(SWEEP)[:FRAMES], changed(painting={"backend": name})) for name in ("auto", "cpu")
     )
-    for _ in ("live", "refined"):
-        assert_within_a_grey_level(on_device, on_cpu)
-        on_device.refine()
-        on_cpu.refine()
+    assert_within_a_grey_level(on_device, on_cpu)
+    on_device.refine()
+    on_cpu.refine()
+    assert_within_a_grey_level(on_device, on_cpu)
+    assert_within_a_grey_level(on_device, on_cpu, region=(200, 100, 100, 80), zoom=2.5)
     assert on_device._engine.painter.canvas.backend.name == "cuda"
 
 

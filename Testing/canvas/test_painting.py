@@ -9,7 +9,7 @@ from NonRigidMosaicLib.canvas.backends import trial_stroke
 from NonRigidMosaicLib.canvas.canvas import Canvas, blank_mosaic
 from NonRigidMosaicLib.canvas.cpu import CpuBackend
 from NonRigidMosaicLib.canvas.multiband import MultibandBackend
-from NonRigidMosaicLib.canvas.tiles import OPACITY, PLANES, TILE, WEIGHT, Stroke, Tile, X, Y
+from NonRigidMosaicLib.canvas.tiles import OPACITY, PLANES, RED, TILE, WEIGHT, Stroke, Tile, X, Y
 
 
 def flat_stroke(rgb, addresses=((0, 0),), weight=1.0, shift=0.0, sharp=False):
@@ -71,6 +71,28 @@ def test_a_stroke_laid_over_hides_its_share_and_fills_what_is_blank():
     columns = [10, 50, 80, 110]
     assert (tile.colour[0, 5, columns] / 256).tolist() == [125, 125, 200, 0]
     assert tile.last_seen[5, columns].tolist() == [1, 1, 1, -1]
+
+
+@settings(max_examples=8)
+@given(st.integers(0, 1000))
+def test_cubic_sampling_is_catmull_rom_up_to_the_images_edge(seed):
+    stroke, tile = trial_stroke(100, 90, seed, sharp=True), Tile.empty()
+    stroke.lattices[:, RED:] = 1
+    CpuBackend().paint(stroke, [tile])
+    x, y = (map_coordinates(plane, np.indices((TILE, TILE)) / 8, order=1) for plane in stroke.lattices[0, :2])
+    padded, expected = np.pad(stroke.rgb[..., 2], 2, "edge"), 0
+
+    def taps(position, length):
+        position = position.clip(0, length - 1)
+        for tap in np.floor(position) + np.arange(-1, 3)[:, None, None]:
+            d = abs(position - tap)
+            yield tap.astype(int) + 2, np.where(d < 1, 1.5 * d**3 - 2.5 * d**2 + 1, 0.5 * (1 - d) * (2 - d) ** 2)
+
+    for row, down in taps(y, 90):
+        expected = expected + sum(down * along * padded[row, column] for column, along in taps(x, 100))
+    np.testing.assert_allclose(
+        (tile.colour[2] / 256)[tile.weight > 0], expected.clip(0, 255)[tile.weight > 0], atol=0.02
+    )
 
 
 def test_cubic_sampling_keeps_more_of_a_fine_wave():

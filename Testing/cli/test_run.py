@@ -53,6 +53,7 @@ def test_the_pictures_all_hold_the_scans_mosaic(results):
     np.testing.assert_array_equal(
         nrrd.read(str(results / "uncertainty.nrrd"), index_order="C")[0][0], mosaic.uncertainty
     )
+    np.testing.assert_array_equal(nrrd.read(str(results / "last-seen.nrrd"), index_order="C")[0][0], mosaic.last_seen)
     host = new_scene()
     node = host.application.GetModuleLogic("Volumes").AddArchetypeVolume(str(results / "mosaic.nrrd"), "loaded", 0)
     np.testing.assert_array_equal(pixels_of(node)[0], mosaic.rgb)
@@ -104,6 +105,21 @@ def test_export_makes_the_same_results_from_the_saved_scan(results, tmp_path, ca
     assert command("export", results / "scan.nrmscan", "-o", tmp_path, "--warp", 99) == 0
     assert (tmp_path / "mosaic.png").read_bytes() == (results / "mosaic.png").read_bytes()
     assert "there is no frame 99" in capsys.readouterr().err
+
+
+def test_ctrl_c_while_refining_leaves_the_unrefined_results(sweep_video, tmp_path, monkeypatch):
+    refine = Mosaicker.refine
+
+    def interrupted(scan, progress):
+        refine(scan, progress=lambda share: (share > 0.3 and signal.raise_signal(signal.SIGINT)) or progress(share))
+
+    assert command("run", sweep_video, "-o", tmp_path / "plain", "--frames", 12, "--no-refine") == 0
+    monkeypatch.setattr(Mosaicker, "refine", interrupted)
+    assert command("run", sweep_video, "-o", tmp_path, "--frames", 12, "--zoom", 64) == 0
+    report = report_in(tmp_path)
+    assert (report["refined"], report["interrupted"]) == (False, True)
+    assert "mosaic-zoom.tif was not written" in report["warnings"][0]
+    assert (tmp_path / "mosaic.png").read_bytes() == (tmp_path / "plain" / "mosaic.png").read_bytes()
 
 
 def test_results_are_not_overwritten_unasked(sweep_video, tmp_path, capsys):

@@ -13,14 +13,14 @@ from hypothesis import strategies as st
 from NonRigidMosaicLib import InputError, MosaicError, Mosaicker, Settings
 from NonRigidMosaicLib.io.scan_file import read_scan, save_scan
 from Testing.data.make_version_files import TINY
-from Testing.support.scans import LOOP, SWEEP, assert_same_mosaic, frames_of, probes, scanned, transfer_errors
+from Testing.support.scans import LOOP, SWEEP, assert_same_mosaic, frames_of, likeness, probes, scanned, transfer_errors
 from Testing.support.system import DATA
 
-VERSION_1 = DATA / "scan-v1.nrmscan"
+VERSION_1, VERSION_2 = (DATA / f"scan-v{version}.nrmscan" for version in (1, 2))
 
 
-def entries():
-    with zipfile.ZipFile(VERSION_1) as archive:
+def entries(path=VERSION_2):
+    with zipfile.ZipFile(path) as archive:
         return {name: archive.read(name) for name in archive.namelist()}
 
 
@@ -64,8 +64,13 @@ def test_a_scan_with_nothing_placed_is_saved_too(tmp_path):
         assert len(Mosaicker.load(tmp_path / "scan").frames) == len(frames)
 
 
-def test_a_scan_of_format_version_1_opens_whole_and_resumes():
-    scan, expected = Mosaicker.load(VERSION_1), json.loads((DATA / "scan-v1.json").read_text())
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_scan_of_each_format_version_opens_whole_and_resumes(version, tmp_path):
+    Mosaicker.load(DATA / f"scan-v{version}.nrmscan").save(tmp_path / "saved again")
+    scan, expected = Mosaicker.load(tmp_path / "saved again"), json.loads((DATA / f"scan-v{version}.json").read_text())
+    plain, zoomed = scan.mosaic(), scan.mosaic(zoom=2)
+    np.testing.assert_array_equal(plain.last_seen >= 0, plain.covered)
+    assert likeness(plain.rgb, zoomed.rgb[::2, ::2]) > 0.9
     assert hashlib.sha256(scan.mosaic().rgb.tobytes()).hexdigest() == expected["rgb_sha256"]
     assert [frame.status for frame in scan.frames] == expected["statuses"]
     np.testing.assert_allclose(scan.to_mosaic(7, [(50, 40)]), expected["frame_7_point_50_40"], atol=1e-6)
@@ -117,17 +122,20 @@ def test_fuzzed_bytes_never_give_another_scan(where, patch):
         assert_same_mosaic(read_scan(io.BytesIO(data))[0].mosaic(), Mosaicker.load(VERSION_1).mosaic())
 
 
-@given(st.sampled_from(sorted(entries())), st.floats(0, 1), st.binary(min_size=1, max_size=16), st.booleans())
-def test_fuzzed_entries_open_or_are_refused(name, where, patch, keep_size):
-    contents = entries()
+@pytest.mark.parametrize("path", [VERSION_1, VERSION_2], ids=["1", "2"])
+@given(st.data(), st.floats(0, 1), st.binary(min_size=1, max_size=16), st.booleans())
+def test_fuzzed_entries_open_or_are_refused(path, choices, where, patch, keep_size):
+    contents = entries(path)
+    name = choices.draw(st.sampled_from(sorted(contents)))
     data, start = contents[name], int(where * len(contents[name]))
     contents[name] = (data[:start] + patch + data[start + len(patch) :])[: len(data)] if keep_size else data[:start]
     opens_or_is_refused(zipped(contents))
 
 
+@pytest.mark.parametrize("path", [VERSION_1, VERSION_2], ids=["1", "2"])
 @given(st.data())
-def test_fuzzed_documents_open_or_are_refused(data):
-    contents = entries()
+def test_fuzzed_documents_open_or_are_refused(path, data):
+    contents = entries(path)
     holder = document = json.loads(contents["scan.json"])
     while True:
         key = data.draw(st.sampled_from(list(holder) if isinstance(holder, dict) else range(len(holder))))

@@ -60,7 +60,7 @@ def test_something_red_that_passes_is_never_shown():
         frame = cv2.circle(frame.copy(), (14 * index - 200, 135), 22, (120, 20, 25), -1) if index > 15 else frame
         scan.add_frame(frame)
         if index in (29, 32, 35):
-            assert_shows(scan, index, frames_of(HOVER)[index])
+            assert colour_error(scan, index, frames_of(HOVER)[index]) < 4
 
 
 @pytest.mark.parametrize("colour", [(150, 150, 155), (42, 30, 30)], ids=["steel", "black"])
@@ -100,7 +100,9 @@ def test_last_seen_is_about_when_the_tissue_left_the_view(sweep_scan):
     assert mosaic.last_seen.dtype == np.int32
     np.testing.assert_array_equal(mosaic.last_seen >= 0, mosaic.covered)
     for index in (0, 10, 20, 39):
-        columns, rows = (sweep_scan.to_mosaic(index, [(100, y) for y in range(80, 200, 10)]) - mosaic.origin).astype(int).T
+        columns, rows = (
+            (sweep_scan.to_mosaic(index, [(100, y) for y in range(80, 200, 10)]) - mosaic.origin).astype(int).T
+        )
         seen_until = min(index + 100 / 6, SWEEP.frames - 1)
         assert index - 6 <= np.median(mosaic.last_seen[rows, columns]) <= seen_until
 

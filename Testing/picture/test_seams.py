@@ -19,7 +19,7 @@ GRID = Resolution(160, 96).grid
 
 def sheet(colour, opacity, shift=0):
     plane = np.ones((24, 40), np.float32)
-    planes = stack_planes(np.dstack([colour * plane] * 3), plane, plane, plane, plane, 0, opacity * plane, 20 * plane)
+    planes = stack_planes(np.dstack([colour * plane] * 3), plane, plane, plane, plane, opacity * plane, 20 * plane)
     return Sheet(planes, Detail((np.zeros((96, 160), np.int8),), (1.0,)), Mesh.identity(GRID, shift), 1.0)
 
 

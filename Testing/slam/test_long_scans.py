@@ -15,7 +15,7 @@ WORKING = Phantom(frames=260, glare=False, path=lambda index: 30 * np.exp(0.07j 
 
 def operated_on(index):
     """The middle of the view changes all the time."""
-    return replace(WORKING, cut=Oval(45 * np.exp(1j * (index // 8)), (150, 95)), seed=0).frame(index)
+    return replace(WORKING, cut=Oval(45 * np.exp(1j * (min(index, 235) // 8)), (150, 95))).frame(index)
 
 
 @pytest.fixture(scope="module")

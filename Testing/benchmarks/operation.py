@@ -1,0 +1,56 @@
+"""Whether memory, saved size and refining time level off while a 1080p scope works on one site."""
+
+import multiprocessing
+import tempfile
+import time
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from NonRigidMosaicLib import Mosaicker, Settings
+from NonRigidMosaicLib.phantom.scope import Oval, Phantom
+
+from .memory import peak_megabytes
+from .timing import warm
+
+FRAMES, SPANS, AN_HOUR = 2400, 4, 108_000
+SITE = Phantom(
+    size=(1920, 1080),
+    extent=(1000, 800),
+    density=2,
+    path=lambda index: 60 * np.sin(index / 41) + 40j * np.sin(index / 67),
+    zoom=lambda index: 1.25 + 0.25 * np.sin(index / 97),
+)
+
+
+def render(index):
+    """Another part of the site is laid open every third of a second, which no real operation keeps up."""
+    return replace(SITE, cut=Oval(50 * np.exp(1j * (index // 10)), (110, 70))).frame(index)
+
+
+def main():
+    warm(Settings())
+    scan, peaks = Mosaicker(), []
+    with (
+        ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as renderer,
+        tempfile.TemporaryDirectory() as folder,
+    ):
+        coming, saved = renderer.submit(render, 0), [Path(folder, str(span)) for span in range(SPANS)]
+        for index in range(1, FRAMES + 1):
+            frame, coming = coming.result(), renderer.submit(render, index)
+            scan.add_frame(frame)
+            if index % (FRAMES // SPANS) == 0:
+                scan.save(path := saved[len(peaks)])
+                peaks.append(peak_megabytes())
+                keys, layers = len(scan._engine.mapper.atlas.keys), len(scan._engine.painter.stack.layers)
+                sizes = f"peak {peaks[-1]:.0f} MiB, saved {path.stat().st_size / 1e6:.0f} MB"
+                print(f"{index} frames: {keys} key frames, {layers} layers, {sizes}", flush=True)
+        for path in (saved[1], saved[-1]):
+            loaded, began = Mosaicker.load(path), time.perf_counter()
+            loaded.refine()
+            print(f"Refining after {len(loaded.frames)} frames: {time.perf_counter() - began:.0f} s", flush=True)
+    growth = (peaks[-1] - peaks[SPANS // 2 - 1]) / (FRAMES / 2)
+    print(f"The second half grew by {1024 * growth:.1f} KiB a frame,", end=" ")
+    print(f"which extrapolates to {peaks[-1] + growth * (AN_HOUR - FRAMES):.0f} MiB after an hour")
