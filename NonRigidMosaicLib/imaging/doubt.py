@@ -13,7 +13,7 @@ from .view import View
 HIDDEN = 255  # encoded, for what must never be painted
 _STEPS_PER_E = 12.0
 # Not infinite: tissue seen only through glare or text is still better than a hole.
-_GLARE, _INSTRUMENT, _OVERLAY = 4.6, 11.5, 11.5
+GLARE, _INSTRUMENT, _OVERLAY = 4.6, 11.5, 11.5
 _HALO = 4.0
 _PALENESS = 5.0
 _PALE, _COLOURLESS = 0.75, 0.25  # in colourfulness
@@ -39,7 +39,7 @@ def find_doubts(view: View, cleaning: Cleaning) -> Doubts:
     glare = cv2.dilate(view.glare[::2, ::2], square(1))
     # A highlight has a bright halo. Fading it out too keeps what fills the highlight from showing as a dark spot.
     halo = cv2.boxFilter(cv2.blur(glare, (11, 11)), cv2.CV_32F, (11, 11)) * np.float32(_HALO / 255)
-    shine = cv2.blur(glare, (3, 3)) * np.float32(_GLARE / 255) + halo
+    shine = cv2.blur(glare, (3, 3)) * np.float32(GLARE / 255) + halo
     if not cleaning.instruments:
         return Doubts(visible, np.zeros_like(shine), shine, np.zeros_like(shine))
     colour = colourfulness(view)

@@ -4,7 +4,7 @@ import cv2
 import numpy as np
 
 from ..geometry.mesh import Mesh
-from ..imaging.doubt import Doubts
+from ..imaging.doubt import GLARE, Doubts
 from ..imaging.masks import square
 from .cells import carried, grey, ramp, smooth, to_cells
 from .comparison import Comparison
@@ -13,6 +13,7 @@ from .layers import Layer
 
 UNSTEADY = 2.0  # the doubt of what does not look as it did a moment ago
 _PATIENCE = 15, 30  # frames of contradiction, over which doubts that could be wrong are set aside
+_INSISTENCE = 3.0  # beyond its doubts, so that no remnant is kept for the sake of a shorter seam
 _NEARBY = 6  # cells
 _UNLIKE = 0.1, 0.25  # in log units
 
@@ -30,7 +31,8 @@ def excuse(
     pale, shine, instrument = (
         to_cells(each, layer.mesh.grid) for each in (doubts.pale, doubts.shine, doubts.instrument)
     )
-    soft = np.maximum(pale - shine, 0) + unsteady + shine * _out_of_place(shown.colour, comparison)
+    soft = np.maximum(pale * (shine < GLARE), shine * _out_of_place(shown.colour, comparison)) + unsteady
+    soft += np.float32(_INSISTENCE) * comparison.contradicts * (1 - comparison.veiled) * ramp(shine, 2, 1)
     return np.rint(ramp(disputed, *_PATIENCE) * soft * (instrument < 1)).astype(np.uint8)
 
 

@@ -71,7 +71,11 @@ class Stack:
             into_previous, elapsed = layer.mesh.into(previous.mesh), layer.frame - previous.frame
             disputed = persistence.carry_on(self._dispute, into_previous, elapsed, comparison)
         layer.excused = persistence.excuse(layer, doubts, unsteady, disputed, comparison, shown)
-        self._dispute = disputed * (1 - self._claim(layer, shown, comparison))
+        chosen = self._claim(layer, shown, comparison)
+        self._dispute = disputed * (1 - chosen)
+        # What it has replaced stays replaced, should it be laid again.
+        overcome = chosen * comparison.contradicts * np.maximum(shown.trust - self._trust(layer), 0)
+        layer.excused = np.maximum(layer.excused, np.rint(overcome).astype(np.uint8))
         self.layers.append(layer)
         self._is_tidy = False
 

@@ -13,7 +13,7 @@ from Testing.support.scans import SWEEP, frames_of, likeness, scanned, seen_from
 
 HOVER = Phantom(frames=70, glare=False, breathing=2, path=lambda index: 10 * np.exp(0.1j * index))
 CUT = replace(HOVER, cut=Oval(0j, (90, 60)), cut_at=30)
-MIDDLE = np.s_[105:165, 195:285]
+MIDDLE = np.s_[95:165, 175:285]
 
 
 def colour_error(scan, index, frame, where=MIDDLE):
@@ -45,12 +45,13 @@ def test_a_cut_shows_within_a_second_and_the_old_tissue_never_returns(tmp_path):
 def test_pale_new_tissue_is_followed_though_it_could_be_smoke():
     frames = []
     for plain, cut in zip(frames_of(HOVER), frames_of(CUT), strict=True):
-        is_cut = cv2.medianBlur((plain != cut).any(axis=2).view(np.uint8), 5)[..., None] > 0
+        is_cut = cv2.erode((plain != cut).any(axis=2).view(np.uint8), np.ones((3, 3)))[..., None] > 0
         frames.append(np.where(is_cut, (cut.mean(axis=2, keepdims=True) * (1.9, 1.8, 1.6)).clip(0, 225), cut))
     frames = [np.uint8(frame) for frame in frames]
     scan = scanned(frames + frames[:54:-1])
     for _ in ("live", "refined"):
         assert_shows(scan, 69, frames[69])
+        assert colour_error(scan, 69, frames[69], np.s_[60:200, 130:330]) < 2
         scan.refine()
 
 
