@@ -90,7 +90,7 @@ class Cleaning(_Group):
 
     glare: specular highlights.
     fixed_pattern: burnt-in text, dirt and fibre patterns, which stay still while the tissue moves.
-    instruments: what moves against the tissue or disagrees with the map.
+    instruments: what is grey, or moves against the tissue.
     poor_frames: blurred and smoky frames are placed but not painted.
     """
 
@@ -104,11 +104,11 @@ class Cleaning(_Group):
 class Painting(_Group):
     """How frames become the mosaic.
 
-    blending: `weighted` lets closer, sharper and more central views win; `average` is the paper's capped
+    blending: `weighted` averages views that agree, and otherwise takes the newest; `average` is the paper's capped
         running average; `multiband` is its alternative.
     even_lighting: undo vignetting and changes of exposure.
     interval: paint every this many frames.
-    memory_limit_mb: the cap on the canvas, which takes 14 bytes a pixel.
+    memory_limit_mb: the cap on the canvas, which takes 16 bytes a pixel, and on a zoomed picture.
     backend: where to paint. `auto` takes CUDA only if it passes a comparison with the CPU.
     """
 

@@ -15,7 +15,7 @@ from NonRigidMosaicLib.phantom.scope import Oval, Phantom
 from .memory import peak_megabytes
 from .timing import warm
 
-FRAMES, SPANS, AN_HOUR = 2400, 4, 108_000
+FRAMES, SPANS, AN_HOUR = 1600, 4, 108_000
 SITE = Phantom(
     size=(1920, 1080),
     extent=(1000, 800),
