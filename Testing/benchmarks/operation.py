@@ -5,6 +5,7 @@ import tempfile
 import time
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
+from functools import lru_cache
 from pathlib import Path
 
 import numpy as np
@@ -25,9 +26,14 @@ SITE = Phantom(
 )
 
 
+@lru_cache(maxsize=1)
+def site_at(stage):
+    return replace(SITE, cut=Oval(50 * np.exp(1j * stage), (110, 70)))
+
+
 def render(index):
-    """Another part of the site is laid open every third of a second, which no real operation keeps up."""
-    return replace(SITE, cut=Oval(50 * np.exp(1j * (index // 10)), (110, 70))).frame(index)
+    """Another part of the site is laid open three times a second, so that the scan ages quickly."""
+    return site_at(index // 10).frame(index)
 
 
 def main():
