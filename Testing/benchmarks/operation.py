@@ -8,6 +8,7 @@ from dataclasses import replace
 from functools import lru_cache
 from pathlib import Path
 
+import cv2
 import numpy as np
 
 from NonRigidMosaicLib import Mosaicker, Settings
@@ -18,9 +19,7 @@ from .timing import warm
 
 FRAMES, SPANS, AN_HOUR = 1600, 4, 108_000
 SITE = Phantom(
-    size=(1920, 1080),
     extent=(1000, 800),
-    density=2,
     path=lambda index: 60 * np.sin(index / 41) + 40j * np.sin(index / 67),
     zoom=lambda index: 1.25 + 0.25 * np.sin(index / 97),
 )
@@ -33,7 +32,9 @@ def site_at(stage):
 
 def render(index):
     """Another part of the site is laid open three times a second, so that the scan ages quickly."""
-    return site_at(index // 10).frame(index)
+    # Enlarged, since rendering 1080p takes longer than mapping it. Noise gives the pixels their usual cost in JPEG.
+    frame = cv2.resize(site_at(index // 10).frame(index), (1920, 1080), interpolation=cv2.INTER_CUBIC)
+    return cv2.add(frame, np.random.default_rng(index).integers(0, 6, frame.shape, np.uint8))
 
 
 def main():
