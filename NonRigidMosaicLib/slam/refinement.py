@@ -21,7 +21,10 @@ from .pose_graph import solve_differences
 from .registration import register
 from .wide_search import loose_blocks, search_widely
 
-_STIFFNESS = Stiffness(1.5, 0.01, 1e-3)
+# As in alignment: a firm mesh averages out noise, and only a supple one can follow parallax and pulling.
+_FIRM, _SUPPLE = Stiffness(1.5, 0.01, 1e-3), Stiffness(0.1, 0.003, 1e-4)
+_ROUGH_MISS, _ROUGH_SHARE = 1.0, 0.05  # working pixels, and the share of matches that firm meshes may miss by more
+_ITERATIONS = 25
 _MOST_PARTNERS = 10
 _KEYS_A_STEP = 16
 _MOST_MATCHES = 600_000  # beyond this they are thinned, to bound memory
@@ -39,9 +42,10 @@ def refine_patch(atlas: Atlas, keys: list[KeyFrame], lighting: Lighting) -> Iter
     yield from within(0.0, 0.35, _relink(atlas, keys, widely=True))
     cameras = yield from at(0.35, fit_cameras(keys, links_of(keys)))
     flat = {key: camera.mesh for key, camera in cameras.items()}
-    yield from at(0.45, _settle(atlas, keys, flat, (40.0, 6.0, 1.5), 25))
+    yield from at(0.45, _settle(atlas, keys, flat, _FIRM, (40.0, 6.0, 1.5)))
     yield from within(0.55, 0.9, _relink(atlas, keys, widely=True))
-    yield from at(0.9, _settle(atlas, keys, {key: key.mesh for key in keys}, (12.0, 2.0, 0.8), 20))
+    stiffness, finest = (_SUPPLE, 1.5) if _is_rough(keys) else (_FIRM, 0.8)
+    yield from at(0.9, _settle(atlas, keys, {key: key.mesh for key in keys}, stiffness, (30.0, 10.0, 3.0, finest)))
     atlas.move(upright({key: key.mesh for key in keys}))
     for key, camera in cameras.items():
         key.take_tilt(camera.tilt)
@@ -50,13 +54,18 @@ def refine_patch(atlas: Atlas, keys: list[KeyFrame], lighting: Lighting) -> Iter
 
 
 def _settle(
-    atlas: Atlas, keys: list[KeyFrame], start: Moves, tolerances: tuple[float, ...], iterations: int
+    atlas: Atlas, keys: list[KeyFrame], start: Moves, stiffness: Stiffness, tolerances: tuple[float, ...]
 ) -> Generator[None, None, None]:
     links = links_of(keys)
     most = max(_MOST_MATCHES // len(links), _LEAST_MATCHES_A_LINK)
-    moves = yield from adjust(start, keys, links, Effort(atlas.grid, _STIFFNESS, tolerances, iterations, most))
+    moves = yield from adjust(start, keys, links, Effort(atlas.grid, stiffness, tolerances, _ITERATIONS, most))
     if all(is_sound(mesh) for mesh in moves.values()):
         atlas.move(moves)
+
+
+def _is_rough(keys: list[KeyFrame]) -> bool:
+    misses = np.concatenate([link.misses(link.first.mesh, link.second.mesh) for link in links_of(keys)])
+    return bool((misses > _ROUGH_MISS).mean() > _ROUGH_SHARE)
 
 
 def _relink(atlas: Atlas, keys: list[KeyFrame], widely: bool) -> Iterator[float]:
