@@ -18,9 +18,12 @@ from .seams import cut
 
 _VEIL = 3.0  # the doubt of a view that looks as if through smoke
 _CLOSENESS_POWER, _CONTRAST_POWER = 4.0, 2.0
-_MOST_AVERAGED = np.log(8.0)  # views' worth of merit, so that the average keeps up with slow change
+_MEMORY, _SHORT_MEMORY = 2.8, 1.0  # log views' worth of merit in an average, and in one that is ageing
 _FAR_WORSE = -2.4, -1.2  # than the best view so far; such a view adds nothing, however often it comes
 _NEWER, _CONTRADICTING = 0.7, 0.6  # preferences for a view that differs at all, and on top, for one of other tissue
+_SETTLED = 2.5  # the preference for a picture that many views have agreed on, since a passing difference is no change
+_AGREED = 0.3, 2.0  # log views, over which it grows
+_AS_BEFORE = 2.5  # for a layer's former choice, which was made with frames in mind that are no longer kept
 _MOST_TRUSTED = 1.5  # what agrees with a trusted view cannot be so bad as it was thought
 _ALONE = 0.9
 _AGREEING = -0.4
@@ -45,15 +48,15 @@ def merit_of(layer: Layer, contrast: np.ndarray) -> np.ndarray:
     return centrality + np.float32(_CONTRAST_POWER) * contrast - np.float32(_CLOSENESS_POWER) * _log_scale(layer.mesh)
 
 
-def decide(
-    comparison: Comparison, shown: Composite, merit: np.ndarray, trust: np.ndarray, depth: np.ndarray
-) -> Decision:
-    """`trust` includes what has been excused."""
-    trusted, advantage = trust - shown.trust - np.float32(_VEIL) * comparison.veiled, merit - shown.best
-    differs, contradicts = (_widened(share) for share in (comparison.differs, comparison.contradicts))
-    # Between different tissues, it does not matter which was seen better.
-    preference = trusted + advantage * (1 - contradicts)
-    preference += np.float32(_NEWER) + np.float32(_CONTRADICTING) * contradicts
+def settledness(shown: Composite) -> np.ndarray:
+    return np.float32(_SETTLED) * ramp(shown.total - shown.best, *_AGREED)
+
+
+def decide(layer: Layer, comparison: Comparison, shown: Composite, merit: np.ndarray, trust: np.ndarray) -> Decision:
+    depth, differs = layer.depth, _widened(comparison.differs)
+    trusted = trust + layer.excused - shown.trust - np.float32(_VEIL) * comparison.veiled
+    advantage = merit - shown.best
+    preference = _preference(layer, comparison, shown, trusted, advantage)
     preference = differs * np.clip(preference, -_MOST_PREFERENCE, _MOST_PREFERENCE) + (1 - differs) * _AGREEING
     # Neither view's edge may become the seam, since nothing could be blended across it.
     fading_in, at_old_edge = ramp(depth, *_BORDER), ramp(shown.depth, *_BORDER[::-1]) * (depth > shown.depth)
@@ -61,7 +64,8 @@ def decide(
     preference[(at_old_edge > 0.5) & ((trusted > -_MOST_PREFERENCE) | (shown.depth < 0))] = _CERTAIN
     chosen = (cut(preference, _seam_cost(comparison, shown)) > 0.5).astype(np.float32)
 
-    held = np.minimum(shown.total, shown.best + np.float32(_MOST_AVERAGED))
+    memory = _MEMORY + np.float32(_SHORT_MEMORY - _MEMORY) * comparison.ageing * (1 - differs)
+    held = np.minimum(shown.total, shown.best + memory)
     weight = (
         np.exp(np.clip(merit + np.minimum(trusted, _MOST_TRUSTED) - held, -20, 20))
         * ramp(advantage, *_FAR_WORSE)
@@ -74,6 +78,20 @@ def decide(
     counted = held + np.log(np.minimum(weight, np.exp(np.minimum(merit - held, 20))) + np.float32(1e-9))
     best, total = np.maximum(shown.best, counted), np.logaddexp(held, counted)
     return Decision(opacity, chosen, np.where(is_alone, merit, best), np.where(is_alone, merit, total))
+
+
+def _preference(
+    layer: Layer, comparison: Comparison, shown: Composite, trusted: np.ndarray, advantage: np.ndarray
+) -> np.ndarray:
+    """For the layer over the picture, where the two differ."""
+    contradicts = _widened(comparison.contradicts)
+    # Between different tissues, it does not matter which was seen better.
+    preference = trusted + advantage * (1 - contradicts)
+    preference += np.float32(_NEWER) + np.float32(_CONTRADICTING) * contradicts
+    preference -= settledness(shown)
+    if layer.claim is not None:
+        preference += np.float32(_AS_BEFORE) * (2 * ramp(layer.claim.opacity, 0.1, 0.7) - 1)
+    return preference
 
 
 def _widened(share: np.ndarray) -> np.ndarray:

@@ -7,11 +7,13 @@ from ..geometry.mesh import Mesh
 from ..imaging.doubt import GLARE, Doubts
 from ..imaging.masks import square
 from .cells import carried, grey, ramp, smooth, to_cells
+from .claims import settledness
 from .comparison import Comparison
 from .composite import Composite
 from .layers import Layer
 
 UNSTEADY = 2.0  # the doubt of what does not look as it did a moment ago
+_PASSING = 6, 12  # frames of difference, over which a settled picture gives way
 _PATIENCE = 15, 30  # frames of contradiction, over which doubts that could be wrong are set aside
 _INSISTENCE = 3.0  # beyond its doubts, so that no remnant is kept for the sake of a shorter seam
 _NEARBY = 6  # cells
@@ -33,7 +35,9 @@ def excuse(
     )
     soft = np.maximum(pale * (shine < GLARE), shine * _out_of_place(shown.colour, comparison)) + unsteady
     soft += np.float32(_INSISTENCE) * comparison.contradicts * (1 - comparison.veiled) * ramp(shine, 2, 1)
-    return np.rint(ramp(disputed, *_PATIENCE) * soft * (instrument < 1)).astype(np.uint8)
+    spared = ramp(disputed, *_PASSING) * settledness(shown) + ramp(disputed, *_PATIENCE) * soft
+    # A cell beyond, or the seam would follow the edge of the change and leave a fringe of the old tissue.
+    return np.rint(cv2.dilate(spared, square(1)) * (instrument < 1)).astype(np.uint8)
 
 
 def _out_of_place(colour: np.ndarray, comparison: Comparison) -> np.ndarray:

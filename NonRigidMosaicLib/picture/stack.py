@@ -136,10 +136,11 @@ class Stack:
 
     def _claim(self, layer: Layer, shown: Composite, comparison: Comparison) -> np.ndarray:
         appearance, trust = self._appearance(layer), self._trust(layer)
-        decision = decide(comparison, shown, merit_of(layer, appearance.contrast), trust + layer.excused, layer.depth)
+        decision = decide(layer, comparison, shown, merit_of(layer, appearance.contrast), trust)
         log_gain = self._even_gain(layer)
         if self._settings.painting.even_lighting:
-            log_gain = without_clipping(log_gain + match_brightness(comparison, decision.chosen), appearance.rgb, trust)
+            log_gain += match_brightness(comparison, decision.opacity)
+            log_gain = without_clipping(log_gain, appearance.rgb, trust)
         layer.claim = Claim.pack(log_gain, decision.opacity, decision.best, decision.total)
         return decision.chosen
 
