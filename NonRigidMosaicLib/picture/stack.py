@@ -25,6 +25,7 @@ from .retirement import inherited_opacity, loss_between
 
 _CHANGED, _UNCOVERED = 0.003, 0.002  # the shares of a layer's view that its retirement may change and uncover
 _USUAL_DEPTH = 14  # where more layers than this lie on one another, more may be lost to keep their number down
+_FRESH = 4  # the newest layers are all kept, so that a repaint shows the last moments as they were seen
 _LIKE_SCALE = 2.0
 _MOST_PLANES = 96
 
@@ -85,13 +86,13 @@ class Stack:
         self._claim(layer, shown, self._compare(layer, shown, layer.noise or None))
 
     def tidy(self) -> None:
-        """Once after each new layer, try to retire the one before it, and an older one whose turn it is."""
-        is_due, self._is_tidy = not self._is_tidy and len(self.layers) > 1, True
+        """Once after each new layer, try to retire one that is no longer fresh, and an older one whose turn it is."""
+        is_due, self._is_tidy = not self._is_tidy and len(self.layers) > _FRESH, True
         if not is_due:
             return
-        *older, before, newest = self.layers
-        if not self._retire(before):
-            before.source.compress()  # only now, since many layers last no longer than this
+        (*older, due), newest = self.layers[:-_FRESH], self.layers[-1]
+        if not self._retire(due):
+            due.source.compress()  # only now, since many layers last no longer than this
         self._looks_back = not self._looks_back  # half as often is enough for the stack to shrink
         if self._looks_back and (near := [layer for layer in older if overlap(layer.mesh, newest.mesh)]):
             layer = next((layer for layer in near if layer.frame > self._reviewed), near[0])
