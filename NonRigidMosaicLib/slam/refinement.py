@@ -21,9 +21,12 @@ from .pose_graph import solve_differences
 from .registration import register
 from .wide_search import loose_blocks, search_widely
 
-# As in alignment: a firm mesh averages out noise, and only a supple one can follow parallax and pulling.
-_FIRM, _SUPPLE = Stiffness(1.5, 0.01, 1e-3), Stiffness(0.1, 0.003, 1e-4)
-_ROUGH_MISS, _ROUGH_SHARE = 1.0, 0.05  # working pixels, and the share of matches that firm meshes may miss by more
+_FIRM = Stiffness(1.5, 0.01, 1e-3)
+# A firm mesh averages out noise, and only a supple one can follow parallax and pulling. Roughness tells which is
+# needed: it is the share of matches that firm meshes miss by over `_ROUGH_MISS` working pixels.
+_ROUGH_MISS = 1.0
+_ROUGHNESS = 0.01, 0.03, 0.08
+_BENDING, _STRETCHING, _TOLERANCE = (6.0, 1.5, 0.1), (0.02, 0.01, 0.003), (0.8, 0.8, 1.5)  # at each of those
 _ITERATIONS = 25
 _MOST_PARTNERS = 10
 _KEYS_A_STEP = 16
@@ -44,7 +47,7 @@ def refine_patch(atlas: Atlas, keys: list[KeyFrame], lighting: Lighting) -> Iter
     flat = {key: camera.mesh for key, camera in cameras.items()}
     yield from at(0.45, _settle(atlas, keys, flat, _FIRM, (40.0, 6.0, 1.5)))
     yield from within(0.55, 0.9, _relink(atlas, keys, widely=True))
-    stiffness, finest = (_SUPPLE, 1.5) if _is_rough(keys) else (_FIRM, 0.8)
+    stiffness, finest = _suited_to(keys)
     yield from at(0.9, _settle(atlas, keys, {key: key.mesh for key in keys}, stiffness, (30.0, 10.0, 3.0, finest)))
     atlas.move(upright({key: key.mesh for key in keys}))
     for key, camera in cameras.items():
@@ -63,9 +66,14 @@ def _settle(
         atlas.move(moves)
 
 
-def _is_rough(keys: list[KeyFrame]) -> bool:
+def _suited_to(keys: list[KeyFrame]) -> tuple[Stiffness, float]:
+    """The stiffness, and the tolerance of the last round."""
     misses = np.concatenate([link.misses(link.first.mesh, link.second.mesh) for link in links_of(keys)])
-    return bool((misses > _ROUGH_MISS).mean() > _ROUGH_SHARE)
+    roughness = (misses > _ROUGH_MISS).mean()
+    bending, stretching, tolerance = (
+        float(np.exp(np.interp(roughness, _ROUGHNESS, np.log(values)))) for values in (_BENDING, _STRETCHING, _TOLERANCE)
+    )
+    return Stiffness(bending, stretching, moving=stretching / 20), tolerance
 
 
 def _relink(atlas: Atlas, keys: list[KeyFrame], widely: bool) -> Iterator[float]:
