@@ -1,20 +1,47 @@
-"""Watching and cancelling `refine`."""
+"""What `refine` gains and keeps, and watching and cancelling it."""
 
 import io
 import threading
 
+import cv2
 import numpy as np
 import pytest
 
 from NonRigidMosaicLib import InputError, Mosaicker
 from NonRigidMosaicLib.io.scan_file import write_scan
+from NonRigidMosaicLib.phantom.scope import Phantom
+from NonRigidMosaicLib.slam import refinement
 from NonRigidMosaicLib.steps import watch
-from Testing.support.scans import SWEEP, assert_same_mosaic, frames_of, scanned
+from Testing.support.scans import SWEEP, assert_same_mosaic, frames_of, probes, scanned
 
 
 def saved(scan):
     write_scan(scan, file := io.BytesIO())
     return file.getvalue()
+
+
+def test_rippling_tissue_is_followed_better_than_firm_meshes_could(tmp_path, monkeypatch):
+    hover = Phantom(frames=40, glare=False, breathing=2, path=lambda index: 10 * np.exp(0.1j * index))
+    pixels, start = np.dstack(np.meshgrid(np.arange(480), np.arange(270))), 0.8 * probes(hover.size) + (48, 27)
+
+    def rippled(index, xy):
+        return np.float32(xy + 4 * np.sin(index / 6) * np.sin(xy[..., ::-1] / 11))
+
+    def refined_error():
+        scan, errors = Mosaicker.load(tmp_path / "scan"), []
+        scan.refine()
+        for first, second in ((0, 10), (10, 28), (5, 33)):
+            end = scan.to_frame(second, scan.to_mosaic(first, start))
+            errors.append(hover.truth(second, rippled(second, end)) - hover.truth(first, rippled(first, start)))
+        return np.median(np.abs(errors))
+
+    scanned(
+        cv2.remap(frame, rippled(index, pixels), None, cv2.INTER_CUBIC, borderMode=cv2.BORDER_REFLECT)
+        for index, frame in enumerate(hover)
+    ).save(tmp_path / "scan")
+    error = refined_error()
+    monkeypatch.setattr(refinement, "_ROUGH_MISS", np.inf)
+    assert error < min(1.3, 0.9 * refined_error())
 
 
 def test_progress_rises_to_one_and_changes_nothing():

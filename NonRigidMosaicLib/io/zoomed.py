@@ -3,12 +3,11 @@
 from pathlib import Path
 from typing import Any, Literal
 
-from ..canvas.tiles import Box
 from ..errors import InputError
 from ..mosaicker import Mosaicker
 from ..picture.close_ups import closest_view
 from ..picture.painter import Painter
-from ..picture.reading import check_size, largest_zoom
+from ..picture.reading import box_of, check_size, largest_zoom
 from ..results import Mosaic
 from . import exports
 from .pyramid import write_pyramid
@@ -19,7 +18,7 @@ _CLOSE = 1.5  # a view that is less close than this adds little to the plain mos
 
 def check_fits(scan: Mosaicker, zoom: float | Literal["auto"] | None) -> None:
     if zoom is not None and not isinstance(zoom, str):
-        check_size(_box(scan.mosaic()), zoom, scan.settings.painting.memory_limit_mb)
+        check_size(box_of(scan.mosaic()), zoom, scan.settings.painting.memory_limit_mb)
 
 
 def write_zoomed(
@@ -36,11 +35,11 @@ def write_zoomed(
     if close_up.zoom >= _CLOSE:
         wanted[CLOSE_UP] = close_up.region, close_up.zoom
     if zoom == "auto":
-        zoom = min(close_up.zoom, largest_zoom(_box(mosaic), limit))
+        zoom = min(close_up.zoom, largest_zoom(box_of(mosaic), limit))
         if zoom < close_up.zoom:
             warnings.append(f"painting.memory_limit_mb allows {PYRAMID} a zoom of {zoom:g}, not {close_up.zoom:g}")
     if zoom is not None:
-        wanted[PYRAMID] = _box(mosaic), zoom
+        wanted[PYRAMID] = box_of(mosaic), zoom
     for name, (region, factor) in wanted.items():
         try:
             part = scan.mosaic(region=region, zoom=factor)
@@ -53,7 +52,3 @@ def write_zoomed(
             exports.write_png(folder / name, exports.rgba(part))
         entries.append({"file": name, "origin": part.origin, "zoom": part.zoom, "size": part.covered.shape[::-1]})
     return entries, warnings
-
-
-def _box(mosaic: Mosaic) -> Box:
-    return Box(*mosaic.origin, *mosaic.covered.shape[::-1])

@@ -17,8 +17,8 @@ from .layers import Layer
 from .seams import cut
 
 _VEIL = 3.0  # the doubt of a view that looks as if through smoke
-_CLOSENESS_POWER, _CONTRAST_POWER = 4.0, 2.0
-_MEMORY, _SHORT_MEMORY = 2.8, 1.0  # log views' worth of merit in an average, and in one that is ageing
+_CLOSENESS_POWER, _CONTRAST_POWER = 6.0, 2.5
+_MEMORY, _SHORT_MEMORY = 2.8, 0.8  # log views' worth of merit in an average, and in one that is ageing
 _FAR_WORSE = -2.4, -1.2  # than the best view so far; such a view adds nothing, however often it comes
 _NEWER, _CONTRADICTING = 0.7, 0.6  # preferences for a view that differs at all, and on top, for one of other tissue
 _SETTLED = 2.5  # the preference for a picture that many views have agreed on, since a passing difference is no change

@@ -8,7 +8,7 @@ from ..canvas.tiles import Box
 from ..results import Mosaic
 from ..slam.atlas import patch_of
 from .painter import Painter
-from .reading import as_box
+from .reading import as_box, box_of
 
 _LEAST_SHOWN = 0.25  # of a frame; a sliver that is left of a close-up does not count
 
@@ -28,4 +28,4 @@ def closest_view(painter: Painter, mosaic: Mosaic) -> CloseUp:
             first, last = resolution.to_video(np.array(layer.mesh.bounds).view(complex))
             region = as_box((first.real, first.imag, (last - first).real, (last - first).imag))
             return CloseUp(region, round(1 / layer.mesh.scale, 1))
-    return CloseUp(Box(*mosaic.origin, *mosaic.covered.shape[::-1]), 1.0)
+    return CloseUp(box_of(mosaic), 1.0)

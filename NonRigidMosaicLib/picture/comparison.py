@@ -90,7 +90,9 @@ def _shading(ratio: np.ndarray, reliable: np.ndarray) -> np.ndarray:
 
 def _size(log_colour: np.ndarray, brightness: float = 1.0) -> np.ndarray:
     """The root mean square over the channels, with what they have in common scaled by `brightness`."""
-    return cv2.sqrt(np.maximum(grey(log_colour * log_colour) - np.float32(1 - brightness**2) * grey(log_colour) ** 2, 0))
+    return cv2.sqrt(
+        np.maximum(grey(log_colour * log_colour) - np.float32(1 - brightness**2) * grey(log_colour) ** 2, 0)
+    )
 
 
 class _Misfit(NamedTuple):

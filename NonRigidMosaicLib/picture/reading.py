@@ -36,6 +36,11 @@ def as_box(region: Sequence[float]) -> Box:
     return Box(left, top, math.ceil(x + width) - left, math.ceil(y + height) - top)
 
 
+def box_of(mosaic: Mosaic) -> Box:
+    """Of a plain mosaic."""
+    return Box(*mosaic.origin, *mosaic.covered.shape[::-1])
+
+
 def check_zoom(zoom: float) -> None:
     if isinstance(zoom, bool) or not (isinstance(zoom, Real) and _LEAST_ZOOM <= zoom <= _MOST_ZOOM):
         raise InputError(f"zoom must be a number from 1/{1 / _LEAST_ZOOM:g} to {_MOST_ZOOM}, not {zoom!r}")

@@ -71,7 +71,8 @@ def _suited_to(keys: list[KeyFrame]) -> tuple[Stiffness, float]:
     misses = np.concatenate([link.misses(link.first.mesh, link.second.mesh) for link in links_of(keys)])
     roughness = (misses > _ROUGH_MISS).mean()
     bending, stretching, tolerance = (
-        float(np.exp(np.interp(roughness, _ROUGHNESS, np.log(values)))) for values in (_BENDING, _STRETCHING, _TOLERANCE)
+        float(np.exp(np.interp(roughness, _ROUGHNESS, np.log(values))))
+        for values in (_BENDING, _STRETCHING, _TOLERANCE)
     )
     return Stiffness(bending, stretching, moving=stretching / 20), tolerance
 

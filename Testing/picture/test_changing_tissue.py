@@ -64,6 +64,25 @@ def test_something_red_that_passes_is_never_shown():
             assert colour_error(scan, index, frames_of(HOVER)[index]) < 4
 
 
+def test_a_shadow_that_falls_for_a_moment_is_never_shown():
+    shadow = 1 - 0.5 * cv2.GaussianBlur(cv2.circle(np.zeros((270, 480)), (230, 130), 30, 1, -1), (0, 0), 3)[..., None]
+    frames, scan = frames_of(HOVER), scanned(frames_of(HOVER)[:44])
+    for index in range(44, 56):
+        scan.add_frame(np.uint8(frames[index] * shadow) if index < 50 else frames[index])
+        assert colour_error(scan, index, frames[index]) < 3
+
+
+def test_hue_does_not_drift_along_a_sweep_when_the_lens_tints_its_rim():
+    sweep = replace(SWEEP, glare=False, frames=60, path=lambda index: complex(-300 + 10 * index))
+    rim = (np.linspace(-1, 1, 480) ** 2)[:, None]
+    frames = [np.uint8((frame * (1 + rim * (-0.2, 0, 0.2))).clip(0, 255)) for frame in sweep]
+    scan = scanned(frames)
+    for _ in ("live", "refined"):
+        shown, true = (rgb[MIDDLE].mean(axis=(0, 1)) for rgb in (seen_from(scan, 55, (480, 270)), frames[55]))
+        assert np.ptp(np.log(shown / true)) < 0.12
+        scan.refine()
+
+
 @pytest.mark.parametrize("colour", [(150, 150, 155), (42, 30, 30)], ids=["steel", "black"])
 def test_an_instrument_that_rests_stays_out(colour):
     scan = scanned(
