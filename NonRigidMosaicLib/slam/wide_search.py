@@ -74,11 +74,11 @@ def _as_seen(other: Detail, guess: Mesh, shape: tuple[int, ...]) -> np.ndarray:
 
 def _best_shifts(own: np.ndarray, other: np.ndarray, centres: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The centres of the blocks that were found, and how far off each was, in working pixels."""
-    found, values = [], _values(own)
+    found, values, is_shown = [], _values(own), own != MASKED
     for centre in centres:
         left, top = int(centre.real) // _ZOOM - _BLOCK // 2, int(centre.imag) // _ZOOM - _BLOCK // 2
         block = np.s_[top : top + _BLOCK, left : left + _BLOCK]
-        if (own[block] != MASKED).mean() > _LEAST_SHOWN:
+        if np.count_nonzero(is_shown[block]) > _LEAST_SHOWN * _BLOCK**2:
             around = other[top : top + _BLOCK + 2 * _REACH, left : left + _BLOCK + 2 * _REACH]
             _, correlation, _, (x, y) = cv2.minMaxLoc(cv2.matchTemplate(around, values[block], cv2.TM_CCORR_NORMED))
             if correlation > _LEAST_CORRELATION:
