@@ -40,7 +40,7 @@ class Atlas:
     def remove(self, key: KeyFrame, heir: KeyFrame) -> None:
         self.keys.remove(key)
         self._buckets[_bucket(key.mesh.centre)].discard(key)
-        key.retired = True
+        key.retired, key.parents = True, ()  # an heir can be its own parent, and that cycle would keep it in memory
         for other in self.keys:
             if key in other.parents:
                 other.parents = tuple(dict.fromkeys(heir if parent is key else parent for parent in other.parents))

@@ -17,7 +17,7 @@ from NonRigidMosaicLib.phantom.scope import Oval, Phantom
 from .memory import peak_megabytes
 from .timing import warm
 
-FRAMES, SPANS, AN_HOUR = 1600, 4, 108_000
+FRAMES, SPANS, AN_HOUR = 2400, 6, 108_000
 SITE = Phantom(
     extent=(1000, 800),
     path=lambda index: 60 * np.sin(index / 41) + 40j * np.sin(index / 67),
@@ -54,7 +54,7 @@ def main():
                 keys, layers = len(scan._engine.mapper.atlas.keys), len(scan._engine.painter.stack.layers)
                 sizes = f"peak {peaks[-1]:.0f} MiB, saved {path.stat().st_size / 1e6:.0f} MB"
                 print(f"{index} frames: {keys} key frames, {layers} layers, {sizes}", flush=True)
-        for path in (saved[1], saved[-1]):
+        for path in (saved[SPANS // 2 - 1], saved[-1]):
             loaded, began = Mosaicker.load(path), time.perf_counter()
             loaded.refine()
             print(f"Refining after {len(loaded.frames)} frames: {time.perf_counter() - began:.0f} s", flush=True)

@@ -1,5 +1,7 @@
 """What a scan keeps follows the tissue that it has seen, not its length."""
 
+import gc
+import weakref
 from dataclasses import replace
 
 import numpy as np
@@ -36,6 +38,24 @@ def test_key_frames_and_layers_stop_growing(history):
     scan, _, counts = history
     assert scan._engine.mapper.atlas.next_number > 2 * counts[:, 0].max()
     assert (counts[-60:].max(axis=0) <= counts[80:140].max(axis=0) + 4).all()
+
+
+def test_what_is_retired_is_freed_without_the_cycle_collector(monkeypatch):
+    """It seldom runs in a large process, so an hour's key frames would pile up."""
+    monkeypatch.setattr(culling, "_FEW_KEYS", 8)
+    monkeypatch.setattr(culling, "_MOST_RIVALS", 8)
+    scan, made = Mosaicker(), weakref.WeakSet()
+    gc.disable()
+    try:
+        for index in range(170):
+            scan.add_frame(operated_on(index))
+            made.update([*scan._engine.mapper.atlas.keys, *scan._engine.painter.stack.layers])
+        before = len(made)
+        gc.collect()
+    finally:
+        gc.enable()
+    assert scan._engine.mapper.atlas.next_number > 1.5 * len(scan._engine.mapper.atlas.keys)
+    assert len(made) == before
 
 
 def test_every_past_frame_keeps_its_place(history, tmp_path):
