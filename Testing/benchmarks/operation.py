@@ -17,7 +17,7 @@ from NonRigidMosaicLib.phantom.scope import Oval, Phantom
 from .memory import peak_megabytes
 from .timing import warm
 
-FRAMES, SPANS, AN_HOUR = 2400, 6, 108_000
+FRAMES, SPANS, AN_HOUR = 6000, 6, 108_000
 SITE = Phantom(
     extent=(1000, 800),
     path=lambda index: 60 * np.sin(index / 41) + 40j * np.sin(index / 67),
