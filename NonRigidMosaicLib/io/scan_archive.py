@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-FORMAT, VERSION = "NonRigidMosaic scan", 2
+FORMAT, VERSION = "NonRigidMosaic scan", 3
 _DOCUMENT = "scan.json"
 _LARGEST_ENTRY = 2**31
 

@@ -42,8 +42,16 @@ def read_layers(engine: Engine, archive: ArchiveReader, entries: list[dict[str, 
             packed = archive.get_image(f"{name}/claim", "i2", 6, *cell_shape(grid))
             layer.claim = Claim(np.ascontiguousarray(np.moveaxis(packed, 0, 2)))
             require(layer.claim.is_possible, "a layer is impossible")
+            if archive.version == 2:
+                layer.claim = _from_version_2(layer.claim)
             layer.excused = archive.get_image(f"{name}/excused", "u1", *cell_shape(grid))
             painter.repainter.unsettled.update([layer] * bool(entry["unsettled"]))
+
+
+def _from_version_2(claim: Claim) -> Claim:
+    """Its merit had closeness to the fourth power, not the sixth. The offset makes up for the other terms, roughly."""
+    best = np.clip(1.5 * claim.best + 0.5, -100, 100)
+    return Claim.pack(claim.log_gain, claim.opacity, best, best + np.clip(claim.total - claim.best, -20, 20))
 
 
 def read_version_1_layers(engine: Engine, archive: ArchiveReader, document: dict[str, Any]) -> None:

@@ -16,10 +16,10 @@ from Testing.data.make_version_files import TINY
 from Testing.support.scans import LOOP, SWEEP, assert_same_mosaic, frames_of, likeness, probes, scanned, transfer_errors
 from Testing.support.system import DATA
 
-VERSION_1, VERSION_2 = (DATA / f"scan-v{version}.nrmscan" for version in (1, 2))
+VERSION_1, VERSION_2, VERSION_3 = (DATA / f"scan-v{version}.nrmscan" for version in (1, 2, 3))
 
 
-def entries(path=VERSION_2):
+def entries(path=VERSION_3):
     with zipfile.ZipFile(path) as archive:
         return {name: archive.read(name) for name in archive.namelist()}
 
@@ -64,7 +64,7 @@ def test_a_scan_with_nothing_placed_is_saved_too(tmp_path):
         assert len(Mosaicker.load(tmp_path / "scan").frames) == len(frames)
 
 
-@pytest.mark.parametrize("version", [1, 2])
+@pytest.mark.parametrize("version", [1, 2, 3])
 def test_a_scan_of_each_format_version_opens_whole_and_resumes(version, tmp_path):
     Mosaicker.load(DATA / f"scan-v{version}.nrmscan").save(tmp_path / "saved again")
     scan, expected = Mosaicker.load(tmp_path / "saved again"), json.loads((DATA / f"scan-v{version}.json").read_text())
@@ -81,9 +81,9 @@ def test_a_scan_of_each_format_version_opens_whole_and_resumes(version, tmp_path
 
 def test_a_newer_scan_is_refused_with_advice(tmp_path):
     contents = entries()
-    contents["scan.json"] = json.dumps(json.loads(contents["scan.json"]) | {"version": 3})
+    contents["scan.json"] = json.dumps(json.loads(contents["scan.json"]) | {"version": 4})
     (tmp_path / "new").write_bytes(zipped(contents).getvalue())
-    with pytest.raises(InputError, match=r"new: .*format version 3.*upgrade"):
+    with pytest.raises(InputError, match=r"new: .*format version 4.*upgrade"):
         Mosaicker.load(tmp_path / "new")
 
 
@@ -122,7 +122,7 @@ def test_fuzzed_bytes_never_give_another_scan(where, patch):
         assert_same_mosaic(read_scan(io.BytesIO(data))[0].mosaic(), Mosaicker.load(VERSION_1).mosaic())
 
 
-@pytest.mark.parametrize("path", [VERSION_1, VERSION_2], ids=["1", "2"])
+@pytest.mark.parametrize("path", [VERSION_1, VERSION_2, VERSION_3], ids=["1", "2", "3"])
 @given(st.data(), st.floats(0, 1), st.binary(min_size=1, max_size=16), st.booleans())
 def test_fuzzed_entries_open_or_are_refused(path, choices, where, patch, keep_size):
     contents = entries(path)
@@ -132,7 +132,7 @@ def test_fuzzed_entries_open_or_are_refused(path, choices, where, patch, keep_si
     opens_or_is_refused(zipped(contents))
 
 
-@pytest.mark.parametrize("path", [VERSION_1, VERSION_2], ids=["1", "2"])
+@pytest.mark.parametrize("path", [VERSION_1, VERSION_2, VERSION_3], ids=["1", "2", "3"])
 @given(st.data())
 def test_fuzzed_documents_open_or_are_refused(path, data):
     contents = entries(path)

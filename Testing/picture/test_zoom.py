@@ -13,7 +13,10 @@ from PIL import Image
 
 from NonRigidMosaicLib import InputError, Mosaicker, Settings
 from NonRigidMosaicLib.cli.main import main
+from NonRigidMosaicLib.io import scan_archive
 from NonRigidMosaicLib.phantom.scope import Phantom
+from NonRigidMosaicLib.picture import claims
+from NonRigidMosaicLib.picture.close_ups import closest_view
 from Testing.support.scans import SWEEP, frames_of, likeness, scanned
 
 # In to a third of the distance, and out again.
@@ -44,6 +47,16 @@ def test_a_close_up_keeps_its_detail_after_the_scope_has_drawn_back(scan):
     zoomed = likeness(drawn_into(scan, 40, scan.mosaic(region=(140, 70, 200, 130), zoom=3)), frame, middle)
     assert zoomed > 0.93
     assert 1 - zoomed < 0.5 * (1 - likeness(drawn_into(scan, 40, scan.mosaic()), frame, middle))
+
+
+def test_a_close_up_in_a_scan_of_version_2_is_still_found(tmp_path):
+    with pytest.MonkeyPatch.context() as version_2:
+        version_2.setattr(scan_archive, "VERSION", 2)
+        version_2.setattr(claims, "_CLOSENESS_POWER", 4.0)
+        version_2.setattr(claims, "_CONTRAST_POWER", 2.0)
+        scanned(CLOSE_UP).save(tmp_path / "scan")
+    scan = Mosaicker.load(tmp_path / "scan")
+    assert closest_view(scan._engine.painter, scan.mosaic()).zoom > 2.6
 
 
 @pytest.mark.parametrize("paper", [False, True])
