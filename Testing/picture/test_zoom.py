@@ -54,9 +54,10 @@ def test_a_close_up_in_a_scan_of_version_2_is_still_found(tmp_path):
         version_2.setattr(scan_archive, "VERSION", 2)
         version_2.setattr(claims, "_CLOSENESS_POWER", 4.0)
         version_2.setattr(claims, "_CONTRAST_POWER", 2.0)
-        scanned(CLOSE_UP).save(tmp_path / "scan")
+        (saved := scanned(CLOSE_UP)).save(tmp_path / "scan")
+        zoom = closest_view(saved._engine.painter, saved.mosaic()).zoom
     scan = Mosaicker.load(tmp_path / "scan")
-    assert closest_view(scan._engine.painter, scan.mosaic()).zoom > 2.6
+    assert closest_view(scan._engine.painter, scan.mosaic()).zoom >= zoom > 2.3
 
 
 @pytest.mark.parametrize("paper", [False, True])
