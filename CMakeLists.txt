@@ -30,22 +30,22 @@ slicerMacroBuildScriptedModule(
     NonRigidMosaicLib/canvas/cuda.py
     NonRigidMosaicLib/canvas/multiband.py
     NonRigidMosaicLib/canvas/outline.py
-    NonRigidMosaicLib/canvas/strokes.py
+    NonRigidMosaicLib/canvas/raster.py
     NonRigidMosaicLib/canvas/tiles.py
     NonRigidMosaicLib/cli/__init__.py
     NonRigidMosaicLib/cli/batch.py
     NonRigidMosaicLib/cli/commands.py
     NonRigidMosaicLib/cli/doctor.py
-    NonRigidMosaicLib/cli/feeds.py
+    NonRigidMosaicLib/cli/inputs.py
     NonRigidMosaicLib/cli/interrupt.py
     NonRigidMosaicLib/cli/main.py
     NonRigidMosaicLib/cli/options.py
+    NonRigidMosaicLib/cli/progress_bar.py
     NonRigidMosaicLib/cli/run.py
     NonRigidMosaicLib/compute.py
     NonRigidMosaicLib/engine.py
     NonRigidMosaicLib/errors.py
     NonRigidMosaicLib/geometry/__init__.py
-    NonRigidMosaicLib/geometry/arap.py
     NonRigidMosaicLib/geometry/banded.py
     NonRigidMosaicLib/geometry/emdq.py
     NonRigidMosaicLib/geometry/emdq_kernels.py
@@ -66,44 +66,54 @@ slicerMacroBuildScriptedModule(
     NonRigidMosaicLib/gui/self_test.py
     NonRigidMosaicLib/imaging/__init__.py
     NonRigidMosaicLib/imaging/detail.py
-    NonRigidMosaicLib/imaging/doubt.py
     NonRigidMosaicLib/imaging/features.py
     NonRigidMosaicLib/imaging/fixed_pattern.py
     NonRigidMosaicLib/imaging/greyness.py
     NonRigidMosaicLib/imaging/lighting.py
     NonRigidMosaicLib/imaging/masks.py
     NonRigidMosaicLib/imaging/patches.py
+    NonRigidMosaicLib/imaging/penalties.py
     NonRigidMosaicLib/imaging/resolution.py
     NonRigidMosaicLib/imaging/source_image.py
     NonRigidMosaicLib/imaging/surf.py
     NonRigidMosaicLib/imaging/view.py
     NonRigidMosaicLib/io/__init__.py
     NonRigidMosaicLib/io/atomic.py
-    NonRigidMosaicLib/io/dicom.py
-    NonRigidMosaicLib/io/exports.py
-    NonRigidMosaicLib/io/frames.py
-    NonRigidMosaicLib/io/growth_video.py
-    NonRigidMosaicLib/io/igtl/__init__.py
-    NonRigidMosaicLib/io/igtl/client.py
-    NonRigidMosaicLib/io/igtl/crc.py
-    NonRigidMosaicLib/io/igtl/protocol.py
-    NonRigidMosaicLib/io/igtl/server.py
-    NonRigidMosaicLib/io/images.py
-    NonRigidMosaicLib/io/mailbox.py
-    NonRigidMosaicLib/io/overview.py
-    NonRigidMosaicLib/io/pyramid.py
-    NonRigidMosaicLib/io/results_folder.py
-    NonRigidMosaicLib/io/scan_archive.py
-    NonRigidMosaicLib/io/scan_canvas.py
-    NonRigidMosaicLib/io/scan_file.py
-    NonRigidMosaicLib/io/scan_layers.py
-    NonRigidMosaicLib/io/scan_map.py
-    NonRigidMosaicLib/io/sequences.py
-    NonRigidMosaicLib/io/settings_file.py
-    NonRigidMosaicLib/io/sources.py
-    NonRigidMosaicLib/io/stereo.py
-    NonRigidMosaicLib/io/video.py
-    NonRigidMosaicLib/io/zoomed.py
+    NonRigidMosaicLib/io/openigtlink/__init__.py
+    NonRigidMosaicLib/io/openigtlink/client.py
+    NonRigidMosaicLib/io/openigtlink/crc.py
+    NonRigidMosaicLib/io/openigtlink/protocol.py
+    NonRigidMosaicLib/io/openigtlink/server.py
+    NonRigidMosaicLib/io/recordings/__init__.py
+    NonRigidMosaicLib/io/recordings/dicom.py
+    NonRigidMosaicLib/io/recordings/file_source.py
+    NonRigidMosaicLib/io/recordings/images.py
+    NonRigidMosaicLib/io/recordings/mask_file.py
+    NonRigidMosaicLib/io/recordings/raw_frames.py
+    NonRigidMosaicLib/io/recordings/recording.py
+    NonRigidMosaicLib/io/recordings/sequences.py
+    NonRigidMosaicLib/io/recordings/video.py
+    NonRigidMosaicLib/io/results/__init__.py
+    NonRigidMosaicLib/io/results/exports.py
+    NonRigidMosaicLib/io/results/growth_video.py
+    NonRigidMosaicLib/io/results/overview.py
+    NonRigidMosaicLib/io/results/pyramid.py
+    NonRigidMosaicLib/io/results/results_folder.py
+    NonRigidMosaicLib/io/results/zoomed.py
+    NonRigidMosaicLib/io/sources/__init__.py
+    NonRigidMosaicLib/io/sources/frame_queue.py
+    NonRigidMosaicLib/io/sources/pixels.py
+    NonRigidMosaicLib/io/sources/preparation.py
+    NonRigidMosaicLib/io/sources/sample.py
+    NonRigidMosaicLib/io/sources/source.py
+    NonRigidMosaicLib/io/sources/stereo.py
+    NonRigidMosaicLib/io/storage/__init__.py
+    NonRigidMosaicLib/io/storage/scan_archive.py
+    NonRigidMosaicLib/io/storage/scan_canvas.py
+    NonRigidMosaicLib/io/storage/scan_file.py
+    NonRigidMosaicLib/io/storage/scan_layers.py
+    NonRigidMosaicLib/io/storage/scan_map.py
+    NonRigidMosaicLib/io/storage/settings_file.py
     NonRigidMosaicLib/mosaicker.py
     NonRigidMosaicLib/phantom/__init__.py
     NonRigidMosaicLib/phantom/scope.py
@@ -111,31 +121,36 @@ slicerMacroBuildScriptedModule(
     NonRigidMosaicLib/phantom/tube.py
     NonRigidMosaicLib/picture/__init__.py
     NonRigidMosaicLib/picture/brightness.py
-    NonRigidMosaicLib/picture/brush.py
     NonRigidMosaicLib/picture/cells.py
     NonRigidMosaicLib/picture/claims.py
     NonRigidMosaicLib/picture/close_ups.py
     NonRigidMosaicLib/picture/comparison.py
     NonRigidMosaicLib/picture/composite.py
     NonRigidMosaicLib/picture/layers.py
+    NonRigidMosaicLib/picture/live_image.py
     NonRigidMosaicLib/picture/painter.py
     NonRigidMosaicLib/picture/persistence.py
     NonRigidMosaicLib/picture/reading.py
+    NonRigidMosaicLib/picture/renderer.py
     NonRigidMosaicLib/picture/repainter.py
     NonRigidMosaicLib/picture/retirement.py
     NonRigidMosaicLib/picture/seams.py
     NonRigidMosaicLib/picture/stack.py
     NonRigidMosaicLib/results.py
+    NonRigidMosaicLib/running/__init__.py
+    NonRigidMosaicLib/running/checkpoints.py
+    NonRigidMosaicLib/running/progress.py
+    NonRigidMosaicLib/running/runner.py
+    NonRigidMosaicLib/running/warm_up.py
+    NonRigidMosaicLib/scan.py
     NonRigidMosaicLib/scene/__init__.py
     NonRigidMosaicLib/scene/calibration.py
-    NonRigidMosaicLib/scene/feeds.py
     NonRigidMosaicLib/scene/inputs.py
     NonRigidMosaicLib/scene/logic.py
     NonRigidMosaicLib/scene/markups.py
     NonRigidMosaicLib/scene/opening.py
     NonRigidMosaicLib/scene/outputs.py
     NonRigidMosaicLib/scene/parameters.py
-    NonRigidMosaicLib/scene/progress.py
     NonRigidMosaicLib/scene/publisher.py
     NonRigidMosaicLib/scene/standalone.py
     NonRigidMosaicLib/scene/state_node.py
@@ -145,38 +160,46 @@ slicerMacroBuildScriptedModule(
     NonRigidMosaicLib/scene/worker.py
     NonRigidMosaicLib/settings.py
     NonRigidMosaicLib/slam/__init__.py
-    NonRigidMosaicLib/slam/adjustment.py
-    NonRigidMosaicLib/slam/alignment.py
-    NonRigidMosaicLib/slam/atlas.py
-    NonRigidMosaicLib/slam/bearings.py
-    NonRigidMosaicLib/slam/camera_plane.py
-    NonRigidMosaicLib/slam/clarity.py
-    NonRigidMosaicLib/slam/correction.py
-    NonRigidMosaicLib/slam/culling.py
-    NonRigidMosaicLib/slam/fix.py
-    NonRigidMosaicLib/slam/flattening.py
-    NonRigidMosaicLib/slam/instruments.py
-    NonRigidMosaicLib/slam/key_frames.py
-    NonRigidMosaicLib/slam/key_policy.py
-    NonRigidMosaicLib/slam/locator.py
+    NonRigidMosaicLib/slam/loops/__init__.py
+    NonRigidMosaicLib/slam/loops/correction.py
+    NonRigidMosaicLib/slam/loops/flattening.py
+    NonRigidMosaicLib/slam/loops/loop_closer.py
+    NonRigidMosaicLib/slam/loops/place_index.py
+    NonRigidMosaicLib/slam/loops/place_recognition.py
+    NonRigidMosaicLib/slam/map/__init__.py
+    NonRigidMosaicLib/slam/map/atlas.py
+    NonRigidMosaicLib/slam/map/clarity.py
+    NonRigidMosaicLib/slam/map/culling.py
+    NonRigidMosaicLib/slam/map/estimates.py
+    NonRigidMosaicLib/slam/map/key_frames.py
+    NonRigidMosaicLib/slam/map/key_policy.py
+    NonRigidMosaicLib/slam/map/misregistration.py
+    NonRigidMosaicLib/slam/map/trajectory.py
     NonRigidMosaicLib/slam/mapper.py
-    NonRigidMosaicLib/slam/misregistration.py
-    NonRigidMosaicLib/slam/node_tracker.py
-    NonRigidMosaicLib/slam/nodes.py
-    NonRigidMosaicLib/slam/patch_tracker.py
-    NonRigidMosaicLib/slam/place_index.py
-    NonRigidMosaicLib/slam/places.py
-    NonRigidMosaicLib/slam/pose_graph.py
-    NonRigidMosaicLib/slam/refinement.py
+    NonRigidMosaicLib/slam/optimisation/__init__.py
+    NonRigidMosaicLib/slam/optimisation/adjustment.py
+    NonRigidMosaicLib/slam/optimisation/camera_plane.py
+    NonRigidMosaicLib/slam/optimisation/pose_graph.py
+    NonRigidMosaicLib/slam/optimisation/turn_priors.py
+    NonRigidMosaicLib/slam/paper/__init__.py
+    NonRigidMosaicLib/slam/paper/arap.py
+    NonRigidMosaicLib/slam/paper/node_tracker.py
+    NonRigidMosaicLib/slam/paper/nodes.py
+    NonRigidMosaicLib/slam/paper/uncertainty.py
+    NonRigidMosaicLib/slam/refinement/__init__.py
+    NonRigidMosaicLib/slam/refinement/global_adjustment.py
+    NonRigidMosaicLib/slam/refinement/wide_search.py
     NonRigidMosaicLib/slam/registration.py
-    NonRigidMosaicLib/slam/trajectory.py
-    NonRigidMosaicLib/slam/tubes.py
-    NonRigidMosaicLib/slam/uncertainty.py
-    NonRigidMosaicLib/slam/upkeep.py
-    NonRigidMosaicLib/slam/wide_search.py
+    NonRigidMosaicLib/slam/tracking/__init__.py
+    NonRigidMosaicLib/slam/tracking/alignment.py
+    NonRigidMosaicLib/slam/tracking/instruments.py
+    NonRigidMosaicLib/slam/tracking/locator.py
+    NonRigidMosaicLib/slam/tracking/patch_tracker.py
+    NonRigidMosaicLib/slam/tracking/references.py
+    NonRigidMosaicLib/slam/tracking/trackers.py
+    NonRigidMosaicLib/slam/tracking/tubes.py
     NonRigidMosaicLib/steps.py
     NonRigidMosaicLib/undo.py
-    NonRigidMosaicLib/warm_up.py
   RESOURCES
     NonRigidMosaicLib/canvas/kernels.cu
     Resources/Icons/NonRigidMosaic.png

@@ -18,7 +18,7 @@ _HOMES = {
     "MosaicError": "errors",
     "InputError": "errors",
     "emdq": "geometry.emdq",
-    "read_frames": "io.sources",
+    "read_frames": "io.recordings.recording",
 }
 __all__ = list(_HOMES)
 

@@ -5,10 +5,11 @@ from pathlib import Path
 import cv2
 import numpy as np
 
-from NonRigidMosaicLib.io.overview import draw_overview
+from NonRigidMosaicLib.io.results.overview import draw_overview
 from NonRigidMosaicLib.phantom.scope import SAMPLE
 from Testing.slicer_host.application import Application
 from Testing.slicer_host.pictures import panel_picture, rendered_picture
+from Testing.support.scans import scan_of
 
 IMAGES = Path(__file__).resolve().parents[1] / "docs" / "images"
 
@@ -34,7 +35,7 @@ def main():
     application.click("Refine")
     application.run_until(lambda: not logic.busy)
     scan = logic.scan()
-    save("overview.jpg", draw_overview(scan, scan.mosaic()))
+    save("overview.jpg", draw_overview(scan_of(scan), scan.mosaic()))
 
     application.click("Draw line")
     for x, y in scan.to_mosaic(60, np.array(SAMPLE.size) * [[0.3, 0.5], [0.7, 0.4]]):

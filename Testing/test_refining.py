@@ -8,15 +8,15 @@ import numpy as np
 import pytest
 
 from NonRigidMosaicLib import InputError, Mosaicker
-from NonRigidMosaicLib.io.scan_file import write_scan
+from NonRigidMosaicLib.io.storage.scan_file import write_scan
 from NonRigidMosaicLib.phantom.scope import Phantom
-from NonRigidMosaicLib.slam import refinement
+from NonRigidMosaicLib.slam.refinement import global_adjustment
 from NonRigidMosaicLib.steps import watch
-from Testing.support.scans import SWEEP, assert_same_mosaic, frames_of, probes, scanned
+from Testing.support.scans import SWEEP, assert_same_mosaic, frames_of, probes, scan_of, scanned
 
 
 def saved(scan):
-    write_scan(scan, file := io.BytesIO())
+    write_scan(scan_of(scan), file := io.BytesIO())
     return file.getvalue()
 
 
@@ -40,7 +40,7 @@ def test_rippling_tissue_is_followed_better_than_firm_meshes_could(tmp_path, mon
         for index, frame in enumerate(hover)
     ).save(tmp_path / "scan")
     error = refined_error()
-    monkeypatch.setattr(refinement, "_ROUGH_MISS", np.inf)
+    monkeypatch.setattr(global_adjustment, "_ROUGH_MISS", np.inf)
     assert error < min(1.3, 0.9 * refined_error())
 
 

@@ -8,7 +8,17 @@ import pytest
 
 from NonRigidMosaicLib import Mosaicker, Settings
 from NonRigidMosaicLib.phantom.scope import Phantom
-from Testing.support.scans import SWEEP, changed, frames_of, likeness, scanned, seen_from, transfer_errors
+from Testing.support.scans import (
+    SWEEP,
+    changed,
+    engine_of,
+    frames_of,
+    likeness,
+    live_then_refined,
+    scanned,
+    seen_from,
+    transfer_errors,
+)
 
 CLEAN = replace(SWEEP, glare=False)
 
@@ -86,7 +96,7 @@ def test_a_pale_organ_coming_into_view_is_not_taken_for_an_instrument():
     for index, frame in enumerate(frames_of(CLEAN)[:24]):
         pale = (CLEAN.truth(index, pixels[:480]).real > 100)[None, :, None]
         scan.add_frame(np.where(pale, frame.mean(axis=2, keepdims=True), frame).astype(np.uint8))
-        assert scan._engine.mapper.last.view.instruments is None
+        assert engine_of(scan).mapper.last.view.instruments is None
     assert np.median(transfer_errors(scan, CLEAN, 5, 23)) < 0.3
 
 
@@ -97,11 +107,10 @@ def test_a_callers_mask_is_never_painted(size):
     for frame in replace(CLEAN, frames=6, size=size):
         frame[mask] = 0, 0, 255
         assert scan.add_frame(frame, mask=mask).placed
-    for _ in ("live", "refined"):
+    for _ in live_then_refined(scan):
         rgb = scan.mosaic().rgb.astype(int)
         assert (rgb[..., 2] - rgb[..., 0]).max() < 30
         assert np.isfinite(scan.to_mosaic(3, [(230, 130)])).all()
-        scan.refine()
 
 
 @pytest.mark.parametrize(

@@ -9,7 +9,7 @@ import numpy as np
 from ..errors import InputError
 from .cpu import CpuBackend
 from .cuda import CudaBackend
-from .tiles import OPACITY, PLANES, SIGMA, TILE, Backend, Stroke, Tile, X, Y
+from .tiles import OPACITY, PLANES, SIGMA, TILE, Backend, Tile, WarpedFrame, X, Y
 
 _MOST_UNSYNCED = 8
 
@@ -39,7 +39,7 @@ def cuda_problem() -> str | None:
     return None if difference <= 1 else f"CUDA's result differs from the CPU's by {difference:.3g} grey levels"
 
 
-def trial_stroke(width: int, height: int, seed: int, sharp: bool = False, over: bool = False) -> Stroke:
+def trial_frame(width: int, height: int, seed: int, sharp: bool = False, over: bool = False) -> WarpedFrame:
     """Noise, turned a little so that the frame's edges cross the tiles."""
     random = np.random.default_rng(seed)
     addresses = [(column, row) for row in range(-(-height // TILE)) for column in range(-(-width // TILE))]
@@ -51,37 +51,37 @@ def trial_stroke(width: int, height: int, seed: int, sharp: bool = False, over: 
     lattices[:, X], lattices[:, Y] = points.real, points.imag
     lattices[:, SIGMA:] = random.uniform(0.6, 1.3, lattices[:, SIGMA:].shape)
     lattices[:, OPACITY] -= 0.3
-    return Stroke(random.integers(0, 256, (height, width, 3), np.uint8), addresses, lattices, seed, sharp, over)
+    return WarpedFrame(random.integers(0, 256, (height, width, 3), np.uint8), addresses, lattices, seed, sharp, over)
 
 
 def difference_from_cpu(backend: Backend) -> float:
-    """The largest difference after a few strokes: in grey levels, or in hundredths for the other planes."""
-    strokes = [trial_stroke(240, 200, seed, sharp=seed == 2, over=seed == 3) for seed in range(4)]
+    """The largest difference after a few frames: in grey levels, or in hundredths for the other planes."""
+    warped_frames = [trial_frame(240, 200, seed, sharp=seed == 2, over=seed == 3) for seed in range(4)]
     results = []
     for painter in (CpuBackend(), backend):
-        tiles = [Tile.empty() for _ in strokes[0].addresses]
-        for stroke in strokes:
-            painter.paint(stroke, tiles)
+        tiles = [Tile.empty() for _ in warped_frames[0].addresses]
+        for warped in warped_frames:
+            painter.paint(warped, tiles)
         painter.sync()
         results.append(np.array([[*(tile.colour / 256), *(100 * np.array(tile.planes[1:]))] for tile in tiles]))
     return float(np.nan_to_num(np.abs(results[0] - results[1]), nan=np.inf).max())
 
 
 class Guarded:
-    """Remembers the strokes that only the device holds. If it fails, the CPU repeats them and takes over."""
+    """Remembers the frames that only the device holds. If it fails, the CPU repeats them and takes over."""
 
     def __init__(self, device: Backend) -> None:
         self._backend = device
         self.name, self.note = device.name, device.note
-        self._unsynced: list[tuple[Stroke, list[Tile]]] = []
+        self._unsynced: list[tuple[WarpedFrame, list[Tile]]] = []
 
-    def paint(self, stroke: Stroke, tiles: list[Tile]) -> None:
+    def paint(self, warped: WarpedFrame, tiles: list[Tile]) -> None:
         if isinstance(self._backend, CpuBackend):
-            self._backend.paint(stroke, tiles)
+            self._backend.paint(warped, tiles)
             return
-        self._unsynced.append((replace(stroke, rgb=stroke.rgb.copy()), tiles))
+        self._unsynced.append((replace(warped, rgb=warped.rgb.copy()), tiles))
         try:
-            self._backend.paint(stroke, tiles)
+            self._backend.paint(warped, tiles)
         except Exception as error:
             self._fall_back(error)
         if len(self._unsynced) >= _MOST_UNSYNCED:
@@ -97,8 +97,8 @@ class Guarded:
     def _fall_back(self, error: Exception) -> None:
         self._backend = CpuBackend(f"CUDA failed during the scan ({_first_line(error)})")
         self.name, self.note = self._backend.name, self._backend.note
-        for stroke, tiles in self._unsynced:
-            self._backend.paint(stroke, tiles)
+        for warped, tiles in self._unsynced:
+            self._backend.paint(warped, tiles)
         self._unsynced.clear()
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..compute import kernel
 from ..results import Mosaic
-from .tiles import TILE, TILE_BYTES, Address, Backend, Box, Stroke, Tile
+from .tiles import TILE, TILE_BYTES, Address, Backend, Box, Tile, WarpedFrame
 
 
 class Canvas:
@@ -20,16 +20,16 @@ class Canvas:
         self.tiles: dict[Address, Tile] = {}
         self.changed: set[Address] = set()
 
-    def paint(self, stroke: Stroke) -> bool:
-        """False if the stroke needs more memory than is left; it is then painted on existing tiles only."""
-        fresh = [address for address in stroke.addresses if address not in self.tiles]
+    def paint(self, warped: WarpedFrame) -> bool:
+        """False if the frame needs more memory than is left; it is then painted on existing tiles only."""
+        fresh = [address for address in warped.addresses if address not in self.tiles]
         fits = len(self.tiles) + len(fresh) <= self.capacity
         allowed = fresh if fits else fresh[: max(0, self.capacity - len(self.tiles))]
         self.tiles.update((address, Tile.empty()) for address in allowed)
-        stroke = stroke.only([i for i, address in enumerate(stroke.addresses) if address in self.tiles])
-        if stroke.addresses:
-            self.backend.paint(stroke, [self.tiles[address] for address in stroke.addresses])
-            self.changed.update(stroke.addresses)
+        warped = warped.only([i for i, address in enumerate(warped.addresses) if address in self.tiles])
+        if warped.addresses:
+            self.backend.paint(warped, [self.tiles[address] for address in warped.addresses])
+            self.changed.update(warped.addresses)
         return fits
 
     def erase(self, addresses: Iterable[Address]) -> None:

@@ -17,8 +17,8 @@ from .tiles import (
     TILE,
     WEIGHT,
     WEIGHT_CAP,
-    Stroke,
     Tile,
+    WarpedFrame,
     X,
     Y,
 )
@@ -33,15 +33,15 @@ class CpuBackend:
     def __init__(self, note: str = "") -> None:
         self.note = note
 
-    def paint(self, stroke: Stroke, tiles: list[Tile]) -> None:
-        rgb = stroke.rgb
+    def paint(self, warped: WarpedFrame, tiles: list[Tile]) -> None:
+        rgb = warped.rgb
         # Overlapping words, one starting at each byte: a single load fetches a whole pixel.
         words = np.ndarray(rgb.size - 3, "<i4", rgb, strides=(1,))
 
         def paint_one(index: int) -> None:
-            tile, lattice = tiles[index], stroke.lattices[index]
+            tile, lattice = tiles[index], warped.lattices[index]
             planes = tile.colour, tile.weight, tile.sigma.view(np.uint16), tile.last_seen
-            paint_tile(*planes, lattice, rgb, words, stroke.frame, stroke.sharp, stroke.over)
+            paint_tile(*planes, lattice, rgb, words, warped.frame, warped.sharp, warped.over)
 
         spread(paint_one, range(len(tiles)))
 

@@ -7,7 +7,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from . import tiles as layout
-from .tiles import TILE, Stroke, Tile
+from .tiles import TILE, Tile, WarpedFrame
 
 _BLOCK = (32, 8, 1)
 
@@ -34,15 +34,15 @@ class CudaBackend:
         self._on_device: WeakKeyDictionary[Tile, Any] = WeakKeyDictionary()  # an erased tile frees its twin
         self._changed: dict[Tile, None] = {}
 
-    def paint(self, stroke: Stroke, tiles: list[Tile]) -> None:
+    def paint(self, warped: WarpedFrame, tiles: list[Tile]) -> None:
         cupy = self._cupy
         for tile in tiles:
             if tile not in self._on_device:
                 self._on_device[tile] = cupy.asarray(np.concatenate([_as_bytes(plane) for plane in tile.planes]))
         pointers = cupy.asarray(np.array([self._on_device[tile].data.ptr for tile in tiles], np.uint64))
-        knots, (height, width, _) = stroke.lattices.shape[-1], stroke.rgb.shape
-        sizes = map(np.int32, (width, height, stroke.frame, stroke.sharp, stroke.over))
-        arguments = (pointers, cupy.asarray(stroke.lattices), np.int32(knots), cupy.asarray(stroke.rgb), *sizes)
+        knots, (height, width, _) = warped.lattices.shape[-1], warped.rgb.shape
+        sizes = map(np.int32, (width, height, warped.frame, warped.sharp, warped.over))
+        arguments = (pointers, cupy.asarray(warped.lattices), np.int32(knots), cupy.asarray(warped.rgb), *sizes)
         self._kernel((TILE // _BLOCK[0], TILE // _BLOCK[1], len(tiles)), _BLOCK, arguments)
         self._changed.update(dict.fromkeys(tiles))
 

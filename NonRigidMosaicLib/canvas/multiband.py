@@ -4,7 +4,7 @@ import cv2
 import numpy as np
 
 from .cpu import CpuBackend
-from .tiles import TILE, Stroke, Tile
+from .tiles import TILE, Tile, WarpedFrame
 
 _BANDS = 5
 
@@ -13,10 +13,10 @@ class MultibandBackend:
     name = "cpu"
     note = "multi-band blending runs on the CPU only"
 
-    def paint(self, stroke: Stroke, tiles: list[Tile]) -> None:
+    def paint(self, warped: WarpedFrame, tiles: list[Tile]) -> None:
         fresh = [Tile.empty() for _ in tiles]
-        CpuBackend().paint(stroke, fresh)
-        corners = (np.array(stroke.addresses) - np.min(stroke.addresses, axis=0)) * TILE
+        CpuBackend().paint(warped, fresh)
+        corners = (np.array(warped.addresses) - np.min(warped.addresses, axis=0)) * TILE
         windows = [np.s_[y : y + TILE, x : x + TILE] for x, y in corners]
         width, height = corners.max(axis=0) + TILE
         colours, weights = np.zeros((2, height, width, 3), np.float32), np.zeros((2, height, width), np.float32)
@@ -34,7 +34,7 @@ class MultibandBackend:
             np.maximum(tile.weight, painted.weight, out=tile.weight)
 
     def sync(self) -> None:
-        """Each stroke is finished when `paint` returns."""
+        """Each frame is finished when `paint` returns."""
 
 
 def _blend_bands(difference: np.ndarray, share: np.ndarray, bands: int) -> np.ndarray:

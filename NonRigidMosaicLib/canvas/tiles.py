@@ -51,12 +51,12 @@ class Tile:
 
 
 @dataclass(frozen=True, eq=False)
-class Stroke:
-    """One frame, ready to paint.
+class WarpedFrame:
+    """One frame with its warp and weights over some tiles, ready to paint.
 
     `lattices` is float32 (tiles, PLANES, n, n), at points spread evenly from each tile's first pixel to the next
     tile's. X and Y are in `rgb`, and RED to BLUE are gains. Nothing is painted where WEIGHT is not positive.
-    A stroke joins the running average by its WEIGHT or, if it is laid `over`, hides the share OPACITY of what is
+    It joins the running average by its WEIGHT or, if it is laid `over`, hides the share OPACITY of what is
     there. `sharp` asks for cubic sampling.
     """
 
@@ -67,18 +67,18 @@ class Stroke:
     sharp: bool = False
     over: bool = False
 
-    def only(self, indices: list[int]) -> "Stroke":
+    def only(self, indices: list[int]) -> "WarpedFrame":
         if len(indices) == len(self.addresses):
             return self
         return replace(self, addresses=[self.addresses[i] for i in indices], lattices=self.lattices[indices])
 
 
 class Backend(Protocol):
-    """Paints strokes. The host's tiles hold the result after `sync`. `note` says why this one is in use."""
+    """Paints warped frames. The host's tiles hold the result after `sync`. `note` says why this one is in use."""
 
     name: str
     note: str
 
-    def paint(self, stroke: Stroke, tiles: list[Tile]) -> None: ...
+    def paint(self, warped: WarpedFrame, tiles: list[Tile]) -> None: ...
 
     def sync(self) -> None: ...

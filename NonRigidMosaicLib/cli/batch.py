@@ -12,8 +12,8 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import InputError, MosaicError
-from ..io import results_folder
-from ..io.exports import write_csv
+from ..io.results import results_folder
+from ..io.results.exports import write_csv
 from .run import Job, run
 
 SUMMARY = "summary.csv"
@@ -30,8 +30,8 @@ def plan(template: Job, sources: list[str]) -> list[Job]:
     jobs = []
     for path, stem in stems.items():
         mark = "-" + hashlib.sha256(bytes(path)).hexdigest()[:8] if uses[stem.casefold()] > 1 else ""
-        source = replace(template.source, name=str(path))
-        jobs.append(replace(template, source=source, output=template.output.resolve() / (stem + mark), quiet=True))
+        named = replace(template.input, name=str(path))
+        jobs.append(replace(template, input=named, output=template.output.resolve() / (stem + mark), quiet=True))
     return jobs
 
 
@@ -70,7 +70,7 @@ def run_one(job: Job) -> Row:
 
 def _earlier_report(job: Job) -> dict[str, Any] | None:
     report = results_folder.read_report(job.output)
-    if job.overwrite or not report or report.get("input") != job.source.fingerprint(job.settings):
+    if job.overwrite or not report or report.get("input") != job.input.fingerprint(job.settings):
         return None
     whole = report.get("asked") == job.asked and all((job.output / name).is_file() for name in report["files"])
     return report | {"interrupted": report["interrupted"] or not whole}
@@ -78,7 +78,7 @@ def _earlier_report(job: Job) -> dict[str, Any] | None:
 
 def _row(job: Job, outcome: str, report: dict[str, Any] | None = None, message: str = "") -> Row:
     # Both names are paths, so no spreadsheet takes "007", "1-2" or "=x" for a number, a date or a formula.
-    row: Row = {"source": job.source.name, "folder": f"./{job.output.name}", "outcome": outcome, "message": message}
+    row: Row = {"source": job.input.name, "folder": f"./{job.output.name}", "outcome": outcome, "message": message}
     if report:
         row["frames"], row["placed"], row["patches"] = report["frames"], report["placed"], len(report["patches"])
         row["width"], row["height"] = report["patches"][0]["size"]

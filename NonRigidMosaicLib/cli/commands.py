@@ -5,30 +5,36 @@ import sys
 from argparse import Namespace
 from dataclasses import fields, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from ..compute import thread_count
 from ..errors import InputError
-from ..io import results_folder
-from ..io.igtl.server import ScopeServer
-from ..io.results_folder import Extras
-from ..io.settings_file import read_settings
-from ..io.zoomed import check_fits
-from ..mosaicker import Mosaicker
+from ..io.openigtlink.server import ScopeServer
+from ..io.recordings.file_source import FileSource, Selection
+from ..io.recordings.mask_file import read_mask
+from ..io.recordings.recording import Recording
+from ..io.results import results_folder
+from ..io.results.results_folder import Extras
+from ..io.results.zoomed import check_fits
+from ..io.sources.preparation import Framing
+from ..io.storage.scan_file import load_scan
+from ..io.storage.settings_file import read_settings
 from ..picture.reading import check_zoom
 from ..scene.standalone import require_slicer_core, write_scene
 from ..settings import Settings
 from .batch import SUMMARY, Row, plan, run_batch
-from .feeds import PHANTOM, Source
+from .inputs import PHANTOM, Input, is_address
 from .run import Job
 from .run import run as run_job
+
+Choices = TypeVar("Choices", Selection, Framing)
 
 
 def demo(options: Namespace) -> int:
     job = _job(options, PHANTOM)
     # The demo's own earlier results can always be made again.
     earlier = results_folder.read_report(job.output) or {}
-    repeated = earlier.get("input") == job.source.fingerprint(job.settings)
+    repeated = earlier.get("input") == job.input.fingerprint(job.settings)
     return _summarise(run_job(replace(job, overwrite=job.overwrite or repeated)), options.output)
 
 
@@ -42,7 +48,7 @@ def batch(options: Namespace) -> int:
     def tell(row: Row) -> None:
         print(f"{row['outcome']:8} {row['message'] if row['source'] in row['message'] else row['source']}", flush=True)
 
-    if any(Source(name).is_live for name in options.sources):
+    if any(is_address(name) for name in options.sources):
         raise InputError("batch takes recordings; use run for a live scope")
     jobs = plan(_job(options, ""), options.sources)
     rows = run_batch(jobs, options.output, options.workers or max(1, thread_count() // 2), options.scheduler, tell)
@@ -54,7 +60,7 @@ def batch(options: Namespace) -> int:
 def export(options: Namespace) -> int:
     if options.scene:
         require_slicer_core()
-    extras, scan = _extras(options), Mosaicker.load(options.scan)
+    extras, scan = _extras(options), load_scan(options.scan)
     check_fits(scan, extras.zoom)
     results_folder.prepare(options.output, options.overwrite)
     report = results_folder.write_results(options.output, scan, extras)
@@ -68,15 +74,17 @@ def export(options: Namespace) -> int:
 
 
 def stream(options: Namespace) -> int:
-    source = _source(options, options.source)
-    recording = source.recording()
+    def open_recording() -> Recording:
+        return Recording(FileSource(Path(options.source), _chosen(Selection, options)), _chosen(Framing, options))
+
+    recording = open_recording()
     frames = itertools.chain([next(iter(recording))], recording)  # a bad file is refused before the port opens
     server = ScopeServer(options.host, options.port, options.device)
     print(f"Playing at igtl://{options.host}:{server.port} once a client connects. Ctrl-C stops.", flush=True)
     try:
         server.play(frames, options.fps)
         while options.loop:
-            server.play(source.recording(), options.fps)
+            server.play(open_recording(), options.fps)
     except KeyboardInterrupt:
         pass
     finally:
@@ -85,10 +93,15 @@ def stream(options: Namespace) -> int:
     return 0
 
 
-def _source(options: Namespace, name: str) -> Source:
-    return Source(
-        name, **{entry.name: getattr(options, entry.name) for entry in fields(Source) if entry.name in options}
-    )
+def _chosen(kind: type[Choices], options: Namespace) -> Choices:
+    """From the options with the names of its fields, where the command has them."""
+    return kind(**{entry.name: getattr(options, entry.name) for entry in fields(kind) if entry.name in options})
+
+
+def _input(options: Namespace, name: str) -> Input:
+    mask = read_mask(options.mask) if getattr(options, "mask", None) else None
+    live = {"device": options.device, "wait": options.wait} if "wait" in options else {}
+    return Input(name, _chosen(Selection, options), _chosen(Framing, options), mask, **live)
 
 
 def _extras(options: Namespace) -> Extras:
@@ -104,7 +117,7 @@ def _job(options: Namespace, name: str) -> Job:
     if options.backend:
         settings = settings.updated({"painting": {"backend": options.backend}})
     return Job(
-        source=_source(options, name),
+        input=_input(options, name),
         output=options.output,
         settings=settings,
         extras=_extras(options),

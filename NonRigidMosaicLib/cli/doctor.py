@@ -34,20 +34,20 @@ def examine() -> Iterator[tuple[str, bool]]:
 
 
 def _back_ends() -> Iterator[tuple[str, bool]]:
-    from ..canvas.backends import choose_backend, trial_stroke
+    from ..canvas.backends import choose_backend, trial_frame
     from ..canvas.tiles import Tile
     from ..compute import thread_count
 
     chosen = choose_backend("auto")
     yield f"{'threads':12}{thread_count()}", True
     yield f"{'back end':12}{chosen.name}: {chosen.note}", True
-    stroke = trial_stroke(1920, 1080, 0)
+    warped = trial_frame(1920, 1080, 0)
     for backend in {backend.name: backend for backend in (choose_backend("cpu"), chosen)}.values():
-        tiles, seconds = [Tile.empty() for _ in stroke.addresses], []
+        tiles, seconds = [Tile.empty() for _ in warped.addresses], []
         for _ in range(3):
             began = time.perf_counter()
             for _ in range(8):
-                backend.paint(stroke, tiles)
+                backend.paint(warped, tiles)
             backend.sync()
             seconds.append((time.perf_counter() - began) / 8)
         yield f"{backend.name:12}{1e3 * min(seconds):.1f} ms to paint a 1080p frame, copies included", True

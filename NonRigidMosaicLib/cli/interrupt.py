@@ -2,24 +2,26 @@
 
 import signal
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 
 @contextmanager
-def polite_interrupts() -> Iterator[threading.Event]:
-    """The first Ctrl-C or SIGTERM sets the event; a second interrupts at once."""
-    asked = threading.Event()
+def polite_interrupts(pause: Callable[[], None]) -> Iterator[None]:
+    """The first Ctrl-C or SIGTERM calls `pause`; a second interrupts at once."""
+    was_asked = False
 
     def on_signal(*_: object) -> None:
-        if asked.is_set():
+        nonlocal was_asked
+        if was_asked:
             raise KeyboardInterrupt
-        asked.set()
+        was_asked = True
+        pause()
 
     numbers = (signal.SIGINT, signal.SIGTERM) if threading.current_thread() is threading.main_thread() else ()
     before = {number: signal.signal(number, on_signal) for number in numbers}
     try:
-        yield asked
+        yield
     finally:
         for number, handler in before.items():
             signal.signal(number, handler)

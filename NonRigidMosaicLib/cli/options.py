@@ -75,7 +75,7 @@ def build_parser() -> argparse.ArgumentParser:
     stream.add_argument("--device", default="Image_Reference", help="the device name to send")
     stream.add_argument("--fps", type=_positive, help="frames a second (default: the recording's own times)")
     stream.add_argument("--loop", action="store_true", help="start again at the end")
-    _add_reading(stream)
+    _add_reading(stream, with_mask=False)
 
     commands.add_parser("doctor", help="show versions and back ends, and check and time the GPU")
     return parser
@@ -113,13 +113,28 @@ def _add_output(parser: argparse.ArgumentParser, default: Path | None = None) ->
     )
 
 
-def _add_reading(parser: argparse.ArgumentParser) -> None:
+def _add_reading(parser: argparse.ArgumentParser, with_mask: bool = True) -> None:
     group = parser.add_argument_group("reading")
     group.add_argument("--start", type=_time, metavar="TIME", help="seconds, or [H:]M:S, from the first frame")
     group.add_argument("--end", type=_time, metavar="TIME", help="likewise")
     group.add_argument("--stride", type=_whole(1), default=1, metavar="N", help="take every N-th frame")
-    group.add_argument("--eye", choices=("left", "right", "top", "bottom"), help="the half of a stereo frame to use")
     group.add_argument("--frame-rate", type=_positive, metavar="FPS", help="gives times to frames that have none")
+    group = parser.add_argument_group("framing, in this order")
+    group.add_argument("--eye", choices=("left", "right", "top", "bottom"), help="the half of a stereo frame to use")
+    group.add_argument("--flip-horizontal", action="store_true", help="mirror each frame left to right")
+    group.add_argument("--flip-vertical", action="store_true", help="for a source that sends the bottom row first")
+    group.add_argument("--swap-red-blue", action="store_true", help="for BGR video, in which tissue looks blue")
+    group.add_argument(
+        "--region",
+        type=_region,
+        default=(0, 0, 0, 0),
+        metavar="X,Y,WIDTH,HEIGHT",
+        help="the part of the frame to use; a width or height of 0 reaches to the edge",
+    )
+    if with_mask:
+        group.add_argument(
+            "--mask", type=Path, metavar="IMAGE", help="of the region's size, and not black on pixels to ignore"
+        )
 
 
 def _add_engine(parser: argparse.ArgumentParser) -> None:
@@ -166,6 +181,13 @@ def _time(text: str) -> float:
     if not re.fullmatch(r"(\d+:){0,2}(\d+\.?\d*|\.\d+)", text.strip()):
         raise argparse.ArgumentTypeError(f"{text!r} is not a time, such as 75.5 or 1:15.5")
     return float(sum(float(part) * 60**place for place, part in enumerate(reversed(text.split(":")))))
+
+
+def _region(text: str) -> tuple[int, ...]:
+    parts = re.split(r"\s*[,;]\s*|\s+", text.strip().strip("()[]").strip())
+    if len(parts) != 4 or not all(re.fullmatch(r"\d{1,9}", part) for part in parts):
+        raise argparse.ArgumentTypeError(f"{text!r} is not four whole numbers of pixels, such as 240,0,1440,1080")
+    return tuple(int(part) for part in parts)
 
 
 def _seed(text: str) -> tuple[float, float, int]:

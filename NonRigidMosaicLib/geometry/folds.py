@@ -20,10 +20,8 @@ def is_sound(mesh: Mesh) -> bool:
 def unfold(mesh: Mesh) -> Mesh:
     """Smooth the mesh around strained cells until none is left. Sound meshes come back as they are."""
     least_area, step = _LEAST_AREA * mesh.scale**2, mesh.grid.step
-    points = mesh.points
+    points, turn = mesh.points, mesh.turn
     loose = np.zeros(points.shape, bool)
-    _, across, down = mesh.affine
-    turn = (across - 1j * down) / 2
     for attempt in range(60):
         strained = _strained(points, step, least_area, _MOST_STRETCH)
         if not strained.any():

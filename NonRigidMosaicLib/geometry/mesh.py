@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from ..compute import inline, kernel
-from .points import lattice
+from .points import lattice, nearest_turn
 
 
 @dataclass(frozen=True)
@@ -85,8 +85,7 @@ class Mesh:
     @property
     def turn(self) -> complex:
         """The nearest rotation and scale."""
-        _, across, down = self.affine
-        return (across - 1j * down) / 2
+        return nearest_turn(*self.affine[1:])
 
     @property
     def outline(self) -> np.ndarray:

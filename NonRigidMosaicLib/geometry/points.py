@@ -1,9 +1,13 @@
 """Points as complex numbers, and the similarities and affine maps between sets of them."""
 
+from typing import TypeVar
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import InputError
+
+Slope = TypeVar("Slope", complex, np.ndarray)
 
 
 def as_complex(xy: ArrayLike, name: str = "xy") -> np.ndarray:
@@ -28,6 +32,11 @@ def fit_similarity(source: np.ndarray, target: np.ndarray) -> tuple[complex, com
     spread = np.sqrt((abs(end) ** 2).sum() / max((abs(start) ** 2).sum(), 1e-12))
     turn = spread * np.exp(1j * np.angle((start.conj() * end).sum()))
     return complex(turn), complex(target.mean() - turn * source.mean())
+
+
+def nearest_turn(across: Slope, down: Slope) -> Slope:
+    """The rotation and scale nearest to the linear map that takes a step in x to `across`, and one in y to `down`."""
+    return (across - 1j * down) / 2
 
 
 def lattice(xs: np.ndarray, ys: np.ndarray) -> np.ndarray:

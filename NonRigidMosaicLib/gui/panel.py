@@ -8,7 +8,7 @@ import qt
 import slicer
 
 from ..errors import MosaicError
-from ..io.results_folder import existing_results
+from ..io.results.results_folder import existing_results
 from ..scene.parameters import Parameters
 from ..scene.views import show_overlay
 from .controls import button, node_field, number_field, paragraph, row, section

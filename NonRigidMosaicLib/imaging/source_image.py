@@ -9,10 +9,10 @@ _JPEG = [cv2.IMWRITE_JPEG_QUALITY, 96]
 
 
 class SourceImage:
-    """`pixels` are RGB or a JPEG file. `doubt` is as `imaging.doubt.encode` gives it."""
+    """`pixels` are RGB or a JPEG file. `penalty` is as `penalties.encode` gives it."""
 
-    def __init__(self, pixels: np.ndarray | bytes, doubt: np.ndarray) -> None:
-        self._pixels, self.doubt = pixels, doubt
+    def __init__(self, pixels: np.ndarray | bytes, penalty: np.ndarray) -> None:
+        self._pixels, self.penalty = pixels, penalty
 
     def jpeg(self) -> bytes:
         if isinstance(self._pixels, bytes):

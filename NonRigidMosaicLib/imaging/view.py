@@ -20,7 +20,7 @@ THUMBNAIL_STEP = 8
 
 
 @dataclass(eq=False)
-class Sight:
+class Template:
     """All that is needed to match other frames against this one."""
 
     detail: Detail
@@ -41,23 +41,23 @@ class View:
     visible: np.ndarray
     glare: np.ndarray
     likeness: np.ndarray
-    sight: Sight
+    template: Template
     instruments: np.ndarray | None = None
 
     def __post_init__(self) -> None:
-        self.whole_detail = self.sight.detail
+        self.whole_detail = self.template.detail
 
     def hide_instruments(self, mask: np.ndarray) -> None:
-        self.instruments, self.sight = mask, Sight(self.detail.without(mask), self.sight.feature_kind)
+        self.instruments, self.template = mask, Template(self.detail.without(mask), self.template.feature_kind)
         self.__dict__.pop("matcher", None)
 
     @property
     def detail(self) -> Detail:
-        return self.sight.detail
+        return self.template.detail
 
     @property
     def features(self) -> Features:
-        return self.sight.features
+        return self.template.features
 
     @cached_property
     def matcher(self) -> PatchMatcher:
@@ -103,4 +103,4 @@ def look_at(
     glare = masks.glare(channels.smallest) if cleaning.glare else np.zeros_like(visible)
     likeness = masks.tissue_likeness(channels.redness, visible) if cleaning.instruments else np.ones_like(channels.log)
     detail = find_detail(channels.log - pattern.faint, visible & ~(glare | pattern.overlay))
-    return View(rgb, small, channels, visible, glare, likeness, Sight(detail, feature_kind))
+    return View(rgb, small, channels, visible, glare, likeness, Template(detail, feature_kind))

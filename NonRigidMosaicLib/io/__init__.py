@@ -1,1 +1,1 @@
-"""Frame sources, OpenIGTLink, saved scans and exports."""
+"""Frames in, and scans and results out."""

@@ -16,7 +16,7 @@ from .composite import Composite
 from .layers import Layer
 from .seams import cut
 
-_VEIL = 3.0  # the doubt of a view that looks as if through smoke
+_VEIL = 3.0  # the penalty of a view that looks as if through smoke
 _CLOSENESS_POWER, _CONTRAST_POWER = 6.0, 2.5  # merit is saved, so these are part of the scan format
 _MEMORY, _SHORT_MEMORY = 2.8, 0.8  # log views' worth of merit in an average, and in one that is ageing
 _FAR_WORSE = -2.4, -1.2  # than the best view so far; such a view adds nothing, however often it comes

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..canvas.tiles import Box
 from ..results import Mosaic
-from ..slam.atlas import patch_of
+from ..slam.map.atlas import patch_of
 from .painter import Painter
 from .reading import as_box, box_of
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..geometry.mesh import Grid, Mesh
 from ..imaging.detail import MASKED, Detail
-from ..imaging.doubt import HIDDEN
+from ..imaging.penalties import HIDDEN
 from ..imaging.source_image import SourceImage
 from ..imaging.view import View
 from .cells import cell_centres, cell_shape, local_mean, to_cells
@@ -16,7 +16,7 @@ from .cells import cell_centres, cell_shape, local_mean, to_cells
 COLOUR_OFFSET = 16.0  # keeps noise in dark pixels from passing for a difference
 _STEPS = 256  # of a claim's values, to a unit
 _CONTRAST_WINDOW = 3  # cells
-_EDGE_SMOOTHING = 1.2  # pixels of the doubt image
+_EDGE_SMOOTHING = 1.2  # pixels of the penalty image
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,7 +97,7 @@ class Layer:
     """`sigma` is at the mesh's vertices, in the frame's working pixels. `contrast` is its finest detail's size.
 
     The rest is for weighted blending only. `noise` is as in a `Comparison`. `excused`, in whole units over the cells,
-    is the part of its doubt that was set aside because the view persisted. `overhang` is the share of a frame that
+    is the part of its penalty that was set aside because the view persisted. `overhang` is the share of a frame that
     layers retired in its favour took with them. `appearance` is derived when it is first needed.
     """
 
@@ -119,7 +119,7 @@ class Layer:
     @cached_property
     def depth(self) -> np.ndarray:
         """How far inside what the frame shows each cell lies, in working pixels; negative outside."""
-        grid, visible = self.mesh.grid, (self.source.doubt != HIDDEN).view(np.uint8)
+        grid, visible = self.mesh.grid, (self.source.penalty != HIDDEN).view(np.uint8)
         depth = grid.inset(cell_centres(grid)).astype(np.float32)
         if visible.all():
             return depth

@@ -8,19 +8,19 @@ import cv2
 from ..canvas.backends import choose_backend
 from ..canvas.canvas import Canvas
 from ..canvas.multiband import MultibandBackend
-from ..canvas.strokes import Raster
+from ..canvas.raster import Raster
 from ..canvas.tiles import Address
 from ..geometry.mesh import Mesh
-from ..imaging.doubt import encode, find_doubts
 from ..imaging.fixed_pattern import FixedPattern
+from ..imaging.penalties import encode, find_penalties
 from ..imaging.resolution import Resolution
 from ..imaging.source_image import SourceImage
 from ..settings import Settings
-from ..slam.fix import Placed
-from ..slam.key_frames import KeyFrame
+from ..slam.map.estimates import TrackedFrame
+from ..slam.map.key_frames import KeyFrame
 from ..slam.mapper import Mapper
-from .brush import Brush
 from .layers import Layer
+from .renderer import Renderer
 from .repainter import Repainter, patch_at
 from .stack import Newcomer, Stack
 
@@ -41,26 +41,26 @@ class Painter:
         backend = MultibandBackend() if painting.blending == "multiband" else choose_backend(painting.backend)
         self.canvas, self.raster = Canvas(backend, painting.memory_limit_mb), Raster(resolution)
         self.stack = Stack(settings, resolution, pattern, mapper.lighting)
-        self.brush = Brush(settings, pattern, mapper.lighting, mapper.atlas)
-        self.repainter = Repainter(self.stack, self.brush, self.canvas, self.raster, mapper.trajectory)
+        self.renderer = Renderer(settings, pattern, mapper.lighting, mapper.atlas)
+        self.repainter = Repainter(self.stack, self.renderer, self.canvas, self.raster, mapper.trajectory)
         self.is_layered = self.trims_edge = painting.blending == "weighted"
         self.is_full = False
         # Large video has little detail at the scale of its pixels, and no time for cubic sampling.
         self._sharp = self.is_layered and resolution.factors[0] < 2
         self._waited = self._untidy = 0
         self._last_taken: Mesh | None = None
-        self._offered: Placed | None = None
+        self._offered: TrackedFrame | None = None
         self._prepared: Newcomer | None = None
 
-    def offer(self, placed: Placed) -> None:
+    def offer(self, tracked: TrackedFrame) -> None:
         """Take the frame if it is wanted. It is dealt with in the next steps, while later frames are being placed."""
         self._waited += 1
-        if not placed.clear:
+        if not tracked.clear:
             return
-        if self._waited >= self._settings.painting.interval or self._is_far(placed.fix.mesh):
-            self._waited, self._offered, self._last_taken = 0, placed, placed.fix.mesh
-        elif placed.key is not None and not self.is_layered:
-            self._offered = placed
+        if self._waited >= self._settings.painting.interval or self._is_far(tracked.estimate.mesh):
+            self._waited, self._offered, self._last_taken = 0, tracked, tracked.estimate.mesh
+        elif tracked.key is not None and not self.is_layered:
+            self._offered = tracked
 
     @property
     def is_behind(self) -> bool:
@@ -103,7 +103,7 @@ class Painter:
         layers = self.stack.layers
         return [self, self.canvas, self.repainter, self.stack, *layers, *(layer.source for layer in layers)]
 
-    def repaint_all(self, last: Placed, exposures: dict[KeyFrame, float]) -> Iterator[float]:
+    def repaint_all(self, last: TrackedFrame, exposures: dict[KeyFrame, float]) -> Iterator[float]:
         """After refining, as `Repainter.repaint_all`. `exposures` are the key frames' before they were balanced."""
         self.repainter.moved.update(self.stack.layers)
         self.repainter.follow_map()
@@ -127,10 +127,10 @@ class Painter:
         area = {patch: sum(cv2.countNonZero(self.canvas.tiles[a].weight) for a in tiles[patch]) for patch in tiles}
         return {patch: tiles[patch] for patch in sorted(tiles, key=lambda patch: (-area[patch], patch))}
 
-    def _adds_to_stack(self, placed: Placed) -> bool:
-        mesh, newest = placed.fix.mesh, self.stack.layers[-1:]
+    def _adds_to_stack(self, tracked: TrackedFrame) -> bool:
+        mesh, newest = tracked.estimate.mesh, self.stack.layers[-1:]
         return all(
-            layer.frame < placed.index and abs(mesh.centre - layer.mesh.centre) > _NEW_GROUND * mesh.scale
+            layer.frame < tracked.index and abs(mesh.centre - layer.mesh.centre) > _NEW_GROUND * mesh.scale
             for layer in newest
         )
 
@@ -141,26 +141,28 @@ class Painter:
 
     def _advance(self, paint: bool) -> None:
         """Lay the frame that was prepared, and prepare the one that was offered."""
-        newcomer, placed, self._prepared, self._offered = self._prepared, self._offered, None, None
+        newcomer, tracked, self._prepared, self._offered = self._prepared, self._offered, None, None
         if newcomer is not None:
             self.stack.lay(newcomer)
             self.trims_edge = True
             if paint:
-                self.is_full = not self.brush.paint(newcomer.layer, self.canvas, self.raster, sharp=self._sharp)
-        if placed is None or (view := placed.view) is None:
+                self.is_full = not self.renderer.paint(newcomer.layer, self.canvas, self.raster, sharp=self._sharp)
+        if tracked is None or (view := tracked.view) is None:
             return
-        mesh, doubts = placed.fix.mesh, find_doubts(view, self._settings.cleaning)
-        source = SourceImage(view.rgb.copy() if self.is_layered else view.rgb, encode(doubts.total, doubts.visible))
-        sigma, contrast = placed.fix.sigma / mesh.scale, view.detail.contrast[0]
-        layer = Layer(placed.index, mesh, sigma, source, placed.exposure, contrast)
+        mesh, pixel_penalties = tracked.estimate.mesh, find_penalties(view, self._settings.cleaning)
+        source = SourceImage(
+            view.rgb.copy() if self.is_layered else view.rgb, encode(pixel_penalties.total, pixel_penalties.visible)
+        )
+        sigma, contrast = tracked.estimate.sigma / mesh.scale, view.detail.contrast[0]
+        layer = Layer(tracked.index, mesh, sigma, source, tracked.exposure, contrast)
         if self.is_layered:
-            self._prepared = self.stack.prepare(layer, view, doubts)
+            self._prepared = self.stack.prepare(layer, view, pixel_penalties)
         else:
-            self._blend_in(layer, paint and self._waited == 0, is_key=placed.key is not None)
+            self._blend_in(layer, paint and self._waited == 0, is_key=tracked.key is not None)
 
     def _blend_in(self, layer: Layer, paint: bool, is_key: bool) -> None:
         if paint:
-            self.is_full = not self.brush.paint(layer, self.canvas, self.raster, weight=1.0)
+            self.is_full = not self.renderer.paint(layer, self.canvas, self.raster, weight=1.0)
         if is_key:
             layer.source.compress()
             frames = {key.frame for key in self._atlas.keys}

@@ -4,18 +4,18 @@ import cv2
 import numpy as np
 
 from ..geometry.mesh import Mesh
-from ..imaging.doubt import GLARE, Doubts
 from ..imaging.masks import square
+from ..imaging.penalties import GLARE, Penalties
 from .cells import carried, grey, ramp, smooth, to_cells
 from .claims import settledness
 from .comparison import Comparison
 from .composite import Composite
 from .layers import Layer
 
-UNSTEADY = 2.0  # the doubt of what does not look as it did a moment ago
+UNSTEADY = 2.0  # the penalty of what does not look as it did a moment ago
 _PASSING = 6, 12  # frames of difference, over which a settled picture gives way
-_PATIENCE = 15, 30  # frames of contradiction, over which doubts that could be wrong are set aside
-_INSISTENCE = 3.0  # beyond its doubts, so that no remnant is kept for the sake of a shorter seam
+_PATIENCE = 15, 30  # frames of contradiction, over which penalties that could be wrong are set aside
+_INSISTENCE = 3.0  # beyond its penalties, so that no remnant is kept for the sake of a shorter seam
 _NEARBY = 6  # cells
 _UNLIKE = 0.1, 0.25  # in log units
 
@@ -27,11 +27,17 @@ def carry_on(disputed: np.ndarray, into_earlier: Mesh, elapsed: int, comparison:
 
 
 def excuse(
-    layer: Layer, doubts: Doubts, unsteady: np.ndarray, disputed: np.ndarray, comparison: Comparison, shown: Composite
+    layer: Layer,
+    pixel_penalties: Penalties,
+    unsteady: np.ndarray,
+    disputed: np.ndarray,
+    comparison: Comparison,
+    shown: Composite,
 ) -> np.ndarray:
-    """How much of its doubt each cell is spared. Instruments never are."""
+    """How much of its penalty each cell is spared. Instruments never are."""
     pale, shine, instrument = (
-        to_cells(each, layer.mesh.grid) for each in (doubts.pale, doubts.shine, doubts.instrument)
+        to_cells(each, layer.mesh.grid)
+        for each in (pixel_penalties.pale, pixel_penalties.shine, pixel_penalties.instrument)
     )
     soft = np.maximum(pale * (shine < GLARE), shine * _out_of_place(shown.colour, comparison)) + unsteady
     soft += np.float32(_INSISTENCE) * comparison.contradicts * (1 - comparison.veiled) * ramp(shine, 2, 1)

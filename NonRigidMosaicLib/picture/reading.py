@@ -9,11 +9,11 @@ import numpy as np
 
 from ..canvas.canvas import Canvas, blank_mosaic
 from ..canvas.outline import cut_off, find_teeth
-from ..canvas.strokes import Raster
+from ..canvas.raster import Raster
 from ..canvas.tiles import TILE, Address, Box
 from ..errors import InputError
 from ..results import Mosaic
-from ..slam.atlas import patch_of
+from ..slam.map.atlas import patch_of
 from .painter import Painter
 
 _PIXEL_BYTES = 12  # of a Mosaic
@@ -95,7 +95,7 @@ def _paint_zoomed(painter: Painter, mosaic: Mosaic) -> None:
         raster = Raster(painter.raster.resolution, complex(*mosaic.origin), mosaic.zoom, block)
         canvas = Canvas(painter.canvas.backend, math.inf)
         for layer in painter.stack.layers:
-            painter.brush.paint(layer, canvas, raster, sharp=True)
+            painter.renderer.paint(layer, canvas, raster, sharp=True)
         window = np.s_[block.y : block.y + block.height, block.x : block.x + block.width]
         planes = {name: getattr(mosaic, name)[window] for name in ("rgb", "covered", "uncertainty", "last_seen")}
         canvas.copy_into(replace(mosaic, **planes), block)

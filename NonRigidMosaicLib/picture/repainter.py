@@ -6,13 +6,13 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from ..canvas.canvas import Canvas
-from ..canvas.strokes import Raster
+from ..canvas.raster import Raster
 from ..canvas.tiles import TILE, Address
 from ..geometry.mesh import Mesh
-from ..slam.atlas import patch_of
-from ..slam.trajectory import Trajectory
-from .brush import Brush
+from ..slam.map.atlas import patch_of
+from ..slam.map.trajectory import Trajectory
 from .layers import Layer
+from .renderer import Renderer
 from .stack import Stack, overlap
 
 _VISIBLE_MOVE = 0.6  # working pixels; less is not worth repainting
@@ -27,8 +27,10 @@ def patch_at(address: Address, raster: Raster) -> int:
 class Repainter:
     """`moved` layers have yet to follow their frames, and `unsettled` ones to be laid again."""
 
-    def __init__(self, stack: Stack, brush: Brush, canvas: Canvas, raster: Raster, trajectory: Trajectory) -> None:
-        self._stack, self._brush, self._canvas, self._raster = stack, brush, canvas, raster
+    def __init__(
+        self, stack: Stack, renderer: Renderer, canvas: Canvas, raster: Raster, trajectory: Trajectory
+    ) -> None:
+        self._stack, self._renderer, self._canvas, self._raster = stack, renderer, canvas, raster
         self._trajectory = trajectory
         self.moved: set[Layer] = set()
         self.unsettled: set[Layer] = set()
@@ -82,7 +84,7 @@ class Repainter:
         """Work out `last_seen` from the layers, for a canvas that was saved without it."""
         draft = Canvas(self._canvas.backend, math.inf)
         for layer in self._stack.layers:
-            self._brush.paint(layer, draft, self._raster, self._canvas.tiles)
+            self._renderer.paint(layer, draft, self._raster, self._canvas.tiles)
         draft.backend.sync()
         for address, tile in self._canvas.tiles.items():
             dated = draft.tiles[address].last_seen if address in draft.tiles else np.array(0)
@@ -102,7 +104,7 @@ class Repainter:
         draft = self._canvas.blank()
         for share, layer in self._in_order():
             if not owed.isdisjoint(self._tiles_around(layer.mesh)):
-                self._brush.paint(layer, draft, self._raster, owed, sharp=sharp)
+                self._renderer.paint(layer, draft, self._raster, owed, sharp=sharp)
                 yield (1 + share) / 2
         self._canvas.replace(owed, draft)
 

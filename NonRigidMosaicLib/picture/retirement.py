@@ -8,7 +8,7 @@ from .cells import grey, ramp
 from .composite import Composite
 
 _WILLING = 0.1  # a layer with less opacity than this has declined the tissue, and inherits none of it
-_PLAIN_COLOUR, _PLAIN_DETAIL, _PLAIN_DOUBT = 0.1, 0.25, 3.0  # differences that count as one cell changed
+_PLAIN_COLOUR, _PLAIN_DETAIL, _PLAIN_PENALTY = 0.1, 0.25, 3.0  # differences that count as one cell changed
 _MOST_A_CELL = 4.0
 
 
@@ -29,7 +29,7 @@ def loss_between(before: Composite, after: Composite, depth: np.ndarray, cell: f
     colour = before.colour - after.colour
     change = grey(colour * colour) / np.float32(_PLAIN_COLOUR**2)
     change += np.nan_to_num(before.sample - after.sample) ** 2 / np.float32(_PLAIN_DETAIL**2)
-    change += (np.maximum(before.trust - after.trust, 0) / np.float32(_PLAIN_DOUBT)) ** 2
+    change += (np.maximum(before.trust - after.trust, 0) / np.float32(_PLAIN_PENALTY)) ** 2
     changed = np.minimum(change, _MOST_A_CELL)[(depth > 0) & (after.depth > 0)].sum()
     # Along its edge, by how far it stands out, so that strips thinner than a cell count too.
     standing_out = np.clip(before.depth - after.depth, 0, cell)[(depth > 0) & (depth <= cell)].sum() / cell

@@ -8,7 +8,7 @@ import cv2
 import numpy as np
 
 from ..geometry.mesh import Mesh
-from ..imaging import doubt
+from ..imaging import penalties
 from ..imaging.fixed_pattern import FixedPattern
 from ..imaging.lighting import Lighting
 from ..imaging.resolution import Resolution
@@ -34,7 +34,7 @@ class Newcomer(NamedTuple):
     """A live frame that is ready to be laid."""
 
     layer: Layer
-    doubts: doubt.Doubts
+    pixel_penalties: penalties.Penalties
     unsteady: np.ndarray
 
 
@@ -48,8 +48,8 @@ class Stack:
         self._is_tidy, self._looks_back = True, False
         self._reviewed = -1  # the frame of the older layer whose turn it last was
 
-    def prepare(self, layer: Layer, view: View, doubts: doubt.Doubts) -> Newcomer:
-        """Doubt a live frame further where it does not look as the last layer did."""
+    def prepare(self, layer: Layer, view: View, pixel_penalties: penalties.Penalties) -> Newcomer:
+        """Penalise a live frame further where it does not look as the last layer did."""
         if not np.array_equal(self._overlay, self._pattern.overlay):  # which the layers' trust depends on
             self._planes, self._overlay = {}, self._pattern.overlay
         layer.appearance, unsteady = Appearance.of(view, layer.mesh.grid), np.zeros(layer.depth.shape, np.float32)
@@ -58,20 +58,20 @@ class Stack:
             layer.noise = moment_ago.noise
             if self._settings.cleaning.instruments:
                 unsteady = np.float32(persistence.UNSTEADY) * smooth(moment_ago.contradicts * moment_ago.reliable, 1)
-                total = doubts.total + cv2.resize(unsteady, doubts.visible.shape[::-1])
-                layer.source.doubt = doubt.encode(total, doubts.visible)
-        return Newcomer(layer, doubts, unsteady)
+                total = pixel_penalties.total + cv2.resize(unsteady, pixel_penalties.visible.shape[::-1])
+                layer.source.penalty = penalties.encode(total, pixel_penalties.visible)
+        return Newcomer(layer, pixel_penalties, unsteady)
 
     def lay(self, newcomer: Newcomer) -> None:
         """Put it on top."""
         self.tidy()
-        layer, doubts, unsteady = newcomer
+        layer, pixel_penalties, unsteady = newcomer
         shown = composite(self._sheets(self.layers, layer.mesh), layer.mesh)
         comparison, disputed = self._compare(layer, shown, layer.noise), np.zeros_like(unsteady)
         if self._dispute is not None and overlap((previous := self.layers[-1]).mesh, layer.mesh):
             into_previous, elapsed = layer.mesh.into(previous.mesh), layer.frame - previous.frame
             disputed = persistence.carry_on(self._dispute, into_previous, elapsed, comparison)
-        layer.excused = persistence.excuse(layer, doubts, unsteady, disputed, comparison, shown)
+        layer.excused = persistence.excuse(layer, pixel_penalties, unsteady, disputed, comparison, shown)
         chosen = self._claim(layer, shown, comparison)
         self._dispute = disputed * (1 - chosen)
         # What it has replaced stays replaced, should it be laid again.
@@ -176,7 +176,7 @@ class Stack:
         return layer.appearance
 
     def _trust(self, layer: Layer) -> np.ndarray:
-        return -to_cells(doubt.decode(layer.source.doubt, self._pattern.overlay), layer.mesh.grid)
+        return -to_cells(penalties.decode(layer.source.penalty, self._pattern.overlay), layer.mesh.grid)
 
     def _even_gain(self, layer: Layer) -> np.ndarray:
         log_gain = self._lighting.log_gain(layer.exposure, cell_centres(layer.mesh.grid)).astype(np.float32)

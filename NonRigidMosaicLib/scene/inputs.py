@@ -1,6 +1,7 @@
-"""Inputs that live in the scene. They copy frames on the main thread and post them to the worker."""
+"""Sources that live in the scene. They copy frames on the main thread and post them to the worker."""
 
 import time
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,8 @@ import slicer
 import vtk
 
 from ..errors import InputError
-from ..io.mailbox import Mailbox
+from ..io.sources.frame_queue import QueuedSource
+from ..io.sources.source import Frame
 from . import volumes
 from .parameters import Options
 
@@ -16,23 +18,19 @@ _AHEAD = 3
 _MOST_QUEUED_BYTES = 2**30
 
 
-class SceneInput:
-    """`poll` is called often while scanning. `watched` are the nodes whose removal ends the input."""
+class SceneInput(QueuedSource):
+    """`poll` and `stop` are for the main thread. `watched` are the nodes whose removal ends the input."""
 
     def __init__(self, live: bool) -> None:
-        self.mailbox = Mailbox(live)
+        super().__init__(live)
         self.watched: list[Any] = []
-        self.count: int | None = None
         self.error = ""
 
-    def begin(self, done: int) -> None:
-        """The worker is ready, and has `done` frames of this input already. Called on its thread."""
-
     def poll(self) -> None:
-        """Nothing to do for an input that is driven by events."""
+        """Called often while scanning. There is nothing to do for an input that is driven by events."""
 
-    def close(self) -> None:
-        self.mailbox.close()
+    def stop(self) -> None:
+        self.queue.close()
 
     def _frame_of(self, node: Any) -> np.ndarray | None:
         if not volumes.has_pixels(node):
@@ -40,7 +38,7 @@ class SceneInput:
         pixels = volumes.pixels_of(node)
         if len(pixels) != 1:
             self.error = f"{node.GetName()} is a 3D volume of {len(pixels)} slices, not a video frame"
-            self.mailbox.close()
+            self.queue.close()
             return None
         return pixels[0]
 
@@ -50,17 +48,18 @@ class ChangingNode(SceneInput):
 
     def __init__(self, node: Any | None) -> None:
         super().__init__(live=node is None or not _is_proxy(node))
+        self.has_backlog = not self.queue.live
         self._tags: list[int] = []
         self._last: tuple[int, bytes] | None = None
         self._reading = False
         if node is not None:
             self._watch(node)
 
-    def close(self) -> None:
+    def stop(self) -> None:
         for tag in self._tags:
             self.watched[0].RemoveObserver(tag)
         self._tags = []
-        super().close()
+        super().stop()
 
     def _watch(self, node: Any) -> None:
         self.watched.insert(0, node)
@@ -70,7 +69,7 @@ class ChangingNode(SceneInput):
         self._on_change(node)
 
     def _on_change(self, node: Any, _event: object = None) -> None:
-        if self._reading or self.mailbox.closed:
+        if self._reading or self.queue.closed:
             return
         self._reading = True  # reading a streaming volume decodes it, which fires these events again
         try:
@@ -80,8 +79,8 @@ class ChangingNode(SceneInput):
             mark = node.GetImageData().GetPointData().GetScalars().GetMTime(), pixels[::16, ::16].tobytes()
             if mark != self._last:
                 self._last = mark
-                self.mailbox.put(pixels.copy(), time.time())
-                if len(self.mailbox) * pixels.nbytes > _MOST_QUEUED_BYTES:
+                self.queue.put(pixels.copy(), time.time())
+                if len(self.queue) * pixels.nbytes > _MOST_QUEUED_BYTES:
                     time.sleep(0.25)  # slow the recording to well below the engine's pace rather than exhaust memory
         finally:
             self._reading = False
@@ -104,14 +103,14 @@ class Connector(ChangingNode):
         return hasattr(slicer, "vtkMRMLIGTLConnectorNode")
 
     def poll(self) -> None:
-        for index in range(0 if self._tags or self.mailbox.closed else self._connector.GetNumberOfIncomingMRMLNodes()):
+        for index in range(0 if self._tags or self.queue.closed else self._connector.GetNumberOfIncomingMRMLNodes()):
             node = self._connector.GetIncomingMRMLNode(index)
             if node and node.IsA("vtkMRMLVolumeNode") and self._device in ("", node.GetName()):
                 self._watch(node)
                 return
 
-    def close(self) -> None:
-        super().close()
+    def stop(self) -> None:
+        super().stop()
         self._connector.Stop()
 
     def remove(self) -> None:
@@ -128,17 +127,18 @@ class WholeSequence(SceneInput):
         self.watched = [sequence]
         self._next: int | None = None
 
-    def begin(self, done: int) -> None:
+    def frames(self, done: int = 0) -> Iterator[Frame | None]:
         self._next = done
+        return super().frames()
 
     def poll(self) -> None:
         sequence = self.watched[0]
-        while self._next is not None and len(self.mailbox) < _AHEAD and not self.mailbox.closed:
+        while self._next is not None and len(self.queue) < _AHEAD and not self.queue.closed:
             if self._next >= sequence.GetNumberOfDataNodes():
-                self.mailbox.close()
+                self.queue.close()
             elif (pixels := self._frame_of(sequence.GetNthDataNode(self._next))) is not None:
                 timed = sequence.GetIndexType() == sequence.NumericIndex
-                self.mailbox.put(pixels.copy(), float(sequence.GetNthIndexValue(self._next)) if timed else None)
+                self.queue.put(pixels.copy(), float(sequence.GetNthIndexValue(self._next)) if timed else None)
             self._next += 1
 
 

@@ -12,8 +12,10 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import MosaicError
-from ..io import results_folder
-from ..mosaicker import Mosaicker
+from ..io.results import results_folder
+from ..mosaicker import Mosaicker, public_face
+from ..running.progress import Progress
+from ..scan import Scan
 from ..settings import Settings
 from . import state_node
 from .calibration import calibrate, keeping_calibration
@@ -21,7 +23,6 @@ from .inputs import Connector, SceneInput
 from .opening import open_input
 from .outputs import ROLES, Outputs
 from .parameters import Options, Parameters
-from .progress import Progress
 from .transforms import add_frame_transform
 from .worker import Session, Worker
 
@@ -103,9 +104,9 @@ class MosaicLogic:
     def pause(self) -> None:
         """Ask the work to stop. The scene has all of it once `busy` is false."""
         if self._worker is not None:
-            self._worker.stopping.set()
+            self._worker.runner.pause()
         if self._input is not None:
-            self._input.close()
+            self._input.stop()
 
     def refine(self) -> None:
         self._require_scan()
@@ -142,7 +143,7 @@ class MosaicLogic:
         while worker.updates:
             update = worker.updates.popleft()
             with keeping_calibration(self._parameters, self._outputs) if update.moves else nullcontext():
-                worker.litter += self._outputs.apply(update)
+                worker.garbage += self._outputs.apply(update)
             self._known_state = state_node.contents(self._parameters)
         if worker.views:
             self._outputs.show_view(worker.views.pop())
@@ -173,14 +174,14 @@ class MosaicLogic:
     @property
     def progress(self) -> Progress:
         if self._worker is not None:
-            return self._worker.progress
+            return self._worker.runner.progress
         activity = "empty" if not self.hasScan else "finished" if self._progress.activity == "finished" else "paused"
         return replace(self._progress, activity=activity)
 
     @property
     def hasScan(self) -> bool:
-        engine = self._session.scan and self._session.scan._engine
-        return state_node.contents(self._parameters) is not None or bool(engine and engine.mapper.last)
+        scan = self._session.scan
+        return state_node.contents(self._parameters) is not None or (scan is not None and scan.has_map)
 
     @property
     def canRestore(self) -> bool:
@@ -192,12 +193,11 @@ class MosaicLogic:
 
     def scan(self) -> Mosaicker:
         """The engine's own object, for queries while nothing is running."""
-        self._require_scan()
-        return self._session.open(self.settings)
+        return public_face(self._idle_scan())
 
     def frameTransform(self, index: int) -> Any:
         """A grid transform node that lays that frame, placed like the mosaic at origin 0, on the mosaic."""
-        return add_frame_transform(self._scene, self.scan(), index, self.options.mm_per_pixel or 1.0)
+        return add_frame_transform(self._scene, self._idle_scan(), index, self.options.mm_per_pixel or 1.0)
 
     def calibrate(self, line: Any, millimetres: float) -> None:
         """Scale the mosaic and its markups so that `line` is this long. It is kept so when the map is corrected."""
@@ -213,10 +213,10 @@ class MosaicLogic:
         self._on_busy()
 
     def _conclude(self, worker: Worker) -> None:
-        self._progress, self._worker, self._in_use = worker.progress, None, []
+        self._progress, self._worker, self._in_use = worker.runner.progress, None, []
         if (source := self._input) is not None:
             self._input = None
-            source.close()
+            source.stop()
             self._progress = replace(self._progress, error=self._progress.error or source.error)
             if isinstance(source, Connector):
                 source.remove()
@@ -236,6 +236,10 @@ class MosaicLogic:
         if not self.hasScan:
             raise MosaicError("there is no scan yet")
         self._adopt_scene_state()
+
+    def _idle_scan(self) -> Scan:
+        self._require_scan()
+        return self._session.open(self.settings)
 
     def _adopt_scene_state(self) -> None:
         """A state that we did not write came with a loaded scene."""

@@ -2,11 +2,17 @@
 
 import hashlib
 from collections.abc import Callable
+from pathlib import Path
 
 import numpy as np
 
 from ..errors import InputError
-from . import feeds, volumes
+from ..io.openigtlink.client import ScopeClient
+from ..io.recordings.file_source import FileSource, Selection
+from ..io.sources.preparation import Framing
+from ..io.sources.sample import SampleSource
+from ..io.sources.source import Source
+from . import volumes
 from .inputs import ChangingNode, Connector, SceneInput, WholeSequence
 from .outputs import ROLES
 from .parameters import Options, Parameters
@@ -19,18 +25,25 @@ def open_input(parameters: Parameters) -> tuple[SceneInput | None, Callable[[Wor
     if options.input == "sample":  # the sample is neither flipped nor masked
         options = Options(input="sample")
     mask = None if options.input == "sample" else _mask(parameters)
-    source, recording = _scene_input(parameters, options)
-
-    def open_feed(done: int) -> feeds.Feed:
-        if source is not None:
-            source.begin(done)
-            return feeds.from_mailbox(source.mailbox, source.count)
-        if options.input == "file":
-            return feeds.from_file(options, done)
-        return feeds.from_sample(done) if options.input == "sample" else feeds.from_scope(options)
-
+    framing = Framing(
+        eye=options.eye or None,
+        flip_horizontal=options.flip_horizontal,
+        flip_vertical=options.flip_vertical,
+        swap_red_blue=options.swap_red_blue,
+        region=options.region,
+    )
+    scene_input, recording = _scene_input(parameters, options)
     name = recording and hashlib.sha256(recording.encode("utf-8", "replace")).hexdigest()[:16]  # it may be a patient's
-    return source, lambda worker: worker.map(open_feed, name, feeds.Preparation(options), mask)
+    return scene_input, lambda worker: worker.map(lambda: scene_input or _outside_source(options), name, framing, mask)
+
+
+def _outside_source(options: Options) -> Source:
+    """On the worker's thread, since opening a file can be slow."""
+    if options.input == "file":
+        return FileSource(Path(options.path), Selection())
+    if options.input == "scope":
+        return ScopeClient(options.host, options.port, device=options.device)
+    return SampleSource()
 
 
 def _scene_input(parameters: Parameters, options: Options) -> tuple[SceneInput | None, str]:

@@ -6,7 +6,7 @@ import numpy as np
 import vtk
 from vtk.util import numpy_support
 
-from ..io.overview import uncertainty_colours
+from ..io.results.overview import uncertainty_colours
 from . import markups, state_node, volumes
 from .parameters import Options, Parameters
 from .publisher import Update
@@ -75,13 +75,13 @@ class Outputs:
         if update.moves and parameters["Mosaic"]:
             markups.follow_correction(parameters["Mosaic"], spacing, update.resolution, update.moves)
         for layer, node in enumerate((parameters["Mosaic"], parameters["Uncertainty"])):
-            if node is not None and update.whole is not None:
+            if node is not None and update.image.whole is not None:
                 replaced += [node.GetImageData().GetPointData().GetScalars()] if volumes.has_pixels(node) else []
-                volumes.place(node, update.origin, spacing)
-                volumes.adopt(node, update.whole[layer])
-            elif update.tiles and volumes.has_pixels(node):
+                volumes.place(node, update.image.origin, spacing)
+                volumes.adopt(node, update.image.whole[layer])
+            elif update.image.tiles and volumes.has_pixels(node):
                 image = volumes.pixels_of(node)[0]
-                for x, y, *pictures in update.tiles:
+                for x, y, *pictures in update.image.tiles:
                     side = len(pictures[layer])
                     image[y : y + side, x : x + side] = pictures[layer].reshape(side, side, -1)
                 volumes.touch(node)

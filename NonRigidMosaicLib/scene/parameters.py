@@ -14,7 +14,7 @@ INPUT_KINDS = ("scope", "node", "sequence", "file", "sample")
 
 @dataclass(frozen=True, kw_only=True)
 class Options:
-    """`region` is x, y, width and height in the flipped frame; a width or height of 0 reaches to the edge."""
+    """Those from `eye` to `region` are as in a `Framing`."""
 
     input: str = "scope"
     host: str = "127.0.0.1"

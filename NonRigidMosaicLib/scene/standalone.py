@@ -3,13 +3,11 @@
 import tempfile
 from importlib.util import find_spec
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from ..errors import InputError, MosaicError
 from ..io.atomic import replacing
-
-if TYPE_CHECKING:
-    from ..mosaicker import Mosaicker
+from ..scan import Scan
 
 
 def require_slicer_core() -> None:
@@ -52,7 +50,7 @@ class StandaloneScene:
         return view
 
 
-def write_scene(path: Path, scan: "Mosaicker", spacing: float | None) -> None:
+def write_scene(path: Path, scan: Scan, spacing: float | None) -> None:
     """A bundle that the Slicer module can measure on, refine and resume."""
     from .outputs import Outputs
     from .parameters import Parameters
@@ -63,8 +61,7 @@ def write_scene(path: Path, scan: "Mosaicker", spacing: float | None) -> None:
     parameters = Parameters(host.scene)
     parameters.settings = scan.settings
     parameters.change(mm_per_pixel=spacing)
-    outputs, update = Outputs(parameters), Publisher(scan).update({}, final=True)
-    assert update is not None
+    outputs, update = Outputs(parameters), Publisher(scan).last_update({})
     outputs.create()
     outputs.apply(update)
     host.scene.RemoveNode(parameters["View"])

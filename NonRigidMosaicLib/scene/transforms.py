@@ -7,11 +7,11 @@ import slicer
 import vtk
 from vtk.util import numpy_support
 
-from ..io.exports import frame_warp
-from ..mosaicker import Mosaicker
+from ..io.results.exports import frame_warp
+from ..scan import Scan
 
 
-def add_frame_transform(scene: Any, scan: Mosaicker, index: int, spacing: float) -> Any:
+def add_frame_transform(scene: Any, scan: Scan, index: int, spacing: float) -> Any:
     steps, origin, step = frame_warp(scan, index)
     field = np.dstack([-spacing * steps, np.zeros(steps.shape[:2])])
     grid = vtk.vtkImageData()

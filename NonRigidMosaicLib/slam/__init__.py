@@ -1,1 +1,1 @@
-"""Where each frame lies: tracking, key frames, loop closing and map correction."""
+"""Placing frames on a map. docs/architecture.md has the diagram and the terms."""

@@ -8,6 +8,7 @@ import numpy as np
 
 from NonRigidMosaicLib import Mosaicker, Settings
 from NonRigidMosaicLib.phantom.scope import Phantom
+from Testing.support.scans import engine_of
 
 from .timing import milliseconds_each, warm
 
@@ -51,7 +52,7 @@ def time_stages(engine, totals):
     for name, owner, method in (
         ("prepare", engine, "look"),
         ("track", engine.locator, "measure"),
-        ("close loops", engine.mapper.upkeep, "step"),
+        ("close loops", engine.mapper.loop_closer, "step"),
         ("align", engine.locator, "locate"),
         ("keep", engine.mapper, "add"),
         ("paint", engine.painter, "step"),
@@ -65,7 +66,7 @@ def main():
     for size in ((480, 270), (1280, 720), (1920, 1080)):
         frames, scan, totals = list(Phantom(size=size)), Mosaicker(), Counter()
         scan.add_frame(frames[0])
-        time_stages(scan._engine, totals)
+        time_stages(engine_of(scan), totals)
         ours = milliseconds_each(scan.add_frame, frames[1:])
         stages = ", ".join(f"{name} {1e3 * seconds / len(ours):.1f}" for name, seconds in totals.items())
         (refine,) = milliseconds_each(Mosaicker.refine, [scan])

@@ -4,15 +4,15 @@ import time
 
 import numpy as np
 
+from NonRigidMosaicLib.io.sources import sample
 from NonRigidMosaicLib.phantom.scope import Phantom
-from NonRigidMosaicLib.scene import feeds
 from NonRigidMosaicLib.scene.volumes import has_pixels, pixels_of
 from Testing.slicer_host.application import Application
 from Testing.support.mrml import add_markup
 
 
 def main():
-    feeds.SAMPLE = Phantom(
+    sample.SAMPLE = Phantom(
         frames=720, size=(1920, 1080), tilt=0.05, path=lambda i: complex(330 * np.cos(i / 38), 270 * np.sin(i / 38))
     )
     application = Application()

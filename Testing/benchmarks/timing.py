@@ -2,7 +2,7 @@ import time
 
 import numpy as np
 
-from NonRigidMosaicLib.warm_up import warm_up
+from NonRigidMosaicLib.running.warm_up import warm_up
 
 
 def warm(settings):

@@ -14,7 +14,7 @@ from NonRigidMosaicLib.canvas import backends
 from NonRigidMosaicLib.canvas.cuda import CudaBackend, kernel_source
 from NonRigidMosaicLib.canvas.tiles import Tile
 from Testing.support.cpu_cupy import CpuCupy
-from Testing.support.scans import SWEEP, changed, frames_of, scanned
+from Testing.support.scans import SWEEP, changed, engine_of, frames_of, scanned
 from Testing.support.system import need
 
 FRAMES = 24
@@ -62,7 +62,7 @@ def test_nvrtc_compiles_the_kernels(architecture):
     assert size.value > 1000
 
 
-def test_strokes_match_the_numba_back_end(cupy):
+def test_painted_frames_match_the_numba_back_end(cupy):
     assert backends.difference_from_cpu(CudaBackend(cupy)) <= 1
 
 
@@ -75,16 +75,16 @@ def test_auto_takes_cuda_and_a_whole_scan_matches_the_cpus(cupy):
     on_cpu.refine()
     assert_within_a_grey_level(on_device, on_cpu)
     assert_within_a_grey_level(on_device, on_cpu, region=(200, 100, 100, 80), zoom=2.5)
-    assert on_device._engine.painter.canvas.backend.name == "cuda"
+    assert engine_of(on_device).painter.canvas.backend.name == "cuda"
 
 
 def test_only_changed_tiles_are_copied_back(use):
     backend = CudaBackend(cupy := use(CpuCupy()))
     tiles = [Tile.empty() for _ in range(4)]
-    backend.paint(backends.trial_stroke(256, 256, 0), tiles)
+    backend.paint(backends.trial_frame(256, 256, 0), tiles)
     backend.sync()
     for _ in range(3):
-        backend.paint(backends.trial_stroke(128, 128, 0), tiles[:1])
+        backend.paint(backends.trial_frame(128, 128, 0), tiles[:1])
     backend.sync()
     assert cupy.downloads == 5
 
@@ -96,7 +96,7 @@ def test_a_device_error_in_mid_scan_loses_nothing(use, calls):
         cupy.calls_left = calls if index == 5 else cupy.calls_left
         scan.add_frame(frame)
     assert_within_a_grey_level(scan, scanned(frames_of(SWEEP)[:FRAMES], changed(painting={"backend": "cpu"})))
-    backend = scan._engine.painter.canvas.backend
+    backend = engine_of(scan).painter.canvas.backend
     assert backend.name == "cpu"
     assert "cudaErrorLaunchFailure" in backend.note
 

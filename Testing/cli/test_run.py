@@ -14,6 +14,7 @@ from PIL import Image
 
 from NonRigidMosaicLib import Mosaicker, Settings
 from NonRigidMosaicLib.cli.main import main
+from NonRigidMosaicLib.scan import Scan
 from NonRigidMosaicLib.scene.volumes import pixels_of
 from Testing.support.media import write_video
 from Testing.support.mrml import new_scene
@@ -108,13 +109,15 @@ def test_export_makes_the_same_results_from_the_saved_scan(results, tmp_path, ca
 
 
 def test_ctrl_c_while_refining_leaves_the_unrefined_results(sweep_video, tmp_path, monkeypatch):
-    refine = Mosaicker.refine
+    refine = Scan.refine
 
     def interrupted(scan, progress):
-        refine(scan, progress=lambda share: (share > 0.3 and signal.raise_signal(signal.SIGINT)) or progress(share))
+        return refine(
+            scan, progress=lambda share: (share > 0.3 and signal.raise_signal(signal.SIGINT)) or progress(share)
+        )
 
     assert command("run", sweep_video, "-o", tmp_path / "plain", "--frames", 12, "--no-refine") == 0
-    monkeypatch.setattr(Mosaicker, "refine", interrupted)
+    monkeypatch.setattr(Scan, "refine", interrupted)
     assert command("run", sweep_video, "-o", tmp_path, "--frames", 12, "--zoom", 64) == 0
     report = report_in(tmp_path)
     assert (report["refined"], report["interrupted"]) == (False, True)

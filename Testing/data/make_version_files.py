@@ -8,10 +8,11 @@ import json
 from pathlib import Path
 
 from NonRigidMosaicLib import Mosaicker, Settings, settings
-from NonRigidMosaicLib.io import scan_archive
+from NonRigidMosaicLib.io.storage import scan_archive
 from NonRigidMosaicLib.phantom.scope import Phantom
 from NonRigidMosaicLib.scene import parameters
 from NonRigidMosaicLib.scene.standalone import write_scene
+from Testing.support.scans import scan_of
 
 TINY = Phantom(frames=10, size=(112, 80), path=lambda index: complex(9 * index, 0), zoom=lambda _: 2.0)
 
@@ -31,7 +32,7 @@ def main():
         }
         path.with_suffix(".json").write_text(json.dumps(expected) + "\n")
     if not (path := folder / f"scene-v{parameters.FORMAT_VERSION}.mrb").exists():
-        write_scene(path, scan, 0.25)
+        write_scene(path, scan_of(scan), 0.25)
 
 
 if __name__ == "__main__":

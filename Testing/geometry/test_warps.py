@@ -2,9 +2,9 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from NonRigidMosaicLib.geometry import arap
 from NonRigidMosaicLib.geometry.points import lattice
 from NonRigidMosaicLib.geometry.warps import Warps
+from NonRigidMosaicLib.slam.paper import arap
 
 points = st.complex_numbers(max_magnitude=2000)
 turns = st.builds(lambda scale, angle: scale * np.exp(1j * angle), st.floats(0.3, 3), st.floats(-np.pi, np.pi))

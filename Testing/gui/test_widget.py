@@ -11,7 +11,7 @@ import slicer
 from PySide6 import QtWidgets
 
 from NonRigidMosaicLib import FrameResult, Settings, Status
-from NonRigidMosaicLib.scene.progress import Progress
+from NonRigidMosaicLib.running.progress import Progress
 from NonRigidMosaicLib.scene.volumes import pixels_of
 from Testing.slicer_host import pythonqt
 from Testing.slicer_host.application import Application, hold_the_gil

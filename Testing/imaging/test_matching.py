@@ -11,7 +11,7 @@ from NonRigidMosaicLib.imaging.features import Features, find_features, match_fe
 from NonRigidMosaicLib.imaging.masks import split_channels
 from NonRigidMosaicLib.imaging.patches import PatchMatcher
 from NonRigidMosaicLib.phantom.scope import Phantom
-from NonRigidMosaicLib.slam.place_index import PlaceIndex
+from NonRigidMosaicLib.slam.loops.place_index import PlaceIndex
 from NonRigidMosaicLib.slam.registration import guess_by_features
 
 GRID = Grid.covering(480, 270, 20)

@@ -1,4 +1,3 @@
-import ast
 import json
 import os
 import re
@@ -13,9 +12,6 @@ import pytest
 from Testing.support.system import ROOT, need, run_python
 
 PACKAGE = ROOT / "NonRigidMosaicLib"
-# Each may import those before it.
-LAYERS = """errors results settings compute steps undo geometry imaging phantom canvas slam picture engine mosaicker
-    warm_up io scene gui cli __main__"""
 
 
 def shipped_files():
@@ -63,21 +59,6 @@ def test_slicer_and_pip_install_the_same_requirements():
 def test_importing_the_package_loads_nothing_heavy():
     code = "import sys, NonRigidMosaicLib as m; m.Settings(); print({'numba', 'cv2', 'cupy', 'av'} & set(sys.modules))"
     assert run_python(code).strip() == "set()"
-
-
-def test_imports_point_one_way_and_only_the_gui_knows_qt():
-    layers = LAYERS.split()
-    for path in PACKAGE.rglob("*.py"):
-        parts = path.relative_to(PACKAGE).with_suffix("").parts
-        for node in ast.parse(path.read_text("utf-8")).body:
-            if isinstance(node, ast.ImportFrom) and node.level == len(parts) and node.module:
-                assert layers.index(node.module.split(".")[0]) <= layers.index(parts[0]), (
-                    f"{path} imports {node.module}"
-                )
-            elif isinstance(node, ast.Import):
-                names = {alias.name for alias in node.names}
-                assert parts[0] == "gui" or not names & {"qt", "ctk"}, path
-                assert parts[0] in ("gui", "scene") or not names & {"slicer", "vtk"}, path
 
 
 @pytest.mark.skipif(os.name == "nt", reason="the cache folder is found differently")

@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 
 from NonRigidMosaicLib import Mosaicker
-from NonRigidMosaicLib.io.scan_file import save_scan
+from NonRigidMosaicLib.io.storage.scan_file import save_scan
 from NonRigidMosaicLib.phantom.scope import Oval, Phantom
-from Testing.support.scans import SWEEP, frames_of, likeness, scanned, seen_from
+from Testing.support.scans import SWEEP, frames_of, likeness, live_then_refined, scan_of, scanned, seen_from
 
 HOVER = Phantom(frames=70, glare=False, breathing=2, path=lambda index: 10 * np.exp(0.1j * index))
 CUT = replace(HOVER, cut=Oval(0j, (90, 60)), cut_at=30)
@@ -35,7 +35,7 @@ def test_a_cut_shows_within_a_second_and_the_old_tissue_never_returns(tmp_path):
     for frame in frames[60:]:
         scan.add_frame(frame)
     assert_shows(scan, 59, frames[59])
-    save_scan(scan, tmp_path / "to repaint", canvas=False)
+    save_scan(scan_of(scan), tmp_path / "to repaint", canvas=False)
     loaded = Mosaicker.load(tmp_path / "to repaint")
     assert_shows(loaded, 59, frames[59])
     loaded.refine()
@@ -49,10 +49,9 @@ def test_pale_new_tissue_is_followed_though_it_could_be_smoke():
         frames.append(np.where(is_cut, (cut.mean(axis=2, keepdims=True) * (1.9, 1.8, 1.6)).clip(0, 225), cut))
     frames = [np.uint8(frame) for frame in frames]
     scan = scanned(frames + frames[:54:-1])
-    for _ in ("live", "refined"):
+    for _ in live_then_refined(scan):
         assert_shows(scan, 69, frames[69])
         assert colour_error(scan, 69, frames[69], np.s_[60:200, 130:330]) < 2
-        scan.refine()
 
 
 def test_something_red_that_passes_is_never_shown():
@@ -77,10 +76,9 @@ def test_hue_does_not_drift_along_a_sweep_when_the_lens_tints_its_rim():
     rim = (np.linspace(-1, 1, 480) ** 2)[:, None]
     frames = [np.uint8((frame * (1 + rim * (-0.2, 0, 0.2))).clip(0, 255)) for frame in sweep]
     scan = scanned(frames)
-    for _ in ("live", "refined"):
+    for _ in live_then_refined(scan):
         shown, true = (rgb[MIDDLE].mean(axis=(0, 1)) for rgb in (seen_from(scan, 55, (480, 270)), frames[55]))
         assert np.ptp(np.log(shown / true)) < 0.12
-        scan.refine()
 
 
 @pytest.mark.parametrize("colour", [(150, 150, 155), (42, 30, 30)], ids=["steel", "black"])
@@ -89,9 +87,8 @@ def test_an_instrument_that_rests_stays_out(colour):
         cv2.line(frame.copy(), (230, 130), (520, 300), colour, 40) if index > 10 else frame
         for index, frame in enumerate(frames_of(HOVER))
     )
-    for _ in ("live", "refined"):
+    for _ in live_then_refined(scan):
         assert_shows(scan, 5, frames_of(HOVER)[5])
-        scan.refine()
 
 
 def test_smoke_that_lingers_stays_out_live_and_refined():
@@ -102,17 +99,15 @@ def test_smoke_that_lingers_stays_out_live_and_refined():
         return np.uint8(frame + cloud * (190 - frame.astype(float))) if index > 15 else frame
 
     scan = scanned(smoky(index, frame) for index, frame in enumerate(frames_of(HOVER)))
-    for _ in ("live", "refined"):
+    for _ in live_then_refined(scan):
         assert_shows(scan, 69, frames_of(HOVER)[69])
-        scan.refine()
 
 
 def test_a_sliding_lobe_has_one_edge():
     sliding = replace(HOVER, frames=58, lobe=Oval(-170 + 0j, (170, 400)), slide=16 + 0j)
     scan, edge = scanned(frames_of(sliding)), np.s_[40:-40, 190:300]
-    for _ in ("live", "refined"):
+    for _ in live_then_refined(scan):
         assert max(likeness(seen_from(scan, i, (480, 270)), sliding.frame(i), edge) for i in (54, 57)) > 0.85
-        scan.refine()
 
 
 def test_last_seen_is_about_when_the_tissue_left_the_view(sweep_scan):

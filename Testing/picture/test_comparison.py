@@ -19,15 +19,15 @@ def compared(own, shown, noise, colour=COLOUR):
 
 @pytest.mark.parametrize("noisiness", [0.1, 0.5, 1.0])
 def test_noise_alone_neither_ages_the_picture_nor_differs_from_it(noisiness):
-    view, last_view = (TISSUE + noisiness * noise for noise in NOISE)
-    comparison = compared(view, TISSUE, compared(view, last_view, None).noise)
+    view, last_template = (TISSUE + noisiness * noise for noise in NOISE)
+    comparison = compared(view, TISSUE, compared(view, last_template, None).noise)
     assert comparison.ageing.mean() < 0.02
     assert comparison.differs.mean() < 0.02
 
 
 def test_a_wide_misfit_differs_though_it_is_too_slight_to_be_other_tissue():
-    view, last_view = (TISSUE + 0.3 * noise for noise in NOISE)
-    comparison = compared(view, 0.5 * TISSUE + 0.87 * OTHER_TISSUE, compared(view, last_view, None).noise)
+    view, last_template = (TISSUE + 0.3 * noise for noise in NOISE)
+    comparison = compared(view, 0.5 * TISSUE + 0.87 * OTHER_TISSUE, compared(view, last_template, None).noise)
     assert comparison.differs.mean() > 0.85
     assert comparison.contradicts.mean() < 0.15
 

@@ -13,11 +13,11 @@ from PIL import Image
 
 from NonRigidMosaicLib import InputError, Mosaicker, Settings
 from NonRigidMosaicLib.cli.main import main
-from NonRigidMosaicLib.io import scan_archive
+from NonRigidMosaicLib.io.storage import scan_archive
 from NonRigidMosaicLib.phantom.scope import Phantom
 from NonRigidMosaicLib.picture import claims
 from NonRigidMosaicLib.picture.close_ups import closest_view
-from Testing.support.scans import SWEEP, frames_of, likeness, scanned
+from Testing.support.scans import SWEEP, engine_of, frames_of, likeness, scanned
 
 # In to a third of the distance, and out again.
 CLOSE_UP = Phantom(
@@ -55,9 +55,9 @@ def test_a_close_up_in_a_scan_of_version_2_is_still_found(tmp_path):
         version_2.setattr(claims, "_CLOSENESS_POWER", 4.0)
         version_2.setattr(claims, "_CONTRAST_POWER", 2.0)
         (saved := scanned(CLOSE_UP)).save(tmp_path / "scan")
-        zoom = closest_view(saved._engine.painter, saved.mosaic()).zoom
+        zoom = closest_view(engine_of(saved).painter, saved.mosaic()).zoom
     scan = Mosaicker.load(tmp_path / "scan")
-    assert closest_view(scan._engine.painter, scan.mosaic()).zoom >= zoom > 2.3
+    assert closest_view(engine_of(scan).painter, scan.mosaic()).zoom >= zoom > 2.3
 
 
 @pytest.mark.parametrize("paper", [False, True])

@@ -5,7 +5,7 @@ import slicer
 from NonRigidMosaicLib import InputError, MosaicError
 from NonRigidMosaicLib.scene.volumes import pixels_of
 from Testing.support.mrml import add_sequence, engine_held, finished, poll_until, show_frame, video_node
-from Testing.support.scans import SWEEP, assert_same_mosaic, frames_of, scanned
+from Testing.support.scans import SWEEP, assert_same_mosaic, frames_of, likeness, scanned
 from Testing.support.system import scope
 
 FRAMES = frames_of(SWEEP)
@@ -130,3 +130,10 @@ def test_bad_input_is_named(scene, logic, tmp_path):
     logic.start()
     assert logic.wait(240)
     assert logic.progress.describe() == ("bad", "Stopped", "the mask is 7 x 5, but the scope view is 480 x 270")
+
+
+def test_video_in_the_scene_is_deinterlaced_as_a_file_is(scene, logic):
+    logic.useNode(add_sequence(scene, [np.where(np.arange(270)[:, None, None] % 2, FRAMES[3], FRAMES[0])]))
+    logic.start()
+    assert likeness(pixels_of(finished(logic).node("View"))[0], FRAMES[0]) > 0.95
+    assert "interlaced" in logic.progress.describe()[2]

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 import vtk
 
-from NonRigidMosaicLib import InputError, Mosaicker
+from NonRigidMosaicLib import InputError
+from NonRigidMosaicLib.scan import Scan
 from NonRigidMosaicLib.scene.parameters import Parameters
 from NonRigidMosaicLib.scene.views import assign_views
 from NonRigidMosaicLib.scene.volumes import has_pixels, pixels_of
@@ -126,9 +127,9 @@ def test_a_frames_transform_lays_it_on_the_mosaic(scene, logic):
 
 
 def test_an_engine_error_stops_the_scan_and_keeps_the_mosaic(scene, logic, monkeypatch):
-    add_frame = Mosaicker.add_frame
+    add_frame = Scan.add_frame
     monkeypatch.setattr(
-        Mosaicker, "add_frame", lambda scan, *a, **k: 1 / 0 if len(scan.frames) == 20 else add_frame(scan, *a, **k)
+        Scan, "add_frame", lambda scan, *a, **k: 1 / 0 if len(scan.frames) == 20 else add_frame(scan, *a, **k)
     )
     logic.useNode(add_sequence(scene, FRAMES))
     logic.start()
@@ -166,3 +167,15 @@ def test_reset_leaves_no_node_behind(scene, logic):
     logic.start()
     finished(logic).reset()
     assert (scene.GetNumberOfNodes(), logic.hasScan) == (count, False)
+
+
+def test_pausing_stops_refining_and_leaves_the_mosaic(scene, logic, monkeypatch):
+    before, refine = pixels_of(scan_sequence(scene, logic, FRAMES[:12]).node("Mosaic")).copy(), Scan.refine
+
+    def paused_halfway(scan, progress):
+        return refine(scan, lambda share: (share > 0.5 and logic.pause()) or progress(share))
+
+    monkeypatch.setattr(Scan, "refine", paused_halfway)
+    logic.refine()
+    assert "stopped" in finished(logic).progress.note
+    np.testing.assert_array_equal(pixels_of(logic.node("Mosaic")), before)

@@ -9,8 +9,8 @@ import pytest
 
 from NonRigidMosaicLib import Mosaicker
 from NonRigidMosaicLib.phantom.scope import Oval, Phantom
-from NonRigidMosaicLib.slam import culling
-from Testing.support.scans import likeness, probes, scanned, seen_from, transfer_errors
+from NonRigidMosaicLib.slam.map import culling
+from Testing.support.scans import engine_of, likeness, probes, scanned, seen_from, transfer_errors
 
 WORKING = Phantom(frames=260, glare=False, path=lambda index: 30 * np.exp(0.07j * index))
 
@@ -26,17 +26,17 @@ def history():
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(culling, "_FEW_KEYS", 8)
         patch.setattr(culling, "_MOST_RIVALS", 8)
-        scan, places, counts = Mosaicker(), [], []
+        scan, recogniser, counts = Mosaicker(), [], []
         for index in range(WORKING.frames):
             scan.add_frame(operated_on(index))
-            places.append(scan.to_mosaic(index, probes(WORKING.size)))
-            counts.append((len(scan._engine.mapper.atlas.keys), len(scan._engine.painter.stack.layers)))
-    return scan, places, np.array(counts)
+            recogniser.append(scan.to_mosaic(index, probes(WORKING.size)))
+            counts.append((len(engine_of(scan).mapper.atlas.keys), len(engine_of(scan).painter.stack.layers)))
+    return scan, recogniser, np.array(counts)
 
 
 def test_key_frames_and_layers_stop_growing(history):
     scan, _, counts = history
-    assert scan._engine.mapper.atlas.next_number > 2 * counts[:, 0].max()
+    assert engine_of(scan).mapper.atlas.next_number > 2 * counts[:, 0].max()
     assert (counts[-60:].max(axis=0) <= counts[80:140].max(axis=0) + 4).all()
 
 
@@ -49,20 +49,20 @@ def test_what_is_retired_is_freed_without_the_cycle_collector(monkeypatch):
     try:
         for index in range(170):
             scan.add_frame(operated_on(index))
-            made.update([*scan._engine.mapper.atlas.keys, *scan._engine.painter.stack.layers])
+            made.update([*engine_of(scan).mapper.atlas.keys, *engine_of(scan).painter.stack.layers])
         before = len(made)
         gc.collect()
     finally:
         gc.enable()
-    assert scan._engine.mapper.atlas.next_number > 1.5 * len(scan._engine.mapper.atlas.keys)
+    assert engine_of(scan).mapper.atlas.next_number > 1.5 * len(engine_of(scan).mapper.atlas.keys)
     assert len(made) == before
 
 
 def test_every_past_frame_keeps_its_place(history, tmp_path):
-    scan, places, _ = history
+    scan, recogniser, _ = history
     scan.save(tmp_path / "scan")
     loaded = Mosaicker.load(tmp_path / "scan")
-    for index, place in enumerate(places):
+    for index, place in enumerate(recogniser):
         assert np.median(np.linalg.norm(loaded.to_mosaic(index, probes(WORKING.size)) - place, axis=1)) < 0.5
     loaded.refine()
     assert max(np.median(transfer_errors(loaded, WORKING, 0, index)) for index in range(10, 260, 25)) < 1.0

@@ -8,11 +8,12 @@ import pytest
 
 from NonRigidMosaicLib.geometry.mesh import Mesh
 from NonRigidMosaicLib.phantom.scope import Phantom
-from NonRigidMosaicLib.slam import flattening
+from NonRigidMosaicLib.slam.loops import flattening
 from Testing.support.scans import (
     LOOP,
     SWEEP,
     changed,
+    engine_of,
     frames_of,
     lanes,
     likeness,
@@ -75,7 +76,7 @@ def test_each_lane_is_held_to_the_one_before_while_scanning():
 @pytest.mark.parametrize("shift", [2, 30])
 def test_a_correction_leaves_no_hole_while_it_is_repainted(shift):
     scan = scanned(frames_of(SWEEP)[:20])
-    shown, engine = scan.mosaic(), scan._engine
+    shown, engine = scan.mosaic(), engine_of(scan)
     before = {key: key.mesh for key in engine.mapper.atlas.keys}
     engine.mapper.atlas.move({key: Mesh(mesh.grid, mesh.points + shift) for key, mesh in before.items()})
     engine.painter.note_moves(before)

@@ -2,7 +2,7 @@ import numpy as np
 from hypothesis import assume, given
 from hypothesis import strategies as st
 
-from NonRigidMosaicLib.slam import uncertainty
+from NonRigidMosaicLib.slam.paper import uncertainty
 
 variances = st.floats(0.01, 1e4)
 

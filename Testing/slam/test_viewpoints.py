@@ -9,12 +9,12 @@ from NonRigidMosaicLib import Mosaicker
 from NonRigidMosaicLib.geometry.mesh import Mesh
 from NonRigidMosaicLib.geometry.tilt import project, rectify
 from NonRigidMosaicLib.imaging.patches import PatchMatcher
-from NonRigidMosaicLib.io.results_folder import Extras, write_results
+from NonRigidMosaicLib.io.results.results_folder import Extras, write_results
 from NonRigidMosaicLib.phantom.scope import Phantom
 from NonRigidMosaicLib.phantom.tube import Tube
-from NonRigidMosaicLib.slam import flattening
-from NonRigidMosaicLib.slam.wide_search import loose_blocks, search_widely
-from Testing.support.scans import SWEEP, frames_of, scanned, shape_error, transfer_errors
+from NonRigidMosaicLib.slam.loops import flattening
+from NonRigidMosaicLib.slam.refinement.wide_search import loose_blocks, search_widely
+from Testing.support.scans import SWEEP, engine_of, frames_of, scan_of, scanned, shape_error, transfer_errors
 
 
 def two_lanes(index):
@@ -38,7 +38,7 @@ def test_under_a_pivoting_scope_lanes_are_tied_and_the_live_map_does_not_fan_out
 
 
 def test_projecting_undoes_rectifying(sweep_scan):
-    grid = sweep_scan._engine.resolution.grid
+    grid = engine_of(sweep_scan).resolution.grid
     np.testing.assert_allclose(project(grid, rectify(grid, grid.vertices, 0.3 - 0.4j), 0.3 - 0.4j), grid.vertices)
 
 
@@ -54,7 +54,7 @@ def test_a_place_is_recognised_from_another_distance(zoom):
 
 @pytest.mark.parametrize("related", [True, False])
 def test_a_wide_search_finds_tissue_that_is_far_off_and_no_other(sweep_scan, related):
-    engine, frame = sweep_scan._engine, frames_of(SWEEP)[0]
+    engine, frame = engine_of(sweep_scan), frames_of(SWEEP)[0]
     moved = np.roll(frame, (21, -33), axis=(0, 1)) if related else replace(SWEEP, seed=4).frame(0)
     own, other = (engine.look(rgb, None).detail for rgb in (frame, moved))
     guess = Mesh.identity(engine.resolution.grid)
@@ -67,7 +67,7 @@ def test_a_tube_does_not_swell_the_canvas_and_is_named(tube, tmp_path):
     scan = scanned(tube)
     assert sum(patch.covered.sum() for patch in scan.patches()) < 8 * 480 * 270
     assert (scan.frames[-1].placed, "tubular organ" in scan.frames[-1].reason) == (False, True)
-    assert "tubular organ cannot be mapped flat" in write_results(tmp_path, scan, Extras())["warnings"][0]
+    assert "tubular organ cannot be mapped flat" in write_results(tmp_path, scan_of(scan), Extras())["warnings"][0]
 
 
 def test_mapping_goes_on_after_a_tube():

@@ -7,9 +7,9 @@ from unittest import mock
 import numpy as np
 import slicer
 
+from NonRigidMosaicLib.scan import Scan
 from NonRigidMosaicLib.scene import volumes
 from NonRigidMosaicLib.scene.standalone import StandaloneScene
-from NonRigidMosaicLib.scene.worker import Worker
 
 from .system import wait_for
 
@@ -58,15 +58,15 @@ def mosaic_points_of(node, spacing=1.0):
 @contextmanager
 def engine_held(frames):
     """The worker stops before adding one more than so many frames, until the block ends. Gives whether it has."""
-    reached, released, add = threading.Event(), threading.Event(), Worker._add
+    reached, released, add = threading.Event(), threading.Event(), Scan.add_frame
 
-    def add_when_released(worker, *frame):
-        if worker.progress.frames == frames:
+    def add_when_released(scan, rgb, *rest):
+        if len(scan.frames) == frames and rest:  # only the runner gives more than pixels, and warming up does not
             reached.set()
             released.wait()
-        add(worker, *frame)
+        return add(scan, rgb, *rest)
 
-    with mock.patch.object(Worker, "_add", add_when_released):
+    with mock.patch.object(Scan, "add_frame", add_when_released):
         try:
             yield reached.is_set
         finally:

@@ -35,6 +35,21 @@ def scanned(frames, settings=None):
     return scan
 
 
+def scan_of(mosaicker):
+    """The one way in for tests and benchmarks that look behind the public face."""
+    return mosaicker._scan
+
+
+def engine_of(mosaicker):
+    return scan_of(mosaicker).engine
+
+
+def live_then_refined(scan):
+    yield
+    scan.refine()
+    yield
+
+
 def probes(size):
     return np.dstack(np.meshgrid(np.linspace(0.05, 0.95, 16) * size[0], np.linspace(0.05, 0.95, 9) * size[1])).reshape(
         -1, 2

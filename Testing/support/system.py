@@ -11,8 +11,8 @@ from pathlib import Path
 
 import pytest
 
-from NonRigidMosaicLib.io.frames import Frame
-from NonRigidMosaicLib.io.igtl.server import ScopeServer
+from NonRigidMosaicLib.io.openigtlink.server import ScopeServer
+from NonRigidMosaicLib.io.sources.source import Frame
 
 ROOT = Path(__file__).resolve().parents[2]
 DATA = ROOT / "Testing" / "data"

@@ -1,0 +1,75 @@
+"""The input that the command line names: a recording, a live scope or the phantom, and how it is framed."""
+
+import hashlib
+from dataclasses import asdict, astuple, dataclass
+from pathlib import Path
+
+import numpy as np
+
+from ..errors import InputError, cause_of
+from ..io.openigtlink.client import ScopeClient, parse_address
+from ..io.recordings.file_source import FileSource, Selection
+from ..io.recordings.images import frame_files
+from ..io.sources.preparation import Framing
+from ..io.sources.sample import SampleSource
+from ..io.sources.source import Source
+from ..settings import Settings
+
+PHANTOM = "<phantom>"
+_HASHED_BYTES = 2**20  # of a recording's first file and of its last
+
+
+def is_address(name: str) -> bool:
+    return name.lower().startswith("igtl://")
+
+
+@dataclass(frozen=True)
+class Input:
+    """`device` and `wait` are for a live scope. `mask` is bool, and true on pixels to ignore."""
+
+    name: str
+    selection: Selection
+    framing: Framing
+    mask: np.ndarray | None = None
+    device: str | None = None
+    wait: float = 10.0
+
+    def __post_init__(self) -> None:
+        if self.is_live:
+            parse_address(self.name)
+            if self.selection.start or self.selection.end or self.selection.stride != 1:
+                raise InputError("--start, --end and --stride are for recordings, not for a live scope")
+
+    @property
+    def is_live(self) -> bool:
+        return is_address(self.name)
+
+    def open(self) -> Source:
+        if self.is_live:
+            return ScopeClient(*parse_address(self.name), device=self.device, patience=self.wait)
+        return SampleSource() if self.name == PHANTOM else FileSource(Path(self.name), self.selection)
+
+    def fingerprint(self, settings: Settings) -> str:
+        """Tells whether earlier work was on the same input, without recording a name that may be a patient's."""
+        digest, path = hashlib.sha256(), Path(self.name)
+        chosen = settings.updated({"painting": {"backend": "auto"}}).to_dict()
+        digest.update(repr((self._choices(), chosen)).encode())
+        try:
+            files = [] if self.is_live or self.name == PHANTOM else frame_files(path) if path.is_dir() else [path]
+            digest.update(repr([file.stat().st_size for file in files]).encode())
+            for file in files[:1] + files[-1:]:
+                with file.open("rb") as opened:
+                    digest.update(opened.read(_HASHED_BYTES))
+        except OSError as error:
+            raise InputError(f"{self.name}: {cause_of(error)}") from error
+        if self.mask is not None:
+            digest.update(self.mask.tobytes())
+        return digest.hexdigest()[:24]
+
+    def _choices(self) -> dict[str, object]:
+        """Saved scans resume by these, so their order is fixed, and any other counts only where it is used."""
+        start, end, stride, frame_rate = astuple(self.selection)
+        fixed = {"name": self.is_live and self.name, "start": start, "end": end, "stride": stride}
+        fixed |= {"eye": self.framing.eye, "frame_rate": frame_rate, "device": self.device, "wait": 0}
+        plain = asdict(Framing())
+        return fixed | {name: value for name, value in asdict(self.framing).items() if value != plain[name]}

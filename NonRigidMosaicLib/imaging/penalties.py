@@ -1,0 +1,61 @@
+"""Pixel penalties: how little to trust each pixel of a view, as −ln(weight), at half the working resolution."""
+
+from dataclasses import dataclass
+
+import cv2
+import numpy as np
+
+from ..settings import Cleaning
+from .greyness import colourfulness, grey_intruders
+from .masks import square
+from .view import View
+
+HIDDEN = 255  # encoded, for what must never be painted
+_STEPS_PER_E = 12.0
+# Not infinite: tissue seen only through glare or text is still better than a hole.
+GLARE, _INSTRUMENT, _OVERLAY = 4.6, 11.5, 11.5
+_HALO = 4.0
+_PALENESS = 5.0
+_PALE, _COLOURLESS = 0.75, 0.25  # in colourfulness
+
+
+@dataclass(frozen=True)
+class Penalties:
+    """`pale` may be smoke or steel, but also fat or fascia. `shine` is glare and its halo."""
+
+    visible: np.ndarray
+    pale: np.ndarray
+    shine: np.ndarray
+    instrument: np.ndarray
+
+    @property
+    def total(self) -> np.ndarray:
+        # Whiteness counts once. Penalised as both pale and shiny, a bright ligament would give way to any stray view.
+        return np.maximum(np.maximum(self.pale, self.shine), self.instrument)
+
+
+def find_penalties(view: View, cleaning: Cleaning) -> Penalties:
+    visible = cv2.erode(view.visible, square(1))[::2, ::2] > 0
+    glare = cv2.dilate(view.glare[::2, ::2], square(1))
+    # A highlight has a bright halo. Fading it out too keeps what fills the highlight from showing as a dark spot.
+    halo = cv2.boxFilter(cv2.blur(glare, (11, 11)), cv2.CV_32F, (11, 11)) * np.float32(_HALO / 255)
+    shine = cv2.blur(glare, (3, 3)) * np.float32(GLARE / 255) + halo
+    if not cleaning.instruments:
+        return Penalties(visible, np.zeros_like(shine), shine, np.zeros_like(shine))
+    colour = colourfulness(view)
+    paleness = (_PALE - cv2.blur(cv2.erode(colour, square(2)), (3, 3))) / np.float32(_PALE - _COLOURLESS)
+    instruments = grey_intruders(colour, view.channels.largest[::2, ::2], visible)
+    if view.instruments is not None:  # those that were seen to move against the tissue
+        instruments |= view.instruments[::2, ::2]
+    instrument = cv2.blur(instruments, (3, 3)) * np.float32(_INSTRUMENT / 255)
+    return Penalties(visible, np.float32(_PALENESS) * np.clip(paleness, 0, 1), shine, instrument)
+
+
+def encode(penalty: np.ndarray, visible: np.ndarray) -> np.ndarray:
+    return np.where(visible, cv2.min(cv2.convertScaleAbs(penalty, alpha=_STEPS_PER_E), HIDDEN - 1), np.uint8(HIDDEN))
+
+
+def decode(encoded: np.ndarray, overlay: np.ndarray) -> np.ndarray:
+    """With the penalty of burnt-in text added, which may have been found since. It is zero on hidden pixels."""
+    penalty = np.where(encoded == HIDDEN, np.float32(0), encoded * np.float32(1 / _STEPS_PER_E))
+    return penalty + overlay[::2, ::2] * np.float32(_OVERLAY / 255)

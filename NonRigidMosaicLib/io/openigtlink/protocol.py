@@ -1,0 +1,135 @@
+"""OpenIGTLink IMAGE messages, to and from bytes. No sockets here."""
+
+import math
+import struct
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...errors import InputError
+from ...imaging.resolution import check_frame_size
+from ..sources.source import Warn
+from .crc import crc64
+
+LARGEST_MESSAGE = 256 * 2**20
+HEADER = struct.Struct(">H12s20sQQQ")  # version, type, device, time, body size, CRC
+_EXTENSION = struct.Struct(">HHII")  # its own size, the sizes of the metadata's header and body, message number
+_IMAGE = struct.Struct(
+    ">HBBBB3H12f3H3H"
+)  # version, channels, type, byte order, axes, size, matrix, part's offset and size
+_SCALARS = {2: "i1", 3: "u1", 4: "i2", 5: "u2", 6: "i4", 7: "u4", 10: "f4", 11: "f8"}
+_BYTE_ORDERS = {1: ">", 2: "<"}
+
+
+class ProtocolError(InputError):
+    """The stream is out of step, so the connection must start again."""
+
+
+@dataclass(frozen=True, eq=False)
+class Image:
+    """`pixels` is (rows, columns, channels). `seconds` is 0 if the sender gave no time."""
+
+    device: str
+    seconds: float
+    pixels: np.ndarray
+
+
+def pack_image(rgb: np.ndarray, device: str, seconds: float) -> bytes:
+    """Header version 1, which every peer reads. The matrix shows the picture upright in an axial view."""
+    height, width, channels = rgb.shape
+    matrix = (-1, 0, 0, 0, -1, 0, 0, 0, 1, (1 - width) / 2, (1 - height) / 2, 0)
+    body = _IMAGE.pack(1, channels, 3, 2, 1, width, height, 1, *matrix, 0, 0, 0, width, height, 1) + rgb.tobytes()
+    return HEADER.pack(1, b"IMAGE", device.encode(), int(seconds * 2**32), len(body), crc64(body)) + body
+
+
+class Parser:
+    """Takes a connection's bytes, split anywhere, and gives the images of one device: `device`, or else the first."""
+
+    def __init__(self, device: str | None, warn: Warn) -> None:
+        self.device, self._warn = device, warn
+        self.others: set[str] = set()
+        self._buffer = bytearray()
+        self._header: tuple[int, str, int, int, int] | None = None
+        self._to_skip = 0
+        self._whole: np.ndarray | None = None
+
+    def feed(self, data: bytes) -> Iterator[Image]:
+        self._buffer += data
+        while True:
+            skipped = min(self._to_skip, len(self._buffer))
+            del self._buffer[:skipped]
+            self._to_skip -= skipped
+            if self._header is None:
+                if self._to_skip or len(self._buffer) < HEADER.size:
+                    return
+                self._read_header()
+                continue
+            version, device, stamp, size, crc = self._header
+            if len(self._buffer) < size:
+                return
+            body, self._buffer, self._header = self._buffer, self._buffer[size:], None
+            try:
+                pixels = self._pixels(memoryview(body)[:size], version, crc)
+            except InputError as error:
+                self._warn(f"skipped an IMAGE message: {error}")
+                continue
+            if pixels is not None:
+                self.device = device
+                yield Image(device, stamp / 2**32, pixels)
+
+    def _read_header(self) -> None:
+        version, kind, name, stamp, size, crc = HEADER.unpack_from(self._buffer)
+        del self._buffer[: HEADER.size]
+        kind, device = kind.split(b"\0")[0], name.split(b"\0")[0].decode("utf-8", "replace")
+        if version not in (1, 2) or not (kind and all(32 <= letter < 127 for letter in kind)):
+            raise ProtocolError("the peer does not speak OpenIGTLink with header version 1 or 2")
+        if size > LARGEST_MESSAGE:
+            raise ProtocolError(f"a message of {size} bytes exceeds the limit of {LARGEST_MESSAGE}")
+        if kind == b"IMAGE" and self.device in (None, device):
+            self._header = version, device, stamp, size, crc
+            return
+        self._to_skip = size
+        if kind == b"IMAGE" and len(self.others) < 10:
+            self.others.add(device)
+        elif kind == b"VIDEO":
+            self._warn("skipped VIDEO messages; have the server send IMAGE")
+
+    def _pixels(self, body: memoryview, version: int, crc: int) -> np.ndarray | None:
+        if crc64(body) != crc:
+            raise InputError("its CRC is wrong")
+        if version == 2:
+            own, metadata_header, metadata, _ = _unpack(_EXTENSION, body)
+            if own < _EXTENSION.size or own + metadata_header + metadata > len(body):
+                raise InputError("its extended header is impossible")
+            body = body[own : len(body) - metadata_header - metadata]
+        _, channels, scalar, order, _, width, height, depth, *rest = _unpack(_IMAGE, body)
+        left, top, _, columns, rows, slices = rest[12:]
+        if scalar not in _SCALARS or order not in _BYTE_ORDERS or not 1 <= channels <= 4:
+            raise InputError("its pixel type is not supported")
+        if depth != 1 or slices != 1:
+            raise InputError("it is a 3D volume, not a video frame")
+        check_frame_size(width, height)
+        dtype, shape = np.dtype(_BYTE_ORDERS[order] + _SCALARS[scalar]), (height, width, channels)
+        if (
+            left + columns > width
+            or top + rows > height
+            or len(body) - _IMAGE.size != rows * columns * channels * dtype.itemsize
+        ):
+            raise InputError("its size does not fit its pixels")
+        if math.prod(shape) * dtype.itemsize > LARGEST_MESSAGE:
+            raise InputError("the whole image would exceed the size limit")
+        part = np.frombuffer(body, dtype, offset=_IMAGE.size).reshape(rows, columns, channels)
+        if part.shape == shape:
+            return part
+        # A frame sent in strips is complete when the strip with its last pixel arrives.
+        if self._whole is None or (self._whole.shape, self._whole.dtype) != (shape, dtype):
+            self._whole = np.zeros(shape, dtype)
+        self._whole[top : top + rows, left : left + columns] = part
+        return self._whole.copy() if (top + rows, left + columns) == (height, width) else None
+
+
+def _unpack(layout: struct.Struct, body: memoryview) -> tuple[int, ...]:
+    if len(body) < layout.size:
+        raise InputError("it is too short")
+    return layout.unpack_from(body)

@@ -1,0 +1,43 @@
+"""`read_frames`: a file's prepared frames, for users who drive a `Mosaicker` themselves."""
+
+import os
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+
+from ..sources.preparation import Framing, Preparation
+from ..sources.source import Frame
+from .file_source import FileSource, Selection
+
+
+def read_frames(
+    source: str | os.PathLike[str],
+    *,
+    start: float | None = None,
+    end: float | None = None,
+    stride: int = 1,
+    eye: str | None = None,
+    frame_rate: float | None = None,
+) -> "Recording":
+    """Open a video, a folder of frames, a TIFF, a Slicer or PLUS sequence, or a DICOM file.
+
+    `start` and `end` are seconds from the first frame, and `stride` takes every n-th frame between them. `eye` is
+    the half of a stereo frame to use. `frame_rate` gives times to a source that has none.
+    """
+    selection, framing = Selection(start, end, stride, frame_rate), Framing(eye=eye)
+    return Recording(FileSource(Path(source), selection), framing)
+
+
+class Recording:
+    """Iterate over it, once, for frames with `rgb` and `timestamp`. `warnings` grows as they are read.
+
+    `count` is about how many frames there will be, or None if that is not known.
+    """
+
+    def __init__(self, source: FileSource, framing: Framing) -> None:
+        self.count, self.warnings = source.count, source.warnings
+        prepare = Preparation(source, framing)
+        self._frames = (replace(frame, rgb=prepare(frame.rgb).rgb) for frame in source.frames() if frame is not None)
+
+    def __iter__(self) -> Iterator[Frame]:
+        return self._frames

@@ -1,0 +1,78 @@
+"""One picture that sums a scan up: the mosaic with the scope's path, beside its uncertainty and its age."""
+
+import cv2
+import numpy as np
+
+from ...results import Mosaic
+from ...scan import Scan
+
+_WIDTH, _HEIGHT, _MARGIN, _BAR = 800, 760, 16, 80
+_HEAD, _NARROWEST = 40, 420
+_PATH_POINTS = 600
+_PAPER, _INK, _PATH = (24, 24, 28), (235, 235, 235), (90, 235, 255)
+
+
+def uncertainty_colours() -> np.ndarray:
+    """256 RGB colours, from sure to unsure."""
+    return _colours(cv2.COLORMAP_VIRIDIS)
+
+
+def draw_overview(scan: Scan, mosaic: Mosaic) -> np.ndarray:
+    scale = min(_WIDTH / mosaic.rgb.shape[1], _HEIGHT / mosaic.rgb.shape[0])
+    size = max(1, round(mosaic.rgb.shape[1] * scale)), max(1, round(mosaic.rgb.shape[0] * scale))
+    picture = cv2.resize(mosaic.rgb, size, interpolation=cv2.INTER_AREA)
+    sigma, last_seen = (
+        cv2.resize(image, size, interpolation=cv2.INTER_NEAREST) for image in (mosaic.uncertainty, mosaic.last_seen)
+    )
+    covered = np.isfinite(sigma)
+    picture[~covered] = _PAPER
+    path = (scan.scope_path(_PATH_POINTS) - mosaic.origin) * scale
+    path = path[((path > -50) & (path < np.array(size) + 50)).all(axis=1)]  # other patches lie far away
+    if len(path):
+        cv2.polylines(picture, [np.rint(path * 16).astype(np.int32)], False, _PATH, 1, cv2.LINE_AA, 4)
+        cv2.circle(picture, (round(path[0, 0]), round(path[0, 1])), 4, _PATH, -1, cv2.LINE_AA)
+    ages, unit = _ages(scan)
+    panels = [
+        _panel(picture, "Mosaic and the scope's path"),
+        _heat_panel(sigma, covered, uncertainty_colours(), "Uncertainty, in mosaic pixels"),
+        _heat_panel(
+            ages[last_seen], covered, _colours(cv2.COLORMAP_PLASMA)[::-1], f"Last seen, in {unit} before the end"
+        ),
+    ]
+    return cv2.copyMakeBorder(np.hstack(panels), 0, 0, _MARGIN, 0, cv2.BORDER_CONSTANT, value=_PAPER)
+
+
+def _ages(scan: Scan) -> tuple[np.ndarray, str]:
+    """Of each frame, and their unit."""
+    times = np.array([frame.timestamp for frame in scan.frames], float)
+    if np.isfinite(times).all() and (np.diff(times) >= 0).all():
+        return times[-1] - times, "seconds"
+    return np.arange(len(times), dtype=float)[::-1], "frames"
+
+
+def _panel(image: np.ndarray, title: str, bar: int = 0) -> np.ndarray:
+    rows, columns, _ = image.shape
+    panel = np.full((_HEAD + rows + _MARGIN, max(columns, _NARROWEST) + _MARGIN + bar, 3), _PAPER, np.uint8)
+    panel[_HEAD : _HEAD + rows, :columns] = image
+    _label(panel, title, 0, _HEAD - 14)
+    return panel
+
+
+def _heat_panel(values: np.ndarray, covered: np.ndarray, colours: np.ndarray, title: str) -> np.ndarray:
+    top = float(f"{max(np.percentile(values[covered], 98) if covered.any() else 0, 1.0):.2g}")
+    heat = colours[np.clip(np.nan_to_num(values) * 255 / top, 0, 255).astype(np.uint8)]
+    heat[~covered] = _PAPER
+    panel, rows = _panel(heat, title, _BAR), len(heat)
+    bar = panel.shape[1] - _BAR
+    panel[_HEAD : _HEAD + rows, bar : bar + 16] = colours[np.linspace(255, 0, rows).astype(int), None]
+    for share in (0, 0.5, 1):
+        _label(panel, f"{share * top:g}", bar + 22, _HEAD + 12 + round((1 - share) * (rows - 12)))
+    return panel
+
+
+def _colours(colour_map: int) -> np.ndarray:
+    return cv2.applyColorMap(np.arange(256, dtype=np.uint8)[None], colour_map)[0, :, ::-1].copy()
+
+
+def _label(sheet: np.ndarray, text: str, x: int, y: int) -> None:
+    cv2.putText(sheet, text, (x, y), cv2.FONT_HERSHEY_SIMPLEX, 0.55, _INK, 1, cv2.LINE_AA)

@@ -1,0 +1,70 @@
+"""Handing frames from the thread that receives them to the thread that maps them."""
+
+import threading
+from collections import deque
+from collections.abc import Iterator
+
+import numpy as np
+
+from .pixels import EightBit
+from .source import Frame, RawFrame, Source
+
+_POLL_SECONDS = 0.05
+
+
+class FrameQueue:
+    """A `live` queue keeps only the newest frame and counts the others; any other keeps them all."""
+
+    def __init__(self, live: bool) -> None:
+        self.live = live
+        self._frames: deque[RawFrame] = deque()
+        self._changed = threading.Condition()
+        self.dropped = 0
+        self.closed = False
+
+    def __len__(self) -> int:
+        return len(self._frames)
+
+    def put(self, pixels: np.ndarray, seconds: float | None) -> None:
+        with self._changed:
+            if self.live and self._frames:
+                self.dropped += 1
+                self._frames.clear()
+            self._frames.append((pixels, seconds))
+            self._changed.notify_all()
+
+    def take(self, timeout: float) -> RawFrame | None:
+        with self._changed:
+            self._changed.wait_for(lambda: self._frames or self.closed, timeout)
+            return self._frames.popleft() if self._frames else None
+
+    def close(self) -> None:
+        """Nothing more will come. What is here can still be taken."""
+        with self._changed:
+            self.closed = True
+            self._changed.notify_all()
+
+    @property
+    def exhausted(self) -> bool:
+        return self.closed and not self._frames
+
+
+class QueuedSource(Source):
+    """Another thread puts frames into `queue`, and closes it at the end."""
+
+    def __init__(self, live: bool, name: str = "") -> None:
+        super().__init__(name)
+        self.queue = FrameQueue(live)
+
+    def frames(self, done: int = 0) -> Iterator[Frame | None]:
+        to_rgb = EightBit()
+        while not self.queue.exhausted:
+            raw = self.queue.take(_POLL_SECONDS)
+            yield None if raw is None else Frame(rgb=to_rgb(raw[0]), timestamp=raw[1])
+
+    def close(self) -> None:
+        self.queue.close()
+
+    @property
+    def dropped(self) -> int:
+        return self.queue.dropped

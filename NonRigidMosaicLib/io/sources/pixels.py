@@ -1,0 +1,57 @@
+"""Bringing any reader's pixels to the one form that the engine takes."""
+
+import cv2
+import numpy as np
+
+from ...errors import InputError
+
+
+class EightBit:
+    """Scales deeper pixels by the fewest bits that have held them so far: 16-bit files often hold only 10 or 12."""
+
+    def __init__(self, brightest: float = 0.0) -> None:
+        self._brightest = brightest
+
+    def __call__(self, pixels: np.ndarray) -> np.ndarray:
+        """Grey, grey with alpha, RGB or RGBA, to RGB. Transparent pixels become black, which the engine ignores."""
+        pixels = pixels[..., None] if pixels.ndim == 2 else pixels
+        if pixels.ndim != 3 or not 1 <= pixels.shape[2] <= 4 or pixels.dtype.kind not in "uifb":
+            raise InputError(f"pixels of shape {pixels.shape} and type {pixels.dtype} are not a grey or colour image")
+        channels = pixels.shape[2]
+        colour = pixels[..., : 3 if channels >= 3 else 1]
+        if colour.dtype != np.uint8:
+            colour = np.nan_to_num(colour.astype(np.float32), posinf=0, neginf=0)
+            self._brightest = max(self._brightest, float(colour.max()))
+            whites = [1.0] * (pixels.dtype.kind in "fb") + [2.0**bits - 1 for bits in (8, 10, 12, 14, 16)]
+            white = next((white for white in whites if self._brightest <= white), self._brightest)
+            colour = np.clip(colour * (255 / white) + 0.5, 0, 255).astype(np.uint8)
+        if channels in (2, 4) and pixels[..., -1].any():  # an alpha of all zeros is padding
+            colour = colour * (pixels[..., -1:] > 0)
+        return np.ascontiguousarray(colour) if colour.shape[2] == 3 else np.repeat(colour, 3, axis=2)
+
+
+def fit_into(rgb: np.ndarray, width: int, height: int) -> np.ndarray:
+    """Scale to the given size without distortion, padding with black."""
+    if rgb.shape[:2] == (height, width):
+        return rgb
+    scale = min(width / rgb.shape[1], height / rgb.shape[0])
+    inner = max(1, round(rgb.shape[1] * scale)), max(1, round(rgb.shape[0] * scale))
+    left, top = (width - inner[0]) // 2, (height - inner[1]) // 2
+    fitted = np.zeros((height, width, *rgb.shape[2:]), np.uint8)
+    method = cv2.INTER_AREA if scale < 1 else cv2.INTER_CUBIC
+    fitted[top : top + inner[1], left : left + inner[0]] = cv2.resize(rgb, inner, interpolation=method)
+    return fitted
+
+
+def is_combed(rgb: np.ndarray) -> bool:
+    """Whether neighbouring rows differ more than alternate ones do, as in interlaced video of motion."""
+    green = rgb[:, ::16, 1].astype(np.int16)
+    return bool(np.abs(green[1:] - green[:-1]).mean() > 1.15 * np.abs(green[2:] - green[:-2]).mean() + 0.3)
+
+
+def top_field(rgb: np.ndarray) -> np.ndarray:
+    single = rgb.copy()
+    single[1:-1:2] = cv2.addWeighted(rgb[:-2:2], 0.5, rgb[2::2], 0.5, 0)
+    if len(rgb) % 2 == 0:
+        single[-1] = rgb[-2]
+    return single

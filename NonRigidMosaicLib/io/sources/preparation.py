@@ -1,0 +1,109 @@
+"""What is done to a frame between any source and the engine."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ...errors import InputError
+from ...imaging.resolution import check_frame_size
+from .pixels import fit_into, is_combed, top_field
+from .source import Source
+from .stereo import EYES, stereo_layout, take_eye
+
+_STEREO_CHECKS = (0, 5, 20, 60, 200)  # frames
+
+Size = tuple[int, int]
+"""Width and height."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Framing:
+    """`region` is x, y, width and height in the flipped frame; a width or height of 0 reaches to the edge."""
+
+    eye: str | None = None
+    flip_horizontal: bool = False
+    flip_vertical: bool = False
+    swap_red_blue: bool = False
+    region: tuple[int, int, int, int] = (0, 0, 0, 0)
+
+    def __post_init__(self) -> None:
+        if self.eye not in (None, *EYES):
+            raise InputError(f"the eye must be one of {', '.join(EYES)}, not {self.eye!r}")
+
+
+class Prepared(NamedTuple):
+    """`view` is the frame as the user framed it. `rgb` is that at the scan's size, as is the bool mask `ignored`."""
+
+    view: np.ndarray
+    rgb: np.ndarray
+    ignored: np.ndarray | None
+
+
+class Preparation:
+    """Deinterlacing, the eye, a steady size, flips, channel order, the region and the mask, in that order.
+
+    `mask` is bool, of the region's size, and true on pixels to ignore. Warnings and errors are the source's.
+    """
+
+    def __init__(self, source: Source, framing: Framing, mask: np.ndarray | None = None) -> None:
+        self._source, self._framing, self._mask = source, framing, mask
+        self._size: Size | None = None
+        self._count = 0
+
+    def __call__(self, rgb: np.ndarray, scan_size: Size | None = None) -> Prepared:
+        """A scan that is resumed may have another size than this source."""
+        try:
+            check_frame_size(*_size_of(rgb))
+            view = self._cropped(self._flipped(self._steadied(self._one_eye(self._deinterlaced(rgb)))))
+            self._count += 1
+            size = scan_size or _size_of(view)
+            return Prepared(view, fit_into(view, *size), self._ignored(_size_of(view), size))
+        except InputError as error:
+            raise self._source.named(error) from error
+
+    def forget_size(self) -> None:
+        """The frames so far were of no use, and may have been a capture card's blank screen."""
+        self._size = None
+
+    def _deinterlaced(self, rgb: np.ndarray) -> np.ndarray:
+        if not is_combed(rgb):
+            return rgb
+        self._source.warn("the video is interlaced but not marked so; using one field of the frames that show it")
+        return top_field(rgb)
+
+    def _one_eye(self, rgb: np.ndarray) -> np.ndarray:
+        if self._framing.eye:
+            return take_eye(rgb, self._framing.eye)
+        if self._count in _STEREO_CHECKS and (layout := stereo_layout(rgb)):
+            self._source.warn(f"this looks like {layout} stereo; choose an eye")
+        return rgb
+
+    def _steadied(self, rgb: np.ndarray) -> np.ndarray:
+        width, height = self._size = self._size or _size_of(rgb)
+        check_frame_size(width, height)
+        if _size_of(rgb) != self._size:
+            self._source.warn(f"the frame size changes; all frames are fitted into {width} x {height}")
+        return fit_into(rgb, width, height)
+
+    def _flipped(self, rgb: np.ndarray) -> np.ndarray:
+        framing = self._framing
+        backwards = framing.flip_vertical, framing.flip_horizontal, framing.swap_red_blue
+        return np.flip(rgb, tuple(axis for axis in range(3) if backwards[axis]))
+
+    def _cropped(self, rgb: np.ndarray) -> np.ndarray:
+        x, y, width, height = region = self._framing.region
+        if x + max(width, 1) > rgb.shape[1] or y + max(height, 1) > rgb.shape[0]:
+            raise InputError(f"the region {region} reaches beyond the {rgb.shape[1]} x {rgb.shape[0]} frame")
+        return np.ascontiguousarray(rgb[y : y + height if height else None, x : x + width if width else None])
+
+    def _ignored(self, view_size: Size, scan_size: Size) -> np.ndarray | None:
+        if self._mask is None:
+            return None
+        if (own := _size_of(self._mask)) != view_size:
+            raise InputError(f"the mask is {own[0]} x {own[1]}, but the scope view is {view_size[0]} x {view_size[1]}")
+        return self._mask if own == scan_size else fit_into(self._mask * np.uint8(255), *scan_size) > 0
+
+
+def _size_of(image: np.ndarray) -> Size:
+    return image.shape[1], image.shape[0]

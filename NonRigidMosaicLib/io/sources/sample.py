@@ -1,0 +1,16 @@
+"""The built-in phantom as a recording."""
+
+from collections.abc import Iterator
+
+from ...phantom.scope import SAMPLE
+from .source import Frame, Source
+
+_FRAME_RATE = 30
+
+
+class SampleSource(Source):
+    def __init__(self) -> None:
+        super().__init__("the phantom", SAMPLE.frames)
+
+    def frames(self, done: int = 0) -> Iterator[Frame]:
+        return (Frame(rgb=SAMPLE.frame(i), timestamp=i / _FRAME_RATE) for i in range(done, SAMPLE.frames))

@@ -1,0 +1,61 @@
+"""What a recording, a live scope, a node in Slicer and the phantom have in common."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...errors import InputError, cause_of
+
+Warn = Callable[[str], None]
+RawFrame = tuple[np.ndarray, float | None]
+"""Pixels of any depth, and their time in seconds."""
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Frame:
+    """(h, w, 3) uint8 RGB, and seconds from the first frame if the source tells."""
+
+    rgb: np.ndarray
+    timestamp: float | None
+
+
+class Source(ABC):
+    """`name` is for messages, and may be empty. `count` is about how many frames there are, if that is known.
+
+    `has_backlog` is true if frames wait in it that could not be had again after a pause.
+    """
+
+    has_backlog = False
+
+    def __init__(self, name: str = "", count: int | None = None) -> None:
+        self.name, self.count = name, count
+        self.warnings: list[str] = []
+
+    @abstractmethod
+    def frames(self, done: int = 0) -> Iterator[Frame | None]:
+        """A recording's frames after the first `done`, or a live source's from now on. Call it once.
+
+        While there is no frame it gives None several times a second, so that its reader can stop.
+        """
+
+    def close(self) -> None:  # noqa: B027
+        """Called on the thread that reads it."""
+
+    @property
+    def dropped(self) -> int:
+        """Live frames that came too fast."""
+        return 0
+
+    @property
+    def note(self) -> str:
+        """What the user should know now."""
+        return "; ".join(self.warnings)
+
+    def warn(self, message: str) -> None:
+        if message not in self.warnings:
+            self.warnings.append(message)
+
+    def named(self, error: Exception) -> InputError:
+        return InputError(f"{self.name}: {cause_of(error)}" if self.name else cause_of(error))

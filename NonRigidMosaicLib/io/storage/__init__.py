@@ -1,0 +1,1 @@
+"""Saved scans and settings, in every version that was released."""

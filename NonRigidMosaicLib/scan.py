@@ -1,0 +1,154 @@
+"""One scan, as the rest of the package knows it. `Mosaicker` is its public face."""
+
+import math
+import operator
+from collections.abc import Callable
+from numbers import Real
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .canvas.canvas import blank_mosaic
+from .canvas.tiles import Box
+from .engine import Engine
+from .errors import InputError
+from .geometry.mesh import Mesh
+from .geometry.points import as_complex, as_xy
+from .imaging.resolution import Resolution, check_frame_size
+from .picture.close_ups import CloseUp, closest_view
+from .picture.live_image import LiveImage
+from .picture.reading import check_size, patch_boxes, read
+from .results import FrameResult, Mosaic
+from .settings import Settings
+
+
+class Scan:
+    """Exports and displays use the methods here. Only `io.storage`, which saves all its stages, uses `engine`.
+
+    There is no engine until a frame has told its size. Meshes are in working pixels, and all else in the video's.
+    """
+
+    def __init__(self, settings: Settings) -> None:
+        self.settings = settings
+        self.frames: list[FrameResult] = []
+        self.engine: Engine | None = None
+
+    # Mapping
+
+    def add_frame(
+        self, rgb: np.ndarray, ignored: np.ndarray | None = None, timestamp: float | None = None
+    ) -> FrameResult:
+        """`rgb` is uint8 (h, w, 3), and `ignored` is bool (h, w)."""
+        if timestamp is not None and not (isinstance(timestamp, Real) and math.isfinite(timestamp)):
+            raise InputError(f"timestamp must be a number of seconds, not {timestamp!r}")
+        index, seconds = len(self.frames), None if timestamp is None else float(timestamp)
+        status, reason = self._engine_for(Resolution(rgb.shape[1], rgb.shape[0])).add_frame(index, rgb, ignored)
+        self.frames.append(FrameResult(index=index, status=status, reason=reason, timestamp=seconds))
+        return self.frames[-1]
+
+    def refine(self, progress: Callable[[float], object] | None = None) -> bool:
+        """False if `progress` stopped it, which leaves the scan as it was."""
+        return self.engine is None or self.engine.refine(progress)
+
+    def paint_backlog(self) -> bool:
+        """A step of the painting that would otherwise wait for the next frame. False if there is none."""
+        if self.engine is None or not self.engine.painter.is_behind:
+            return False
+        self.engine.painter.step()
+        return True
+
+    # Where frames lie
+
+    @property
+    def has_map(self) -> bool:
+        """Whether any frame was placed. Until then, frames may change size."""
+        return self.engine is not None and self.engine.mapper.last is not None
+
+    @property
+    def resolution(self) -> Resolution:
+        return self._started.resolution
+
+    def placement(self, index: int) -> Mesh | None:
+        return self._started.mapper.trajectory.mesh(index)
+
+    @property
+    def last_placement(self) -> Mesh:
+        last = self._started.mapper.last
+        assert last is not None
+        return last.estimate.mesh
+
+    def key_placements(self) -> dict[int, Mesh]:
+        """By the key frames' numbers. One that has not moved since the last call has the very same mesh."""
+        return {key.number: key.mesh for key in self.engine.mapper.atlas.keys} if self.engine else {}
+
+    def to_mosaic(self, index: int, xy: ArrayLike) -> np.ndarray:
+        return self._carry(index, xy, forward=True)
+
+    def to_frame(self, index: int, xy: ArrayLike) -> np.ndarray:
+        return self._carry(index, xy, forward=False)
+
+    def scope_path(self, most_points: int) -> np.ndarray:
+        """Where the middle of the view went, as (n, 2) mosaic points."""
+        placed = list(self._started.mapper.trajectory.placements)
+        middle = [((self.resolution.width - 1) / 2, (self.resolution.height - 1) / 2)]
+        chosen = np.linspace(0, len(placed) - 1, min(most_points, len(placed))).astype(int)
+        return np.concatenate([self.to_mosaic(placed[i], middle) for i in chosen])
+
+    # The picture
+
+    def extent(self) -> Box:
+        """Of the largest patch."""
+        nothing = Box(0, 0, 0, 0)
+        return next(patch_boxes(self.engine.painter), nothing) if self.engine else nothing
+
+    def mosaic(self, region: Box | None = None, zoom: float = 1.0) -> Mosaic:
+        box = self.extent() if region is None else region
+        if region is not None or zoom != 1:
+            check_size(box, zoom, self.settings.painting.memory_limit_mb)
+        return read(self.engine.painter, box, float(zoom)) if self.engine else blank_mosaic(box, float(zoom))
+
+    def patches(self) -> list[Mosaic]:
+        return [read(self.engine.painter, box) for box in patch_boxes(self.engine.painter)] if self.engine else []
+
+    def close_up(self, mosaic: Mosaic) -> CloseUp:
+        """The most detailed part of a plain mosaic."""
+        return closest_view(self._started.painter, mosaic)
+
+    def live_image(self) -> LiveImage:
+        """For one display at a time, since it takes the canvas's record of what has changed."""
+        return LiveImage(self._started.painter)
+
+    @property
+    def backend(self) -> tuple[str, str]:
+        """Where the picture is painted, and why there."""
+        backend = self._started.painter.canvas.backend
+        return backend.name, backend.note
+
+    @property
+    def is_canvas_full(self) -> bool:
+        canvas = self._started.painter.canvas
+        return len(canvas.tiles) >= canvas.capacity
+
+    @property
+    def _started(self) -> Engine:
+        assert self.engine is not None, "the scan has no frame yet"
+        return self.engine
+
+    def _engine_for(self, resolution: Resolution) -> Engine:
+        if self.engine is None or (self.resolution != resolution and not self.has_map):
+            check_frame_size(resolution.width, resolution.height)
+            self.engine = Engine(self.settings, resolution)
+        if (own := self.resolution) != resolution:
+            raise InputError(
+                f"the frame is {resolution.width} x {resolution.height}, but this scan's are {own.width} x {own.height}"
+            )
+        return self.engine
+
+    def _carry(self, index: int, xy: ArrayLike, forward: bool) -> np.ndarray:
+        points, count = as_complex(xy), len(self.frames)
+        if not count or not -count <= operator.index(index) < count:
+            raise IndexError(f"there is no frame {index}; this scan has {count}")
+        if (mesh := self.placement(index % count)) is None:
+            return np.full((len(points), 2), np.nan)
+        working = self.resolution.to_working(points)
+        return as_xy(self.resolution.to_video(mesh(working) if forward else mesh.inverse(working)))

@@ -1,0 +1,134 @@
+"""Loop closing, map correction and culling, done a few milliseconds at a time between frames.
+
+Work is counted in steps, never by the clock, so the same frames always give the same map.
+"""
+
+from collections import deque
+from collections.abc import Callable, Generator, Iterator
+
+from ...settings import Loops
+from ..map.atlas import Atlas, patch_of
+from ..map.key_frames import CONSISTENT_GAP, RECENT, KeyFrame, Link, Moves, disconnect, links_of
+from ..map.trajectory import follow
+from .correction import LOCAL_GAP, Correction, correct, join, joins_patches
+from .flattening import Flattener
+from .place_recognition import PlaceRecogniser
+
+_DONE = object()
+_STEPS = 4  # a frame; each takes about a third of a plain frame's time
+
+
+class LoopCloser:
+    """`on_move` is told the former meshes of key frames that have just moved.
+
+    `cull` gives the steps that retire a key frame. They take turns with corrections, which cannot lose one midway.
+    """
+
+    def __init__(
+        self,
+        settings: Loops,
+        atlas: Atlas,
+        recogniser: PlaceRecogniser,
+        on_move: Callable[[Moves], None],
+        cull: Callable[[], Iterator[None]],
+    ) -> None:
+        self._settings, self._atlas, self._recogniser, self._on_move = settings, atlas, recogniser, on_move
+        self.unlinked: deque[KeyFrame] = deque()
+        self._linking: Iterator[None] | None = None
+        self._correcting: Iterator[None] | None = None
+        self.inconsistent: list[Link] = []
+        self.flattener = Flattener(atlas)
+        self._cull, self._has_grown = cull, False
+
+    def enqueue(self, key: KeyFrame) -> None:
+        self.unlinked.insert(1, key)  # the newest matters most, after the one in hand
+        self._has_grown = True
+
+    def step(self) -> None:
+        linking_steps = min(len(self.unlinked), 1 if self._correcting or self.inconsistent else _STEPS - 1)
+        for _ in range(linking_steps):
+            while self.unlinked:
+                self._linking = self._linking or self._link(self.unlinked[0])
+                if next(self._linking, _DONE) is not _DONE:
+                    break
+                self._linking = None
+                self.unlinked.popleft()
+        if self._correcting is None and (self.inconsistent or self._has_grown):
+            self._correcting = self._reshape()
+        for _ in range(_STEPS - linking_steps):
+            if self._correcting is not None and next(self._correcting, _DONE) is _DONE:
+                self._correcting = None
+
+    def finish(self) -> Generator[None, None, None]:
+        """All that is left. Steps in hand begin again, so that they can still be resumed if this is undone."""
+        self._linking = self._correcting = None
+        self._recogniser.forget()
+        while self.unlinked or self._correcting or self.inconsistent:
+            self.step()
+            yield
+
+    def _accept(self, link: Link | None) -> None:
+        if link is None:
+            return
+        if joins_patches(link):
+            self._correcting = None  # it was working on meshes that are about to move
+            self._move(join(self._atlas, link))
+        if link.gap >= CONSISTENT_GAP:
+            self.inconsistent.append(link)
+
+    def _link(self, key: KeyFrame) -> Iterator[None]:
+        self._recogniser.catch_up(key)
+        yield
+        if self._settings.close and self._settings.correct_map:
+            for link in self._recogniser.find_links(key):
+                self._accept(link)
+                yield
+
+    def _reshape(self) -> Iterator[None]:
+        yield from self._correct()
+        if self._has_grown:
+            self._has_grown = False
+            known, is_due = self._atlas.next_number, self._settings.correct_map and self.flattener.is_due
+            if is_due and (correction := (yield from self.flattener.flatten())):
+                self._apply(correction, known, is_large=True)
+            yield from self._cull()
+
+    def _correct(self) -> Iterator[None]:
+        self.inconsistent = [link for link in self.inconsistent if link.gap >= CONSISTENT_GAP]
+        if not self.inconsistent:
+            return
+        patch = patch_of(self.inconsistent[0].first.mesh.centre)
+        causes = [link for link in self.inconsistent if patch_of(link.first.mesh.centre) == patch]
+        known, is_large = self._atlas.next_number, max(link.gap for link in causes) > LOCAL_GAP
+        correction = yield from correct(self._atlas, causes)
+        self.inconsistent = [link for link in self.inconsistent if link not in causes]
+        if correction is None:
+            disconnect(max(causes, key=lambda link: link.gap))
+        else:
+            self._apply(correction, known, is_large)
+
+    def _apply(self, correction: Correction, known: int, is_large: bool) -> None:
+        """Key frames from the number `known` on were made while it was being worked out."""
+        before = {key: key.mesh for key in correction.moves}
+        self._atlas.move(correction.moves)
+        for key in correction.moves:
+            if correction.turn_priors is not None:
+                key.turn_prior = correction.turn_priors[key]
+            elif correction.tilts is not None:
+                key.take_tilt(correction.tilts[key])
+        for key in self._atlas.since(known):  # they go with those they were placed against
+            anchors = tuple((other, before.get(other, other.mesh)) for other in key.parents)
+            if (mesh := follow(key.mesh, anchors, key.frame)) is not key.mesh:
+                before[key] = key.mesh
+                self._atlas.move({key: mesh})
+            if correction.tilts is not None and key.parents:
+                key.take_tilt(key.parents[0].tilt)
+        self.inconsistent += [link for link in links_of(self._atlas.since(known)) if link not in self.inconsistent]
+        if is_large:  # the latest key frames may now lie near enough to others to be linked
+            self.unlinked.extend([key for key in self._atlas.keys[: -RECENT - 1 : -1] if key not in self.unlinked])
+        self._on_move(before)
+
+    def _move(self, moves: Moves) -> None:
+        before = {key: key.mesh for key in moves}
+        self._atlas.move(moves)
+        self._on_move(before)

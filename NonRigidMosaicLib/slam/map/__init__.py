@@ -1,0 +1,1 @@
+"""What is known: key frames, their links, and every frame's placement."""

@@ -1,0 +1,95 @@
+"""All key frames, found by where they lie.
+
+Patches that are not yet joined share one plane, each in a strip of its own far from the others.
+"""
+
+from bisect import bisect_left
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
+
+import numpy as np
+
+from ...geometry.mesh import Grid, Mesh
+from ...geometry.points import lattice
+from .key_frames import KeyFrame
+
+PATCH_SPACING = 2**16
+_PROBES_A_SIDE = 6
+_BUCKET = 512.0
+
+
+def patch_of(point: complex) -> int:
+    return round(point.real / PATCH_SPACING)
+
+
+class Atlas:
+    def __init__(self, grid: Grid) -> None:
+        self.grid = grid
+        self.keys: list[KeyFrame] = []
+        self.founders: list[KeyFrame] = []
+        self._buckets: defaultdict[tuple[int, int], set[KeyFrame]] = defaultdict(set)
+        spread = (np.arange(_PROBES_A_SIDE) + 0.5) / _PROBES_A_SIDE - 0.5
+        self._probes = lattice(spread * grid.width, spread * grid.height).ravel()
+
+    def add(self, key: KeyFrame) -> None:
+        self.keys.append(key)
+        if not key.parents:
+            self.founders.append(key)
+        self._buckets[_bucket(key.mesh.centre)].add(key)
+
+    def remove(self, key: KeyFrame, heir: KeyFrame) -> None:
+        self.keys.remove(key)
+        self._buckets[_bucket(key.mesh.centre)].discard(key)
+        key.retired, key.parents = True, ()  # an heir can be its own parent, and that cycle would keep it in memory
+        for other in self.keys:
+            if key in other.parents:
+                other.parents = tuple(dict.fromkeys(heir if parent is key else parent for parent in other.parents))
+
+    @property
+    def next_number(self) -> int:
+        """Numbers rise with time. They have gaps, but the newest key frame is never retired."""
+        return self.keys[-1].number + 1 if self.keys else 0
+
+    def since(self, number: int) -> list[KeyFrame]:
+        return self.keys[bisect_left(self.keys, number, key=lambda key: key.number) :]
+
+    def move(self, meshes: Mapping[KeyFrame, Mesh]) -> None:
+        for key, mesh in meshes.items():
+            self._buckets[_bucket(key.mesh.centre)].discard(key)
+            self._buckets[_bucket(mesh.centre)].add(key)
+            key.mesh = mesh
+
+    def patches(self) -> dict[int, list[KeyFrame]]:
+        members = defaultdict(list)
+        for key in self.keys:
+            members[patch_of(key.mesh.centre)].append(key)
+        return members
+
+    def free_origin(self) -> complex:
+        """Where a new patch can start."""
+        return complex((max(self.patches(), default=-1) + 1) * PATCH_SPACING)
+
+    def around(self, mesh: Mesh) -> list[KeyFrame]:
+        """Key frames that may overlap `mesh`, oldest first."""
+        column, row = _bucket(mesh.centre)
+        reach = int(2 * abs(self.grid.centre) * mesh.scale / _BUCKET) + 1
+        steps = range(-reach, reach + 1)
+        found = (key for i in steps for j in steps for key in self._buckets.get((column + i, row + j), ()))
+        return sorted(found, key=lambda key: key.number)
+
+    def compare(self, mesh: Mesh, keys: Iterable[KeyFrame]) -> tuple[np.ndarray, np.ndarray]:
+        """Each key frame's distance from `mesh` (the paper's Eq. 6), and which of the view's probes it shows."""
+        centres, across, down = np.array([key.mesh.affine for key in keys], complex).reshape(-1, 3).T[..., None]
+        centre, own_across, own_down = mesh.affine
+        offsets = centre + own_across * self._probes.real + own_down * self._probes.imag - centres
+        seen_at = ((offsets.conj() * down).imag + 1j * (across.conj() * offsets).imag) / (across.conj() * down).imag
+        return np.abs(seen_at - self._probes).mean(axis=1), self.grid.inset(seen_at + self.grid.centre) > 0
+
+    def probes_among(self, points: np.ndarray) -> np.ndarray:
+        """Which of the view's probes have more than a stray one of these points around them."""
+        extent = (0, self.grid.height), (0, self.grid.width)
+        return np.histogram2d(points.imag, points.real, _PROBES_A_SIDE, extent)[0].ravel() > 1
+
+
+def _bucket(point: complex) -> tuple[int, int]:
+    return int(point.real // _BUCKET), int(point.imag // _BUCKET)

@@ -1,0 +1,52 @@
+"""A frame's placement as the stages hand it to one another."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ...geometry.mesh import Mesh
+from ...imaging.patches import Matches
+from ...imaging.view import Template, View
+from .key_frames import CONSISTENT_GAP, KeyFrame
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """`mesh` takes the frame to the mosaic, and `sigma` is its expected error at each vertex, in mosaic pixels.
+
+    Alignment to the map adds the share of patches that agreed with it: `support` over all, and `held` around each
+    vertex.
+    `references` are the key frames it was placed against, the nearest first, each with the matches that held.
+    """
+
+    mesh: Mesh
+    sigma: np.ndarray
+    references: dict[KeyFrame, Matches | None] = field(default_factory=dict)
+    held: np.ndarray | None = None
+    support: float = 1.0
+
+    @property
+    def neighbourhood(self) -> list[KeyFrame]:
+        """The references, and the key frames that the map holds consistent with them; oldest first."""
+        keys = set(self.references)
+        for key in self.references:
+            keys.update(other for other, link in key.links.items() if other not in keys and link.gap < CONSISTENT_GAP)
+        return sorted(keys, key=lambda key: key.number)
+
+
+@dataclass(eq=False)
+class TrackedFrame:
+    """A frame on the map. `view` is None for one read from a saved scan."""
+
+    index: int
+    template: Template
+    thumbnail: np.ndarray
+    estimate: Estimate
+    exposure: float
+    view: View | None
+    clear: bool = True
+    key: KeyFrame | None = None
+
+    @property
+    def can_be_kept(self) -> bool:
+        return self.clear and self.key is None

@@ -1,0 +1,145 @@
+"""Undoing the scale drift that a tilted scope causes, by fitting a pinhole camera over a plane to each key frame.
+
+A pose is three complex numbers: where the image's centre falls in the mosaic, the log of the turn there, and the
+tilt. `poses` is (key frames, 3), which the solver sees as six real unknowns a key frame.
+"""
+
+from collections.abc import Generator
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import spsolve
+
+from ...geometry.mesh import Grid, Mesh
+from ...geometry.points import fit_similarity
+from ...geometry.tilt import project, rectify
+from ..map.atlas import PATCH_SPACING, patch_of
+from ..map.key_frames import KeyFrame, Link
+
+_CENTRE, _LOG_TURN, _TILT = range(3)
+_UNKNOWNS = 6  # real ones, of a pose
+_USUAL_TILT, _MOST_TILT = 0.3, 1.0  # tangents
+_TELLING_TRAVEL = 60.0  # working pixels, as the key frames' spread
+_LEAST_TRAVEL = 0.1  # of that
+_CENTRE_PRIOR, _TURN_PRIOR = 1e-8, 1e-2  # inverse variances, just enough to hold the map as a whole
+_MATCHES_A_LINK = 24
+_MATCH_WEIGHT = 0.1  # a link's matches err together, so it counts as a few measurements rather than as dozens
+_NOISE_PER_MEDIAN, _LEAST_NOISE = 1.5, 0.3  # the latter in working pixels
+_ROUNDS = 12
+_FIRST_DAMPING, _DAMPING_DECAY = 1e-4, 0.1
+_MOST_STEP = 0.3  # in log turn and in tilt, a round
+_NUDGE = 1e-5  # for derivatives by finite differences
+
+
+class Camera(NamedTuple):
+    """Where its image falls on the plane, and its tilt."""
+
+    mesh: Mesh
+    tilt: complex
+
+
+class _Observations(NamedTuple):
+    """n matches: `here` and `there` are (n,) pixels, in the key frames whose indices are in `ends`, (n, 2)."""
+
+    grid: Grid
+    here: np.ndarray
+    there: np.ndarray
+    ends: np.ndarray
+
+    def errors(self, end_poses: np.ndarray) -> np.ndarray:
+        """(n,) reprojection errors in working pixels. `end_poses` is (n, 6): the poses at both ends of each."""
+        on_plane = _to_plane(self.grid, end_poses[:, :3], self.here)
+        return _to_image(self.grid, end_poses[:, 3:], on_plane) - self.there
+
+    def linearise(self, poses: np.ndarray) -> tuple[np.ndarray, sparse.csr_matrix]:
+        """The (n,) errors, and their Jacobian with x and y as rows of their own: (2n, 6 · key frames)."""
+        end_poses, count = poses[self.ends].reshape(-1, 6), len(self.ends)
+        errors, nudges = self.errors(end_poses), _NUDGE * np.eye(2 * _UNKNOWNS).view(complex)
+        slopes = np.stack([(self.errors(end_poses + nudge) - errors) / _NUDGE for nudge in nudges], axis=1)
+        values = np.stack([slopes.real, slopes.imag], axis=1).ravel()
+        rows = np.repeat(np.arange(2 * count), 2 * _UNKNOWNS)
+        unknowns = (_UNKNOWNS * self.ends[:, :, None] + np.arange(_UNKNOWNS)).reshape(count, -1)
+        columns = np.repeat(unknowns, 2, axis=0).ravel()
+        return errors, sparse.csr_matrix((values, (rows, columns)), (2 * count, _UNKNOWNS * len(poses)))
+
+
+def fit_cameras(keys: list[KeyFrame], links: list[Link]) -> Generator[None, None, dict[KeyFrame, Camera]]:
+    """The flat placements that best explain the links, by Levenberg-Marquardt with one round a step.
+
+    Errors count in image pixels, so shrinking gains nothing.
+    """
+    grid, observations = keys[0].mesh.grid, _sample(keys, links)
+    start = np.array([_level_pose(key.mesh, grid) for key in keys])
+    prior, poses, damping = _prior_weights(start), start, _FIRST_DAMPING
+    for _ in range(_ROUNDS):
+        errors, jacobian = observations.linearise(poses)
+        weights = _cauchy_weights(errors)
+        normal = jacobian.T @ sparse.diags(weights) @ jacobian + sparse.diags(prior)
+        gradient = jacobian.T @ (weights * errors.view(float)) + prior * (poses - start).view(float).ravel()
+        step = spsolve((normal + damping * sparse.diags(normal.diagonal())).tocsc(), -gradient)
+        poses = _stepped(poses, step.view(complex).reshape(poses.shape))
+        damping *= _DAMPING_DECAY
+        yield
+    return {
+        key: Camera(Mesh(grid, _to_plane(grid, pose, grid.vertices)), complex(pose[_TILT]))
+        for key, pose in zip(keys, poses, strict=True)
+    }
+
+
+def upright(meshes: dict[KeyFrame, Mesh]) -> dict[KeyFrame, Mesh]:
+    """Turn and scale a patch so that its first frame lies as it began."""
+    founder, first = next(iter(meshes.items()))
+    turn, shift = fit_similarity(first.points, first.grid.vertices + patch_of(founder.mesh.centre) * PATCH_SPACING)
+    return {key: Mesh(mesh.grid, turn * mesh.points + shift) for key, mesh in meshes.items()}
+
+
+def _sample(keys: list[KeyFrame], links: list[Link]) -> _Observations:
+    """A few matches from all over each link."""
+    order = {key: index for index, key in enumerate(keys)}
+    here, there, ends = [], [], []
+    for link in links:
+        picks = np.linspace(0, len(link.matches) - 1, min(len(link.matches), _MATCHES_A_LINK)).astype(int)
+        here.append(link.matches.here[picks])
+        there.append(link.matches.there[picks])
+        ends += [(order[link.first], order[link.second])] * len(picks)
+    return _Observations(keys[0].mesh.grid, np.concatenate(here), np.concatenate(there), np.array(ends))
+
+
+def _prior_weights(start: np.ndarray) -> np.ndarray:
+    """How hard each real unknown is drawn to its level start.
+
+    Only travel reveals tilt. Under a scope that stays put, the tissue's own motion would pass for it.
+    """
+    mean_scale = np.exp(start[:, _LOG_TURN].real.mean())
+    travel = np.std(start[:, _CENTRE]) / mean_scale / _TELLING_TRAVEL
+    likely_tilt = _USUAL_TILT * np.clip(travel, _LEAST_TRAVEL, 1) ** 2
+    return np.tile(np.repeat([_CENTRE_PRIOR, _TURN_PRIOR, likely_tilt**-2], 2), len(start))
+
+
+def _cauchy_weights(errors: np.ndarray) -> np.ndarray:
+    """(2n,), for the x and the y of each error."""
+    noise = max(_NOISE_PER_MEDIAN * float(np.median(np.abs(errors))), _LEAST_NOISE)
+    return np.repeat(_MATCH_WEIGHT / (noise**2 + np.abs(errors) ** 2), 2)
+
+
+def _stepped(poses: np.ndarray, step: np.ndarray) -> np.ndarray:
+    """With the step shortened to where the linearisation holds, and no tilt beyond the limit."""
+    largest = max(np.abs(step[:, [_LOG_TURN, _TILT]]).max(), _MOST_STEP)
+    poses = poses + step * (_MOST_STEP / largest)
+    poses[:, _TILT] *= _MOST_TILT / np.maximum(np.abs(poses[:, _TILT]), _MOST_TILT)
+    return poses
+
+
+def _level_pose(mesh: Mesh, grid: Grid) -> tuple[complex, complex, complex]:
+    return mesh.centre, np.log(fit_similarity(grid.vertices, mesh.points)[0]), 0j
+
+
+def _to_plane(grid: Grid, poses: np.ndarray, pixels: np.ndarray) -> np.ndarray:
+    centre, log_turn, tilt = poses.T
+    return centre + np.exp(log_turn) * rectify(grid, pixels, tilt)
+
+
+def _to_image(grid: Grid, poses: np.ndarray, points: np.ndarray) -> np.ndarray:
+    centre, log_turn, tilt = poses.T
+    return project(grid, (points - centre) * np.exp(-log_turn), tilt)

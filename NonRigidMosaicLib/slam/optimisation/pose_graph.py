@@ -1,0 +1,74 @@
+"""Spreading a loop's error over key frames, each moving as a whole by a rotation, scale and shift."""
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from ...geometry.mesh import Mesh
+from ...geometry.points import fit_similarity
+from ..map.key_frames import KeyFrame, Link, links_of
+
+_CLOSING_WEIGHT = 3000.0  # in matches
+# How hard a key frame is drawn to stay as it is.
+_FREE, _ORIGIN, _FIXED = 1e-6, 1e6, 1e9
+
+
+class DifferenceSolver:
+    """Least squares for values that are known only by their differences. It is factorised once, for any of those.
+
+    `ends` is (pairs, 2) indices of values, and `weights` (pairs,). Each value is drawn to zero by `stay`, (values,).
+    """
+
+    def __init__(self, ends: np.ndarray, weights: np.ndarray, stay: np.ndarray, dtype: type) -> None:
+        rows, signs = np.repeat(np.arange(len(ends)), 2), np.tile([1.0, -1.0], len(ends))
+        self._difference = sparse.csr_matrix((signs, (rows, ends.ravel())), (len(ends), len(stay)))
+        self._weights = weights
+        normal = self._difference.T @ sparse.diags(weights) @ self._difference + sparse.diags(stay)
+        self._factors = splu(normal.tocsc().astype(dtype))
+
+    def solve(self, wanted: np.ndarray) -> np.ndarray:
+        """The x with x[ends[:, 0]] − x[ends[:, 1]] nearest to `wanted`, (pairs,)."""
+        return self._factors.solve(self._difference.T @ (self._weights * wanted))
+
+
+def mismatch(link: Link, first: Mesh, second: Mesh) -> tuple[complex, complex, complex]:
+    """The rotation and scale from where `first` puts the shared tissue to where `second` does, and both places."""
+    here, there = first(link.matches.here), second(link.matches.there)
+    return fit_similarity(here, there)[0], complex(here.mean()), complex(there.mean())
+
+
+class PoseGraph:
+    """Key frames and their links. Only `free` may change or, if they are linked to no others, all but the first."""
+
+    def __init__(self, free: list[KeyFrame], closing: list[Link]) -> None:
+        self.links = links_of(free)
+        self.keys = list(dict.fromkeys([*free, *(key for link in self.links for key in (link.first, link.second))]))
+        order = {key: i for i, key in enumerate(self.keys)}
+        self.ends = np.array([(order[link.first], order[link.second]) for link in self.links])
+        # A loop's first link is a small overlap, yet unlike the long chain around the loop it holds no drift.
+        weights = np.array([_CLOSING_WEIGHT if link in closing else len(link.matches) for link in self.links], float)
+        stay = np.where(np.arange(len(order)) < len(free), _FREE, _FIXED)
+        if len(free) == len(order):
+            stay[0] = _ORIGIN
+        self._solver = DifferenceSolver(self.ends, weights, stay, complex)
+
+    def solve(self, wanted: np.ndarray) -> np.ndarray:
+        """A change for each key frame, so that across each link the first less the second is nearest to `wanted`."""
+        return self._solver.solve(wanted)
+
+
+def spread_error(graph: PoseGraph, meshes: dict[KeyFrame, Mesh], mismatches: np.ndarray) -> dict[KeyFrame, Mesh]:
+    """`mismatches` is (links, 3), as `mismatch` gives them.
+
+    Solving for log scale and angle before shifts avoids any pull toward a smaller map.
+    """
+    turn, here, there = mismatches.T
+    turns = np.exp(graph.solve(np.log(turn)))
+    centres = np.array([meshes[key].centre for key in graph.keys])
+    first, second = graph.ends.T
+    wanted = centres[second] + turns[second] * (there - centres[second]) - centres[first]
+    wanted -= turns[first] * (here - centres[first])
+    return {
+        key: Mesh(meshes[key].grid, centre + shift + turn * (meshes[key].points - centre))
+        for key, centre, shift, turn in zip(graph.keys, centres, graph.solve(wanted), turns, strict=True)
+    }

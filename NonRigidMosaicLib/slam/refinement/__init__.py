@@ -1,0 +1,1 @@
+"""Adjusting the whole map, when the user asks."""

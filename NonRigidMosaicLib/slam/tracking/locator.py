@@ -1,0 +1,89 @@
+"""Placing a frame: by tracking, else by recognising the place, else as the start of a patch."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ...geometry.folds import is_sound
+from ...geometry.mesh import Mesh
+from ...imaging.view import Template, View
+from ...results import Status
+from ...settings import Settings
+from ..loops.place_recognition import PlaceRecogniser
+from ..map.atlas import Atlas
+from ..map.estimates import Estimate, TrackedFrame
+from .alignment import align_to_map
+from .instruments import find_instruments
+from .patch_tracker import PatchTracker
+from .trackers import choose_tracker
+from .tubes import TubeWatch
+
+_TOO_FAST = 24.0  # working pixels a frame
+_STEADY_FRAMES = 2  # a new patch waits for frames that follow from one another, which noise and blur do not
+_FIRST_SIGMA = 0.2
+
+
+class Locator:
+    def __init__(self, settings: Settings, atlas: Atlas, recogniser: PlaceRecogniser) -> None:
+        self._settings, self._atlas, self._recogniser = settings, atlas, recogniser
+        self._tracker = choose_tracker(settings, atlas)
+        self._scout = PatchTracker(atlas.grid)
+        self._stray: Template | None = None
+        self._steady = 0
+        self.tube = TubeWatch()
+
+    def measure(self, view: View, last: TrackedFrame | None) -> Any:
+        """The first half of `locate`, which needs no map."""
+        return None if last is None or view.fault or self.tube.is_inside else self._tracker.measure(view, last.template)
+
+    def locate(self, index: int, view: View, motion: Any, last: TrackedFrame | None) -> tuple[Status, Estimate | None]:
+        """Within a tube, a frame is `UNUSABLE`."""
+        if last is None:
+            return Status.TRACKING, self._begin_patch()
+        stray_flow = None if self._stray is None else self._scout.measure(view, self._stray)
+        if self._settings.tracking.method == "patches":
+            self.tube.observe(view, motion if self._stray is None else stray_flow)
+        if self.tube.is_inside:
+            self._stray, self._steady = view.template, 0
+            return Status.UNUSABLE, None
+        if estimate := self._aligned(view, self._tracked(view, motion, last), last):
+            middle = np.array([self._atlas.grid.centre])
+            speed = abs(last.estimate.mesh.inverse(estimate.mesh(middle)) - middle)[0]
+            status = Status.TOO_FAST if speed > _TOO_FAST * (index - last.index) else Status.TRACKING
+            status = status if self._stray is None else Status.RELOCALISED
+        elif estimate := self._aligned(view, self._recogniser.relocalise(view), None):
+            status = Status.RELOCALISED
+        elif self._may_begin_patch(last, follows=stray_flow is not None):
+            status, estimate = Status.NEW_PATCH, self._begin_patch()
+        else:
+            self._stray = view.template
+            return Status.LOST, None
+        self._stray, self._steady = None, 0
+        return status, estimate
+
+    def _tracked(self, view: View, motion: Any, last: TrackedFrame) -> Estimate | None:
+        estimate = None if motion is None else self._tracker.place(motion, view, last.template, last.estimate)
+        if estimate is not None and self._settings.cleaning.instruments and last.view is not None:
+            found = find_instruments(view, last.view.whole_detail, estimate.mesh.into(last.estimate.mesh))
+            if found is not None:
+                mask, flow = found
+                view.hide_instruments(mask)
+                return replace(estimate, mesh=flow.on(estimate.mesh.grid).then(last.estimate.mesh))
+        return estimate
+
+    def _aligned(self, view: View, estimate: Estimate | None, last: TrackedFrame | None) -> Estimate | None:
+        if estimate is not None and self._settings.tracking.align_to_map and is_sound(estimate.mesh):
+            estimate = align_to_map(view, estimate, self._atlas, last)
+        return estimate if estimate is not None and is_sound(estimate.mesh) else None
+
+    def _may_begin_patch(self, last: TrackedFrame, follows: bool) -> bool:
+        false_start = len(self._atlas.keys) == 1 and last.key is not None
+        if not (self._settings.loops.separate_patches or false_start):
+            return False
+        self._steady = self._steady + 1 if follows else 0
+        return self._steady >= _STEADY_FRAMES
+
+    def _begin_patch(self) -> Estimate:
+        grid = self._atlas.grid
+        return Estimate(Mesh.identity(grid, self._atlas.free_origin()), np.full(grid.vertices.shape, _FIRST_SIGMA))

@@ -1,0 +1,72 @@
+"""Noticing that the scope travels along a tube, such as the colon or an airway.
+
+On a flat map that is a zoom without end. A real zoom ends, has no dark lumen ahead, and magnifies the middle of the
+view as much as its edge.
+"""
+
+import cv2
+import numpy as np
+
+from ...geometry.mesh import Mesh
+from ...imaging.view import THUMBNAIL_STEP, View
+
+_TELLING_ZOOM = np.log(1.8)  # with both signs of a tube; with one, it takes the square of it
+_DARKER = 0.35  # in log units, than the tissue on every side
+_NEAR, _FAR = 0.3, 0.45  # from the lumen, as shares of half the diagonal
+_FLAT_SHARE, _TUBE_SHARE = 0.85, 0.7  # of the far magnification that the near one is
+_FADING = 0.998  # a frame, so that slow drift never adds up
+_STILL, _TRAVELLING = 0.001, 0.004  # log zoom a frame
+_CLEAR_FRAMES = 15
+_SECTORS = 8
+
+
+class TubeWatch:
+    def __init__(self) -> None:
+        self.is_inside = False
+        self._near = self._far = self._toward_lumen = 0.0  # sums of log magnification
+        self._clear_for = 0
+
+    def observe(self, view: View, flow: Mesh | None) -> None:
+        """`flow` leads into the frame before, if that is known."""
+        near = far = 0.0
+        is_zooming = flow is not None and abs(np.log(flow.scale)) > _STILL
+        centre, is_lumen = _darkest(view) if is_zooming or self.is_inside else (0j, False)
+        if flow is not None and is_zooming:
+            near, far = _magnifications(flow, centre if is_lumen else flow.grid.centre, view.visible)
+        self._near, self._far = _FADING * self._near + near, _FADING * self._far + far
+        self._toward_lumen = _FADING * self._toward_lumen + far * is_lumen
+        uneven = np.interp(self._near / (self._far or 1), (_TUBE_SHARE, _FLAT_SHARE), (1, 0))
+        evidence = (abs(self._toward_lumen) + uneven * abs(self._far)) / 2
+        if not self.is_inside:
+            self.is_inside, self._clear_for = bool(evidence > _TELLING_ZOOM), 0
+            return
+        self._clear_for = 0 if is_lumen or abs(far) > _TRAVELLING else self._clear_for + 1
+        if self._clear_for >= _CLEAR_FRAMES:
+            self.is_inside, self._near, self._far, self._toward_lumen = False, 0.0, 0.0, 0.0
+
+
+def _darkest(view: View) -> tuple[complex, bool]:
+    """The darkest place in the middle of the view, and whether the tissue is brighter all around it."""
+    log, visible = (image[::THUMBNAIL_STEP, ::THUMBNAIL_STEP] for image in (view.channels.log, view.visible > 0))
+    rows, columns = log.shape
+    level = cv2.blur(log * visible, (7, 7)) / (cv2.blur(visible.astype(np.float32), (7, 7)) + np.float32(1e-6))
+    middle = np.s_[rows // 6 : rows - rows // 6, columns // 4 : columns - columns // 4]
+    darkest, _, (x, y), _ = cv2.minMaxLoc(np.where(visible, level, np.float32(99))[middle])
+    centre = complex(x + columns // 4, y + rows // 6)
+    offsets = (np.arange(columns) + 1j * np.arange(rows)[:, None] - centre)[visible]
+    around = np.abs(offsets) > min(rows, columns) / 4
+    sectors = (np.angle(offsets[around]) * _SECTORS / (2 * np.pi) % _SECTORS).astype(int) % _SECTORS
+    counts, sums = (np.bincount(sectors, weights, _SECTORS) for weights in (None, log[visible][around]))
+    brighter = (counts > 0) & (sums > (darkest + _DARKER) * counts)
+    return THUMBNAIL_STEP * centre, bool(brighter.sum() >= _SECTORS - 1)
+
+
+def _magnifications(flow: Mesh, centre: complex, visible: np.ndarray) -> tuple[float, float]:
+    """The mean log magnification since the frame before, near a point and far from it."""
+    grid = flow.grid
+    across, down = np.diff(flow.points, axis=1)[:-1], np.diff(flow.points, axis=0)[:, :-1]
+    zoom = -0.5 * np.log(np.maximum((across.conj() * down).imag / (grid.step.real * grid.step.imag), 1e-3))
+    cells = grid.vertices[:-1, :-1] + grid.step / 2
+    shown, distance = visible[cells.imag.astype(int), cells.real.astype(int)] > 0, np.abs(cells - centre)
+    near, far = shown & (distance < _NEAR * abs(grid.centre)), shown & (distance > _FAR * abs(grid.centre))
+    return (float(zoom[near].mean()), float(zoom[far].mean())) if near.any() and far.any() else (0.0, 0.0)

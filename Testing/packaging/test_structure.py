@@ -1,0 +1,76 @@
+"""The rules of docs/architecture.md: what may import what, and what is private."""
+
+import ast
+
+import pytest
+
+from Testing.support.system import ROOT
+
+PACKAGE = ROOT / "NonRigidMosaicLib"
+# Within each of these folders, a part may import only those before it.
+ORDER = {
+    (): """__init__ errors results settings compute steps undo geometry imaging phantom canvas slam picture engine scan
+        io mosaicker running scene gui cli __main__""",
+    ("slam",): "__init__ registration map optimisation paper loops refinement tracking mapper",
+    ("io",): "__init__ atomic sources recordings openigtlink storage results",
+}
+MODULES = {
+    path.relative_to(PACKAGE).with_suffix("").parts: ast.parse(path.read_text("utf-8"))
+    for path in PACKAGE.rglob("*.py")
+}
+
+
+def imports_of(module):
+    """Paths within the package, down to the name imported. Those inside functions count too."""
+    for node in ast.walk(MODULES[module]):
+        if isinstance(node, ast.ImportFrom) and node.level:
+            base = module[: -node.level] + tuple(node.module.split(".") if node.module else ())
+            yield from ((*base, alias.name) for alias in node.names if alias.name != "__version__")
+
+
+def libraries_of(module):
+    for node in ast.walk(MODULES[module]):
+        if isinstance(node, ast.Import):
+            yield from (alias.name.split(".")[0] for alias in node.names)
+        elif isinstance(node, ast.ImportFrom) and not node.level:
+            yield node.module.split(".")[0]
+
+
+def attributes_in(module):
+    return [node for node in ast.walk(MODULES[module]) if isinstance(node, ast.Attribute)]
+
+
+@pytest.mark.parametrize("folder", ORDER, ids=lambda folder: "/".join(folder) or "package")
+def test_imports_point_one_way(folder):
+    order, depth = ORDER[folder].split(), len(folder)
+    inside = [module for module in MODULES if module[:depth] == folder]
+    assert {module[depth] for module in inside} == set(order)
+    backward = [
+        (module, imported)
+        for module in inside
+        for imported in imports_of(module)
+        if imported[:depth] == folder and order.index(imported[depth]) > order.index(module[depth])
+    ]
+    assert backward == []
+
+
+def test_only_the_gui_knows_qt_and_only_the_scene_knows_mrml():
+    for module in MODULES:
+        libraries = set(libraries_of(module))
+        assert PACKAGE.name not in libraries, module  # an absolute import would escape the order above
+        assert module[0] == "gui" or not libraries & {"qt", "ctk"}, module
+        assert module[0] in ("gui", "scene") or not libraries & {"slicer", "vtk"}, module
+
+
+def test_no_module_uses_anothers_private_names():
+    for module in MODULES:
+        used = attributes_in(module)
+        own = {node.attr for node in used if isinstance(node.value, ast.Name) and node.value.id == "self"}
+        names = {node.attr for node in used} - own - {"_replace"}  # a named tuple's, which is public
+        names |= {imported[-1] for imported in imports_of(module)}
+        assert not {name for name in names if name.startswith("_") and not name.endswith("__")}, module
+
+
+def test_only_storage_looks_into_a_scans_engine():
+    users = {module[:2] for module in MODULES if any(node.attr == "engine" for node in attributes_in(module))}
+    assert users == {("scan",), ("io", "storage")}
