@@ -43,12 +43,10 @@ class Mapper:
 
     def add(self, index: int, view: View, estimate: Estimate) -> TrackedFrame:
         before = self.last
-        self.last = tracked = TrackedFrame(
-            index, view.template, view.thumbnail, estimate, self._exposure(view, estimate), view
-        )
-        tracked.clear = self.clarity.judge(view.detail, estimate) or not (
-            estimate.references and self._cleaning.poor_frames
-        )
+        exposure = self._exposure(view, estimate)
+        self.last = tracked = TrackedFrame(index, view.template, view.thumbnail, estimate, exposure, view)
+        may_be_left_out = bool(estimate.references) and self._cleaning.poor_frames
+        tracked.clear = self.clarity.judge(view.detail, estimate) or not may_be_left_out
         if before is None or not estimate.references:  # a patch begins
             self._keep(tracked)
             return tracked
@@ -94,9 +92,7 @@ class Mapper:
                 return
             hand_over_links(key, heir)
             self.atlas.remove(key, heir)
-            self.loop_closer.inconsistent = [
-                link for link in self.loop_closer.inconsistent if key not in (link.first, link.second)
-            ]
+            self.loop_closer.forget(key)
             yield
 
     @property

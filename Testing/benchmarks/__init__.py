@@ -1,1 +1,1 @@
-"""Speed and memory, on the phantom: python make.py bench [frames | history | memory | operation | start | slicer]"""
+"""Figures on the phantom: python make.py bench [accuracy | frames | history | memory | operation | start | slicer]"""

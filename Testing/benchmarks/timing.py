@@ -18,3 +18,10 @@ def milliseconds_each(step, frames):
         step(frame)
         seconds.append(time.perf_counter() - began)
     return 1e3 * np.array(seconds)
+
+
+def print_table(caption, titles, rows):
+    """In Markdown, as the docs have it."""
+    print(f"\n{caption}\n")
+    for row in (titles, ["---"] * len(titles), *rows):
+        print("|", " | ".join(row), "|", flush=True)

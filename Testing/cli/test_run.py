@@ -231,3 +231,16 @@ def test_the_doctor_names_the_back_end(capsys):
     printed = capsys.readouterr().out
     assert np.__version__ in printed
     assert "back end    c" in printed
+
+
+@posix
+def test_ctrl_c_ends_a_live_scan_which_is_then_refined(tmp_path):
+    there_and_back = (frames_of(SWEEP) + frames_of(SWEEP)[::-1]) * 30
+    with (
+        scope(there_and_back, 10) as port,
+        running(*COMMAND, "run", f"igtl://127.0.0.1:{port}", "-o", tmp_path, "--checkpoint", 0.5) as process,
+    ):
+        wait_for((tmp_path / "checkpoint.nrmscan").exists, 240)
+        process.send_signal(signal.SIGINT)
+        assert process.wait(120) == 0
+    assert (report_in(tmp_path)["interrupted"], report_in(tmp_path)["refined"]) == (True, True)

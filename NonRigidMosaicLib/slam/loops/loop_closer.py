@@ -21,6 +21,7 @@ _STEPS = 4  # a frame; each takes about a third of a plain frame's time
 class LoopCloser:
     """`on_move` is told the former meshes of key frames that have just moved.
 
+    `unlinked` key frames wait to be matched with earlier ones, and `inconsistent` links for a correction.
     `cull` gives the steps that retire a key frame. They take turns with corrections, which cannot lose one midway.
     """
 
@@ -43,6 +44,10 @@ class LoopCloser:
     def enqueue(self, key: KeyFrame) -> None:
         self.unlinked.insert(1, key)  # the newest matters most, after the one in hand
         self._has_grown = True
+
+    def forget(self, key: KeyFrame) -> None:
+        """It is retired."""
+        self.inconsistent = [link for link in self.inconsistent if key not in (link.first, link.second)]
 
     def step(self) -> None:
         linking_steps = min(len(self.unlinked), 1 if self._correcting or self.inconsistent else _STEPS - 1)
