@@ -214,6 +214,7 @@ class MosaicLogic:
 
     def _conclude(self, worker: Worker) -> None:
         self._progress, self._worker, self._in_use = worker.runner.progress, None, []
+        worker.garbage.clear()  # the worker and its runner refer to one another, so they are freed only later
         if (source := self._input) is not None:
             self._input = None
             source.stop()
