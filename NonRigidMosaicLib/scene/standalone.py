@@ -3,11 +3,13 @@
 import tempfile
 from importlib.util import find_spec
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from ..errors import InputError, MosaicError
 from ..io.atomic import replacing
-from ..scan import Scan
+
+if TYPE_CHECKING:  # a scene must open before the engine's packages are installed
+    from ..scan import Scan
 
 
 def require_slicer_core() -> None:
@@ -50,7 +52,7 @@ class StandaloneScene:
         return view
 
 
-def write_scene(path: Path, scan: Scan, spacing: float | None) -> None:
+def write_scene(path: Path, scan: "Scan", spacing: float | None) -> None:
     """A bundle that the Slicer module can measure on, refine and resume."""
     from .outputs import Outputs
     from .parameters import Parameters
