@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from .errors import InputError
 from .io.storage.scan_file import load_scan, save_scan
-from .picture.reading import as_box, check_zoom
+from .picture.reading import as_box
 from .results import FrameResult, Mosaic
 from .scan import Scan
 from .settings import Settings
@@ -65,7 +65,6 @@ class Mosaicker:
         `region` is (x, y, width, height) in mosaic coordinates, of any patch. With `zoom`, there are that many pixels
         to one of the mosaic's, drawn from the frames' own.
         """
-        check_zoom(zoom)
         return self._scan.mosaic(None if region is None else as_box(region), zoom)
 
     def patches(self) -> list[Mosaic]:

@@ -17,7 +17,7 @@ from .geometry.points import as_complex, as_xy
 from .imaging.resolution import Resolution, check_frame_size
 from .picture.close_ups import CloseUp, closest_view
 from .picture.live_image import LiveImage
-from .picture.reading import check_size, patch_boxes, read
+from .picture.reading import check_size, check_zoom, patch_boxes, read
 from .results import FrameResult, Mosaic
 from .settings import Settings
 
@@ -102,6 +102,7 @@ class Scan:
         return next(patch_boxes(self.engine.painter), nothing) if self.engine else nothing
 
     def mosaic(self, region: Box | None = None, zoom: float = 1.0) -> Mosaic:
+        check_zoom(zoom)
         box = self.extent() if region is None else region
         if region is not None or zoom != 1:
             check_size(box, zoom, self.settings.painting.memory_limit_mb)

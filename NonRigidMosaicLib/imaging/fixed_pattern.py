@@ -27,14 +27,14 @@ class FixedPattern:
         self.mean, self.energy = np.zeros((2, 2, *shape), np.float32)
         self.samples = 0
         self.faint, self.overlay = np.zeros(shape, np.float32), np.zeros(shape, np.uint8)
-        self._recogniser: deque[complex] = deque(maxlen=_MEMORY)
+        self._places: deque[complex] = deque(maxlen=_MEMORY)
 
     def learn(self, channels: Channels, view: np.ndarray, place: complex) -> None:
         """Take a sample, unless the scope was at this `place` lately."""
         travel = _LEAST_TRAVEL * (1 if self.samples < _MEMORY // 2 else 4)  # once known, it only needs keeping up
-        if any(abs(place - earlier) < travel for earlier in self._recogniser):
+        if any(abs(place - earlier) < travel for earlier in self._places):
             return
-        self._recogniser.append(place)
+        self._places.append(place)
         self.samples += 1
         rate = 1 / min(self.samples, _MEMORY)
         for plane, log in enumerate((channels.log, cv2.LUT(channels.smallest, _LOG))):

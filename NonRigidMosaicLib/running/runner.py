@@ -94,7 +94,7 @@ class Runner:
                 with suppress(Exception):  # the first error is the one to report
                     self.checkpoint()
             raise
-        self.report(note=source.note, dropped=source.dropped)
+        self._report_on(source)
         return not self.is_paused
 
     def refine(self, scan: Scan) -> bool:
@@ -110,6 +110,8 @@ class Runner:
 
     def checkpoint(self) -> None:
         """Failing to store is no reason to stop mapping, so it is only a warning."""
+        if self.revision == self._stored_revision:
+            return
         try:
             if self.checkpoints.take():
                 self._stored_revision = self.revision
@@ -128,12 +130,15 @@ class Runner:
                 self._idle(scan)
             else:
                 view = self._add(scan, frame, prepare)
-            self.report(note=source.note, dropped=source.dropped)
+            self._report_on(source)
             self._host.between_frames(view)
-            if self.revision != self._stored_revision and self.checkpoints.is_due:
+            if self.checkpoints.is_due:
                 self.checkpoint()
             if self.progress.position >= most_frames:
                 return
+
+    def _report_on(self, source: Source) -> None:
+        self.report(note="; ".join(filter(None, (source.note, *self.warnings))), dropped=source.dropped)
 
     def _add(self, scan: Scan, frame: Frame, prepare: Preparation) -> np.ndarray:
         size = (scan.resolution.width, scan.resolution.height) if scan.has_map else None

@@ -30,7 +30,7 @@ class SceneInput(QueuedSource):
         """Called often while scanning. There is nothing to do for an input that is driven by events."""
 
     def stop(self) -> None:
-        self.queue.close()
+        self.close()
 
     def _frame_of(self, node: Any) -> np.ndarray | None:
         if not volumes.has_pixels(node):

@@ -42,7 +42,8 @@ _PICTURE = [
 
 
 def measure(phantom):
-    scans = {"live": Mosaicker(), "paper": Mosaicker(Settings.paper()), "chain": LucasKanadeChain(*phantom.size)}
+    chain = LucasKanadeChain(*phantom.size, views=15 if phantom.port else 5)  # under a pivot, it fans out far
+    scans = {"live": Mosaicker(), "paper": Mosaicker(Settings.paper()), "chain": chain}
     for frame in phantom:
         for scan in scans.values():
             scan.add_frame(frame)

@@ -5,17 +5,16 @@ from types import SimpleNamespace
 import cv2
 import numpy as np
 
-_VIEWS = 5  # across the canvas, and down it
-
 
 class LucasKanadeChain:
     """Tracks at 480 x 270, a chain of homographies, and every second frame summed into a canvas."""
 
-    def __init__(self, width, height):
+    def __init__(self, width, height, views=5):
+        """The canvas is `views` frames across and down, with the first in its middle."""
         self._size, self._zoom = (width, height), np.diag([width / 480, width / 480, 1])
-        self._start = np.array([[1.0, 0, _VIEWS // 2 * width], [0, 1, _VIEWS // 2 * height], [0, 0, 1]])
+        self._start = np.array([[1.0, 0, views // 2 * width], [0, 1, views // 2 * height], [0, 0, 1]])
         self._poses, self._last = [], None
-        self._sums = np.zeros((_VIEWS * height, _VIEWS * width, 3), np.float32)
+        self._sums = np.zeros((views * height, views * width, 3), np.float32)
 
     def add_frame(self, rgb):
         grey = cv2.resize(cv2.cvtColor(rgb, cv2.COLOR_RGB2GRAY), (480, 270), interpolation=cv2.INTER_AREA)

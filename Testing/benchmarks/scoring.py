@@ -8,7 +8,7 @@ from scipy.spatial import KDTree
 from scipy.stats import spearmanr
 
 from NonRigidMosaicLib.geometry.points import as_complex, as_xy, lattice
-from Testing.support.scans import likeness
+from Testing.support.scans import likeness, similarity_misfit
 
 # Lengths are in the surface's units, which are about pixels at 480 x 270.
 _LANDMARK_SPACING = 24
@@ -64,7 +64,7 @@ def score(scan, landmarks):
         "median": np.nanmedian(errors),
         "p95": np.nanpercentile(errors, 95),
         "revisit": np.median(revisits) if len(revisits) else np.nan,
-        "shape": _shape_error(homes[on_surface], landmarks.tissue[on_surface]),
+        "shape": 100 * similarity_misfit(homes[on_surface], landmarks.tissue[on_surface]),
         "length": _length_error(homes[on_surface], landmarks.tissue[on_surface]),
         "fidelity": _fidelity(scan, mosaic, landmarks.phantom),
     } | ({} if mosaic.uncertainty is None else _uncertainty(mosaic, homes, landmarks.unit * errors))
@@ -91,12 +91,6 @@ def _are_revisits(is_seen):
     last_seen = np.fmax.accumulate(np.where(is_seen, times, np.nan))
     returns = is_seen[1:] & (times[1:] - last_seen[:-1] > _ABSENCE)
     return is_seen & np.logical_or.accumulate(np.pad(returns, ((1, 0), (0, 0))))
-
-
-def _shape_error(found, true):
-    found, true = found - found.mean(), true - true.mean()
-    explained = abs(np.vdot(found, true)) ** 2 / (np.vdot(found, found) * np.vdot(true, true)).real
-    return 100 * np.sqrt(max(1 - explained, 0))
 
 
 def _length_error(found, true):

@@ -8,23 +8,19 @@ from PIL import Image
 
 from NonRigidMosaicLib import Mosaicker, Settings
 from NonRigidMosaicLib.cli.inputs import Input
-from NonRigidMosaicLib.cli.main import main
 from NonRigidMosaicLib.cli.run import Job
 from NonRigidMosaicLib.io.recordings.file_source import Selection
 from NonRigidMosaicLib.io.recordings.mask_file import read_mask
 from NonRigidMosaicLib.io.results.exports import write_nrrd
 from NonRigidMosaicLib.io.results.results_folder import Extras
 from NonRigidMosaicLib.io.sources.preparation import Framing
+from Testing.support.command_line import command
 from Testing.support.media import write_image
 from Testing.support.scans import SWEEP, frames_of, likeness, seen_from
 from Testing.support.system import DATA, scope
 
 FRAMES = frames_of(SWEEP)[:4]
 FRAMING = ["--flip-horizontal", "--flip-vertical", "--swap-red-blue", "--region", "80, 10, 0, 200"]
-
-
-def command(*words):
-    return main([str(word) for word in words])
 
 
 @pytest.fixture

@@ -13,19 +13,15 @@ import tifffile
 from PIL import Image
 
 from NonRigidMosaicLib import Mosaicker, Settings
-from NonRigidMosaicLib.cli.main import main
 from NonRigidMosaicLib.scan import Scan
 from NonRigidMosaicLib.scene.volumes import pixels_of
+from Testing.support.command_line import command
 from Testing.support.media import write_video
 from Testing.support.mrml import new_scene
 from Testing.support.scans import LOOP, SWEEP, frames_of, transfer_errors
 from Testing.support.system import COMMAND, free_port, running, scope, wait_for
 
 posix = pytest.mark.skipif(os.name == "nt", reason="needs POSIX signals and limits")
-
-
-def command(*words):
-    return main([str(word) for word in words])
 
 
 def report_in(folder):

@@ -82,6 +82,15 @@ def test_a_checkpoint_that_fails_is_one_warning_and_mapping_goes_on(scan):
     runner = Runner(RecordingHost(scan, failure=MosaicError("the disk is full")), 0)
     assert runner.map(scan, queued(FRAMES), Framing())
     assert (len(scan.frames), runner.warnings) == (8, ["the disk is full"])
+    assert runner.progress.note == "the disk is full"
+
+
+def test_a_scan_that_has_not_changed_is_not_stored_again(scan):
+    runner = Runner(host := RecordingHost(scan), 1e6)
+    runner.map(scan, queued(FRAMES[:2]), Framing())
+    runner.checkpoint()
+    runner.checkpoint()
+    assert host.stored == [2]
 
 
 @given(st.floats(0.01, 20), st.floats(0, 60))

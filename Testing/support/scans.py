@@ -72,10 +72,14 @@ def transfer_errors(scan, phantom, first, second, shown=None):
 
 
 def shape_error(scan, phantom):
-    """RMS misfit to the true surface after the best similarity, as a share of the RMS radius."""
     points, chosen = probes(phantom.size), range(0, phantom.frames, 4)
     true = np.concatenate([phantom.truth(index, points) for index in chosen])
     found = np.concatenate([scan.to_mosaic(index, points) for index in chosen]) @ [1, 1j]
+    return similarity_misfit(found, true)
+
+
+def similarity_misfit(found, true):
+    """The RMS misfit of complex points after the best similarity, as a share of their RMS radius."""
     true, found = true - true.mean(), found - found.mean()
     return np.sqrt(1 - abs(np.vdot(found, true)) ** 2 / (np.vdot(found, found) * np.vdot(true, true)).real)
 

@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import Any, Literal
 
 from ...errors import InputError
-from ...picture.reading import box_of, check_size, check_zoom, largest_zoom
+from ...picture.reading import box_of, check_size, largest_zoom
 from ...results import Mosaic
 from ...scan import Scan
 from . import exports
@@ -39,7 +39,6 @@ def write_zoomed(
         wanted[PYRAMID] = box_of(mosaic), zoom
     for name, (region, factor) in wanted.items():
         try:
-            check_zoom(factor)
             part = scan.mosaic(region, factor)
         except InputError as error:  # only known now, and no reason to withhold the mosaic
             warnings.append(f"{name} was not written: {error}")

@@ -22,7 +22,7 @@ _UNKNOWNS = 6  # real ones, of a pose
 _USUAL_TILT, _MOST_TILT = 0.3, 1.0  # tangents
 _TELLING_TRAVEL = 60.0  # working pixels, as the key frames' spread
 _LEAST_TRAVEL = 0.1  # of that
-_CENTRE_PRIOR, _TURN_PRIOR = 1e-8, 1e-2  # inverse variances, just enough to hold the map as a whole
+_CENTRE_WEIGHT, _TURN_WEIGHT = 1e-8, 1e-2  # inverse variances, just enough to hold the map as a whole
 _MATCHES_A_LINK = 24
 _MATCH_WEIGHT = 0.1  # a link's matches err together, so it counts as a few measurements rather than as dozens
 _NOISE_PER_MEDIAN, _LEAST_NOISE = 1.5, 0.3  # the latter in working pixels
@@ -114,7 +114,7 @@ def _prior_weights(start: np.ndarray) -> np.ndarray:
     mean_scale = np.exp(start[:, _LOG_TURN].real.mean())
     travel = np.std(start[:, _CENTRE]) / mean_scale / _TELLING_TRAVEL
     likely_tilt = _USUAL_TILT * np.clip(travel, _LEAST_TRAVEL, 1) ** 2
-    return np.tile(np.repeat([_CENTRE_PRIOR, _TURN_PRIOR, likely_tilt**-2], 2), len(start))
+    return np.tile(np.repeat([_CENTRE_WEIGHT, _TURN_WEIGHT, likely_tilt**-2], 2), len(start))
 
 
 def _cauchy_weights(errors: np.ndarray) -> np.ndarray:
