@@ -65,6 +65,7 @@ slicerMacroBuildScriptedModule(
     NonRigidMosaicLib/gui/pump.py
     NonRigidMosaicLib/gui/self_test.py
     NonRigidMosaicLib/imaging/__init__.py
+    NonRigidMosaicLib/imaging/aperture.py
     NonRigidMosaicLib/imaging/detail.py
     NonRigidMosaicLib/imaging/features.py
     NonRigidMosaicLib/imaging/fixed_pattern.py
@@ -74,9 +75,11 @@ slicerMacroBuildScriptedModule(
     NonRigidMosaicLib/imaging/patches.py
     NonRigidMosaicLib/imaging/penalties.py
     NonRigidMosaicLib/imaging/resolution.py
+    NonRigidMosaicLib/imaging/screens.py
     NonRigidMosaicLib/imaging/source_image.py
     NonRigidMosaicLib/imaging/surf.py
     NonRigidMosaicLib/imaging/view.py
+    NonRigidMosaicLib/imaging/viewfinder.py
     NonRigidMosaicLib/io/__init__.py
     NonRigidMosaicLib/io/atomic.py
     NonRigidMosaicLib/io/openigtlink/__init__.py
@@ -111,6 +114,7 @@ slicerMacroBuildScriptedModule(
     NonRigidMosaicLib/io/storage/scan_archive.py
     NonRigidMosaicLib/io/storage/scan_canvas.py
     NonRigidMosaicLib/io/storage/scan_file.py
+    NonRigidMosaicLib/io/storage/scan_frames.py
     NonRigidMosaicLib/io/storage/scan_layers.py
     NonRigidMosaicLib/io/storage/scan_map.py
     NonRigidMosaicLib/io/storage/settings_file.py
@@ -166,6 +170,7 @@ slicerMacroBuildScriptedModule(
     NonRigidMosaicLib/slam/loops/loop_closer.py
     NonRigidMosaicLib/slam/loops/place_index.py
     NonRigidMosaicLib/slam/loops/place_recognition.py
+    NonRigidMosaicLib/slam/loops/stray_finder.py
     NonRigidMosaicLib/slam/map/__init__.py
     NonRigidMosaicLib/slam/map/atlas.py
     NonRigidMosaicLib/slam/map/clarity.py
@@ -174,6 +179,7 @@ slicerMacroBuildScriptedModule(
     NonRigidMosaicLib/slam/map/key_frames.py
     NonRigidMosaicLib/slam/map/key_policy.py
     NonRigidMosaicLib/slam/map/misregistration.py
+    NonRigidMosaicLib/slam/map/strays.py
     NonRigidMosaicLib/slam/map/trajectory.py
     NonRigidMosaicLib/slam/mapper.py
     NonRigidMosaicLib/slam/optimisation/__init__.py
@@ -187,7 +193,9 @@ slicerMacroBuildScriptedModule(
     NonRigidMosaicLib/slam/paper/nodes.py
     NonRigidMosaicLib/slam/paper/uncertainty.py
     NonRigidMosaicLib/slam/refinement/__init__.py
+    NonRigidMosaicLib/slam/refinement/correlation.py
     NonRigidMosaicLib/slam/refinement/global_adjustment.py
+    NonRigidMosaicLib/slam/refinement/joining.py
     NonRigidMosaicLib/slam/refinement/wide_search.py
     NonRigidMosaicLib/slam/registration.py
     NonRigidMosaicLib/slam/tracking/__init__.py

@@ -8,18 +8,19 @@ import numpy as np
 from .compute import alongside
 from .imaging.fixed_pattern import FixedPattern
 from .imaging.resolution import Resolution
+from .imaging.source_image import SourceImage
 from .imaging.view import View, look_at
 from .picture.painter import Painter
 from .results import IN_A_TUBE, Status
 from .settings import Settings
 from .slam.map.estimates import TrackedFrame
-from .slam.map.key_frames import Moves
+from .slam.map.key_frames import KeyFrame, Moves
 from .slam.mapper import Mapper
 from .slam.tracking.locator import Locator
 from .steps import watch, within
 from .undo import remember
 
-_ADJUSTING = 0.8  # of the time that refining takes
+_JOINED, _ADJUSTED = 0.3, 0.8  # shares of the time that refining takes
 _REASONS = {
     Status.TRACKING: "following the tissue",
     Status.TOO_FAST: "the scope is moving too fast; move more slowly",
@@ -29,6 +30,7 @@ _REASONS = {
     Status.UNUSABLE: IN_A_TUBE,
 }
 _POOR = "placed but not painted, since the view is blurred or smoky"
+_LATE = "lost at first, and found once the map had reached it"
 _FULL = "the canvas has reached painting.memory_limit_mb, so new tissue is not painted"
 
 
@@ -36,15 +38,15 @@ class Engine:
     def __init__(self, settings: Settings, resolution: Resolution) -> None:
         self.settings, self.resolution = settings, resolution
         self.pattern = FixedPattern((resolution.grid.height, resolution.grid.width))
-        self.mapper = Mapper(settings, resolution.grid, self._map_moved)
+        self.mapper = Mapper(settings, resolution.grid, self._map_moved, self._placed_late)
         self.locator = Locator(settings, self.mapper.atlas, self.mapper.recogniser)
         self.painter = Painter(settings, resolution, self.pattern, self.mapper)
         # Once glibc has freed a large block, it keeps smaller ones instead of faulting them in again every frame.
         np.empty(30 * 2**20, np.uint8)
-        self._buffers = list(np.empty((2, resolution.height, resolution.width, 3), np.uint8))
+        self._buffers: list[np.ndarray] = [np.empty(0, np.uint8)] * 2
 
     def add_frame(self, index: int, rgb: np.ndarray, ignored: np.ndarray | None) -> tuple[Status, str]:
-        """What became of it, and why. docs/architecture.md draws these steps."""
+        """What became of it, and why. `rgb` and `ignored` are its window. docs/architecture.md draws these steps."""
         # The second of each pair is left over from earlier frames: closing loops, and painting.
         view, motion = alongside(lambda: self._observe(rgb, ignored), self.mapper.loop_closer.step)
         if view.fault:
@@ -52,19 +54,29 @@ class Engine:
         last = self.mapper.last
         status, estimate = alongside(lambda: self.locator.locate(index, view, motion, last), self.painter.step)
         if estimate is None:
+            if status is Status.LOST:
+                self.mapper.add_lost(index, view)
             return status, _REASONS[status]
         tracked = self.mapper.add(index, view, estimate)
         if self.settings.cleaning.fixed_pattern:
             self.pattern.learn(view.channels, view.visible, estimate.mesh.centre)
         self.painter.offer(tracked)
+        self.mapper.seek_strays()
         if self.painter.is_full:
             return status, _FULL
         return status, _POOR if status is Status.TRACKING and not tracked.clear else _REASONS[status]
+
+    def placed_late(self) -> list[tuple[int, str]]:
+        """The lost frames that have been given a place since the last call, each with what to say of it now."""
+        late, self.mapper.late = self.mapper.late, []
+        return [(key.frame, _LATE if key.clear else f"{_LATE}; {_POOR}") for key in late]
 
     def look(self, rgb: np.ndarray, mask: np.ndarray | None) -> View:
         """The pixels are copied: the caller may reuse its array, and this frame may yet become a key frame."""
         last = self.mapper.last
         in_use = last is not None and last.view is not None and last.view.rgb is self._buffers[0]
+        if self._buffers[in_use].shape != rgb.shape:
+            self._buffers[in_use] = np.empty(rgb.shape, np.uint8)
         np.copyto(own := self._buffers[in_use], rgb)
         return look_at(
             own, mask, self.resolution, self.pattern, self.settings.cleaning, self.settings.tracking.features
@@ -91,9 +103,15 @@ class Engine:
         return view, self.locator.measure(view, self.mapper.last)
 
     def _refining(self, last: TrackedFrame) -> Iterator[float]:
+        joined = _JOINED if self.mapper.has_loose_parts else 0.0
+        yield from within(0.0, joined, self.mapper.connect_all())
         exposures = {key: key.exposure for key in self.mapper.atlas.keys}
-        yield from within(0.0, _ADJUSTING, self.mapper.refine())
-        yield from within(_ADJUSTING, 1.0, self.painter.repaint_all(last, exposures))
+        yield from within(joined, _ADJUSTED, self.mapper.adjust_all())
+        yield from within(_ADJUSTED, 1.0, self.painter.repaint_all(last, exposures))
+
+    def _placed_late(self, key: KeyFrame, source: SourceImage) -> None:
+        if key.clear:
+            self.painter.insert(key, source)
 
     def _map_moved(self, before: Moves) -> None:
         self.painter.note_moves(before)

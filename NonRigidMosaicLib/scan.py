@@ -3,6 +3,7 @@
 import math
 import operator
 from collections.abc import Callable
+from dataclasses import replace
 from numbers import Real
 
 import numpy as np
@@ -15,15 +16,17 @@ from .errors import InputError
 from .geometry.mesh import Mesh
 from .geometry.points import as_complex, as_xy
 from .imaging.resolution import Resolution, check_frame_size
+from .imaging.viewfinder import Viewfinder
 from .picture.close_ups import CloseUp, closest_view
 from .picture.live_image import LiveImage
 from .picture.reading import check_size, check_zoom, patch_boxes, read
-from .results import FrameResult, Mosaic
+from .results import FrameResult, Mosaic, Status
 from .settings import Settings
 
 
 class Scan:
-    """Exports and displays use the methods here. Only `io.storage`, which saves all its stages, uses `engine`.
+    """Exports and displays use the methods here. Only `io.storage`, which saves all its stages, uses `engine`
+    and `viewfinder`.
 
     There is no engine until a frame has told its size. Meshes are in working pixels, and all else in the video's.
     """
@@ -32,6 +35,7 @@ class Scan:
         self.settings = settings
         self.frames: list[FrameResult] = []
         self.engine: Engine | None = None
+        self.viewfinder: Viewfinder | None = None
 
     # Mapping
 
@@ -42,13 +46,18 @@ class Scan:
         if timestamp is not None and not (isinstance(timestamp, Real) and math.isfinite(timestamp)):
             raise InputError(f"timestamp must be a number of seconds, not {timestamp!r}")
         index, seconds = len(self.frames), None if timestamp is None else float(timestamp)
-        status, reason = self._engine_for(Resolution(rgb.shape[1], rgb.shape[0])).add_frame(index, rgb, ignored)
+        viewfinder = self._aim(index, rgb)
+        picture, ignored = viewfinder.picture(rgb), None if ignored is None else viewfinder.cut(ignored)
+        status, reason = self._started.add_frame(index, picture, ignored)
         self.frames.append(FrameResult(index=index, status=status, reason=reason, timestamp=seconds))
+        self._note_late_frames()
         return self.frames[-1]
 
     def refine(self, progress: Callable[[float], object] | None = None) -> bool:
         """False if `progress` stopped it, which leaves the scan as it was."""
-        return self.engine is None or self.engine.refine(progress)
+        is_done = self.engine is None or self.engine.refine(progress)
+        self._note_late_frames()
+        return is_done
 
     def paint_backlog(self) -> bool:
         """A step of the painting that would otherwise wait for the next frame. False if there is none."""
@@ -66,7 +75,12 @@ class Scan:
 
     @property
     def resolution(self) -> Resolution:
+        """The mosaic's."""
         return self._started.resolution
+
+    def resolution_of(self, index: int) -> Resolution:
+        assert self.viewfinder is not None
+        return self.viewfinder.resolution_of(index)
 
     def placement(self, index: int) -> Mesh | None:
         return self._started.mapper.trajectory.mesh(index)
@@ -89,10 +103,10 @@ class Scan:
 
     def scope_path(self, most_points: int) -> np.ndarray:
         """Where the middle of the view went, as (n, 2) mosaic points."""
-        placed = list(self._started.mapper.trajectory.placements)
-        middle = [((self.resolution.width - 1) / 2, (self.resolution.height - 1) / 2)]
+        placed, middle = sorted(self._started.mapper.trajectory.placements), np.array([self.resolution.grid.centre])
         chosen = np.linspace(0, len(placed) - 1, min(most_points, len(placed))).astype(int)
-        return np.concatenate([self.to_mosaic(placed[i], middle) for i in chosen])
+        meshes = filter(None, (self.placement(placed[i]) for i in chosen))
+        return as_xy(self.resolution.to_video(np.concatenate([mesh(middle) for mesh in meshes])))
 
     # The picture
 
@@ -135,15 +149,24 @@ class Scan:
         assert self.engine is not None, "the scan has no frame yet"
         return self.engine
 
-    def _engine_for(self, resolution: Resolution) -> Engine:
-        if self.engine is None or (self.resolution != resolution and not self.has_map):
-            check_frame_size(resolution.width, resolution.height)
-            self.engine = Engine(self.settings, resolution)
-        if (own := self.resolution) != resolution:
-            raise InputError(
-                f"the frame is {resolution.width} x {resolution.height}, but this scan's are {own.width} x {own.height}"
-            )
-        return self.engine
+    def _aim(self, index: int, rgb: np.ndarray) -> Viewfinder:
+        """Until a frame is placed, each may have another size or window, and the engine is built anew for it."""
+        height, width, _ = rgb.shape
+        if self.viewfinder is None or (self.resolution.width, self.resolution.height) != (width, height):
+            if self.has_map:
+                own = self.resolution
+                raise InputError(f"the frame is {width} x {height}, but this scan's are {own.width} x {own.height}")
+            check_frame_size(width, height)
+            self.engine = Engine(self.settings, Resolution.whole(width, height))
+            self.viewfinder = Viewfinder(width, height)
+        self.viewfinder.follow(index, rgb, afresh=not self.has_map)
+        if not self.has_map and self.resolution != self.resolution_of(index):
+            self.engine = Engine(self.settings, self.resolution_of(index))
+        return self.viewfinder
+
+    def _note_late_frames(self) -> None:
+        for index, reason in self.engine.placed_late() if self.engine else ():
+            self.frames[index] = replace(self.frames[index], status=Status.RELOCALISED, reason=reason)
 
     def _carry(self, index: int, xy: ArrayLike, forward: bool) -> np.ndarray:
         points, count = as_complex(xy), len(self.frames)
@@ -151,5 +174,7 @@ class Scan:
             raise IndexError(f"there is no frame {index}; this scan has {count}")
         if (mesh := self.placement(index % count)) is None:
             return np.full((len(points), 2), np.nan)
-        working = self.resolution.to_working(points)
-        return as_xy(self.resolution.to_video(mesh(working) if forward else mesh.inverse(working)))
+        frame, mosaic = self.resolution_of(index % count), self.resolution
+        if forward:
+            return as_xy(mosaic.to_video(mesh(frame.to_working(points))))
+        return as_xy(frame.to_video(mesh.inverse(mosaic.to_working(points))))

@@ -57,7 +57,7 @@ def rasterise(
     within = lattice(*(np.arange(0.0, TILE + 1, warp_step),) * 2)
     corners = np.array([complex(*address) for address in addresses], complex) * TILE
     pixels = mesh.inverse(raster.to_working(corners[:, None, None] + within))
-    rgb = _reduced(rgb, mesh.scale * raster.zoom)
+    rgb = _reduced(rgb, density * mesh.grid.width / rgb.shape[1])
     height, width, _ = rgb.shape
     x, y = (
         (pixels.real + 0.5) * (width / mesh.grid.width) - 0.5,

@@ -9,7 +9,8 @@ import numpy as np
 from ..compute import kernel
 
 LOG_OFFSET = 16.0  # keeps noise in dark pixels from passing for detail
-_RIM_LEVEL = 20
+_RIM_LEVELS = 7, 20  # grey levels that a black rim stays under, in the dimmest video and in any other
+_RIM_SHARE = 0.3  # of the tissue's usual level
 _RIM_MARGIN = 4
 _LOG_OF_SUM = np.log(np.arange(766, dtype=np.float32) / 3 + np.float32(LOG_OFFSET))
 
@@ -60,12 +61,16 @@ def square(radius: int) -> np.ndarray:
     return np.ones((2 * radius + 1, 2 * radius + 1), np.uint8)
 
 
+def rim_level(usual: float) -> int:
+    """The brightest that a black rim may be, beside tissue of this usual level."""
+    return int(np.clip(_RIM_SHARE * usual, *_RIM_LEVELS))
+
+
 def scope_view(largest: np.ndarray) -> np.ndarray:
     """255 inside the rim. Found anew in each frame, since the rim moves and changes size."""
     samples = largest[::6, ::6]
-    samples = samples[samples > _RIM_LEVEL]
-    dim_tissue = np.partition(samples, len(samples) // 6)[len(samples) // 6] if len(samples) else 0
-    lit = _above(largest, max(_RIM_LEVEL, int(0.35 * dim_tissue)))
+    rim = rim_level(quantile(samples[samples > _RIM_LEVELS[0]], 2 / 3))
+    lit = _above(largest, max(rim, int(0.35 * quantile(samples[samples > rim], 1 / 6))))
     has_no_rim = lit[[0, 0, -1, -1], [0, -1, 0, -1]].all() and cv2.countNonZero(lit) > 0.9 * lit.size
     view = np.full_like(lit, 255) if has_no_rim else _hull(lit)
     for turn in range(4):  # capture cards and rescaling leave half-dark lines along an edge
@@ -80,6 +85,11 @@ def glare(smallest: np.ndarray) -> np.ndarray:
     surround = cv2.pyrUp(cv2.blur(smallest[::2, ::2], (13, 13)), dstsize=smallest.shape[::-1])
     whiter = _above(cv2.subtract(smallest, surround), 55) & _above(smallest, 150)
     return cv2.dilate(whiter | _above(smallest, 238), disc(2))
+
+
+def quantile(values: np.ndarray, share: float) -> float:
+    rank = int(share * len(values))
+    return float(np.partition(values, rank)[rank]) if len(values) else 0.0
 
 
 def _above(image: np.ndarray, level: int) -> np.ndarray:
@@ -100,8 +110,7 @@ def _hull(lit: np.ndarray) -> np.ndarray:
 
 def tissue_likeness(redness: np.ndarray, view: np.ndarray) -> np.ndarray:
     """From 0.1 for steel, plastic and smoke to 1 for tissue. All ones in video with too little colour to tell."""
-    seen = redness[::6, ::6][view[::6, ::6] > 0]
-    usual = float(np.partition(seen, len(seen) // 2)[len(seen) // 2]) if len(seen) else 0.0
+    usual = quantile(redness[::6, ::6][view[::6, ::6] > 0], 0.5)
     if usual < 45:
         return np.ones(redness.shape, np.float32)
     levels = np.clip(np.arange(256, dtype=np.float32) / np.float32(0.6 * usual), 0.1, 1)

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import cv2
 import numpy as np
@@ -24,12 +25,32 @@ def check_frame_size(width: int, height: int) -> None:
         )
 
 
+class Window(NamedTuple):
+    """The part of a frame that is shrunk to the working resolution, in the video's pixels."""
+
+    x: int
+    y: int
+    width: int
+    height: int
+
+    def cut(self, image: np.ndarray) -> np.ndarray:
+        return image[self.y : self.y + self.height, self.x : self.x + self.width]
+
+
 @dataclass(frozen=True)
 class Resolution:
-    """Converts between a video's pixels and working pixels, for frames and for the mosaic alike."""
+    """Converts between a video's pixels and working pixels. The mosaic's is that of the first frame placed.
+
+    `width` and `height` are the whole frame's, and they alone decide the grid.
+    """
 
     width: int
     height: int
+    window: Window
+
+    @classmethod
+    def whole(cls, width: int, height: int) -> "Resolution":
+        return cls(width, height, Window(0, 0, width, height))
 
     @cached_property
     def grid(self) -> Grid:
@@ -39,19 +60,21 @@ class Resolution:
     @property
     def factors(self) -> tuple[float, float]:
         """Video pixels to one working pixel, in x and in y."""
-        return self.width / self.grid.width, self.height / self.grid.height
+        return self.window.width / self.grid.width, self.window.height / self.grid.height
 
     def to_working(self, points: np.ndarray) -> np.ndarray:
-        across, down = self.factors
+        (across, down), points = self.factors, points - complex(*self.window[:2])
         return (points.real + 0.5) / across - 0.5 + 1j * ((points.imag + 0.5) / down - 0.5)
 
     def to_video(self, points: np.ndarray) -> np.ndarray:
-        across, down = self.factors
-        return (points.real + 0.5) * across - 0.5 + 1j * ((points.imag + 0.5) * down - 0.5)
+        (across, down), corner = self.factors, complex(*self.window[:2])
+        return (points.real + 0.5) * across - 0.5 + 1j * ((points.imag + 0.5) * down - 0.5) + corner
 
     def shrink(self, image: np.ndarray) -> np.ndarray:
+        """Any window of a frame, at the working resolution."""
         # Halving, then one linear step, is several times faster than area averaging by an odd factor.
         size = (self.grid.width, self.grid.height)
         while image.shape[1] >= 2 * size[0]:
             image = cv2.resize(image, (image.shape[1] // 2, image.shape[0] // 2), interpolation=cv2.INTER_LINEAR)
-        return image if image.shape[1::-1] == size else cv2.resize(image, size, interpolation=cv2.INTER_LINEAR)
+        method = cv2.INTER_CUBIC if image.shape[1] < size[0] else cv2.INTER_LINEAR
+        return image if image.shape[1::-1] == size else cv2.resize(image, size, interpolation=method)

@@ -1,7 +1,11 @@
 """A frame's own pixels and how far to trust each, kept so that the map can be repainted at any zoom."""
 
+import io
+from functools import cached_property
+
 import cv2
 import numpy as np
+from PIL import Image
 
 from ..errors import MosaicError
 
@@ -13,6 +17,14 @@ class SourceImage:
 
     def __init__(self, pixels: np.ndarray | bytes, penalty: np.ndarray) -> None:
         self._pixels, self.penalty = pixels, penalty
+
+    @cached_property
+    def size(self) -> tuple[int, int]:
+        """Width and height, which are those of the frame's window."""
+        if not isinstance(self._pixels, bytes):
+            return self._pixels.shape[1], self._pixels.shape[0]
+        with Image.open(io.BytesIO(self._pixels), formats=["JPEG"]) as picture:
+            return picture.size
 
     def jpeg(self) -> bytes:
         if isinstance(self._pixels, bytes):

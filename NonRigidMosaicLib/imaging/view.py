@@ -13,9 +13,11 @@ from .features import Features, find_features
 from .fixed_pattern import FixedPattern
 from .patches import PatchMatcher
 from .resolution import Resolution
+from .screens import is_drawn
 
 _LEAST_LIT = 0.08
 _LEAST_CONTRAST = 0.006  # codec noise on a blank view reaches about 0.004
+_NOISE_ALONE = 0.4  # coarse over fine contrast; noise fades with scale, and tissue does not
 THUMBNAIL_STEP = 8
 
 
@@ -33,7 +35,10 @@ class Template:
 
 @dataclass(eq=False)
 class View:
-    """Images other than `rgb` are at the working resolution, as is its `small` copy. Masks are 0 or 255."""
+    """`rgb` is the frame's window. All other images are at the working resolution, like its `small` copy.
+
+    Masks are 0 or 255.
+    """
 
     rgb: np.ndarray
     small: np.ndarray
@@ -81,6 +86,10 @@ class View:
             return "the view is dark or masked"
         if self.detail.contrast[1] < _LEAST_CONTRAST:
             return "the view shows no detail; the lens may be touching tissue or fogged"
+        if self.detail.contrast[2] < _NOISE_ALONE * self.detail.contrast[0]:
+            return "the view shows only noise; the light may be off"
+        if is_drawn(self.small, self.visible):
+            return "the video shows a test picture or a message, and not the scope's view"
         if masks.is_in_trocar(self.channels.redness, self.visible):
             return "the scope is inside the trocar"
         return None

@@ -23,9 +23,10 @@ def closest_view(painter: Painter, mosaic: Mosaic) -> CloseUp:
     resolution = painter.raster.resolution
     patch = patch_of(complex(*mosaic.origin) / resolution.factors[0])
     layers = [layer for layer in painter.stack.layers if patch_of(layer.mesh.centre) == patch]
-    for layer in sorted(layers, key=lambda layer: layer.mesh.scale):
-        if layer.mesh.scale < 1 and (layer.claim is None or painter.stack.share_detailed(layer) > _LEAST_SHOWN):
+    zooms = {layer: layer.source.size[0] / resolution.window.width / layer.mesh.scale for layer in layers}
+    for layer in sorted(layers, key=lambda layer: -zooms[layer]):
+        if zooms[layer] > 1 and (layer.claim is None or painter.stack.share_detailed(layer) > _LEAST_SHOWN):
             first, last = resolution.to_video(np.array(layer.mesh.bounds).view(complex))
             region = as_box((first.real, first.imag, (last - first).real, (last - first).imag))
-            return CloseUp(region, round(1 / layer.mesh.scale, 1))
+            return CloseUp(region, round(zooms[layer], 1))
     return CloseUp(box_of(mosaic), 1.0)

@@ -62,6 +62,15 @@ class Painter:
         elif tracked.key is not None and not self.is_layered:
             self._offered = tracked
 
+    def insert(self, key: KeyFrame, source: SourceImage) -> None:
+        """A frame that was placed late goes where its time puts it, under those that were seen after it."""
+        layer = Layer(key.frame, key.mesh, key.sigma, source, key.exposure, key.detail.contrast[0])
+        self.take_in()
+        self.stack.insert(layer)
+        if self.is_layered:
+            self.stack.claim_again(layer)
+        self.repainter.admit(layer)
+
     @property
     def is_behind(self) -> bool:
         return bool(self._offered or self._prepared or self.repainter.is_behind)

@@ -65,6 +65,12 @@ class Repainter:
             patches = {patch_of(layer.mesh.centre) for layer in before}
             self._canvas.erase([tile for tile in self._canvas.tiles if patch_at(tile, self._raster) not in patches])
 
+    def admit(self, layer: Layer) -> None:
+        """A layer has been put in among the others. Those over it must be laid again."""
+        self._owed.update(self._tiles_around(layer.mesh))
+        later = self._stack.layers[self._stack.position(layer.frame + 1) :]
+        self.unsettled.update(other for other in later if other.claim is not None and overlap(other.mesh, layer.mesh))
+
     def owe_everything(self) -> None:
         self._owed.update(self._canvas.tiles, *(self._tiles_around(layer.mesh) for layer in self._stack.layers))
 
@@ -117,5 +123,7 @@ class Repainter:
 
     def _tiles_around(self, mesh: Mesh) -> list[Address]:
         corners = np.reshape(mesh.bounds, (2, 2)) + _MARGIN * mesh.scale * np.array([[-1], [1]])
-        (left, top), (right, bottom) = (corners * self._raster.resolution.factors // TILE).astype(int).tolist()
+        resolution = self._raster.resolution
+        tiles = (corners * resolution.factors + resolution.window[:2]) // TILE
+        (left, top), (right, bottom) = tiles.astype(int).tolist()
         return [(column, row) for column in range(left, right + 1) for row in range(top, bottom + 1)]

@@ -80,6 +80,12 @@ class Stack:
         self.layers.append(layer)
         self._is_tidy = False
 
+    def insert(self, layer: Layer) -> None:
+        """Put it where its frame belongs, as yet without a claim."""
+        self.layers.insert(self.position(layer.frame), layer)
+        if layer is self.layers[-1]:
+            self._dispute = None
+
     def claim_again(self, layer: Layer) -> None:
         """Lay it afresh over the layers before it, which lie differently now."""
         shown = composite(self._sheets(self.layers[: self.position(layer.frame)], layer.mesh), layer.mesh)

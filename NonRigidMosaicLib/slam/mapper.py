@@ -6,44 +6,60 @@ from functools import partial
 
 import numpy as np
 
-from ..geometry.mesh import Grid
+from ..geometry.mesh import Grid, Mesh
 from ..imaging.lighting import MOST_EXPOSURE, Lighting
 from ..imaging.patches import Matches
+from ..imaging.source_image import SourceImage
 from ..imaging.view import View
 from ..settings import Settings
 from ..steps import at, within
 from .loops.loop_closer import LoopCloser
 from .loops.place_recognition import PlaceRecogniser
+from .loops.stray_finder import StrayFinder
 from .map.atlas import Atlas
 from .map.clarity import Clarity
 from .map.culling import choose_anchors, choose_redundant, hand_over_links
 from .map.estimates import Estimate, TrackedFrame
 from .map.key_frames import KeyFrame, Moves, connect
 from .map.key_policy import KeyPolicy
+from .map.strays import Stray
 from .map.trajectory import Trajectory, follow
 from .optimisation.turn_priors import initialise_turn_prior
 from .refinement.global_adjustment import refine_patch
+from .refinement.joining import Member, join_all
 
 _EXPOSURE_MEMORY = 0.9  # less than 1, so that errors in the chain of exposures fade
+_SPARSE = 0.7  # key frames to a frame
 _TRACKED_ONLY = (0.05, 0.0, 0.05)  # the information of a link that rests on tracking alone
 
 
 class Mapper:
-    """`on_move` is told the former meshes of key frames that a loop closure has moved."""
+    """`on_move` is told the former meshes of key frames that a loop closure has moved.
 
-    def __init__(self, settings: Settings, grid: Grid, on_move: Callable[[Moves], None]) -> None:
-        self._cleaning, self._on_move = settings.cleaning, on_move
+    `on_late` is told of each key frame that was lost at first, with its pixels. `late` lists those not yet reported.
+    """
+
+    def __init__(
+        self,
+        settings: Settings,
+        grid: Grid,
+        on_move: Callable[[Moves], None],
+        on_late: Callable[[KeyFrame, SourceImage], None],
+    ) -> None:
+        self._cleaning, self._loops, self._on_move, self._on_late = settings.cleaning, settings.loops, on_move, on_late
         self._aligned = settings.tracking.align_to_map
         self.atlas, self.trajectory, self.lighting = Atlas(grid), Trajectory(grid), Lighting(grid)
         self.recogniser = PlaceRecogniser(self.atlas)
         self.loop_closer = LoopCloser(settings.loops, self.atlas, self.recogniser, self._loop_closed, self._cull)
+        self.stray_finder = StrayFinder(self.atlas, self.recogniser)
+        self.late: list[KeyFrame] = []
         self._policy = KeyPolicy(settings, self.atlas)
         self.last: TrackedFrame | None = None
         self.clarity = Clarity()
 
     def add(self, index: int, view: View, estimate: Estimate) -> TrackedFrame:
         before = self.last
-        exposure = self._exposure(view, estimate)
+        exposure = self._exposure(view.thumbnail, estimate)
         self.last = tracked = TrackedFrame(index, view.template, view.thumbnail, estimate, exposure, view)
         may_be_left_out = bool(estimate.references) and self._cleaning.poor_frames
         tracked.clear = self.clarity.judge(view.detail, estimate) or not may_be_left_out
@@ -58,11 +74,32 @@ class Mapper:
             self.trajectory.record(index, estimate.mesh, self._anchors(tracked.estimate))
         return tracked
 
-    def refine(self) -> Iterator[float]:
-        """Yields the share done."""
+    def add_lost(self, index: int, view: View) -> None:
+        if self._joins:
+            self.stray_finder.keep(Stray.of(index, view, self._cleaning))
+
+    def seek_strays(self) -> None:
+        """A frame's share of the search for lost frames that the map has reached."""
+        if found := self.stray_finder.step():
+            self._adopt(*found)
+
+    @property
+    def has_loose_parts(self) -> bool:
+        """Lost frames, separate patches, or frames so far apart that they may be photographs in any order."""
+        is_sparse = len(self.atlas.keys) > _SPARSE * len(self.trajectory.placements)
+        return self._joins and bool(self.stray_finder.strays or len(self.atlas.patches()) > 1 or is_sparse)
+
+    def connect_all(self) -> Iterator[float]:
+        """The first half of refining: close every loop, and join what can be joined. Yields the share done."""
         if self.last is not None and self.last.can_be_kept:
             self._keep(self.last)
         yield from at(0.0, self.loop_closer.finish())
+        if self.has_loose_parts:
+            yield from join_all(self.atlas, self.stray_finder.strays, self._enter_overlap)
+            yield from at(1.0, self.loop_closer.finish())
+
+    def adjust_all(self) -> Iterator[float]:
+        """The second half."""
         before, done = {key: key.mesh for key in self.atlas.keys}, 0.0
         for keys in self.atlas.patches().values():
             share = len(keys) / len(before)
@@ -80,9 +117,47 @@ class Mapper:
             self.recogniser,
             self.loop_closer,
             self.loop_closer.flattener,
+            self.stray_finder,
             self._policy,
         )
         return [self, *parts, *self.atlas.keys, *filter(None, [self.last])]
+
+    @property
+    def _joins(self) -> bool:
+        return self._loops.close and self._loops.correct_map
+
+    def _enter_overlap(self, source: Member, target: Member, mesh: Mesh, matches: Matches) -> dict[Stray, KeyFrame]:
+        """See `joining.Joint`. Two strays that overlap begin a patch."""
+        became = {}
+        if isinstance(target, Stray) and isinstance(source, KeyFrame):
+            mesh, matches = (
+                Mesh.identity(mesh.grid).into(mesh),
+                replace(matches, here=matches.there, there=matches.here),
+            )
+            source, target = target, source
+        if isinstance(target, Stray):
+            if not self._loops.separate_patches:
+                return {}
+            became[target] = self._adopt(target, Estimate.founding(self.atlas.grid, self.atlas.free_origin()))
+            target = became[target]
+        if isinstance(source, KeyFrame):
+            self.loop_closer.accept(connect(source, target, matches))
+        elif estimate := Estimate.beside(target, mesh, matches):
+            became[source] = self._adopt(source, estimate)
+        return became
+
+    def _adopt(self, stray: Stray, estimate: Estimate) -> KeyFrame:
+        may_be_left_out = bool(estimate.references) and self._cleaning.poor_frames
+        clear = not may_be_left_out or self.clarity.is_clear(stray.template.detail, estimate)
+        exposure = self._exposure(stray.thumbnail, estimate)
+        key = self._make_key(
+            TrackedFrame(stray.frame, stray.template, stray.thumbnail, estimate, exposure, None, clear)
+        )
+        self.trajectory.record_late(key)
+        self.stray_finder.strays.remove(stray)
+        self.late.append(key)
+        self._on_late(key, stray.source)
+        return key
 
     def _cull(self) -> Iterator[None]:
         while self._aligned and (choice := choose_redundant(self.atlas, self._busy)):
@@ -99,14 +174,20 @@ class Mapper:
     def _busy(self) -> set[KeyFrame]:
         return {*self.loop_closer.unlinked, *(self.last.estimate.references if self.last else ())}
 
-    def _exposure(self, view: View, estimate: Estimate) -> float:
+    def _exposure(self, thumbnail: np.ndarray, estimate: Estimate) -> float:
         for key, matches in estimate.references.items():
             if matches is not None:
-                step = self.lighting.exposure_step(view.thumbnail, key.thumbnail, matches)
+                step = self.lighting.exposure_step(thumbnail, key.thumbnail, matches)
                 return float(np.clip(_EXPOSURE_MEMORY * key.exposure + step, -MOST_EXPOSURE, MOST_EXPOSURE))
         return next((key.exposure for key in estimate.references), 0.0)
 
-    def _keep(self, tracked: TrackedFrame) -> KeyFrame:
+    def _keep(self, tracked: TrackedFrame) -> None:
+        key = self._make_key(tracked)
+        self.trajectory.record_key(tracked.index, key)
+        self._policy.note_key()
+        tracked.key, tracked.estimate = key, replace(tracked.estimate, references={key: None})
+
+    def _make_key(self, tracked: TrackedFrame) -> KeyFrame:
         estimate, number = tracked.estimate, self.atlas.next_number
         sigma = estimate.sigma / estimate.mesh.scale
         key = KeyFrame(
@@ -131,10 +212,7 @@ class Mapper:
             connect(key, other, Matches(here, there, np.tile(_TRACKED_ONLY, (len(here), 1)), np.zeros(len(here))))
         initialise_turn_prior(key)
         self.atlas.add(key)
-        self.trajectory.record_key(tracked.index, key)
         self.loop_closer.enqueue(key)
-        self._policy.note_key()
-        tracked.key, tracked.estimate = key, replace(estimate, references={key: None})
         return key
 
     def _anchors(self, estimate: Estimate) -> tuple[KeyFrame, ...]:

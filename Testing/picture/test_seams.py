@@ -14,7 +14,7 @@ from NonRigidMosaicLib.picture.retirement import inherited_opacity
 from NonRigidMosaicLib.picture.seams import cut
 from Testing.support.scans import scanned
 
-GRID = Resolution(160, 96).grid
+GRID = Resolution.whole(160, 96).grid
 
 
 def sheet(colour, opacity, shift=0):

@@ -82,13 +82,13 @@ def write_tracks(path: Path, scan: Scan, seeds: Sequence[Seed]) -> None:
     for _, _, index in seeds:
         if not (0 <= index < len(frames) and frames[index].placed):
             raise InputError(f"cannot follow a point of frame {index}, which has no place in the mosaic")
-    size = np.array([scan.resolution.width, scan.resolution.height])
     homes = np.concatenate([scan.to_mosaic(index, [(x, y)]) for x, y, index in seeds])
     rows = []
     for frame in frames:
+        corner, size = np.reshape(scan.resolution_of(frame.index).window, (2, 2))
         for number, (home, seen) in enumerate(zip(homes, scan.to_frame(frame.index, homes), strict=True)):
-            in_view = bool(((seen >= -0.5) & (seen <= size - 0.5)).all())
-            position = seen.round(3) if in_view else ("", "")  # beyond the frame, the warp is only a guess
+            in_view = bool(((seen >= corner - 0.5) & (seen <= corner + size - 0.5)).all())
+            position = seen.round(3) if in_view else ("", "")  # beyond the window, the warp is only a guess
             rows.append((number, frame.index, frame.timestamp, *position, int(in_view), *home.round(3)))
     write_csv(path, ("point", "frame", "timestamp", "x", "y", "in_view", "mosaic_x", "mosaic_y"), rows)
 

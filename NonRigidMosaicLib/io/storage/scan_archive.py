@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-FORMAT, VERSION = "NonRigidMosaic scan", 3
+FORMAT, VERSION = "NonRigidMosaic scan", 4
 _DOCUMENT = "scan.json"
 _LARGEST_ENTRY = 2**31
 
@@ -19,6 +19,11 @@ class DamagedScanError(Exception):
 def require(condition: object, what: str) -> None:
     if not condition:
         raise DamagedScanError(what)
+
+
+def bounded(value: float, low: float, high: float) -> float:
+    require(low <= value <= high, "a number is impossible")
+    return float(value)
 
 
 class ArchiveWriter:

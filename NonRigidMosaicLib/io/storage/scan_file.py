@@ -9,13 +9,15 @@ import numpy as np
 
 from ...engine import Engine
 from ...errors import InputError, cause_of
-from ...imaging.resolution import Resolution, check_frame_size
+from ...imaging.resolution import check_frame_size
+from ...imaging.viewfinder import Viewfinder
 from ...results import FrameResult, Status
 from ...scan import Scan
 from ...settings import Settings
 from ..atomic import replacing
 from .scan_archive import VERSION, ArchiveReader, ArchiveWriter, DamagedScanError, require
 from .scan_canvas import read_canvas, write_canvas
+from .scan_frames import read_strays, read_viewfinder, write_strays, write_viewfinder
 from .scan_layers import read_layers, read_version_1_layers, write_layers
 from .scan_map import read_map, write_map
 
@@ -53,10 +55,11 @@ def write_scan(scan: Scan, file: BinaryIO, *, canvas: bool = True, notes: Mappin
         )
         archive.put("frames/timestamps", [np.nan if f.timestamp is None else f.timestamp for f in frames], "f8")
         document["outcomes"] = list(outcomes)
-        if engine is not None:
+        if engine is not None and scan.viewfinder is not None:
             grid = engine.resolution.grid
             document["size"] = engine.resolution.width, engine.resolution.height
             document["grid"] = grid.width, grid.height, grid.columns, grid.rows
+            document["viewfinder"] = write_viewfinder(scan.viewfinder, archive)
             if engine.mapper.last is not None:
                 if canvas:
                     engine.painter.catch_up()
@@ -64,6 +67,7 @@ def write_scan(scan: Scan, file: BinaryIO, *, canvas: bool = True, notes: Mappin
                     engine.painter.take_in()
                 document["layers"], document["trims_edge"] = write_layers(engine, archive), engine.painter.trims_edge
                 document["map"] = write_map(engine, archive)
+                document["strays"] = write_strays(engine, archive)
                 document["pattern_samples"] = engine.pattern.samples
                 archive.put("pattern", [engine.pattern.mean, engine.pattern.energy], "f4")
                 document["tiles"] = write_canvas(engine.painter.canvas, archive) if canvas else None
@@ -105,7 +109,8 @@ def _restore(archive: ArchiveReader, document: dict[str, Any]) -> Scan:
         portable = (
             settings.updated({"painting": {"backend": "auto"}}) if settings.painting.backend == "cuda" else settings
         )
-        scan.engine = engine = Engine(portable, Resolution(width, height))
+        scan.viewfinder = read_viewfinder(width, height, archive, document)
+        scan.engine = engine = Engine(portable, scan.resolution_of(0))
         grid = engine.resolution.grid
         require(
             document["grid"] == [grid.width, grid.height, grid.columns, grid.rows], "the mesh does not fit the frames"
@@ -117,19 +122,23 @@ def _restore(archive: ArchiveReader, document: dict[str, Any]) -> Scan:
             engine.pattern.mean[:planes], engine.pattern.energy[:planes] = sums
             engine.pattern.samples = max(0, int(document["pattern_samples"]))
             engine.pattern.review()
-            _restore_picture(engine, archive, document)
+            _restore_picture(engine, scan.viewfinder, archive, document)
+            if archive.version > 3:
+                read_strays(engine, scan.viewfinder, archive, document["strays"])
         placed = {frame.index for frame in scan.frames if frame.placed}
         require(placed == set(engine.mapper.trajectory.placements), "the placements do not fit the frames")
-        require(engine.mapper.last is None or engine.mapper.last.index == max(placed), "the last frame is misplaced")
+        lost = {frame.index for frame in scan.frames if frame.status is Status.LOST}
+        require(all(stray.frame in lost for stray in engine.mapper.stray_finder.strays), "a lost frame is not lost")
+        require(engine.mapper.last is None or engine.mapper.last.index in placed, "the last frame is misplaced")
     return scan
 
 
-def _restore_picture(engine: Engine, archive: ArchiveReader, document: dict[str, Any]) -> None:
+def _restore_picture(engine: Engine, viewfinder: Viewfinder, archive: ArchiveReader, document: dict[str, Any]) -> None:
     painter, tiles = engine.painter, document["tiles"]
     if archive.version == 1:
-        read_version_1_layers(engine, archive, document["map"])
+        read_version_1_layers(engine, viewfinder, archive, document["map"])
     else:
-        read_layers(engine, archive, document["layers"])
+        read_layers(engine, viewfinder, archive, document["layers"])
     if tiles is None:
         painter.repainter.owe_everything()
         return

@@ -1,17 +1,15 @@
 """The picture's layers within a saved scan. Version 1 had none: its key frames held the pixels."""
 
-import io
 from typing import Any
 
 import numpy as np
-from PIL import Image
 
 from ...engine import Engine
-from ...imaging.source_image import SourceImage
+from ...imaging.viewfinder import Viewfinder
 from ...picture.cells import cell_shape
 from ...picture.layers import Claim, Layer
-from .scan_archive import ArchiveReader, ArchiveWriter, require
-from .scan_map import bounded
+from .scan_archive import ArchiveReader, ArchiveWriter, bounded, require
+from .scan_frames import read_source, write_source
 
 _NUMBERS = ("exposure", "contrast", "noise", "overhang")
 
@@ -20,8 +18,7 @@ def write_layers(engine: Engine, archive: ArchiveWriter) -> list[dict[str, Any]]
     painter, entries = engine.painter, []
     for layer in painter.stack.layers:
         name = f"layers/{layer.frame}"
-        archive.put_bytes(f"{name}/picture.jpg", layer.source.jpeg())
-        archive.put_image(f"{name}/doubt", layer.source.penalty, "u1")
+        write_source(archive, name, layer.source)
         archive.put(f"{name}/sigma", layer.sigma, "f4")
         if layer.claim is not None:
             archive.put_image(f"{name}/claim", np.moveaxis(layer.claim.packed, 2, 0), "i2")
@@ -31,12 +28,14 @@ def write_layers(engine: Engine, archive: ArchiveWriter) -> list[dict[str, Any]]
     return entries
 
 
-def read_layers(engine: Engine, archive: ArchiveReader, entries: list[dict[str, Any]]) -> None:
+def read_layers(engine: Engine, viewfinder: Viewfinder, archive: ArchiveReader, entries: list[dict[str, Any]]) -> None:
     painter, grid = engine.painter, engine.resolution.grid
     for entry in entries:
         name = f"layers/{entry['frame']}"
         sigma = archive.get(f"{name}/sigma", "f4", *grid.vertices.shape).astype(float)
-        layer = _add_layer(engine, archive, name, entry["frame"], sigma, entry["exposure"], entry["contrast"])
+        layer = _add_layer(
+            engine, viewfinder, archive, name, entry["frame"], sigma, entry["exposure"], entry["contrast"]
+        )
         layer.noise, layer.overhang = bounded(entry["noise"], 0, 10), bounded(entry["overhang"], 0, 1e12)
         if painter.is_layered:
             packed = archive.get_image(f"{name}/claim", "i2", 6, *cell_shape(grid))
@@ -54,14 +53,18 @@ def _from_version_2(claim: Claim) -> Claim:
     return Claim.pack(claim.log_gain, claim.opacity, best, best + np.clip(claim.total - claim.best, -20, 20))
 
 
-def read_version_1_layers(engine: Engine, archive: ArchiveReader, document: dict[str, Any]) -> None:
+def read_version_1_layers(
+    engine: Engine, viewfinder: Viewfinder, archive: ArchiveReader, document: dict[str, Any]
+) -> None:
     """One from each key frame that was painted, and from the last frame."""
     painter, pictures = engine.painter, {f"keys/{number}": entry for number, entry in enumerate(document["keys"])}
     pictures |= {} if document["last"]["is_key"] else {"last": document["last"]}
     for name, entry in sorted(pictures.items(), key=lambda item: item[1]["frame"]):
         if entry["painted"]:
             sigma = archive.get(f"{name}/sigma", "f8", *engine.resolution.grid.vertices.shape)
-            layer = _add_layer(engine, archive, name, entry["frame"], sigma, entry["exposure"], entry["contrast"][0])
+            layer = _add_layer(
+                engine, viewfinder, archive, name, entry["frame"], sigma, entry["exposure"], entry["contrast"][0]
+            )
             layer.sigma = sigma / layer.mesh.scale if name == "last" else sigma
             layer.sigma = layer.sigma.clip(0, 1e4)
             if painter.is_layered:
@@ -69,15 +72,19 @@ def read_version_1_layers(engine: Engine, archive: ArchiveReader, document: dict
 
 
 def _add_layer(
-    engine: Engine, archive: ArchiveReader, name: str, frame: int, sigma: np.ndarray, exposure: float, contrast: float
+    engine: Engine,
+    viewfinder: Viewfinder,
+    archive: ArchiveReader,
+    name: str,
+    frame: int,
+    sigma: np.ndarray,
+    exposure: float,
+    contrast: float,
 ) -> Layer:
-    resolution, layers = engine.resolution, engine.painter.stack.layers
+    layers = engine.painter.stack.layers
     mesh = engine.mapper.trajectory.mesh(frame) if type(frame) is int else None
     require(mesh is not None and (not layers or layers[-1].frame < frame), "a layer is out of place")
     assert mesh is not None
-    jpeg, half = archive.get_bytes(f"{name}/picture.jpg"), (-(-mesh.grid.height // 2), -(-mesh.grid.width // 2))
-    with Image.open(io.BytesIO(jpeg), formats=["JPEG"]) as picture:
-        require(picture.size == (resolution.width, resolution.height), "a frame's picture has the wrong size")
-    source = SourceImage(jpeg, archive.get_image(f"{name}/doubt", "u1", *half))
+    source = read_source(archive, name, viewfinder.resolution_of(frame))
     layers.append(Layer(frame, mesh, sigma, source, bounded(exposure, -10, 10), bounded(contrast, 1e-9, 10)))
     return layers[-1]

@@ -6,14 +6,14 @@ import numpy as np
 
 from ...engine import Engine
 from ...geometry.mesh import Mesh
-from ...imaging.detail import LEVELS, Detail
 from ...imaging.patches import Matches
-from ...imaging.view import THUMBNAIL_STEP, Template
+from ...imaging.view import Template
 from ...slam.map.atlas import PATCH_SPACING
 from ...slam.map.estimates import Estimate, TrackedFrame
 from ...slam.map.key_frames import KeyFrame, connect, links_of
 from ...slam.map.trajectory import Anchors, Placement
-from .scan_archive import ArchiveReader, ArchiveWriter, require
+from .scan_archive import ArchiveReader, ArchiveWriter, bounded, require
+from .scan_frames import read_template, write_template
 
 
 def write_map(engine: Engine, archive: ArchiveWriter) -> dict[str, Any]:
@@ -105,11 +105,6 @@ def read_map(engine: Engine, archive: ArchiveReader, document: dict[str, Any]) -
     require(mapper.lighting.variance > 0, "the vignetting is impossible")
 
 
-def bounded(value: float, low: float, high: float) -> float:
-    require(low <= value <= high, "a number is impossible")
-    return float(value)
-
-
 def _read_keys(
     engine: Engine, archive: ArchiveReader, entries: list[dict[str, Any]], meshes: list[Mesh]
 ) -> dict[int, KeyFrame]:
@@ -147,7 +142,7 @@ def _read_last(
     _check_mesh(mesh, len(keys))
     require(entry["references"], "the last frame has no key frame")
     estimate = Estimate(mesh, sigma, {keys[number]: None for number in entry["references"]})
-    key = engine.mapper.atlas.keys[-1] if entry["is_key"] else None
+    key = {key.frame: key for key in keys.values()}[entry["frame"]] if entry["is_key"] else None
     return TrackedFrame(int(entry["frame"]), template, thumbnail, estimate, exposure, None, clear, key)
 
 
@@ -162,24 +157,14 @@ def _write_picture(
     archive: ArchiveWriter, name: str, frame: KeyFrame | TrackedFrame, sigma: np.ndarray
 ) -> dict[str, Any]:
     archive.put(f"{name}/sigma", sigma, "f8")
-    archive.put(f"{name}/thumbnail", frame.thumbnail, "f4")
-    for level, image in enumerate(frame.template.detail.levels):
-        archive.put_image(f"{name}/detail{level}", image, "i1")
-    return {"contrast": frame.template.detail.contrast, "exposure": frame.exposure, "clear": bool(frame.clear)}
+    entry = write_template(archive, name, frame.template, frame.thumbnail)
+    return entry | {"exposure": frame.exposure, "clear": bool(frame.clear)}
 
 
 def _read_picture(
     engine: Engine, archive: ArchiveReader, name: str, entry: dict[str, Any]
 ) -> tuple[np.ndarray, Template, np.ndarray, bool, float]:
     """Its uncertainty, detail and thumbnail, whether it is clear, and its exposure."""
-    grid = engine.resolution.grid
-    shapes = [(-(-grid.height // 2**level), -(-grid.width // 2**level)) for level in range(LEVELS)]
-    levels = tuple(archive.get_image(f"{name}/detail{level}", "i1", *shape) for level, shape in enumerate(shapes))
-    contrast = tuple(float(value) for value in entry["contrast"])
-    require(len(contrast) == LEVELS and all(0 < value < 10 for value in contrast), "a contrast is impossible")
-    thumbnail = archive.get(
-        f"{name}/thumbnail", "f4", grid.height // THUMBNAIL_STEP, grid.width // THUMBNAIL_STEP, limit=None
-    )
-    template = Template(Detail(levels, contrast), engine.settings.tracking.features)
+    grid, (template, thumbnail) = engine.resolution.grid, read_template(engine, archive, name, entry)
     clear, exposure = bool(entry["painted" if archive.version == 1 else "clear"]), bounded(entry["exposure"], -10, 10)
     return archive.get(f"{name}/sigma", "f8", *grid.vertices.shape), template, thumbnail, clear, exposure

@@ -72,7 +72,8 @@ class LoopCloser:
             self.step()
             yield
 
-    def _accept(self, link: Link | None) -> None:
+    def accept(self, link: Link | None) -> None:
+        """A new link may join two patches, or call for a correction."""
         if link is None:
             return
         if joins_patches(link):
@@ -86,7 +87,7 @@ class LoopCloser:
         yield
         if self._settings.close and self._settings.correct_map:
             for link in self._recogniser.find_links(key):
-                self._accept(link)
+                self.accept(link)
                 yield
 
     def _reshape(self) -> Iterator[None]:

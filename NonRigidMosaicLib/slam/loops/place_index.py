@@ -5,6 +5,7 @@ import numpy as np
 from ...compute import kernel
 from ...imaging.features import Features, paired_hamming_distances
 
+LEAST_VOTES = 5  # fewer are chance
 _TABLES = 16
 _DEPTH = 6  # entries read from a bucket, newest first
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ...geometry.folds import is_sound, unfold
+from ...geometry.folds import is_sound
 from ...geometry.mesh import Mesh
 from ...imaging.features import Features
 from ...imaging.patches import PatchMatcher
@@ -13,9 +13,8 @@ from ..map.atlas import Atlas, patch_of
 from ..map.estimates import Estimate
 from ..map.key_frames import RECENT, KeyFrame, Link, connect
 from ..registration import Registration, guess_by_features, register
-from .place_index import PlaceIndex
+from .place_index import LEAST_VOTES, PlaceIndex
 
-_LEAST_VOTES = 5
 _MOST_STALE = 1.5  # indexed key frames to one in the map
 _LEAST_OVERLAP = 0.08
 _FEW_PROBES, _MANY_PROBES = 2, 5
@@ -38,14 +37,15 @@ class PlaceRecogniser:
     def relocalise(self, view: View) -> Estimate | None:
         self.catch_up()
         for key in self._look_alikes(view.features)[:_RECOVERIES_TRIED]:
-            guess = guess_by_features(view.features, key.features, self._atlas.grid.coarser)
-            proof = None if guess is None else self._prove(view.matcher, key, guess)
-            if proof is not None:
-                mesh = unfold(Mesh(key.mesh.grid, key.mesh(proof.mesh.points)))
-                sigma = mesh.scale * np.hypot(key.mesh.grid.sample(key.sigma, proof.mesh.points), 1)
-                if is_sound(mesh):
-                    return Estimate(mesh, sigma, {key: proof.matches[proof.agreeing]})
+            if estimate := self.place_beside(key, view.features, view.matcher):
+                return estimate
         return None
+
+    def place_beside(self, key: KeyFrame, features: Features, matcher: PatchMatcher) -> Estimate | None:
+        """Where a frame lies, if it is proven to overlap this key frame."""
+        guess = guess_by_features(features, key.features, self._atlas.grid.coarser)
+        proof = None if guess is None else self._prove(matcher, key, guess)
+        return None if proof is None else Estimate.beside(key, proof.mesh, proof.matches[proof.agreeing])
 
     def catch_up(self, up_to: KeyFrame | None = None) -> None:
         """Index the key frames that are new, or all of them once retired ones take up much of the index."""
@@ -81,7 +81,7 @@ class PlaceRecogniser:
         return self._link(key, other, self._prove(matcher, other, guess)) if is_sound(guess) else None
 
     def _look_alikes(self, features: Features) -> list[KeyFrame]:
-        found = (self._indexed[number] for number, votes in self._index.search(features) if votes >= _LEAST_VOTES)
+        found = (self._indexed[number] for number, votes in self._index.search(features) if votes >= LEAST_VOTES)
         return [key for key in found if not key.retired]
 
     def _least_held(self, key: KeyFrame, least: int) -> KeyFrame | None:

@@ -47,7 +47,7 @@ class Atlas:
 
     @property
     def next_number(self) -> int:
-        """Numbers rise with time. They have gaps, but the newest key frame is never retired."""
+        """Numbers rise as key frames are made. They have gaps, but the newest key frame is never retired."""
         return self.keys[-1].number + 1 if self.keys else 0
 
     def since(self, number: int) -> list[KeyFrame]:

@@ -17,11 +17,19 @@ class Clarity:
         self.usual_contrast = 0.0
 
     def judge(self, detail: Detail, estimate: Estimate) -> bool:
-        contrast, usual = detail.contrast[0], self.usual_contrast
-        if contrast < _AS_CLEAR * usual and (kept := _contrast_kept(detail, estimate)) > _AS_CLEAR:
-            usual = min(usual, contrast / min(kept, 1))  # it is the tissue that is smoother here
+        """The latest frame, from which the usual contrast is learnt too."""
+        contrast, usual = detail.contrast[0], self._expected(detail, estimate)
         self.usual_contrast = usual + (contrast - usual) * (_RISING if contrast > usual else _FALLING)
         return contrast > _CLEAR * usual
+
+    def is_clear(self, detail: Detail, estimate: Estimate) -> bool:
+        return detail.contrast[0] > _CLEAR * self._expected(detail, estimate)
+
+    def _expected(self, detail: Detail, estimate: Estimate) -> float:
+        contrast, usual = detail.contrast[0], self.usual_contrast
+        if contrast < _AS_CLEAR * usual and (kept := _contrast_kept(detail, estimate)) > _AS_CLEAR:
+            return min(usual, contrast / min(kept, 1))  # it is the tissue that is smoother here
+        return usual
 
 
 def _contrast_kept(detail: Detail, estimate: Estimate) -> float:

@@ -38,7 +38,7 @@ def choose_redundant(atlas: Atlas, busy: Collection[KeyFrame]) -> tuple[KeyFrame
     for key in rivals[1:-_NEWEST]:
         if key not in busy and key not in atlas.founders and (heirs := [o for o in key.links if o.clear >= key.clear]):
             distance, _ = atlas.compare(key.mesh, heirs)
-            apart = np.abs([heir.frame - key.frame for heir in heirs]) / (newest.frame - key.frame)
+            apart = np.abs([heir.frame - key.frame for heir in heirs]) / abs(newest.frame - key.frame)
             missed = (distance + _NEAR) * (0.3 + np.minimum(apart, 1)) * (1 if key.clear else 0.3)
             choices += [(missed[i], key, heirs[i]) for i in np.flatnonzero(distance < _FARTHEST_HEIR)]
     return min(choices, key=lambda choice: choice[0])[1:] if choices else None

@@ -4,10 +4,13 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ...geometry.mesh import Mesh
+from ...geometry.folds import is_sound, unfold
+from ...geometry.mesh import Grid, Mesh
 from ...imaging.patches import Matches
 from ...imaging.view import Template, View
 from .key_frames import CONSISTENT_GAP, KeyFrame
+
+_FIRST_SIGMA = 0.2
 
 
 @dataclass(frozen=True)
@@ -25,6 +28,18 @@ class Estimate:
     held: np.ndarray | None = None
     support: float = 1.0
 
+    @classmethod
+    def founding(cls, grid: Grid, origin: complex) -> "Estimate":
+        """Of a patch's first frame."""
+        return cls(Mesh.identity(grid, origin), np.full(grid.vertices.shape, _FIRST_SIGMA))
+
+    @classmethod
+    def beside(cls, key: KeyFrame, into_key: Mesh, matches: Matches) -> "Estimate | None":
+        """Of a frame that overlaps a key frame; None if no view of tissue could lie so."""
+        mesh = unfold(Mesh(key.mesh.grid, key.mesh(into_key.points)))
+        sigma = mesh.scale * np.hypot(key.mesh.grid.sample(key.sigma, into_key.points), 1)
+        return cls(mesh, sigma, {key: matches}) if is_sound(mesh) else None
+
     @property
     def neighbourhood(self) -> list[KeyFrame]:
         """The references, and the key frames that the map holds consistent with them; oldest first."""
@@ -36,7 +51,7 @@ class Estimate:
 
 @dataclass(eq=False)
 class TrackedFrame:
-    """A frame on the map. `view` is None for one read from a saved scan."""
+    """A frame on the map. `view` is None for one that was placed late or read from a saved scan."""
 
     index: int
     template: Template

@@ -89,6 +89,9 @@ class Trajectory:
         self._tie(index, key.mesh, [key])
         self._since_key = []
 
+    def record_late(self, key: KeyFrame) -> None:
+        self._tie(key.frame, key.mesh, [key])
+
     def put(self, index: int, placement: Placement) -> None:
         for key, _ in self.placements[index].anchors if index in self.placements else ():
             self._followers[key].discard(index)

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from ...geometry.folds import is_sound
-from ...geometry.mesh import Mesh
 from ...imaging.view import Template, View
 from ...results import Status
 from ...settings import Settings
@@ -21,7 +20,6 @@ from .tubes import TubeWatch
 
 _TOO_FAST = 24.0  # working pixels a frame
 _STEADY_FRAMES = 2  # a new patch waits for frames that follow from one another, which noise and blur do not
-_FIRST_SIGMA = 0.2
 
 
 class Locator:
@@ -29,7 +27,7 @@ class Locator:
         self._settings, self._atlas, self._recogniser = settings, atlas, recogniser
         self._tracker = choose_tracker(settings, atlas)
         self._scout = PatchTracker(atlas.grid)
-        self._stray: Template | None = None
+        self._unplaced: Template | None = None
         self._steady = 0
         self.tube = TubeWatch()
 
@@ -41,25 +39,25 @@ class Locator:
         """Within a tube, a frame is `UNUSABLE`."""
         if last is None:
             return Status.TRACKING, self._begin_patch()
-        stray_flow = None if self._stray is None else self._scout.measure(view, self._stray)
+        own_flow = None if self._unplaced is None else self._scout.measure(view, self._unplaced)
         if self._settings.tracking.method == "patches":
-            self.tube.observe(view, motion if self._stray is None else stray_flow)
+            self.tube.observe(view, motion if self._unplaced is None else own_flow)
         if self.tube.is_inside:
-            self._stray, self._steady = view.template, 0
+            self._unplaced, self._steady = view.template, 0
             return Status.UNUSABLE, None
         if estimate := self._aligned(view, self._tracked(view, motion, last), last):
             middle = np.array([self._atlas.grid.centre])
             speed = abs(last.estimate.mesh.inverse(estimate.mesh(middle)) - middle)[0]
             status = Status.TOO_FAST if speed > _TOO_FAST * (index - last.index) else Status.TRACKING
-            status = status if self._stray is None else Status.RELOCALISED
+            status = status if self._unplaced is None else Status.RELOCALISED
         elif estimate := self._aligned(view, self._recogniser.relocalise(view), None):
             status = Status.RELOCALISED
-        elif self._may_begin_patch(last, follows=stray_flow is not None):
+        elif self._may_begin_patch(last, follows=own_flow is not None):
             status, estimate = Status.NEW_PATCH, self._begin_patch()
         else:
-            self._stray = view.template
+            self._unplaced = view.template
             return Status.LOST, None
-        self._stray, self._steady = None, 0
+        self._unplaced, self._steady = None, 0
         return status, estimate
 
     def _tracked(self, view: View, motion: Any, last: TrackedFrame) -> Estimate | None:
@@ -85,5 +83,4 @@ class Locator:
         return self._steady >= _STEADY_FRAMES
 
     def _begin_patch(self) -> Estimate:
-        grid = self._atlas.grid
-        return Estimate(Mesh.identity(grid, self._atlas.free_origin()), np.full(grid.vertices.shape, _FIRST_SIGMA))
+        return Estimate.founding(self._atlas.grid, self._atlas.free_origin())

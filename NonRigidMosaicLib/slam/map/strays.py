@@ -1,0 +1,42 @@
+"""Frames that were lost, kept in case the map reaches them later."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...imaging.penalties import encode, find_penalties
+from ...imaging.source_image import SourceImage
+from ...imaging.view import Template, View
+from ...settings import Cleaning
+
+MOST_STRAYS = 100
+_MOST_BYTES = 256 * 2**20  # of their pictures
+
+
+@dataclass(frozen=True, eq=False)
+class Stray:
+    """All that a frame needs to become a key frame and a layer."""
+
+    frame: int
+    template: Template
+    thumbnail: np.ndarray
+    source: SourceImage
+
+    @classmethod
+    def of(cls, index: int, view: View, cleaning: Cleaning) -> "Stray":
+        penalties = find_penalties(view, cleaning)
+        source = SourceImage(view.rgb, encode(penalties.total, penalties.visible))
+        source.compress()
+        return cls(index, view.template, view.thumbnail, source)
+
+    def __hash__(self) -> int:
+        return self.frame  # not the address, so that sets iterate alike in every run
+
+
+def thinned(strays: list[Stray]) -> list[Stray]:
+    """As many as may be kept, oldest first. Those go whose neighbours lie closest in time, and so show the same."""
+    strays = list(strays)
+    while len(strays) > MOST_STRAYS or (len(strays) > 2 and sum(len(s.source.jpeg()) for s in strays) > _MOST_BYTES):
+        frames = np.array([stray.frame for stray in strays])
+        del strays[1 + int(np.argmin(frames[2:] - frames[:-2]))]
+    return strays

@@ -1,0 +1,175 @@
+"""Searching harder than the live path can afford, for what joins patches, places lost frames and closes loops.
+
+Guesses are cheap and often wrong. Only `_prove` lets one into the map.
+"""
+
+from collections.abc import Iterator, Sequence
+from functools import partial
+from itertools import combinations, islice
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from ...compute import spread
+from ...geometry.folds import is_sound
+from ...geometry.mesh import Mesh
+from ...imaging.patches import Matches, PatchMatcher
+from ...steps import within
+from ..loops.place_index import PlaceIndex
+from ..map.atlas import Atlas, patch_of
+from ..map.key_frames import KeyFrame
+from ..map.strays import Stray
+from ..registration import Registration, guess_by_features, register
+from .correlation import Correlator
+
+_MOST_KEYS = 120
+_NEIGHBOURS, _LOOK_ALIKES = 2, 4  # that a frame is compared with first: in time, and by its features
+_LEAST_VOTES = 3
+_FEW_LINKS = 3  # in a row; over more, the map may have drifted too far for overlaps to be found by position
+_PAIRS_A_FRAME, _MOST_PAIRS = 40, 2000  # correlated for each frame outside the largest patch, and in all
+_DISTINCT = 6.0  # the best of a pair's shifts reaches 4 to 7 by chance
+_GUESSES_A_PAIR = 0.25
+_A_STEP = 16
+# Unrelated tissue has under a quarter of its patches on one smooth warp. Overlaps have over 0.4, even in noise.
+_LEAST_SUPPORT, _LEAST_SUPPORTING, _LEAST_AGREEING = 0.36, 22, 14
+
+Member = KeyFrame | Stray
+"""Of the search."""
+
+
+class Joint(Protocol):
+    def __call__(self, source: Member, target: Member, mesh: Mesh, matches: Matches) -> dict[Stray, KeyFrame]:
+        """Enter a proven overlap in the map, and give the key frames that strays have become."""
+
+
+class _Guess(NamedTuple):
+    """Positions among the frames. Without a `mesh` from the one into the other, features are to give it."""
+
+    source: int
+    target: int
+    mesh: Mesh | None = None
+
+
+def join_all(atlas: Atlas, strays: list[Stray], joint: Joint) -> Iterator[float]:
+    """Yields the share done."""
+    return _Search(atlas, strays, joint).run()
+
+
+class _Search:
+    def __init__(self, atlas: Atlas, strays: list[Stray], joint: Joint) -> None:
+        self._grid, self._joint, self._correlator = atlas.grid, joint, Correlator(atlas.grid)
+        self._frames: list[Member] = sorted([*_representatives(atlas), *strays], key=lambda frame: frame.frame)
+        self._spectra: list[np.ndarray] = []
+        self._closes_loops = False
+
+    def run(self) -> Iterator[float]:
+        """The likeliest pairs go first, since each join rules many others out."""
+        self._spectra = spread(lambda frame: self._correlator.spectra(frame.template.detail), self._frames)
+        yield 0.0
+        in_turn = sorted(combinations(range(len(self._frames)), 2), key=lambda pair: pair[1] - pair[0])
+        neighbours = [_Guess(later, earlier) for earlier, later in in_turn if later - earlier <= _NEIGHBOURS]
+        others = [_Guess(later, earlier) for earlier, later in in_turn[len(neighbours) :]]
+        yield from within(0.0, 0.2, self._try([*self._look_alikes(), *neighbours]))
+        yield from within(0.2, 0.4, self._try_shifts(neighbours, least=0.0, guesses_a_pair=2))
+        groups = [self._group(position) for position in range(len(self._frames))]
+        outside = len(groups) - max(map(groups.count, groups))
+        others = self._still_apart(others)[: min(_PAIRS_A_FRAME * outside, _MOST_PAIRS)]
+        yield from within(0.4, 0.9, self._try_shifts(others, _DISTINCT, _GUESSES_A_PAIR))
+        # Live loop closing takes frames that came soon after one another to lie close together. These need not.
+        self._closes_loops = True
+        yield from within(0.9, 1.0, self._try(self._look_alikes()))
+
+    def _look_alikes(self) -> list[_Guess]:
+        index, ranked = PlaceIndex(), []
+        features = spread(lambda frame: frame.template.features, self._frames)
+        for position, own in enumerate(features):
+            found = ((votes, _Guess(position, other)) for other, votes in index.search(own) if votes >= _LEAST_VOTES)
+            ranked += islice((entry for entry in found if self._is_apart(entry[1])), _LOOK_ALIKES)
+            index.add(position, own)
+        return [guess for _, guess in sorted(ranked, key=lambda entry: -entry[0])]
+
+    def _try_shifts(self, pairs: list[_Guess], least: float, guesses_a_pair: float) -> Iterator[float]:
+        pairs, ranked = self._still_apart(pairs), []
+        for start in range(0, len(pairs), 4 * _A_STEP):
+            for found in spread(partial(self._shifted, least=least), pairs[start : start + 4 * _A_STEP]):
+                ranked += found
+            yield start / len(pairs) / 2
+        ranked.sort(key=lambda entry: -entry[0])
+        guesses = [guess for _, guess in ranked]
+        yield from within(0.5, 1.0, self._try(guesses, most=max(_A_STEP, round(guesses_a_pair * len(pairs)))))
+
+    def _shifted(self, pair: _Guess, least: float) -> list[tuple[float, _Guess]]:
+        shifts = self._correlator.shifts(self._spectra[pair.source], self._spectra[pair.target])
+        return [
+            (shift.distinctness, pair._replace(mesh=Mesh.identity(self._grid.coarser, shift.offset)))
+            for shift in shifts
+            if shift.distinctness > least
+        ]
+
+    def _try(self, guesses: list[_Guess], most: int | None = None) -> Iterator[float]:
+        guesses = list(dict.fromkeys(guesses))
+        most = len(guesses) if most is None else most
+        for tried in range(0, most, _A_STEP):
+            guesses = self._still_apart(guesses)
+            some, guesses = guesses[:_A_STEP], guesses[_A_STEP:]
+            for guess, proof in zip(some, spread(self._examine, some), strict=True):
+                if proof is not None and self._is_apart(guess):
+                    became = self._joint(self._frames[guess.source], self._frames[guess.target], *proof)
+                    self._frames = [became.get(frame, frame) for frame in self._frames]  # type: ignore[arg-type]
+            yield tried / most
+
+    def _examine(self, guess: _Guess) -> tuple[Mesh, Matches] | None:
+        source, target = (self._frames[position].template for position in guess[:2])
+        mesh = guess.mesh or guess_by_features(source.features, target.features, self._grid.coarser)
+        if mesh is None:
+            return None
+        matcher = PatchMatcher(source.detail)
+        rough = register(matcher, target.detail, mesh, (2, 1))
+        if rough.agreeing.sum() < 3 or not is_sound(rough.mesh):
+            return None
+        # A guess may hold in one corner only. Each round carries the mesh a little farther from there.
+        rough = register(matcher, target.detail, rough.mesh, (1, 1))
+        return _prove(rough, register(matcher, target.detail, rough.mesh.on(self._grid), (0, 0)))
+
+    def _still_apart(self, guesses: list[_Guess]) -> list[_Guess]:
+        return [guess for guess in guesses if self._is_apart(guess)]
+
+    def _is_apart(self, guess: _Guess) -> bool:
+        if self._group(guess.source) != self._group(guess.target):
+            return True
+        return self._closes_loops and not _are_tied(self._frames[guess.source], self._frames[guess.target])
+
+    def _group(self, position: int) -> int:
+        """Its patch, or for a stray a number of its own."""
+        frame = self._frames[position]
+        return -1 - position if isinstance(frame, Stray) else patch_of(frame.mesh.centre)
+
+
+def _are_tied(first: Member, second: Member) -> bool:
+    reached = {first}
+    for _ in range(_FEW_LINKS):
+        reached |= {other for key in reached if isinstance(key, KeyFrame) for other in key.links}
+    return second in reached
+
+
+def _prove(rough: Registration, fine: Registration) -> tuple[Mesh, Matches] | None:
+    """Much of the overlap must bear the warp out at two scales. An instrument or a caption in both cannot do that."""
+    supporting = _supporting(fine, within=1.5)
+    is_broad = len(_supporting(rough, within=2.5)) > _LEAST_SUPPORT * len(rough.matches)
+    is_broad = is_broad and len(supporting) > max(_LEAST_SUPPORTING, _LEAST_SUPPORT * len(fine.matches))
+    return (fine.mesh, supporting) if is_broad and fine.holds(_LEAST_AGREEING, 0.0) else None
+
+
+def _supporting(registration: Registration, within: float) -> Matches:
+    """Those on the warp, to so many working pixels, even if noise keeps their correlation low."""
+    matches = registration.matches
+    return matches[matches.found & (np.abs(registration.mesh(matches.here) - matches.there) < within)]
+
+
+def _representatives(atlas: Atlas) -> Sequence[KeyFrame]:
+    """All key frames of a small map. Of a large one, an even choice from each patch."""
+    share, chosen = min(1.0, _MOST_KEYS / len(atlas.keys)), []
+    for keys in atlas.patches().values():
+        count = min(len(keys), max(3, round(share * len(keys))))
+        chosen += [keys[i] for i in np.linspace(0, len(keys) - 1, count).round().astype(int)]
+    return chosen
