@@ -87,15 +87,24 @@ slicerMacroBuildScriptedModule(
     NonRigidMosaicLib/io/openigtlink/crc.py
     NonRigidMosaicLib/io/openigtlink/protocol.py
     NonRigidMosaicLib/io/openigtlink/server.py
+    NonRigidMosaicLib/io/openigtlink/video.py
     NonRigidMosaicLib/io/recordings/__init__.py
     NonRigidMosaicLib/io/recordings/dicom.py
+    NonRigidMosaicLib/io/recordings/dicom_pixels.py
     NonRigidMosaicLib/io/recordings/file_source.py
+    NonRigidMosaicLib/io/recordings/folders.py
     NonRigidMosaicLib/io/recordings/images.py
+    NonRigidMosaicLib/io/recordings/listing.py
     NonRigidMosaicLib/io/recordings/mask_file.py
+    NonRigidMosaicLib/io/recordings/orientation.py
     NonRigidMosaicLib/io/recordings/raw_frames.py
     NonRigidMosaicLib/io/recordings/recording.py
     NonRigidMosaicLib/io/recordings/sequences.py
+    NonRigidMosaicLib/io/recordings/tiff.py
+    NonRigidMosaicLib/io/recordings/tiff_pages.py
     NonRigidMosaicLib/io/recordings/video.py
+    NonRigidMosaicLib/io/recordings/video_colour.py
+    NonRigidMosaicLib/io/recordings/video_track.py
     NonRigidMosaicLib/io/results/__init__.py
     NonRigidMosaicLib/io/results/exports.py
     NonRigidMosaicLib/io/results/growth_video.py
@@ -105,6 +114,7 @@ slicerMacroBuildScriptedModule(
     NonRigidMosaicLib/io/results/zoomed.py
     NonRigidMosaicLib/io/sources/__init__.py
     NonRigidMosaicLib/io/sources/frame_queue.py
+    NonRigidMosaicLib/io/sources/index_units.py
     NonRigidMosaicLib/io/sources/pixels.py
     NonRigidMosaicLib/io/sources/preparation.py
     NonRigidMosaicLib/io/sources/sample.py

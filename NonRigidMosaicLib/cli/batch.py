@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import InputError, MosaicError
+from ..io.recordings.listing import is_pattern
 from ..io.results import results_folder
 from ..io.results.exports import write_csv
 from .run import Job, run
@@ -25,7 +26,7 @@ Row = dict[str, Any]
 def plan(template: Job, sources: list[str]) -> list[Job]:
     """One job a source, in a folder named after it. Sources with the same name also get a mark of their path."""
     paths = list(dict.fromkeys(Path(source).resolve() for source in sources))
-    stems = {path: (path.name if path.is_dir() else path.stem).strip(". ") or "recording" for path in paths}
+    stems = {path: _name_of(path).strip(". ") or "recording" for path in paths}
     uses = Counter([SUMMARY, *(stem.casefold() for stem in stems.values())])
     jobs = []
     for path, stem in stems.items():
@@ -33,6 +34,10 @@ def plan(template: Job, sources: list[str]) -> list[Job]:
         named = replace(template.input, name=str(path))
         jobs.append(replace(template, input=named, output=template.output.resolve() / (stem + mark), quiet=True))
     return jobs
+
+
+def _name_of(path: Path) -> str:
+    return path.parent.name if is_pattern(path) else path.name if path.is_dir() else path.stem
 
 
 def run_batch(

@@ -79,7 +79,7 @@ def stream(options: Namespace) -> int:
 
     recording = open_recording()
     frames = itertools.chain([next(iter(recording))], recording)  # a bad file is refused before the port opens
-    server = ScopeServer(options.host, options.port, options.device)
+    server = ScopeServer(options.host, options.port, options.device, options.codec)
     print(f"Playing at igtl://{options.host}:{server.port} once a client connects. Ctrl-C stops.", flush=True)
     try:
         server.play(frames, options.fps)

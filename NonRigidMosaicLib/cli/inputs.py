@@ -9,7 +9,7 @@ import numpy as np
 from ..errors import InputError, cause_of
 from ..io.openigtlink.client import ScopeClient, parse_address
 from ..io.recordings.file_source import FileSource, Selection
-from ..io.recordings.images import frame_files
+from ..io.recordings.listing import is_pattern, list_files
 from ..io.sources.preparation import Framing
 from ..io.sources.sample import SampleSource
 from ..io.sources.source import Source
@@ -55,12 +55,12 @@ class Input:
         chosen = settings.updated({"painting": {"backend": "auto"}}).to_dict()
         digest.update(repr((self._choices(), chosen)).encode())
         try:
-            files = [] if self.is_live or self.name == PHANTOM else frame_files(path) if path.is_dir() else [path]
+            files = [] if self.is_live or self.name == PHANTOM else _files_of(path)
             digest.update(repr([file.stat().st_size for file in files]).encode())
             for file in files[:1] + files[-1:]:
                 with file.open("rb") as opened:
                     digest.update(opened.read(_HASHED_BYTES))
-        except OSError as error:
+        except (InputError, OSError) as error:
             raise InputError(f"{self.name}: {cause_of(error)}") from error
         if self.mask is not None:
             digest.update(self.mask.tobytes())
@@ -73,3 +73,7 @@ class Input:
         fixed |= {"eye": self.framing.eye, "frame_rate": frame_rate, "device": self.device, "wait": 0}
         plain = asdict(Framing())
         return fixed | {name: value for name, value in asdict(self.framing).items() if value != plain[name]}
+
+
+def _files_of(path: Path) -> list[Path]:
+    return list_files(path, lambda _: None) if is_pattern(path) or path.is_dir() else [path]

@@ -10,7 +10,9 @@ from typing import Any, NoReturn
 from .. import __version__
 from ..errors import InputError
 
-_SOURCE = "a video, a folder of frames, a TIFF, a Slicer or PLUS sequence, or a DICOM file"
+_SOURCE = (
+    "a video, a folder or quoted pattern of frames or chapters, a TIFF, a Slicer or PLUS sequence, or a DICOM file"
+)
 
 
 class _Parser(argparse.ArgumentParser):
@@ -74,6 +76,9 @@ def build_parser() -> argparse.ArgumentParser:
     )
     stream.add_argument("--device", default="Image_Reference", help="the device name to send")
     stream.add_argument("--fps", type=_positive, help="frames a second (default: the recording's own times)")
+    stream.add_argument(
+        "--codec", choices=("vp9", "h264", "i420", "rv24"), help="send VIDEO messages (default: IMAGE messages)"
+    )
     stream.add_argument("--loop", action="store_true", help="start again at the end")
     _add_reading(stream, with_mask=False)
 

@@ -3,6 +3,7 @@
 import importlib
 import platform
 import re
+import sys
 import tempfile
 from collections.abc import Callable
 from importlib import metadata
@@ -17,12 +18,22 @@ from .controls import button, paragraph
 # Checked by module, not by distribution: four different ones provide cv2, and a second would corrupt the first.
 _MODULES = {"opencv-contrib-python-headless": "cv2", "pillow": "PIL", "pynrrd": "nrrd"}
 _KEPT = ("numpy", "scipy", "pillow", "pydicom")
+_UPGRADED = ("av",)  # an older one gives wrong colours or hangs
 
 
 def missing_requirements(requirements: Path) -> list[str]:
     lines = [line.partition("#")[0].strip() for line in requirements.read_text("utf-8").splitlines()]
     names = {line: re.split(r"[<>=!~ ]", line)[0] for line in lines if line}
-    return [line for line, name in names.items() if find_spec(_MODULES.get(name, name)) is None]
+    return [line for line, name in names.items() if find_spec(_MODULES.get(name, name)) is None or _is_old(name, line)]
+
+
+def _is_old(name: str, requirement: str) -> bool:
+    if name not in _UPGRADED:
+        return False
+    try:
+        return int(metadata.version(name).split(".")[0]) < int(requirement.partition(">=")[2].split(".")[0])
+    except metadata.PackageNotFoundError:
+        return False
 
 
 def _constraints() -> dict[str, str]:
@@ -53,7 +64,7 @@ class Installer:
         importlib.invalidate_caches()
         missing = missing_requirements(self._requirements)
         self.widget.setVisible(bool(missing))
-        self.text.setText(f"This module needs Python packages that are not installed yet: {', '.join(missing)}.")
+        self.text.setText(f"This module needs Python packages that are missing or too old: {', '.join(missing)}.")
         if not missing:
             self._on_ready()
 
@@ -66,6 +77,7 @@ class Installer:
             if not slicer.util.confirmOkCancelDisplay(question):
                 return
             constraints["numpy"] = ">=2.3,<2.4"
+        is_in_use = any(sys.modules.get(name) and line.startswith(f"{name}>") for name in _UPGRADED for line in missing)
         try:
             with tempfile.TemporaryDirectory() as folder:
                 file = Path(folder, "constraints.txt")
@@ -74,7 +86,7 @@ class Installer:
         except Exception as error:  # Slicer's versions raise different types for a failed pip
             slicer.util.errorDisplay(f"The packages could not be installed: {error}")
             return
-        if replaces_numpy:
+        if replaces_numpy or is_in_use:
             self.text.setText("Restart Slicer to finish.")
             self.button.setEnabled(False)
         else:

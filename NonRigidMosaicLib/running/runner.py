@@ -122,7 +122,8 @@ class Runner:
     def _follow(self, scan: Scan, source: Source, prepare: Preparation, most_frames: float) -> None:
         if self.progress.position >= most_frames:
             return
-        for frame in source.frames(self.progress.position):
+        done = self.progress.position
+        for frame in source.frames(done, scan.frames[-1].timestamp if done and scan.frames else None):
             if self.is_paused and (frame is None or not source.has_backlog):
                 return
             if frame is None:

@@ -10,6 +10,7 @@ import vtk
 
 from ..errors import InputError
 from ..io.sources.frame_queue import QueuedSource
+from ..io.sources.index_units import seconds_per_index
 from ..io.sources.source import Frame
 from . import volumes
 from .parameters import Options
@@ -127,7 +128,7 @@ class WholeSequence(SceneInput):
         self.watched = [sequence]
         self._next: int | None = None
 
-    def frames(self, done: int = 0) -> Iterator[Frame | None]:
+    def frames(self, done: int = 0, last_time: float | None = None) -> Iterator[Frame | None]:
         self._next = done
         return super().frames()
 
@@ -137,8 +138,9 @@ class WholeSequence(SceneInput):
             if self._next >= sequence.GetNumberOfDataNodes():
                 self.queue.close()
             elif (pixels := self._frame_of(sequence.GetNthDataNode(self._next))) is not None:
-                timed = sequence.GetIndexType() == sequence.NumericIndex
-                self.queue.put(pixels.copy(), float(sequence.GetNthIndexValue(self._next)) if timed else None)
+                is_numeric = sequence.GetIndexType() == sequence.NumericIndex
+                unit = is_numeric and seconds_per_index(sequence.GetIndexName() or "", sequence.GetIndexUnit() or "")
+                self.queue.put(pixels.copy(), unit * float(sequence.GetNthIndexValue(self._next)) if unit else None)
             self._next += 1
 
 

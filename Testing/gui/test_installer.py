@@ -45,7 +45,7 @@ def test_the_module_loads_with_nothing_installed_and_installs_only_when_told():
 
 
 def test_an_opencv_that_is_there_is_left_alone():
-    assert install("Linux", "av")[0][3:] == ["av>=14.1"]
+    assert install("Linux", "av")[0][3:] == ["av>=17"]
 
 
 def test_an_intel_mac_replaces_numpy_only_after_a_question_of_its_own():

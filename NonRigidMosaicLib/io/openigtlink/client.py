@@ -14,6 +14,7 @@ from .protocol import Parser
 
 DEFAULT_PORT = 18944
 _MOST_WARNINGS = 20
+_NO_IMAGE = "the server sent no image"
 _RETRY = 0.4
 _POLL = 0.2
 _SILENCE = 10.0  # a cable pulled out closes nothing, so a silent connection is opened again
@@ -41,7 +42,7 @@ class ScopeClient(QueuedSource):
         self._thread = threading.Thread(target=self._follow, name="mosaic-igtl", daemon=True)
         self._thread.start()
 
-    def frames(self, done: int = 0) -> Iterator[Frame | None]:
+    def frames(self, done: int = 0, last_time: float | None = None) -> Iterator[Frame | None]:
         has_received = False
         for frame in super().frames():
             has_received |= frame is not None
@@ -78,7 +79,7 @@ class ScopeClient(QueuedSource):
     def _receive(self, connection: socket.socket) -> None:
         connection.settimeout(_POLL)
         parser, heard = Parser(self._device, self._complain), time.monotonic()
-        self.trouble = "the server sent no image"
+        self.trouble = _NO_IMAGE
         while self._going() and time.monotonic() - heard < _SILENCE:
             try:
                 data = connection.recv(2**20)
@@ -91,7 +92,9 @@ class ScopeClient(QueuedSource):
             for image in parser.feed(data):
                 self._device, self._last_image, self.trouble = image.device, heard, ""
                 self.queue.put(image.pixels, image.seconds or time.time())
-            if parser.others and self.trouble:
+            if self.trouble == _NO_IMAGE and parser.awaits_key_frame:
+                self.trouble = "waiting for a key frame of the video"
+            elif parser.others and not parser.awaits_key_frame and self.trouble:
                 self.trouble = (
                     f"no image from {parser.device!r}; the server sends {', '.join(map(repr, sorted(parser.others)))}"
                 )

@@ -1,9 +1,10 @@
-"""OpenIGTLink IMAGE messages, to and from bytes. No sockets here."""
+"""OpenIGTLink messages, to and from bytes. No sockets here."""
 
 import math
 import struct
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from ...errors import InputError
 from ...imaging.resolution import check_frame_size
 from ..sources.source import Warn
 from .crc import crc64
+from .video import VideoDecoder, upright_matrix
 
 LARGEST_MESSAGE = 256 * 2**20
 HEADER = struct.Struct(">H12s20sQQQ")  # version, type, device, time, body size, CRC
@@ -19,6 +21,8 @@ _IMAGE = struct.Struct(
     ">HBBBB3H12f3H3H"
 )  # version, channels, type, byte order, axes, size, matrix, part's offset and size
 _SCALARS = {2: "i1", 3: "u1", 4: "i2", 5: "u2", 6: "i4", 7: "u4", 10: "f4", 11: "f8"}
+_PICTURES = (b"IMAGE", b"VIDEO")
+_MOST_DEVICES = 10
 _BYTE_ORDERS = {1: ">", 2: "<"}
 
 
@@ -35,12 +39,26 @@ class Image:
     pixels: np.ndarray
 
 
+def pack(kind: bytes, body: bytes, device: str, seconds: float) -> bytes:
+    """Header version 1, which every peer reads."""
+    return HEADER.pack(1, kind, device.encode(), int(seconds * 2**32), len(body), crc64(body)) + body
+
+
 def pack_image(rgb: np.ndarray, device: str, seconds: float) -> bytes:
-    """Header version 1, which every peer reads. The matrix shows the picture upright in an axial view."""
     height, width, channels = rgb.shape
-    matrix = (-1, 0, 0, 0, -1, 0, 0, 0, 1, (1 - width) / 2, (1 - height) / 2, 0)
-    body = _IMAGE.pack(1, channels, 3, 2, 1, width, height, 1, *matrix, 0, 0, 0, width, height, 1) + rgb.tobytes()
-    return HEADER.pack(1, b"IMAGE", device.encode(), int(seconds * 2**32), len(body), crc64(body)) + body
+    head = _IMAGE.pack(
+        1, channels, 3, 2, 1, width, height, 1, *upright_matrix(width, height), 0, 0, 0, width, height, 1
+    )
+    return pack(b"IMAGE", head + rgb.tobytes(), device, seconds)
+
+
+class _Header(NamedTuple):
+    version: int
+    kind: bytes
+    device: str
+    seconds: float
+    size: int
+    crc: int
 
 
 class Parser:
@@ -50,9 +68,14 @@ class Parser:
         self.device, self._warn = device, warn
         self.others: set[str] = set()
         self._buffer = bytearray()
-        self._header: tuple[int, str, int, int, int] | None = None
+        self._header: _Header | None = None
         self._to_skip = 0
         self._whole: np.ndarray | None = None
+        self._decoders: dict[str, VideoDecoder] = {}
+
+    @property
+    def awaits_key_frame(self) -> bool:
+        return any(not decoder.has_begun for decoder in self._decoders.values())
 
     def feed(self, data: bytes) -> Iterator[Image]:
         self._buffer += data
@@ -65,18 +88,19 @@ class Parser:
                     return
                 self._read_header()
                 continue
-            version, device, stamp, size, crc = self._header
+            header, size = self._header, self._header.size
             if len(self._buffer) < size:
                 return
             body, self._buffer, self._header = self._buffer, self._buffer[size:], None
             try:
-                pixels = self._pixels(memoryview(body)[:size], version, crc)
+                pictures = self._pictures(header, _content(memoryview(body)[:size], header))
             except InputError as error:
-                self._warn(f"skipped an IMAGE message: {error}")
+                self._decoders.pop(header.device, None)  # what follows would be built on the frame that is missing
+                self._warn(f"skipped {'a VIDEO' if header.kind == b'VIDEO' else 'an IMAGE'} message: {error}")
                 continue
-            if pixels is not None:
-                self.device = device
-                yield Image(device, stamp / 2**32, pixels)
+            for pixels, seconds in pictures:
+                self.device = header.device
+                yield Image(header.device, seconds, pixels)
 
     def _read_header(self) -> None:
         version, kind, name, stamp, size, crc = HEADER.unpack_from(self._buffer)
@@ -86,23 +110,22 @@ class Parser:
             raise ProtocolError("the peer does not speak OpenIGTLink with header version 1 or 2")
         if size > LARGEST_MESSAGE:
             raise ProtocolError(f"a message of {size} bytes exceeds the limit of {LARGEST_MESSAGE}")
-        if kind == b"IMAGE" and self.device in (None, device):
-            self._header = version, device, stamp, size, crc
+        if kind in _PICTURES and self.device in (None, device):
+            self._header = _Header(version, kind, device, stamp / 2**32, size, crc)
             return
         self._to_skip = size
-        if kind == b"IMAGE" and len(self.others) < 10:
+        if kind in _PICTURES and len(self.others) < _MOST_DEVICES:
             self.others.add(device)
-        elif kind == b"VIDEO":
-            self._warn("skipped VIDEO messages; have the server send IMAGE")
 
-    def _pixels(self, body: memoryview, version: int, crc: int) -> np.ndarray | None:
-        if crc64(body) != crc:
-            raise InputError("its CRC is wrong")
-        if version == 2:
-            own, metadata_header, metadata, _ = _unpack(_EXTENSION, body)
-            if own < _EXTENSION.size or own + metadata_header + metadata > len(body):
-                raise InputError("its extended header is impossible")
-            body = body[own : len(body) - metadata_header - metadata]
+    def _pictures(self, header: _Header, content: memoryview) -> list[tuple[np.ndarray, float]]:
+        if header.kind == b"IMAGE":
+            pixels = self._pixels(content)
+            return [] if pixels is None else [(pixels, header.seconds)]
+        if header.device not in self._decoders and len(self._decoders) >= _MOST_DEVICES:
+            self._decoders.clear()
+        return self._decoders.setdefault(header.device, VideoDecoder()).decode(content, header.seconds)
+
+    def _pixels(self, body: memoryview) -> np.ndarray | None:
         _, channels, scalar, order, _, width, height, depth, *rest = _unpack(_IMAGE, body)
         left, top, _, columns, rows, slices = rest[12:]
         if scalar not in _SCALARS or order not in _BYTE_ORDERS or not 1 <= channels <= 4:
@@ -127,6 +150,18 @@ class Parser:
             self._whole = np.zeros(shape, dtype)
         self._whole[top : top + rows, left : left + columns] = part
         return self._whole.copy() if (top + rows, left + columns) == (height, width) else None
+
+
+def _content(body: memoryview, header: _Header) -> memoryview:
+    """Without the extended header and the metadata of version 2."""
+    if crc64(body) != header.crc:
+        raise InputError("its CRC is wrong")
+    if header.version == 1:
+        return body
+    own, metadata_header, metadata, _ = _unpack(_EXTENSION, body)
+    if own < _EXTENSION.size or own + metadata_header + metadata > len(body):
+        raise InputError("its extended header is impossible")
+    return body[own : len(body) - metadata_header - metadata]
 
 
 def _unpack(layout: struct.Struct, body: memoryview) -> tuple[int, ...]:

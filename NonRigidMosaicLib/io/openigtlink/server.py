@@ -7,18 +7,20 @@ from contextlib import suppress
 
 from ...errors import InputError
 from ..sources.source import Frame
-from .protocol import pack_image
+from .protocol import pack, pack_image
+from .video import VideoEncoder
 
 _USUAL_RATE = 30.0
 _STALLED = 30.0
 
 
 class ScopeServer:
-    """A `port` of 0 takes any free one."""
+    """A `port` of 0 takes any free one. With a `codec`, one of `video.CODECS`, it sends VIDEO and not IMAGE."""
 
-    def __init__(self, host: str, port: int, device: str = "Image_Reference") -> None:
+    def __init__(self, host: str, port: int, device: str = "Image_Reference", codec: str | None = None) -> None:
         if not 0 < len(device.encode()) <= 20:
             raise InputError(f"a device name has 1 to 20 bytes, unlike {device!r}")
+        self._codec, self._encoder = codec, VideoEncoder(codec) if codec else None
         try:
             self._listener = socket.create_server(
                 (host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET
@@ -58,10 +60,16 @@ class ScopeServer:
                 except TimeoutError:
                     continue
                 self._client.settimeout(_STALLED)
+                self._encoder = VideoEncoder(self._codec) if self._codec else None  # a newcomer needs a key frame
             try:
-                self._client.sendall(pack_image(frame.rgb, self._device, time.time()))
+                self._client.sendall(self._messages(frame))
             except OSError:
                 self._client.close()
                 self._client = None
             else:
                 return
+
+    def _messages(self, frame: Frame) -> bytes:
+        if self._encoder is None:
+            return pack_image(frame.rgb, self._device, time.time())
+        return b"".join(pack(b"VIDEO", body, self._device, time.time()) for body in self._encoder.encode(frame.rgb))

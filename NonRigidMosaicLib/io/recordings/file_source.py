@@ -1,25 +1,29 @@
 """A recording on disk as a source: which reader takes it, and which of its frames are used."""
 
-import itertools
 import math
 from collections.abc import Iterator
 from dataclasses import astuple, dataclass
+from itertools import dropwhile, islice
 from pathlib import Path
+
+import numpy as np
 
 from ...errors import InputError, cause_of
 from ..sources.pixels import EightBit
-from ..sources.source import Frame, RawFrame, Source, Warn
+from ..sources.source import Frame, Source, Warn
 from . import images
 from .dicom import is_dicom, read_dicom
-from .raw_frames import RawFrames
+from .folders import read_folder
+from .listing import is_pattern
+from .raw_frames import Entry, RawFrames, UnreadableFrameError
 from .sequences import read_sequence
 from .video import read_video
 
 
 def open_raw(path: Path, warn: Warn) -> RawFrames:
     suffix = path.suffix.lower()
-    if path.is_dir():
-        return images.read_folder(path, warn)
+    if is_pattern(path) or path.is_dir():
+        return read_folder(path, warn)
     if path.stat().st_size == 0:
         raise InputError("the file is empty")
     if suffix in (".nrrd", ".nhdr", ".mha", ".mhd"):
@@ -60,22 +64,42 @@ class FileSource(Source):
         if self._raw.count and selection.start is None and selection.end is None:
             self.count = -(-self._raw.count // selection.stride)
 
-    def frames(self, done: int = 0) -> Iterator[Frame | None]:
-        to_rgb, read = EightBit(self._raw.brightest), 0
+    def frames(self, done: int = 0, last_time: float | None = None) -> Iterator[Frame | None]:
+        to_rgb, has_read, is_deep = EightBit(self._raw.brightest), False, self._raw.brightest > 255
         try:
-            for pixels, seconds in itertools.islice(self._in_range(), 0, None, self._selection.stride):
-                rgb = to_rgb(pixels)  # also if it is passed over, since the depth is learnt from all frames so far
-                read += 1
-                yield Frame(rgb=rgb, timestamp=seconds) if read > done else None
+            for (load, seconds), is_done in self._chosen(done, last_time if done and self._raw.seeks else None):
+                # Deep pixels are scaled by all the frames so far, so those are read even if they are done.
+                if is_done and has_read and not is_deep:
+                    yield None
+                    continue
+                try:
+                    pixels = load()
+                except UnreadableFrameError as error:
+                    self.warn(str(error))
+                    continue
+                rgb, has_read, is_deep = to_rgb(pixels), True, is_deep or pixels.dtype != np.uint8
+                yield None if is_done else Frame(rgb=rgb, timestamp=seconds)
+            if not has_read:
+                raise InputError(self.warnings[-1] if self.warnings else "no frame could be read")
         except (InputError, OSError) as error:
-            if not read:
+            if not has_read:
                 raise self.named(error) from error
             self.warn(f"reading stopped early: {cause_of(error)}")
 
-    def _in_range(self) -> Iterator[RawFrame]:
+    def _chosen(self, done: int, last_time: float | None) -> Iterator[tuple[Entry, bool]]:
+        """Each with whether it is done already. A reader that seeks cannot count, so there the time tells."""
+        stride = self._selection.stride
+        entries = self._in_range(max(self._selection.start or 0.0, last_time or 0.0))
+        if last_time is None:
+            return ((entry, position < done) for position, entry in enumerate(islice(entries, 0, None, stride)))
+        after = dropwhile(lambda entry: entry.clock is not None and entry.clock < last_time, entries)
+        return ((entry, position == 0) for position, entry in enumerate(islice(after, 0, None, stride)))
+
+    def _in_range(self, needed_from: float) -> Iterator[Entry]:
+        """With seconds from the first frame."""
         start, end, _, frame_rate = astuple(self._selection)
         zero, seconds, index, chosen = None, None, -1, False
-        for index, (pixels, clock) in enumerate(self._raw.frames):
+        for index, (load, clock) in enumerate(self._raw.entries(needed_from)):
             clock = index / frame_rate if clock is None and frame_rate else clock
             if clock is None and (start or end):
                 raise InputError("its frames have no times, so a start or end needs a frame rate too")
@@ -85,8 +109,8 @@ class FileSource(Source):
                 break
             if not start or (seconds is not None and seconds >= start):
                 chosen = True
-                yield pixels, seconds
+                yield Entry(load, seconds)
         if index < 0:
-            raise InputError("; ".join(["no frame could be read", *self.warnings[:1]]))
+            raise InputError("; ".join(["no frame could be read", *self.warnings[-1:]]))
         if not chosen:
             raise InputError(f"no frame lies between the start and the end; the last one read is at {seconds:g} s")

@@ -14,7 +14,7 @@ _LOSSY = (".jpg", ".jpeg", ".webp")
 def read_mask(path: Path) -> np.ndarray:
     """Bool (h, w), true on pixels to ignore: those that are not black or, in a partly transparent image, painted."""
     try:
-        images = [pixels for pixels, _ in itertools.islice(open_raw(path, lambda _: None).frames, 2)]
+        images = [entry.load() for entry in itertools.islice(open_raw(path, lambda _: None).entries(0), 2)]
         if len(images) != 1:
             raise InputError("a mask must be a single image")
         ignored = _marked(np.atleast_3d(images[0]), is_lossy=path.suffix.lower() in _LOSSY)

@@ -1,15 +1,40 @@
 """What every reader of a file format gives."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
-from ..sources.source import RawFrame
+import numpy as np
+
+from ...errors import InputError
+
+
+class Entry(NamedTuple):
+    """A frame that need not be decoded. `load` gives pixels of any depth, and works until the next entry is taken."""
+
+    load: Callable[[], np.ndarray]
+    clock: float | None
+
+
+class UnreadableFrameError(InputError):
+    """From `load`, when later frames may still be good. Its text is the warning to give."""
 
 
 @dataclass(frozen=True)
 class RawFrames:
-    """The frames, about how many there are, and the brightest value that is known to occur in them."""
+    """About how many frames there are, and the brightest value that is known to occur in them.
 
-    frames: Iterator[RawFrame]
+    `entries(seconds)` begins with the first frame. If it `seeks`, it may then leave out any that come less than
+    `seconds` after that one.
+    """
+
+    entries: Callable[[float], Iterator[Entry]]
     count: int | None
     brightest: float = 0.0
+    seeks: bool = False
+
+
+def brightest_in(pixels: np.ndarray) -> float:
+    colour = np.atleast_3d(pixels)
+    colour = colour[..., : 3 if colour.shape[2] >= 3 else 1]
+    return float(colour.max(initial=0, where=np.isfinite(colour)))

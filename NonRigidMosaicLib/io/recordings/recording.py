@@ -19,7 +19,7 @@ def read_frames(
     eye: str | None = None,
     frame_rate: float | None = None,
 ) -> "Recording":
-    """Open a video, a folder of frames, a TIFF, a Slicer or PLUS sequence, or a DICOM file.
+    """Open a video, a folder or pattern of files, a TIFF, a Slicer or PLUS sequence, or a DICOM file.
 
     `start` and `end` are seconds from the first frame, and `stride` takes every n-th frame between them. `eye` is
     the half of a stereo frame to use. `frame_rate` gives times to a source that has none.

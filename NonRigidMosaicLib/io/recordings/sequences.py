@@ -1,9 +1,12 @@
 """Slicer's .seq.nrrd and PLUS's .igs.nrrd and .igs.mha, read a frame at a time."""
 
 import math
+import re
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -12,8 +15,9 @@ import numpy as np
 
 from ...errors import InputError
 from ...imaging.resolution import check_frame_size
+from ..sources.index_units import seconds_per_index
 from ..sources.source import Warn
-from .raw_frames import RawFrames
+from .raw_frames import Entry, RawFrames
 
 MOST_INTERLEAVED_BYTES = 4 * 2**30
 _TYPES = {
@@ -26,6 +30,7 @@ _TYPES = {
     "f4": ("float",),
     "f8": ("double",),
 }
+_PLUS_STAMP = re.compile(r"Seq_Frame(\d{1,7})_Timestamp")
 _SPATIAL = ("domain", "space")
 
 
@@ -57,7 +62,7 @@ def read_sequence(path: Path, warn: Warn) -> RawFrames:
         raise InputError(f"it holds {layout.count} frames of {layout.shape[2]} channels, which is not video")
     if layout.interleaved and layout.count * math.prod(layout.shape) * layout.dtype.itemsize > MOST_INTERLEAVED_BYTES:
         raise InputError("its frames are interleaved and exceed 4 GB; save it again from Slicer 5.10 or later")
-    return RawFrames(_pictures(layout, warn), layout.count)
+    return RawFrames(lambda _: _entries(layout, warn), layout.count)
 
 
 def _nrrd_layout(path: Path) -> _Layout:
@@ -77,8 +82,7 @@ def _nrrd_layout(path: Path) -> _Layout:
     if header["encoding"] not in ("raw", "gz", "gzip"):
         raise InputError(f"its encoding, {header['encoding']}, is not supported; save it as raw or gzip")
     count, channels = (leading[0], 1) if interleaved else (math.prod(rest), math.prod(leading))
-    indices = next((value.split() for key, value in header.items() if key.endswith("index values")), None)
-    times = [_seconds(value) for value in indices] if indices else _plus_times(header)
+    times = _index_times(header) or _plus_times(header, count)
     detached = header.get("data file") or header.get("datafile")
     dtype = _dtype(header["type"], header.get("endian") == "big")
     data, offset = (path.parent / detached, 0) if detached else (path, offset)
@@ -105,7 +109,12 @@ def _metaimage_layout(path: Path) -> _Layout:
     data = (path, offset) if header["ElementDataFile"] == "LOCAL" else (path.parent / header["ElementDataFile"], 0)
     shape = height, width, int(header.get("ElementNumberOfChannels", 1))
     return _Layout(
-        *data, header.get("CompressedData", "").lower() == "true", dtype, math.prod(rest), shape, _plus_times(header)
+        *data,
+        header.get("CompressedData", "").lower() == "true",
+        dtype,
+        math.prod(rest),
+        shape,
+        _plus_times(header, math.prod(rest)),
     )
 
 
@@ -123,22 +132,57 @@ def _seconds(text: str) -> float | None:
         return None
 
 
-def _plus_times(header: dict[str, Any]) -> list[float | None]:
-    times: list[float | None] = []
-    while (stamp := header.get(f"Seq_Frame{len(times):04d}_Timestamp")) is not None:
-        times.append(_seconds(stamp))
-    return times
+def _index_times(header: dict[str, Any]) -> list[float | None]:
+    """Slicer labels one axis with the index's name and unit, and leaves the others blank."""
+    values: list[str] = next((value.split() for key, value in header.items() if key.endswith("index values")), [])
+    labels, units = (header.get(field) or [""] for field in ("labels", "units"))
+    axis = next((axis for axis, label in enumerate(labels) if label and len(labels) == len(units)), None)
+    unit = seconds_per_index(*("".join(texts) if axis is None else texts[axis] for texts in (labels, units)))
+    return _filled([_seconds(value) for value in values], unit) if unit else [None] * len(values)
 
 
-def _pictures(layout: _Layout, warn: Warn) -> Iterator[tuple[np.ndarray, float | None]]:
-    frame_bytes, read = math.prod(layout.shape) * layout.dtype.itemsize, 0
-    for block in _blocks(layout, frame_bytes * (layout.count if layout.interleaved else 1)):
-        for pixels in np.moveaxis(np.frombuffer(block, layout.dtype).reshape(*layout.shape, -1), 3, 0):
-            yield pixels, layout.times[read] if read < len(layout.times) else None
-            read += 1
-        if read == layout.count:
-            return
-    warn(f"the sequence is damaged or cut short; using {read} of its {layout.count} frames")
+def _plus_times(header: dict[str, Any], count: int) -> list[float | None]:
+    stamps = {int(found[1]): _seconds(value) for key, value in header.items() if (found := _PLUS_STAMP.fullmatch(key))}
+    return _filled([stamps.get(index) for index in range(min(count, 2 * len(stamps) + 1000))], 1.0)
+
+
+def _filled(values: list[float | None], unit: float) -> list[float | None]:
+    """In seconds. A frame without a time gets one from those around it."""
+    known = [index for index, value in enumerate(values) if value is not None]
+    if len(known) < 2:
+        return [value if value is None else unit * value for value in values]
+    return (unit * _line_through(known, np.array(values, float)[known], np.arange(len(values)))).tolist()
+
+
+def _line_through(known: list[int], values: np.ndarray, wanted: np.ndarray) -> np.ndarray:
+    """Beyond the known points it goes on at their mean slope."""
+    slope = (values[-1] - values[0]) / (known[-1] - known[0])
+    return np.interp(wanted, known, values) + slope * (wanted - wanted.clip(known[0], known[-1]))
+
+
+def _entries(layout: _Layout, warn: Warn) -> Iterator[Entry]:
+    read = 0
+    for load in islice(_loaders(layout), layout.count):
+        yield Entry(load, layout.times[read] if read < len(layout.times) else None)
+        read += 1
+    if read < layout.count:
+        warn(f"the sequence is damaged or cut short; using {read} of its {layout.count} frames")
+
+
+def _loaders(layout: _Layout) -> Iterator[Callable[[], np.ndarray]]:
+    """Only raw frames that lie one after another can be passed over unread."""
+    frame_bytes = (values := math.prod(layout.shape)) * layout.dtype.itemsize
+    if layout.compressed or layout.interleaved:
+        for block in _blocks(layout, frame_bytes * (layout.count if layout.interleaved else 1)):
+            frames = np.moveaxis(np.frombuffer(block, layout.dtype).reshape(*layout.shape, -1), 3, 0)
+            yield from (partial(np.asarray, pixels) for pixels in frames)
+        return
+
+    def load(offset: int) -> np.ndarray:
+        return np.fromfile(layout.data, layout.dtype, values, offset=offset).reshape(layout.shape)
+
+    last = layout.data.stat().st_size - frame_bytes
+    yield from (partial(load, offset) for offset in range(layout.offset, last + 1, frame_bytes))
 
 
 def _blocks(layout: _Layout, size: int) -> Iterator[bytearray]:

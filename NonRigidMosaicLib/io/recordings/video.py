@@ -1,92 +1,105 @@
-"""Video files, through PyAV: upright, with square pixels, deinterlaced, and as far as they can be decoded."""
+"""Video files, through PyAV: upright, with square pixels, deinterlaced, and on a clock that only runs forward."""
 
 from collections.abc import Iterator
+from contextlib import ExitStack, closing
+from functools import partial
+from itertools import chain, islice, pairwise
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any
 
 import av
 import cv2
 import numpy as np
 
-from ...errors import InputError
-from ...imaging.resolution import LARGEST_SIDE, check_frame_size
+from ...errors import InputError, cause_of
+from ...imaging.resolution import check_frame_size
 from ..sources.source import Warn
-from .raw_frames import RawFrames
+from .orientation import as_matrix_says
+from .raw_frames import Entry, RawFrames
+from .video_colour import to_rgb
+from .video_track import Track
 
-# Before version 19, PyAV refuses a file whose tags are in a legacy code page unless told otherwise.
-_LENIENT_TAGS: dict[str, Any] = {"metadata_errors": "ignore"} if int(av.__version__.split(".")[0]) < 19 else {}
-_NOT_VIDEO = ("tty", "bin", "xbin", "idf", "adf")  # FFmpeg would draw these text formats as pictures
-
-
-def read_video(source: Path | BinaryIO, warn: Warn) -> RawFrames:
-    try:
-        # The whitelist keeps a playlist posing as a video from opening network addresses.
-        opened = str(source.resolve()) if isinstance(source, Path) else source
-        container = av.open(opened, "r", container_options={"protocol_whitelist": "file"}, **_LENIENT_TAGS)
-    except av.FFmpegError as error:
-        raise InputError("it is not a video, or was cut off before its index was written") from error
-    try:
-        if container.format.name in _NOT_VIDEO or not container.streams.video:
-            raise InputError("it holds no video")
-        stream = max(container.streams.video, key=lambda s: s.codec_context.width if s.codec_context else 0)
-        if stream.codec_context is None:
-            raise InputError("its video codec is not supported")
-        if stream.codec_context.width:
-            check_frame_size(stream.codec_context.width, stream.codec_context.height)
-    except InputError:
-        container.close()
-        raise
-    stream.codec_context.options = {"max_pixels": str(LARGEST_SIDE**2)}
-    seconds = float(container.duration or 0) / av.time_base
-    estimate = round(seconds * float(stream.average_rate or 0)) or None
-    return RawFrames(_pictures(container, stream, warn), stream.frames or estimate)
+SUFFIXES = {".mp4", ".m4v", ".mov", ".avi", ".mkv", ".webm", ".mpg", ".mpeg", ".ts", ".mts", ".m2ts", ".mxf", ".wmv"}
+_RUN_UP = 8  # frames that are decoded before the one sought, for the deinterlacer and to check their times
 
 
-def _pictures(container: Any, stream: Any, warn: Warn) -> Iterator[tuple[np.ndarray, float | None]]:
-    with container:
-        interval, clock = 1 / float(stream.average_rate or stream.guessed_rate or 25), None
-        aspect = float(stream.sample_aspect_ratio or stream.codec_context.sample_aspect_ratio or 1)
-        first_size = None
-        for frame in _deinterlaced(_decoded(container, stream, warn)):
-            check_frame_size(frame.width, frame.height)
-            first_size = first_size or (frame.width, frame.height)
-            if (frame.width, frame.height) != first_size:
-                aspect = float(stream.codec_context.sample_aspect_ratio or 1)
-            rgb = frame.to_ndarray(format="rgb24")
-            if abs(aspect - 1) > 0.01 and 0.25 <= aspect <= 4:
-                rgb = cv2.resize(rgb, (round(frame.width * aspect), frame.height), interpolation=cv2.INTER_CUBIC)
-            if frame.time is not None and (clock is None or frame.time > clock):
-                clock = frame.time
-            else:  # no time, or joined recordings whose clocks start again
-                clock = 0.0 if clock is None else clock + interval
-            yield np.rot90(rgb, round(frame.rotation / 90)), clock
+class _Video:
+    def __init__(self, source: Path | bytes, warn: Warn) -> None:
+        self._source, self._warn = source, warn
+        with closing(Track(source)) as track:
+            self._index, self.seconds, self.interval = track.stream.index, track.seconds, track.interval
+            self.count = track.stream.frames or round(self.seconds / self.interval) or None
 
-
-def _decoded(container: Any, stream: Any, warn: Warn) -> Iterator[Any]:
-    damaged, packets, reached = False, 0, 0.0
-    try:
-        for packet in container.demux(stream):
-            packets += packet.size > 0
-            damaged |= packet.is_corrupt
-            try:
-                frames = packet.decode()
-            except av.FFmpegError:
-                damaged, frames = True, []
+    def entries(self, seconds: float) -> Iterator[Entry]:
+        with ExitStack() as opened:
+            track = opened.enter_context(closing(Track(self._source, self._index)))
+            frames = _deinterlaced(track.frames(self._warn))
+            if (first := next(frames, None)) is None:
+                return
+            yield self._entry(track, first, first, clock := first.time or 0.0)
+            if first.time is not None and seconds > 2 * _RUN_UP * self.interval:
+                ahead = opened.enter_context(closing(Track(self._source, self._index)))
+                if (sought := self._seek(ahead, first.time + seconds)) is not None:
+                    track, frames, clock = ahead, sought, clock - self.interval
             for frame in frames:
-                damaged |= frame.is_corrupt
-                reached = max(reached, frame.time or 0.0)
-                yield frame
-    except (av.FFmpegError, IndexError):  # PyAV raises IndexError when damage conjures up a new stream
-        damaged = True
-    if stream.frames and container.format.name != "avi":  # AVI counts dropped frames too
-        damaged |= packets < stream.frames - 1
-    elif len(container.streams) == 1 or stream.frames:
-        stated = (
-            stream.frames / float(stream.average_rate) if stream.frames else (container.duration or 0) / av.time_base
-        )
-        damaged |= reached - (container.start_time or 0) / av.time_base < 0.95 * stated - 0.25
-    if damaged:
-        warn("the video is damaged or cut short; using the frames that could be read")
+                # Some frames have no time, and the clocks of joined recordings start again.
+                clock = frame.time if frame.time is not None and frame.time > clock else clock + self.interval
+                yield self._entry(track, frame, first, clock)
+
+    def _seek(self, track: Track, time: float) -> Iterator[Any] | None:
+        """Frames from shortly before that time on; None unless they are sure to be those of decoding it all."""
+        frames = _deinterlaced(track.frames(self._warn, near=time - _RUN_UP * self.interval))
+        early = list(islice(frames, _RUN_UP))
+        times = [frame.time for frame in early]
+        if len(times) < 2 or None in times or times[1] >= time or any(a >= b for a, b in pairwise(times)):
+            return None
+        return chain(early[1:], frames)
+
+    @staticmethod
+    def _entry(track: Track, frame: Any, first: Any, clock: float) -> Entry:
+        check_frame_size(frame.width, frame.height)
+        is_as_first, codec = (frame.width, frame.height) == (first.width, first.height), track.stream.codec_context
+        aspect = float((is_as_first and track.stream.sample_aspect_ratio) or codec.sample_aspect_ratio or 1)
+        return Entry(partial(_as_shown, frame, codec.codec_tag if codec.name == "rawvideo" else "", aspect), clock)
+
+
+def read_video(source: Path | bytes, warn: Warn) -> RawFrames:
+    video = _Video(source, warn)
+    return RawFrames(video.entries, video.count, seeks=True)
+
+
+def read_chapters(paths: list[Path], warn: Warn) -> RawFrames:
+    """Each begins where the one before says that it ends, so that seeking need not decode any of those."""
+    chapters = []
+    for position, path in enumerate(paths, 1):
+        try:
+            chapters.append(_Video(path, warn))
+        except (InputError, OSError) as error:
+            if len(paths) == 1:
+                raise
+            warn(f"skipped video {position} of the folder: {cause_of(error)}")
+
+    def entries(seconds: float) -> Iterator[Entry]:
+        start, clock = 0.0, None
+        for chapter in chapters:
+            is_passed = chapter.seconds and start + chapter.seconds + chapter.interval < seconds
+            own_zero = None
+            for load, own_clock in () if is_passed and clock is not None else chapter.entries(seconds - start):
+                own_zero = own_clock if own_zero is None else own_zero
+                due = start + (own_clock or 0.0) - (own_zero or 0.0)
+                clock = due if clock is None or due > clock else clock + chapter.interval
+                yield Entry(load, clock)
+            start = start + chapter.seconds if chapter.seconds or clock is None else clock + chapter.interval
+
+    return RawFrames(entries, sum(chapter.count or 0 for chapter in chapters) or None, seeks=True)
+
+
+def _as_shown(frame: Any, codec_tag: str, aspect: float) -> np.ndarray:
+    rgb = to_rgb(frame, codec_tag)
+    if abs(aspect - 1) > 0.01 and 0.25 <= aspect <= 4:
+        rgb = cv2.resize(rgb, (round(frame.width * aspect), frame.height), interpolation=cv2.INTER_CUBIC)
+    matrix = frame.side_data.get("DISPLAYMATRIX")
+    return rgb if matrix is None else as_matrix_says(rgb, np.frombuffer(bytes(matrix), np.int32))
 
 
 def _deinterlaced(frames: Iterator[Any]) -> Iterator[Any]:

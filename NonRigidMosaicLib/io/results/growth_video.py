@@ -12,6 +12,7 @@ from ..atomic import replacing
 from ..sources.pixels import fit_into
 
 FRAMES_A_PICTURE = 3
+_BT601 = 6
 _SIZE, _RATE = (1280, 720), 20
 
 
@@ -23,6 +24,7 @@ def growth_video(path: Path) -> Iterator[Callable[[Mosaic], None]]:
         codec = stream.codec_context
         (codec.width, codec.height), codec.pix_fmt, codec.bit_rate = _SIZE, "yuv420p", 4_000_000
         codec.options = {"preset": "veryfast"}
+        codec.colorspace = _BT601  # which the conversion uses; untagged, video of this size is taken for BT.709
 
         def add(mosaic: Mosaic) -> None:
             if mosaic.covered.size:

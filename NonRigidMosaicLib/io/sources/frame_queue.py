@@ -56,7 +56,7 @@ class QueuedSource(Source):
         super().__init__(name)
         self.queue = FrameQueue(live)
 
-    def frames(self, done: int = 0) -> Iterator[Frame | None]:
+    def frames(self, done: int = 0, last_time: float | None = None) -> Iterator[Frame | None]:
         to_rgb = EightBit()
         while not self.queue.exhausted:
             raw = self.queue.take(_POLL_SECONDS)

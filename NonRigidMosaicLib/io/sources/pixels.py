@@ -5,6 +5,9 @@ import numpy as np
 
 from ...errors import InputError
 
+_OVERSHOOT = 1.5  # of white; filters leave real numbers a little over it
+_BLUER, _TEXTURE = 1.25, 2  # a ratio of blue to red, and grey levels between pixels, that blue tissue has
+
 
 class EightBit:
     """Scales deeper pixels by the fewest bits that have held them so far: 16-bit files often hold only 10 or 12."""
@@ -22,8 +25,10 @@ class EightBit:
         if colour.dtype != np.uint8:
             colour = np.nan_to_num(colour.astype(np.float32), posinf=0, neginf=0)
             self._brightest = max(self._brightest, float(colour.max()))
-            whites = [1.0] * (pixels.dtype.kind in "fb") + [2.0**bits - 1 for bits in (8, 10, 12, 14, 16)]
-            white = next((white for white in whites if self._brightest <= white), self._brightest)
+            is_real = pixels.dtype.kind in "fb"
+            whites = [1.0] * is_real + [2.0**bits - 1 for bits in (8, 10, 12, 14, 16)]
+            leeway = _OVERSHOOT if is_real else 1
+            white = next((white for white in whites if self._brightest <= leeway * white), self._brightest)
             colour = np.clip(colour * (255 / white) + 0.5, 0, 255).astype(np.uint8)
         if channels in (2, 4) and pixels[..., -1].any():  # an alpha of all zeros is padding
             colour = colour * (pixels[..., -1:] > 0)
@@ -47,6 +52,16 @@ def is_combed(rgb: np.ndarray) -> bool:
     """Whether neighbouring rows differ more than alternate ones do, as in interlaced video of motion."""
     green = rgb[:, ::16, 1].astype(np.int16)
     return bool(np.abs(green[1:] - green[:-1]).mean() > 1.15 * np.abs(green[2:] - green[:-2]).mean() + 0.3)
+
+
+def looks_blue(rgb: np.ndarray) -> bool:
+    """Whether most of what is lit and textured is blue. A tower's panel may be blue too, but is flat."""
+    step = max(2, len(rgb) // 64)
+    pairs = np.array([rgb[:-step:step, :-step:step], rgb[step::step, step::step]], np.int16)
+    is_tissue = (np.abs(pairs[0] - pairs[1]).max(axis=2) >= _TEXTURE) & (pairs.max(axis=(0, 3)) > 25)
+    red, green, blue = pairs[:, is_tissue].T
+    is_blue = ((blue > _BLUER * red + 5) & (blue > green)).all(axis=1)
+    return bool(is_tissue.mean() > 0.03 and is_blue.mean() > 0.4)
 
 
 def top_field(rgb: np.ndarray) -> np.ndarray:

@@ -7,11 +7,11 @@ import numpy as np
 
 from ...errors import InputError
 from ...imaging.resolution import check_frame_size
-from .pixels import fit_into, is_combed, top_field
+from .pixels import fit_into, is_combed, looks_blue, top_field
 from .source import Source
 from .stereo import EYES, stereo_layout, take_eye
 
-_STEREO_CHECKS = (0, 5, 20, 60, 200)  # frames
+_CHECKED = (0, 5, 20, 60, 200, 1000)  # frames, for stereo and for colour
 
 Size = tuple[int, int]
 """Width and height."""
@@ -56,6 +56,8 @@ class Preparation:
         try:
             check_frame_size(*_size_of(rgb))
             view = self._cropped(self._flipped(self._steadied(self._one_eye(self._deinterlaced(rgb)))))
+            if self._count in _CHECKED and looks_blue(view):
+                self._source.warn("the tissue looks blue; red and blue may be swapped, which the framing can undo")
             self._count += 1
             size = scan_size or _size_of(view)
             return Prepared(view, fit_into(view, *size), self._ignored(_size_of(view), size))
@@ -75,7 +77,7 @@ class Preparation:
     def _one_eye(self, rgb: np.ndarray) -> np.ndarray:
         if self._framing.eye:
             return take_eye(rgb, self._framing.eye)
-        if self._count in _STEREO_CHECKS and (layout := stereo_layout(rgb)):
+        if self._count in _CHECKED and (layout := stereo_layout(rgb)):
             self._source.warn(f"this looks like {layout} stereo; choose an eye")
         return rgb
 

@@ -12,5 +12,5 @@ class SampleSource(Source):
     def __init__(self) -> None:
         super().__init__("the phantom", SAMPLE.frames)
 
-    def frames(self, done: int = 0) -> Iterator[Frame]:
+    def frames(self, done: int = 0, last_time: float | None = None) -> Iterator[Frame]:
         return (Frame(rgb=SAMPLE.frame(i), timestamp=i / _FRAME_RATE) for i in range(done, SAMPLE.frames))

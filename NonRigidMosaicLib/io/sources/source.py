@@ -34,9 +34,10 @@ class Source(ABC):
         self.warnings: list[str] = []
 
     @abstractmethod
-    def frames(self, done: int = 0) -> Iterator[Frame | None]:
+    def frames(self, done: int = 0, last_time: float | None = None) -> Iterator[Frame | None]:
         """A recording's frames after the first `done`, or a live source's from now on. Call it once.
 
+        `last_time` is the timestamp of the last one done, by which a video can seek.
         While there is no frame it gives None several times a second, so that its reader can stop.
         """
 

@@ -80,7 +80,8 @@ class _Search:
         yield from within(0.9, 1.0, self._try(self._look_alikes()))
 
     def _look_alikes(self) -> list[_Guess]:
-        index, ranked = PlaceIndex(), []
+        index = PlaceIndex()
+        ranked: list[tuple[int, _Guess]] = []
         features = spread(lambda frame: frame.template.features, self._frames)
         for position, own in enumerate(features):
             found = ((votes, _Guess(position, other)) for other, votes in index.search(own) if votes >= _LEAST_VOTES)

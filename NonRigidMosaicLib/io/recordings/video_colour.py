@@ -1,0 +1,48 @@
+"""A decoded video frame as the RGB that an ordinary screen would show."""
+
+from functools import cache
+from typing import Any
+
+import cv2
+import numpy as np
+
+# Numbers of ITU-T H.273, which FFmpeg uses.
+_UNSPECIFIED, _BT709, _PQ, _HLG = 2, 1, 16, 18
+_WHITE_NITS, _HLG_NITS = 203.0, 1000.0  # ITU-R BT.2408: the white of a sheet of paper, and an HLG screen's peak
+_BT2020_TO_709 = np.array([[1.6605, -0.5876, -0.0728], [-0.1246, 1.1329, -0.0083], [-0.0182, -0.1006, 1.1187]])
+_KNEE = 0.75  # of white; what is brighter is compressed, so that highlights keep some shape
+_GAMMA = 2.4
+
+
+def to_rgb(frame: Any, codec_tag: str) -> np.ndarray:
+    if codec_tag == "RV24":  # PLUS and Slicer store RGB under this tag, which FFmpeg takes for BGR
+        return frame.to_ndarray(format="bgr24")
+    is_hdr, is_hd = frame.color_trc in (_PQ, _HLG), frame.width >= 1280 or frame.height > 576
+    is_untagged = frame.colorspace == _UNSPECIFIED and not frame.format.is_rgb
+    assumed = ("BT2020" if is_hdr else "ITU709" if is_hd else None) if is_untagged else None
+    if not is_hdr:
+        return frame.to_ndarray(format="rgb24", src_colorspace=assumed)
+    light = _light_of(frame.color_trc)[frame.to_ndarray(format="rgb48le", src_colorspace=assumed)]
+    if frame.color_primaries != _BT709:
+        light = cv2.transform(light, _BT2020_TO_709)
+    return _tone_curve()[light]
+
+
+@cache
+def _light_of(transfer: int) -> np.ndarray:
+    """For each 16-bit code, its light in 16384ths of white. The formulae are those of ITU-R BT.2100."""
+    code = np.linspace(0, 1, 2**16)
+    if transfer == _PQ:
+        root = code ** (32 / 2523)
+        nits = 10_000 * (np.maximum(root - 107 / 128, 0) / (2413 / 128 - 2392 / 128 * root)) ** (8192 / 1305)
+    else:
+        scene = np.where(code <= 0.5, code**2 / 3, (np.exp((code - 0.55991073) / 0.17883277) + 0.28466892) / 12)
+        nits = _HLG_NITS * scene**1.2
+    return np.rint(np.minimum(nits / _WHITE_NITS * 2**14, 2**16 - 1)).astype(np.uint16)
+
+
+@cache
+def _tone_curve() -> np.ndarray:
+    light = np.arange(2**16) / 2**14
+    shown = np.minimum(light, _KNEE) + (1 - _KNEE) * np.tanh(np.maximum(light - _KNEE, 0) / (1 - _KNEE))
+    return np.rint(255 * shown ** (1 / _GAMMA)).astype(np.uint8)
