@@ -1,5 +1,6 @@
 """Telling what a tower draws, such as colour bars or a message, from what its camera sees."""
 
+import cv2
 import numpy as np
 
 _STEP = 6
@@ -9,13 +10,16 @@ _NOT_TISSUE = (1, 2, 3, 5, 6)  # blue, green, cyan, magenta and yellow, as bits 
 _MOSTLY_FLAT = 0.8
 
 
-def is_drawn(rgb: np.ndarray, visible: np.ndarray) -> bool:
-    """Whether the view is bars of pure colours, or for the most part exactly flat."""
+def is_mostly_flat(rgb: np.ndarray, visible: np.ndarray) -> bool:
+    """Exactly so, as no camera's picture is."""
     here, beside = np.s_[:-2:_STEP, :-2:_STEP], np.s_[2::_STEP, 2::_STEP]
-    seen = visible[here] > 0
-    planes, neighbours = (np.ascontiguousarray(rgb[at][seen].T) for at in (here, beside))
-    if (planes == neighbours).all(axis=0).mean() > _MOSTLY_FLAT:
-        return True
+    is_flat = cv2.inRange(cv2.absdiff(rgb[here], rgb[beside]), (0, 0, 0), (0, 0, 0)) & visible[here]
+    return bool(np.count_nonzero(is_flat) > _MOSTLY_FLAT * np.count_nonzero(visible[here]))
+
+
+def shows_colour_bars(rgb: np.ndarray, visible: np.ndarray) -> bool:
+    some = np.s_[:: 2 * _STEP, ::_STEP]
+    planes = np.ascontiguousarray(rgb[some][visible[some] > 0].T)
     brightest = planes.max(axis=0).astype(np.float32)
     is_on = planes > (1 - _PURE) * brightest
     is_pure = (is_on | (planes < _PURE * brightest)).all(axis=0) & (brightest > _LEAST_LEVEL)

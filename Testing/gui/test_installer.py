@@ -54,3 +54,17 @@ def test_an_intel_mac_replaces_numpy_only_after_a_question_of_its_own():
     _, constraints, questions, ready = install("Darwin", "numba")
     too_new = tuple(map(int, numpy.__version__.split(".")[:2])) >= (2, 4)
     assert ("numpy>=2.3,<2.4" in constraints, questions, ready) == ((True, 3, False) if too_new else (False, 2, True))
+
+
+def test_an_old_pyav_is_upgraded_though_other_old_packages_are_not():
+    script = """
+from importlib import metadata
+from Testing.slicer_host.application import Application
+metadata.version = lambda name, real=metadata.version: {"av": "16.1.0", "tqdm": "1.0"}.get(name) or real(name)
+import av
+application = Application()
+application.answer = True
+application.click("Install")
+print(application.installed[0][0][3:], application.widget.panel)
+"""
+    assert run_python(script).splitlines()[-1] == "['av>=17'] None"

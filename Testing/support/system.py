@@ -55,9 +55,9 @@ def wait_for(condition, patience=120):
 
 
 @contextmanager
-def scope(frames, rate=20, port=0):
+def scope(frames, rate=20, port=0, codec=None):
     """A scope on loopback that plays `frames` once to whoever connects, then hangs up. Gives its port."""
-    server = ScopeServer("127.0.0.1", port)
+    server = ScopeServer("127.0.0.1", port, codec=codec)
 
     def play():
         try:

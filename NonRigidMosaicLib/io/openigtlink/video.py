@@ -72,7 +72,7 @@ class VideoDecoder:
             self._codec, self._tag, self.has_begun = av.CodecContext.create(_DECODERS[tag], "r"), tag, False
             self._codec.options = {"max_pixels": str(LARGEST_SIDE**2)}
         packet = av.Packet(len(data))  # of its own, with the padding that decoders read into
-        packet.update(data)
+        packet.update(bytes(data))
         packet.pts = round(seconds * _TICKS)
         try:
             frames = self._codec.decode(packet)

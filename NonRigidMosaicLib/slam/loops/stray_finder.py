@@ -11,6 +11,7 @@ from .place_index import LEAST_VOTES, PlaceIndex
 from .place_recognition import PlaceRecogniser
 
 _TRIED_A_KEY = 3
+_LEAST_OVERLAP = 0.45  # of the stray; the rest is only extrapolated, so it waits until the map has come nearer
 
 
 class StrayFinder:
@@ -39,7 +40,8 @@ class StrayFinder:
             if stray in self.strays and not key.retired:
                 matcher = PatchMatcher(stray.template.detail)
                 estimate = self._recogniser.place_beside(key, stray.template.features, matcher)
-                return None if estimate is None else (stray, estimate)
+                is_held = estimate is not None and self._atlas.compare(estimate.mesh, [key])[1].mean() > _LEAST_OVERLAP
+                return (stray, estimate) if estimate is not None and is_held else None
         return None
 
     def _look_alikes(self, key: KeyFrame) -> list[Stray]:

@@ -30,8 +30,8 @@ _PAIRS_A_FRAME, _MOST_PAIRS = 40, 2000  # correlated for each frame outside the 
 _DISTINCT = 6.0  # the best of a pair's shifts reaches 4 to 7 by chance
 _GUESSES_A_PAIR = 0.25
 _A_STEP = 16
-# Unrelated tissue has under a quarter of its patches on one smooth warp. Overlaps have over 0.4, even in noise.
-_LEAST_SUPPORT, _LEAST_SUPPORTING, _LEAST_AGREEING = 0.36, 22, 14
+# Unrelated tissue has up to a tenth of its patches on one smooth warp, and true overlaps 0.4 even in noise.
+_LEAST_SUPPORT, _LEAST_SUPPORTING, _LEAST_AGREEING = 0.3, 22, 14
 
 Member = KeyFrame | Stray
 """Of the search."""

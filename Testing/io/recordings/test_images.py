@@ -4,8 +4,10 @@ import zlib
 import numpy as np
 import pytest
 import tifffile
+from PIL import Image, ImageOps
 
 from NonRigidMosaicLib import InputError, read_frames
+from Testing.support.equipment import colour_bars, on_tower, through_circle
 from Testing.support.media import assert_shows, write_image
 from Testing.support.scans import SWEEP, frames_of
 
@@ -84,3 +86,33 @@ def test_a_huge_picture_is_refused_from_its_header(tmp_path, side):
     path.write_bytes(data)
     with pytest.raises(InputError, match="8192"):
         read_frames(path)
+
+
+@pytest.mark.parametrize("suffix", [".jpg", ".png"])
+@pytest.mark.parametrize("orientation", range(1, 9))
+def test_exif_orientation_is_obeyed(tmp_path, orientation, suffix):
+    (exif := Image.Exif())[274] = orientation
+    Image.fromarray(FRAMES[0]).save(path := tmp_path / f"photo{suffix}", exif=exif)
+    with Image.open(path) as photo:
+        assert_shows(read_frames(path), [np.asarray(ImageOps.exif_transpose(photo))], 0.5)
+
+
+@pytest.mark.parametrize(("name", "options"), [("a.png", {}), ("a.webp", {"lossless": True})])
+def test_an_animation_gives_every_frame_and_its_time(tmp_path, name, options):
+    first, *rest = map(Image.fromarray, FRAMES)
+    first.save(tmp_path / name, save_all=True, append_images=rest, duration=[40, 100, 20, 40], **options)
+    assert_shows(read_frames(tmp_path / name), FRAMES)
+    assert [frame.timestamp for frame in read_frames(tmp_path / name)] == [0, 0.04, 0.14, 0.16]
+
+
+def test_blue_tissue_is_noticed_and_a_blue_panel_is_not(tmp_path):
+    pictures = {
+        "swapped": FRAMES[0][..., ::-1],
+        "small": through_circle(FRAMES[0][..., ::-1], (600, 300)),
+        "tower": on_tower(FRAMES[0], FRAMES[1], 0, panel=(20, 30, 160)),
+        "bars": colour_bars(noise=2),
+    }
+    for name, picture in pictures.items():
+        write_image(tmp_path / f"{name}.png", picture)
+        list(recording := read_frames(tmp_path / f"{name}.png"))
+        assert any("looks blue" in warning for warning in recording.warnings) == (name in ("swapped", "small"))

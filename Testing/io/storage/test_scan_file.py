@@ -28,10 +28,10 @@ from Testing.support.scans import (
 )
 from Testing.support.system import DATA
 
-VERSION_1, VERSION_2, VERSION_3 = (DATA / f"scan-v{version}.nrmscan" for version in (1, 2, 3))
+VERSIONS = {version: DATA / f"scan-v{version}.nrmscan" for version in (1, 2, 3, 4)}
 
 
-def entries(path=VERSION_3):
+def entries(path=VERSIONS[4]):
     with zipfile.ZipFile(path) as archive:
         return {name: archive.read(name) for name in archive.namelist()}
 
@@ -86,7 +86,7 @@ def test_a_scan_with_nothing_placed_is_saved_too(tmp_path):
         assert len(Mosaicker.load(tmp_path / "scan").frames) == len(frames)
 
 
-@pytest.mark.parametrize("version", [1, 2, 3])
+@pytest.mark.parametrize("version", VERSIONS)
 def test_a_scan_of_each_format_version_opens_whole_and_resumes(version, tmp_path):
     Mosaicker.load(DATA / f"scan-v{version}.nrmscan").save(tmp_path / "saved again")
     scan, expected = Mosaicker.load(tmp_path / "saved again"), json.loads((DATA / f"scan-v{version}.json").read_text())
@@ -103,9 +103,9 @@ def test_a_scan_of_each_format_version_opens_whole_and_resumes(version, tmp_path
 
 def test_a_newer_scan_is_refused_with_advice(tmp_path):
     contents = entries()
-    contents["scan.json"] = json.dumps(json.loads(contents["scan.json"]) | {"version": 4})
+    contents["scan.json"] = json.dumps(json.loads(contents["scan.json"]) | {"version": 5})
     (tmp_path / "new").write_bytes(zipped(contents).getvalue())
-    with pytest.raises(InputError, match=r"new: .*format version 4.*upgrade"):
+    with pytest.raises(InputError, match=r"new: .*format version 5.*upgrade"):
         Mosaicker.load(tmp_path / "new")
 
 
@@ -137,14 +137,14 @@ def opens_or_is_refused(file):
 
 @given(st.floats(0, 1, exclude_max=True), st.binary(max_size=8))
 def test_fuzzed_bytes_never_give_another_scan(where, patch):
-    data = bytearray(VERSION_1.read_bytes())
+    data = bytearray(VERSIONS[1].read_bytes())
     start = int(where * len(data))
     data[start : start + len(patch) if patch else None] = patch
     with suppress(InputError):
-        assert_same_mosaic(read_scan(io.BytesIO(data))[0].mosaic(), Mosaicker.load(VERSION_1).mosaic())
+        assert_same_mosaic(read_scan(io.BytesIO(data))[0].mosaic(), Mosaicker.load(VERSIONS[1]).mosaic())
 
 
-@pytest.mark.parametrize("path", [VERSION_1, VERSION_2, VERSION_3], ids=["1", "2", "3"])
+@pytest.mark.parametrize("path", VERSIONS.values(), ids=VERSIONS)
 @given(st.data(), st.floats(0, 1), st.binary(min_size=1, max_size=16), st.booleans())
 def test_fuzzed_entries_open_or_are_refused(path, choices, where, patch, keep_size):
     contents = entries(path)
@@ -154,7 +154,7 @@ def test_fuzzed_entries_open_or_are_refused(path, choices, where, patch, keep_si
     opens_or_is_refused(zipped(contents))
 
 
-@pytest.mark.parametrize("path", [VERSION_1, VERSION_2, VERSION_3], ids=["1", "2", "3"])
+@pytest.mark.parametrize("path", VERSIONS.values(), ids=VERSIONS)
 @given(st.data())
 def test_fuzzed_documents_open_or_are_refused(path, data):
     contents = entries(path)

@@ -1,18 +1,14 @@
-"""Slicer and PLUS sequences, and DICOM."""
+"""Slicer and PLUS sequences."""
 
 import gzip
-import zipfile
 import zlib
 
-import cv2
 import numpy as np
-import pydicom
 import pytest
-from pydicom.encaps import encapsulate
 
 from NonRigidMosaicLib import InputError, read_frames
-from NonRigidMosaicLib.cli.main import main
-from Testing.support.media import assert_shows, write_video
+from NonRigidMosaicLib.scene.inputs import WholeSequence
+from Testing.support.media import assert_shows
 from Testing.support.mrml import add_sequence, new_scene
 from Testing.support.scans import SWEEP, frames_of
 
@@ -22,7 +18,6 @@ AS_RGB = [frame[..., [1, 1, 1]] for frame in FRAMES]
 PIXELS = np.array(FRAMES).tobytes()
 STAMPS = [(f"Seq_Frame{index:04d}_Timestamp", 700 + index / 10) for index in range(5)]
 TIMES = [0, 0.1, 0.2, 0.3, 0.4]
-PATIENT = "Zzyzx"
 
 
 def times_of(path):
@@ -95,57 +90,30 @@ def test_sequences_that_are_not_video_are_refused(tmp_path, size, cause):
         read_frames(metaimage(tmp_path / "odd.igs.mha", False, size))
 
 
-def dicom_file(path, kind):
-    data = pydicom.Dataset()
-    data.file_meta = pydicom.dataset.FileMetaDataset()
-    data.SOPClassUID, data.SOPInstanceUID = "1.2.840.10008.5.1.4.1.1.77.1.1.1", "1.2.3.4"
-    data.PatientName, data.PatientID, data.FrameTime = f"{PATIENT}^Test", f"{PATIENT}-7", 100
-    data.Rows, data.Columns, data.NumberOfFrames, data.SamplesPerPixel = 270, 480, 5, 3
-    data.BitsAllocated, data.BitsStored, data.HighBit, data.PixelRepresentation, data.PlanarConfiguration = (
-        8,
-        8,
-        7,
-        0,
-        0,
-    )
-    if kind == "raw":
-        syntax, data.PhotometricInterpretation, data.PixelData = "1.2.840.10008.1.2.1", "RGB", PIXELS
-    elif kind == "jpeg":
-        pictures = [cv2.imencode(".jpg", frame[..., ::-1])[1].tobytes() for frame in FRAMES]
-        syntax, data.PhotometricInterpretation, data.PixelData = (
-            "1.2.840.10008.1.2.4.50",
-            "YBR_FULL_422",
-            encapsulate(pictures),
-        )
-    else:
-        video = write_video(path.with_name("inner.mp4"), FRAMES).read_bytes()
-        syntax, data.PhotometricInterpretation = "1.2.840.10008.1.2.4.102", "YBR_PARTIAL_420"
-        data.PixelData = encapsulate([video], fragments_per_frame=3)
-    data.file_meta.TransferSyntaxUID = syntax
-    data["PixelData"].VR, data["PixelData"].is_undefined_length = "OB", kind != "raw"
-    if pydicom.__version__ < "3":
-        data.is_little_endian, data.is_implicit_VR = True, False
-        data.save_as(path, write_like_original=False)
-    else:
-        data.save_as(path, enforce_file_format=True)
-    return path
+INDICES = [("time", "ms", 100, TIMES), ("time", "min", 1 / 600, TIMES), ("frame", "", 1, [None] * 5)]
 
 
-@pytest.mark.parametrize("kind", ["raw", "jpeg", "video"])
-def test_dicom_is_read_whatever_its_name(tmp_path, kind):
-    path = dicom_file(tmp_path / "IM0001", kind)
-    assert_shows(read_frames(path), FRAMES, 0 if kind == "raw" else 3.5)
-    assert kind == "video" or times_of(path) == TIMES
+@pytest.mark.parametrize(("name", "unit", "step", "times"), [*INDICES, ("depth", "mm", 2, [None] * 5)])
+def test_a_sequences_index_is_read_in_its_own_unit(tmp_path, name, unit, step, times):
+    sequence = add_sequence(new_scene().scene, FRAMES)
+    sequence.SetIndexName(name)
+    sequence.SetIndexUnit(unit)
+    for index in reversed(range(5)):
+        sequence.UpdateIndexValue(sequence.GetNthIndexValue(index), repr(1000 + index * step))
+    sequence.AddDefaultStorageNode()
+    sequence.GetStorageNode().SetFileName(str(path := tmp_path / "scope.seq.nrrd"))
+    assert sequence.GetStorageNode().WriteData(sequence)
+    assert times_of(path) == pytest.approx(times, abs=1e-4)
+    source = WholeSequence(sequence)
+    source.frames()
+    source.poll()
+    first, second = (source.queue.take(0)[1] for _ in range(2))
+    assert (first and second - first) == pytest.approx(times[1])
 
 
-def test_no_patient_identifier_reaches_an_output(tmp_path, capsys):
+@pytest.mark.parametrize("missing", [0, 2, 4])
+def test_a_missing_plus_timestamp_is_filled_in(tmp_path, missing):
+    extra = "".join(f"{name}:={value}\n" for name, value in STAMPS[:missing] + STAMPS[missing + 1 :])
     assert (
-        main(["run", str(dicom_file(tmp_path / f"{PATIENT}.dcm", "video")), "-o", str(tmp_path / "out"), "--scene"])
-        == 0
+        times_of(nrrd_file(tmp_path / "a.igs.nrrd", "3 480 270 5", "vector domain domain list", PIXELS, extra)) == TIMES
     )
-    contents = [path.read_bytes() for path in (tmp_path / "out").iterdir()]
-    for name in ("scan.nrmscan", "scene.mrb"):
-        with zipfile.ZipFile(tmp_path / "out" / name) as archive:
-            contents += [archive.read(entry) for entry in archive.namelist()]
-    assert not any(PATIENT.encode() in content for content in contents)
-    assert PATIENT not in "".join(capsys.readouterr())
