@@ -103,9 +103,8 @@ def test_dim_video_is_mapped_whole():
 
 def menu():
     screen = np.full((270, 480, 3), (40, 40, 140), np.uint8)
-    for row in range(4):
-        cv2.putText(screen, "Connect the camera head", (20, 40 + 65 * row), cv2.FONT_HERSHEY_SIMPLEX, 1, (255,) * 3)
-    return screen
+    screen[:, 160:320], screen[90:180] = (200, 200, 200), (90, 140, 200)
+    return cv2.putText(screen, "Connect the camera head", (20, 140), cv2.FONT_HERSHEY_SIMPLEX, 1, (255,) * 3, 2)
 
 
 @pytest.mark.parametrize(

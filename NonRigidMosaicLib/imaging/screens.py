@@ -1,5 +1,7 @@
 """Telling what a tower draws, such as colour bars or a message, from what its camera sees."""
 
+from functools import reduce
+
 import cv2
 import numpy as np
 
@@ -7,14 +9,15 @@ _STEP = 6
 _PURE, _LEAST_LEVEL = 0.2, 60  # each channel of a bar is within this share of off or of the brightest, which is lit
 _LEAST_HUES, _LEAST_BAR, _LEAST_BARS = 3, 0.03, 0.3  # the last two are shares of the view
 _NOT_TISSUE = (1, 2, 3, 5, 6)  # blue, green, cyan, magenta and yellow, as bits of RGB; blood can be pure red
-_MOSTLY_FLAT = 0.8
+_MOSTLY_FLAT, _SOME_EDGES = 0.8, 0.004  # shares of the view
+_HARD_EDGE = 50  # grey levels
 
 
-def is_mostly_flat(rgb: np.ndarray, visible: np.ndarray) -> bool:
-    """Exactly so, as no camera's picture is."""
+def shows_graphics(rgb: np.ndarray, visible: np.ndarray) -> bool:
+    """Whether the view is for the most part exactly flat, and yet has hard edges, as no camera's picture has."""
     here, beside = np.s_[:-2:_STEP, :-2:_STEP], np.s_[2::_STEP, 2::_STEP]
-    is_flat = cv2.inRange(cv2.absdiff(rgb[here], rgb[beside]), (0, 0, 0), (0, 0, 0)) & visible[here]
-    return bool(np.count_nonzero(is_flat) > _MOSTLY_FLAT * np.count_nonzero(visible[here]))
+    steps = reduce(cv2.max, cv2.split(cv2.absdiff(rgb[here], rgb[beside])))[visible[here] > 0]
+    return bool((steps == 0).mean() > _MOSTLY_FLAT and (steps > _HARD_EDGE).mean() > _SOME_EDGES)
 
 
 def shows_colour_bars(rgb: np.ndarray, visible: np.ndarray) -> bool:

@@ -13,7 +13,7 @@ from .features import Features, find_features
 from .fixed_pattern import FixedPattern
 from .patches import PatchMatcher
 from .resolution import Resolution
-from .screens import is_mostly_flat, shows_colour_bars
+from .screens import shows_colour_bars, shows_graphics
 
 _LEAST_LIT = 0.08
 _LEAST_CONTRAST = 0.006  # codec noise on a blank view reaches about 0.004
@@ -86,12 +86,12 @@ class View:
             return "the view is dark or masked"
         if shows_colour_bars(self.small, self.visible):
             return "the video shows colour bars, and not the scope's view"
+        if shows_graphics(self.small, self.visible):
+            return "the video shows a menu or a message, and not the scope's view"
         if self.detail.contrast[1] < _LEAST_CONTRAST:
             return "the view shows no detail; the lens may be touching tissue or fogged"
         if self.detail.contrast[2] < _NOISE_ALONE * self.detail.contrast[0]:
             return "the view shows only noise; the light may be off"
-        if is_mostly_flat(self.small, self.visible):
-            return "the video shows a menu or a message, and not the scope's view"
         if masks.is_in_trocar(self.channels.redness, self.visible):
             return "the scope is inside the trocar"
         return None

@@ -12,6 +12,7 @@ _MARGIN = 0.02  # of the picture's size, on either side
 _PROTRUSION = 0.015  # of the window's size
 _WORTH_CUTTING = 0.8  # a window that is no smaller than this share of the last is not worth the change
 _PATIENCE = 10  # frames for which the picture must stay small
+_FAR_SMALLER = 0.5  # unless it is so small that it could not be tracked meanwhile
 _MOST_ENLARGED = 2.0
 _SEARCH_EVERY = 10
 _GLANCE = 32, 18
@@ -42,9 +43,10 @@ class Viewfinder:
         bounds = np.array(self.aperture.bounds if self.aperture else self._whole.window)
         window, wanted = self.windows[-1][1], self._window_around(bounds)
         self.small_for = self.small_for + 1 if wanted.width < _WORTH_CUTTING * window.width else 0
+        is_too_small = self.small_for >= _PATIENCE or wanted.width < _FAR_SMALLER * window.width
         if afresh:
             self.windows = [(0, wanted)]
-        elif wanted != window and (self.small_for >= _PATIENCE or not _holds(window, bounds)):
+        elif wanted != window and (is_too_small or not _holds(window, bounds)):
             self.windows.append((index, wanted))
 
     def picture(self, rgb: np.ndarray) -> np.ndarray:

@@ -24,7 +24,8 @@ def to_rgb(frame: Any, codec_tag: str) -> np.ndarray:
     assumed = ("BT2020" if is_hdr else "ITU709" if is_hd else None) if is_untagged else None
     if not is_hdr:
         return frame.to_ndarray(format="rgb24", src_colorspace=assumed)
-    light = _light_of(frame.color_trc)[frame.to_ndarray(format="rgb48le", src_colorspace=assumed)]
+    # Planar, since PyAV 17 garbles the colours on the way from 4:2:0 to rgb48.
+    light = _light_of(frame.color_trc)[frame.to_ndarray(format="gbrp16le", src_colorspace=assumed)]
     if frame.color_trc == _HLG:
         gain = _hlg_gains()[cv2.transform(light, _BT2020_LUMINANCE)]
         light = cv2.multiply(light, cv2.merge([gain] * 3), dtype=cv2.CV_16U)

@@ -154,11 +154,18 @@ def _are_tied(first: Member, second: Member) -> bool:
 
 
 def _prove(rough: Registration, fine: Registration) -> tuple[Mesh, Matches] | None:
-    """Much of the overlap must bear the warp out at two scales. An instrument or a caption in both cannot do that."""
-    supporting = _supporting(fine, within=1.5)
-    is_broad = len(_supporting(rough, within=2.5)) > _LEAST_SUPPORT * len(rough.matches)
-    is_broad = is_broad and len(supporting) > max(_LEAST_SUPPORTING, _LEAST_SUPPORT * len(fine.matches))
-    return (fine.mesh, supporting) if is_broad and fine.holds(_LEAST_AGREEING, 0.0) else None
+    """Much of the overlap must bear the warp out, and not just an instrument or a caption that both show.
+
+    A narrow overlap has enough patches at the fine scale only, and in noise only the rough ones match.
+    """
+    broad, sharp = _supporting(rough, within=2.5), _supporting(fine, within=1.5)
+    if len(broad) <= _LEAST_SUPPORT * len(rough.matches):
+        return None
+    for registration, supporting in ((fine, sharp), (rough, broad)):
+        is_enough = len(supporting) > max(_LEAST_SUPPORTING, _LEAST_SUPPORT * len(registration.matches))
+        if is_enough and registration.holds(_LEAST_AGREEING, 0.0):
+            return registration.mesh.on(fine.mesh.grid), supporting
+    return None
 
 
 def _supporting(registration: Registration, within: float) -> Matches:

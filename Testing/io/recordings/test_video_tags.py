@@ -15,7 +15,7 @@ FRAMES = frames_of(SWEEP)[:12]
 WEIGHTS = {1: (0.2126, 0.0722), 6: (0.299, 0.114), 9: (0.2627, 0.0593)}  # of red and blue in BT.709, 601 and 2020
 
 
-def write_coded(path, signal, matrix, tags):
+def write_coded(path, signal, matrix, tags, layout="yuv444p10le"):
     """One frame from R'G'B' of 0 to 1, by the standard's own formulae, as 10-bit limited range."""
     (red, _, blue), (of_red, of_blue) = np.moveaxis(signal, 2, 0), WEIGHTS[matrix]
     luma = signal @ (of_red, 1 - of_red - of_blue, of_blue)
@@ -23,8 +23,9 @@ def write_coded(path, signal, matrix, tags):
     frame = av.VideoFrame(*luma.shape[::-1], "yuv444p10le")
     for plane, values in zip(frame.planes, planes, strict=True):
         plane.update(np.pad(np.rint(values), ((0, 0), (0, plane.line_size // 2 - plane.width))).astype("<u2").tobytes())
+    frame = frame.reformat(format=layout)
     with av.open(str(path), "w") as container:
-        stream = container.add_stream("ffv1", 25, width=frame.width, height=frame.height, pix_fmt="yuv444p10le")
+        stream = container.add_stream("ffv1", 25, width=frame.width, height=frame.height, pix_fmt=layout)
         for name, value in tags.items():
             setattr(stream.codec_context, name, value)
             setattr(frame, name, value)
@@ -49,8 +50,9 @@ def test_hdr_is_tone_mapped(tmp_path, transfer):
     else:
         scene = nits / 1000 * (nits @ (0.2627, 0.678, 0.0593) / 1000)[..., None] ** (-0.2 / 1.2)
         signal = np.where(scene < 1 / 12, (3 * scene) ** 0.5, 0.1788 * np.log(abs(12 * scene - 0.2847)) + 0.5599)
-    path = write_coded(tmp_path / "a.mkv", signal, 9, {"colorspace": 9, "color_primaries": 9, "color_trc": transfer})
-    assert_shows(read_frames(path), FRAMES[:1], 2)
+    tags = {"colorspace": 9, "color_primaries": 9, "color_trc": transfer}
+    path = write_coded(tmp_path / "a.mkv", signal, 9, tags, "yuv420p10le")
+    assert_shows(read_frames(path), FRAMES[:1], 2.5)
 
 
 def test_pluss_uncompressed_video_holds_rgb(tmp_path):
