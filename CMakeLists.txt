@@ -89,8 +89,10 @@ slicerMacroBuildScriptedModule(
     NonRigidMosaicLib/io/openigtlink/server.py
     NonRigidMosaicLib/io/openigtlink/video.py
     NonRigidMosaicLib/io/recordings/__init__.py
+    NonRigidMosaicLib/io/recordings/companions.py
     NonRigidMosaicLib/io/recordings/dicom.py
     NonRigidMosaicLib/io/recordings/dicom_pixels.py
+    NonRigidMosaicLib/io/recordings/file_names.py
     NonRigidMosaicLib/io/recordings/file_source.py
     NonRigidMosaicLib/io/recordings/folders.py
     NonRigidMosaicLib/io/recordings/images.py

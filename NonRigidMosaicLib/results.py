@@ -5,6 +5,7 @@ from enum import StrEnum
 
 import numpy as np
 
+NOT_THE_SCOPE = "and not the scope's view"
 IN_A_TUBE = "the scope is travelling along a tube; a tubular organ cannot be mapped flat"
 
 

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import InputError, MosaicError
-from ..io.recordings.listing import is_pattern
+from ..io.recordings.file_names import is_pattern
 from ..io.results import results_folder
 from ..io.results.exports import write_csv
 from .run import Job, run

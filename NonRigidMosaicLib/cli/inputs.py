@@ -8,8 +8,9 @@ import numpy as np
 
 from ..errors import InputError, cause_of
 from ..io.openigtlink.client import ScopeClient, parse_address
+from ..io.recordings.file_names import is_pattern
 from ..io.recordings.file_source import FileSource, Selection
-from ..io.recordings.listing import is_pattern, list_files
+from ..io.recordings.listing import list_files
 from ..io.sources.preparation import Framing
 from ..io.sources.sample import SampleSource
 from ..io.sources.source import Source

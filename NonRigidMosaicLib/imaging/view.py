@@ -6,6 +6,7 @@ from functools import cached_property
 import cv2
 import numpy as np
 
+from ..results import NOT_THE_SCOPE
 from ..settings import Cleaning
 from . import masks
 from .detail import Detail, find_detail
@@ -85,9 +86,9 @@ class View:
         if cv2.countNonZero(self.visible) < _LEAST_LIT * self.visible.size:
             return "the view is dark or masked"
         if shows_colour_bars(self.small, self.visible):
-            return "the video shows colour bars, and not the scope's view"
+            return f"the video shows colour bars, {NOT_THE_SCOPE}"
         if shows_graphics(self.small, self.visible):
-            return "the video shows a menu or a message, and not the scope's view"
+            return f"the video shows a menu or a message, {NOT_THE_SCOPE}"
         if self.detail.contrast[1] < _LEAST_CONTRAST:
             return "the view shows no detail; the lens may be touching tissue or fogged"
         if self.detail.contrast[2] < _NOISE_ALONE * self.detail.contrast[0]:

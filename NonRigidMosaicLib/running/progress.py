@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from ..results import IN_A_TUBE, FrameResult, Status
+from ..results import IN_A_TUBE, NOT_THE_SCOPE, FrameResult, Status
 
 _ADVICE = {
     Status.TRACKING: ("good", "Tracking", ""),
@@ -57,6 +57,8 @@ class Progress:
             return "neutral", headline, self.note or advice
         if self.last.reason == IN_A_TUBE:
             return "bad", "In a tube", "A tubular organ cannot be mapped flat"
+        if self.last.reason.endswith(NOT_THE_SCOPE):
+            return "bad", "No picture from the scope", "Connect the camera head, or close the tower's menu"
         elsewhere = self.last.status is Status.TRACKING and not self.on_mosaic
         mood, headline, advice = _ADVICE[Status.NEW_PATCH if elsewhere else self.last.status]
         if "not painted" in self.last.reason:

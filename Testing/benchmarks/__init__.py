@@ -1,1 +1,1 @@
-"""Figures on the phantom: python make.py bench [accuracy | frames | history | memory | operation | start | slicer]"""
+"""Figures on the phantom: python make.py bench [accuracy|frames|history|memory|operation|seeking|start|slicer]"""

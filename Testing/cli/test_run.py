@@ -196,8 +196,9 @@ def test_a_disk_that_fills_is_reported_and_spares_the_earlier_results(sweep_vide
     assert {path.name: path.read_bytes() for path in tmp_path.iterdir()} == before
 
 
-def test_a_streamed_recording_is_mapped_and_kept_when_the_stream_ends(sweep_video, tmp_path):
-    with running(*COMMAND, "stream", sweep_video, "--port", 0, "--fps", 12, stdout=subprocess.PIPE) as server:
+@pytest.mark.parametrize("words", [[], ["--codec", "vp9"]], ids=["IMAGE", "VIDEO"])
+def test_a_streamed_recording_is_mapped_and_kept_when_the_stream_ends(sweep_video, tmp_path, words):
+    with running(*COMMAND, "stream", sweep_video, "--port", 0, "--fps", 12, *words, stdout=subprocess.PIPE) as server:
         address = server.stdout.readline().split()[2]
         assert address.startswith("igtl://127.0.0.1:")
         assert command("run", address, "-o", tmp_path, "--wait", 4) == 0

@@ -7,14 +7,22 @@ import hashlib
 import json
 from pathlib import Path
 
+import numpy as np
+
 from NonRigidMosaicLib import Mosaicker, Settings, settings
 from NonRigidMosaicLib.io.storage import scan_archive
 from NonRigidMosaicLib.phantom.scope import Phantom
 from NonRigidMosaicLib.scene import parameters
 from NonRigidMosaicLib.scene.standalone import write_scene
-from Testing.support.scans import scan_of
+from Testing.support.scans import scan_of, scanned
 
 TINY = Phantom(frames=10, size=(112, 80), path=lambda index: complex(9 * index, 0), zoom=lambda _: 2.0)
+FRAMED_ORDER = 0, 28, 1  # the second lies too far off, and is lost
+
+
+def framed(index):
+    """A frame of `TINY` at (40, 8) in a grey surround."""
+    return np.pad(TINY.frame(index), ((8, 24), (40, 8), (0, 0)), constant_values=50)
 
 
 def main():
@@ -31,6 +39,8 @@ def main():
             "frame_7_point_50_40": scan.to_mosaic(7, [(50, 40)]).tolist(),
         }
         path.with_suffix(".json").write_text(json.dumps(expected) + "\n")
+    if not (path := folder / f"framed-v{scan_archive.VERSION}.nrmscan").exists():
+        scanned(framed(index) for index in FRAMED_ORDER).save(path)
     if not (path := folder / f"scene-v{parameters.FORMAT_VERSION}.mrb").exists():
         write_scene(path, scan_of(scan), 0.25)
 

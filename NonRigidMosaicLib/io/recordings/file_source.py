@@ -13,8 +13,8 @@ from ..sources.pixels import EightBit
 from ..sources.source import Frame, Source, Warn
 from . import images
 from .dicom import is_dicom, read_dicom
+from .file_names import is_pattern
 from .folders import read_folder
-from .listing import is_pattern
 from .raw_frames import Entry, RawFrames, UnreadableFrameError
 from .sequences import read_sequence
 from .video import read_video

@@ -19,6 +19,7 @@ from .tiff import read_tiff
 
 SUFFIXES = {".png", ".apng", ".jpg", ".jpeg", ".bmp", ".tif", ".tiff", ".webp", ".ppm", ".pgm", ".jp2"}
 _UNREADABLE = "it is not a readable image"
+_ENDINGS = {b"\x89P": b"IEND", b"\xff\xd8": b"\xff\xd9"}  # of PNG and JPEG, by their beginnings
 _USUAL_MILLISECONDS = 100  # as browsers show a frame that states no duration
 
 
@@ -34,7 +35,25 @@ def read_image(path: Path, warn: Warn) -> RawFrames:
         first = int(bool(image.info.get("default_image")))  # a cover, for programs that cannot animate
     if count > 1:
         return RawFrames(lambda _: _animation(path, range(first, count), orientation, warn), count - first)
+    if _seems_cut_short(path):  # refused now if at all, so that it counts alike whether or not it is passed over
+        _decode(path, orientation)
     return RawFrames(lambda _: iter([Entry(partial(_decode, path, orientation), None)]), 1)
+
+
+def longer_side(path: Path) -> int | None:
+    """From the header alone."""
+    try:
+        with _opened(path) as image:
+            return max(image.size)
+    except InputError:
+        return None
+
+
+def _seems_cut_short(path: Path) -> bool:
+    with path.open("rb") as file:
+        head = file.read(2)
+        file.seek(max(0, path.stat().st_size - 64))
+        return _ENDINGS.get(head, b"") not in file.read()
 
 
 @contextmanager

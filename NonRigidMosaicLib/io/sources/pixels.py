@@ -29,7 +29,7 @@ class EightBit:
             whites = [1.0] * is_real + [2.0**bits - 1 for bits in (8, 10, 12, 14, 16)]
             leeway = _OVERSHOOT if is_real else 1
             white = next((white for white in whites if self._brightest <= leeway * white), self._brightest)
-            colour = np.clip(colour * (255 / white) + 0.5, 0, 255).astype(np.uint8)
+            colour = (np.clip(colour, 0, white) * (255 / white) + 0.5).astype(np.uint8)
         if channels in (2, 4) and pixels[..., -1].any():  # an alpha of all zeros is padding
             colour = colour * (pixels[..., -1:] > 0)
         return np.ascontiguousarray(colour) if colour.shape[2] == 3 else np.repeat(colour, 3, axis=2)

@@ -57,7 +57,7 @@ class Preparation:
             check_frame_size(*_size_of(rgb))
             view = self._cropped(self._flipped(self._steadied(self._one_eye(self._deinterlaced(rgb)))))
             if self._count in _CHECKED and looks_blue(view):
-                self._source.warn("the tissue looks blue; red and blue may be swapped, which the framing can undo")
+                self._source.warn("the tissue looks blue; try --swap-red-blue, which in Slicer is under Advanced")
             self._count += 1
             size = scan_size or _size_of(view)
             return Prepared(view, fit_into(view, *size), self._ignored(_size_of(view), size))

@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from NonRigidMosaicLib import InputError, read_frames
-from NonRigidMosaicLib.io.recordings.listing import in_natural_order
+from NonRigidMosaicLib.io.recordings.file_names import in_natural_order
 from Testing.support.command_line import command
 from Testing.support.media import assert_shows, write_image, write_video
 from Testing.support.scans import SWEEP, frames_of
@@ -106,3 +106,12 @@ def test_frames_beside_the_video_that_they_came_from_are_the_recording(tmp_path)
     write_video(tmp_path / "source.mp4", frames_of(SWEEP)[:9])
     assert_shows(recording := read_frames(tmp_path), FRAMES)
     assert "videos beside the pictures" in recording.warnings[0]
+
+
+def test_among_many_photographs_with_names_of_their_own_a_mask_and_a_thumbnail_are_found(tmp_path):
+    photographs = frames_of(SWEEP)[:16]
+    for letter, photograph in zip("abcdefghijklmnop", photographs, strict=True):
+        write_image(tmp_path / f"{letter}.png", photograph)
+    write_image(tmp_path / "p_seg.png", MASK)
+    write_image(tmp_path / "Folder.jpg", FRAMES[0][::3, ::3])
+    assert_shows(read_frames(tmp_path), photographs)

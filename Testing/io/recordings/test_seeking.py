@@ -92,3 +92,10 @@ def test_resuming_keeps_the_depth_that_earlier_frames_showed(tmp_path):
     deep[1] *= 16
     tifffile.imwrite(tmp_path / "deep.tif", deep, photometric="rgb")
     assert read(tmp_path / "deep.tif", Selection(), 6)[0] == read(tmp_path / "deep.tif", Selection())[0][6:]
+
+
+def test_a_picture_that_is_cut_short_does_not_shift_where_a_folder_resumes(tmp_path):
+    for index, frame in enumerate(FRAMES[:8]):
+        write_image(tmp_path / f"{index}.png", frame)
+    (tmp_path / "2.png").write_bytes((tmp_path / "2.png").read_bytes()[:5000])
+    assert read(tmp_path, Selection(), 5)[0] == read(tmp_path, Selection())[0][5:]

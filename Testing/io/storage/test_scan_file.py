@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 from NonRigidMosaicLib import InputError, MosaicError, Mosaicker, Settings
 from NonRigidMosaicLib.io.storage.scan_file import read_scan, save_scan
 from NonRigidMosaicLib.mosaicker import public_face
-from Testing.data.make_version_files import TINY
+from Testing.data.make_version_files import FRAMED_ORDER, TINY, framed
 from Testing.support.scans import (
     LOOP,
     SWEEP,
@@ -99,6 +99,18 @@ def test_a_scan_of_each_format_version_opens_whole_and_resumes(version, tmp_path
     assert scan.add_frame(TINY.frame(TINY.frames)).placed
     scan.refine()
     assert np.median(transfer_errors(scan, TINY, 3, TINY.frames)) < 1.5
+
+
+def test_a_version_4_scan_keeps_its_window_and_its_lost_frame():
+    scan = Mosaicker.load(DATA / "framed-v4.nrmscan")
+    assert scan_of(scan).resolution.window.width < 0.8 * framed(0).shape[1]
+    assert [frame.placed for frame in scan.frames] == [True, False, True]
+    shown = [*FRAMED_ORDER, *range(2, 26, 2)]
+    assert all(scan.add_frame(framed(index)).placed for index in shown[3:])
+    scan.refine()
+    for saved, added in ((0, 4), (1, 14)):
+        seen_at = scan.to_frame(saved, scan.to_mosaic(added, [(96, 48)])) - (40, 8)
+        assert abs(TINY.truth(shown[saved], seen_at) - TINY.truth(shown[added], np.array([(56, 40)])))[0] < 1.5
 
 
 def test_a_newer_scan_is_refused_with_advice(tmp_path):
