@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from NonRigidMosaicLib.geometry.mesh import Mesh
+from NonRigidMosaicLib.mosaicker import Mosaicker
 from NonRigidMosaicLib.phantom.scope import Phantom
 from NonRigidMosaicLib.slam.loops import flattening
 from Testing.support.scans import (
@@ -121,8 +122,9 @@ def test_new_tissue_after_a_loss_is_a_patch_that_joins_when_it_overlaps(returns)
         frames=75 if returns else 27,
         path=lambda index: complex(-400 + 8 * index if index < 20 else 430 - 11 * (index - 20)),
     )
-    scan = scanned(jumping)
-    assert [frame.status for frame in scan.frames[20:24]] == ["lost", "lost", "new_patch", "tracking"]
+    scan = Mosaicker()
+    assert [scan.add_frame(frame).status for frame in jumping][20:24] == ["lost", "lost", "new_patch", "tracking"]
+    assert np.median(transfer_errors(scan, jumping, 20, 25)) < 0.5  # the patch has taken in the frames before it
     if returns:
         assert len(scan.patches()) == 1
         assert np.median(transfer_errors(scan, jumping, 15, 72)) < 1.0
