@@ -46,7 +46,7 @@ class Scan:
         if timestamp is not None and not (isinstance(timestamp, Real) and math.isfinite(timestamp)):
             raise InputError(f"timestamp must be a number of seconds, not {timestamp!r}")
         index, seconds = len(self.frames), None if timestamp is None else float(timestamp)
-        viewfinder = self._aim(index, rgb)
+        viewfinder = self._aim(index, rgb, ignored)
         picture, ignored = viewfinder.picture(rgb), None if ignored is None else viewfinder.cut(ignored)
         status, reason = self._started.add_frame(index, picture, ignored)
         self.frames.append(FrameResult(index=index, status=status, reason=reason, timestamp=seconds))
@@ -149,7 +149,7 @@ class Scan:
         assert self.engine is not None, "the scan has no frame yet"
         return self.engine
 
-    def _aim(self, index: int, rgb: np.ndarray) -> Viewfinder:
+    def _aim(self, index: int, rgb: np.ndarray, ignored: np.ndarray | None) -> Viewfinder:
         """Until a frame is placed, each may have another size or window, and the engine is built anew for it."""
         height, width, _ = rgb.shape
         if self.viewfinder is None or (self.resolution.width, self.resolution.height) != (width, height):
@@ -159,7 +159,7 @@ class Scan:
             check_frame_size(width, height)
             self.engine = Engine(self.settings, Resolution.whole(width, height))
             self.viewfinder = Viewfinder(width, height)
-        self.viewfinder.follow(index, rgb, afresh=not self.has_map)
+        self.viewfinder.follow(index, rgb, ignored, afresh=not self.has_map)
         if not self.has_map and self.resolution != self.resolution_of(index):
             self.engine = Engine(self.settings, self.resolution_of(index))
         return self.viewfinder

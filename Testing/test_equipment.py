@@ -94,6 +94,18 @@ def test_a_mask_is_of_the_whole_frame():
     assert 400 <= scan.mosaic().origin[0] <= 410
 
 
+def test_of_two_pictures_one_is_kept_to_and_a_mask_chooses_which():
+    def pair(index):
+        left, right = (through_circle(FRAMES[index], (x, 300), zoom=1 + 0.02 * ((index + x) % 2)) for x in (300, 901))
+        return np.maximum(left, right)
+
+    (mask := np.zeros((720, 1280), bool))[:, 640:] = True
+    free, masked = Mosaicker(), Mosaicker()
+    for index in range(4):
+        assert free.add_frame(pair(index)).status == masked.add_frame(pair(index), mask=mask).status == "tracking"
+    assert [scan_of(scan).resolution_of(3).window.x > 600 for scan in (free, masked)] == [True, False]
+
+
 def test_dim_video_is_mapped_whole():
     noise = np.random.default_rng(0).normal
     scan = scanned(np.uint8(np.clip(0.13 * frame + noise(0, 1, frame.shape), 0, 255)) for frame in FRAMES)

@@ -24,7 +24,7 @@ _ON_OUTLINE = 1.2
 _ACROSS_EDGE, _DEEP_INSIDE = 2.0, 7.0
 _LEAST_SYMMETRY, _LEAST_CONVEXITY = 0.975, 0.93
 _LEAST_CRISP, _LEAST_ARC = 0.6, 0.5  # shares of the outline, and of as much of a circle as the frame has room for
-_NOTABLE = 0.05  # of the picture's area
+_NOTABLE, _RIVAL = 0.05, 0.8  # of the picture's area
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +45,7 @@ class _Circle:
     radius: float
 
 
-def find_aperture(rgb: np.ndarray, before: Aperture | None) -> Aperture | None:
+def find_aperture(rgb: np.ndarray, before: Aperture | None, ignored: np.ndarray | None = None) -> Aperture | None:
     """None if the picture fills the frame, for all that can be told. `before` is the last frame's."""
     height, width, _ = rgb.shape
     shrink = max(1.0, (width * height / _SEARCH_AREA) ** 0.5)
@@ -56,16 +56,18 @@ def find_aperture(rgb: np.ndarray, before: Aperture | None) -> Aperture | None:
         before = None
     distance = reduce(cv2.min, (_distance_from(small, colour) for colour in colours))
     islands, usual = _islands(distance)
+    factors = np.array([width / small.shape[1], height / small.shape[0]] * 2)
+    islands = [island for island in islands if ignored is None or not _is_ignored(island, ignored, factors[:2])]
     if not islands:
         return before and replace(before, outline=None)
-    factors = np.array([width / small.shape[1], height / small.shape[0]] * 2)
     held = None if before is None else np.array(before.bounds) / factors
-    if (bounds := _regular_bounds(islands[0], distance)) is None:
+    main = _main_island(islands, held)
+    if (bounds := _regular_bounds(main, distance)) is None:
         # An instrument or a shadow may hide the shape for a while.
-        if held is None or not _lies_within(islands[0], held):
+        if held is None or not _lies_within(main, held):
             return None
         bounds = held
-    inside = [island for island in islands if island is islands[0] or _lies_within(island, bounds)]
+    inside = [island for island in islands if island is main or _lies_within(island, bounds)]
     beside = sum(map(cv2.contourArea, islands)) - (area := sum(map(cv2.contourArea, inside)))
     is_black = max(map(max, colours)) + _NOISE <= rim_level(usual)
     outline = (cv2.convexHull(np.concatenate(inside))[:, 0] + 0.5) * factors[:2] - 0.5
@@ -104,6 +106,18 @@ def _islands(distance: np.ndarray) -> tuple[list[np.ndarray], float]:
     contours, _ = cv2.findContours(thick, cv2.RETR_EXTERNAL, cv2.CHAIN_APPROX_NONE)
     large = [contour for contour in contours if cv2.contourArea(contour) > _LEAST_AREA]
     return sorted(large, key=cv2.contourArea, reverse=True), usual
+
+
+def _is_ignored(contour: np.ndarray, ignored: np.ndarray, factors: np.ndarray) -> bool:
+    """Judged halfway to its middle, since a mask may cover just the edge of the picture."""
+    columns, rows = (((contour[:, 0] + contour.mean(axis=0)) / 2 + 0.5) * factors).astype(int).T
+    return bool(ignored[rows, columns].all())
+
+
+def _main_island(islands: list[np.ndarray], held: np.ndarray | None) -> np.ndarray:
+    """The largest. Of two that are much alike, as the eyes of a stereo scope are, the one that it was before."""
+    rivals = [island for island in islands if cv2.contourArea(island) > _RIVAL * cv2.contourArea(islands[0])]
+    return next((island for island in rivals if held is not None and _lies_within(island, held)), islands[0])
 
 
 def _lies_within(contour: np.ndarray, bounds: np.ndarray) -> bool:

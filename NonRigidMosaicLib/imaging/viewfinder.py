@@ -15,7 +15,7 @@ _PATIENCE = 10  # frames for which the picture must stay small
 _FAR_SMALLER = 0.5  # unless it is so small that it could not be tracked meanwhile
 _MOST_ENLARGED = 2.0
 _SEARCH_EVERY = 10
-_GLANCE = 32, 18
+_GLANCE_ROWS = 18
 _CUT_LEVELS, _CUT_SHARE = 25, 0.2  # if so much of a glance changes by so much, the tower may have changed its layout
 
 
@@ -36,10 +36,10 @@ class Viewfinder:
         _, window = self.windows[bisect_right(self.windows, index, key=lambda entry: entry[0]) - 1]
         return Resolution(self._whole.width, self._whole.height, window)
 
-    def follow(self, index: int, rgb: np.ndarray, afresh: bool) -> None:
+    def follow(self, index: int, rgb: np.ndarray, ignored: np.ndarray | None, afresh: bool) -> None:
         """A change of window looks like a jump of the scope, so the old one stays if it can, unless `afresh`."""
         if self._is_due(index, rgb) or afresh:
-            self.aperture = find_aperture(rgb, self.aperture)
+            self.aperture = find_aperture(rgb, self.aperture, ignored)
         bounds = np.array(self.aperture.bounds if self.aperture else self._whole.window)
         window, wanted = self.windows[-1][1], self._window_around(bounds)
         self.small_for = self.small_for + 1 if wanted.width < _WORTH_CUTTING * window.width else 0
@@ -63,10 +63,11 @@ class Viewfinder:
 
     def _is_due(self, index: int, rgb: np.ndarray) -> bool:
         """A search takes milliseconds. While the frame needs neither cutting nor blanking, a few are enough."""
-        before, self._glance = self._glance, cv2.resize(rgb, _GLANCE, interpolation=cv2.INTER_NEAREST)
+        step = 1 + len(rgb) // _GLANCE_ROWS  # cv2.resize would wake OpenCV's threads and leave them spinning
+        before, self._glance = self._glance, rgb[::step, ::step].astype(np.int16)
         if before is None or index % _SEARCH_EVERY == 0 or self.windows[-1][1] != self._whole.window:
             return True
-        is_cut = (cv2.absdiff(before, self._glance) > _CUT_LEVELS).mean() > _CUT_SHARE
+        is_cut = (np.abs(before - self._glance) > _CUT_LEVELS).mean() > _CUT_SHARE
         return bool(is_cut or (self.aperture is not None and self.aperture.outline is not None))
 
     def _window_around(self, bounds: np.ndarray) -> Window:
