@@ -30,6 +30,13 @@ def test_a_round_picture_is_found_in_a_surround_of_any_colour(x, y, zoom, surrou
     assert aperture.outline is not None or max(surround) < 20
 
 
+def test_stray_light_around_the_picture_is_left_outside():
+    picture = through_circle(FRAMES[0], (320, 180), (640, 360), (0, 0, 0))
+    lit = np.maximum(picture, np.uint8(25 + 0.65 * cv2.GaussianBlur(picture, (0, 0), 7)))
+    radii = np.hypot(*(find_aperture(lit, None).outline - (320, 180)).T)
+    assert 126 < radii.min() <= radii.max() < 131
+
+
 def test_an_octagon_and_a_circle_that_the_frame_cuts_are_found():
     corners = np.array([(60, 0), (420, 0), (479, 60), (479, 210), (420, 269), (60, 269), (0, 210), (0, 60)])
     octagon = FRAMES[0] * cv2.fillConvexPoly(np.zeros((270, 480), np.uint8), corners, 1)[..., None]

@@ -20,7 +20,7 @@ _LEAST_STEP, _STEP_SHARE = 6, 0.2  # from the surround to the picture: in grey l
 _LIKE_SURROUND = 20
 # In pixels of the search.
 _LEAST_AREA = 150
-_ON_OUTLINE = 1.2
+_ON_OUTLINE, _HALO = 1.2, 5
 _ACROSS_EDGE, _DEEP_INSIDE = 2.0, 7.0
 _LEAST_SYMMETRY, _LEAST_CONVEXITY = 0.975, 0.93
 _LEAST_CRISP, _LEAST_ARC = 0.6, 0.5  # shares of the outline, and of as much of a circle as the frame has room for
@@ -70,9 +70,9 @@ def find_aperture(rgb: np.ndarray, before: Aperture | None, ignored: np.ndarray 
     inside = [island for island in islands if island is main or _lies_within(island, bounds)]
     beside = sum(map(cv2.contourArea, islands)) - (area := sum(map(cv2.contourArea, inside)))
     is_black = max(map(max, colours)) + _NOISE <= rim_level(usual)
-    outline = (cv2.convexHull(np.concatenate(inside))[:, 0] + 0.5) * factors[:2] - 0.5
     is_plain = is_black and beside < _NOTABLE * area
-    return Aperture(tuple((bounds * factors).tolist()), colours[0], None if is_plain else outline)
+    outline = None if is_plain else (_hull_of(inside, distance) + 0.5) * factors[:2] - 0.5
+    return Aperture(tuple((bounds * factors).tolist()), colours[0], outline)
 
 
 def _surround_colours(small: np.ndarray) -> list[tuple[int, ...]]:
@@ -106,6 +106,14 @@ def _islands(distance: np.ndarray) -> tuple[list[np.ndarray], float]:
     contours, _ = cv2.findContours(thick, cv2.RETR_EXTERNAL, cv2.CHAIN_APPROX_NONE)
     large = [contour for contour in contours if cv2.contourArea(contour) > _LEAST_AREA]
     return sorted(large, key=cv2.contourArea, reverse=True), usual
+
+
+def _hull_of(islands: list[np.ndarray], distance: np.ndarray) -> np.ndarray:
+    """At half the height of the step, since stray light makes a halo around a bright picture."""
+    filled = cv2.drawContours(np.zeros_like(distance), islands, -1, 1, cv2.FILLED)
+    is_inside = filled & (distance >= cv2.dilate(distance, square(_HALO)) // 2)
+    parts, _ = cv2.findContours(is_inside, cv2.RETR_EXTERNAL, cv2.CHAIN_APPROX_SIMPLE)
+    return cv2.convexHull(np.concatenate(parts or islands))[:, 0]
 
 
 def _is_ignored(contour: np.ndarray, ignored: np.ndarray, factors: np.ndarray) -> bool:
