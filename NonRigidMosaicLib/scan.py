@@ -47,7 +47,7 @@ class Scan:
             raise InputError(f"timestamp must be a number of seconds, not {timestamp!r}")
         index, seconds = len(self.frames), None if timestamp is None else float(timestamp)
         viewfinder = self._aim(index, rgb, ignored)
-        picture, ignored = viewfinder.picture(rgb), None if ignored is None else viewfinder.cut(ignored)
+        picture, ignored = viewfinder.picture(rgb), None if ignored is None else viewfinder.window.cut(ignored)
         status, reason = self._started.add_frame(index, picture, ignored)
         self.frames.append(FrameResult(index=index, status=status, reason=reason, timestamp=seconds))
         self._note_late_frames()

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..errors import InputError, cause_of
 from ..io.openigtlink.client import ScopeClient, parse_address
-from ..io.recordings.file_names import is_pattern
+from ..io.recordings.file_names import names_many
 from ..io.recordings.file_source import FileSource, Selection
 from ..io.recordings.listing import list_files
 from ..io.sources.preparation import Framing
@@ -77,4 +77,4 @@ class Input:
 
 
 def _files_of(path: Path) -> list[Path]:
-    return list_files(path, lambda _: None) if is_pattern(path) or path.is_dir() else [path]
+    return list_files(path, lambda _: None) if names_many(path) else [path]

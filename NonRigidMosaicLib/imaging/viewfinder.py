@@ -32,6 +32,11 @@ class Viewfinder:
         self.small_for = 0
         self._glance: np.ndarray | None = None
 
+    @property
+    def window(self) -> Window:
+        """The latest frame's."""
+        return self.windows[-1][1]
+
     def resolution_of(self, index: int) -> Resolution:
         _, window = self.windows[bisect_right(self.windows, index, key=lambda entry: entry[0]) - 1]
         return Resolution(self._whole.width, self._whole.height, window)
@@ -41,7 +46,7 @@ class Viewfinder:
         if self._is_due(index, rgb) or afresh:
             self.aperture = find_aperture(rgb, self.aperture, ignored)
         bounds = np.array(self.aperture.bounds if self.aperture else self._whole.window)
-        window, wanted = self.windows[-1][1], self._window_around(bounds)
+        window, wanted = self.window, self._window_around(bounds)
         self.small_for = self.small_for + 1 if wanted.width < _WORTH_CUTTING * window.width else 0
         is_too_small = self.small_for >= _PATIENCE or wanted.width < _FAR_SMALLER * window.width
         if afresh:
@@ -51,21 +56,17 @@ class Viewfinder:
 
     def picture(self, rgb: np.ndarray) -> np.ndarray:
         """The latest frame's window, black wherever it is not the scope's picture."""
-        window = self.windows[-1][1]
-        part = window.cut(rgb)
+        part = self.window.cut(rgb)
         if self.aperture is None or self.aperture.outline is None:
             return part
-        corners = np.rint(self.aperture.outline - window[:2]).astype(np.int32)
+        corners = np.rint(self.aperture.outline - self.window[:2]).astype(np.int32)
         return cv2.copyTo(part, cv2.fillConvexPoly(np.zeros(part.shape[:2], np.uint8), corners, 255))
-
-    def cut(self, image: np.ndarray) -> np.ndarray:
-        return self.windows[-1][1].cut(image)
 
     def _is_due(self, index: int, rgb: np.ndarray) -> bool:
         """A search takes milliseconds. While the frame needs neither cutting nor blanking, a few are enough."""
         step = 1 + len(rgb) // _GLANCE_ROWS  # cv2.resize would wake OpenCV's threads and leave them spinning
         before, self._glance = self._glance, rgb[::step, ::step].astype(np.int16)
-        if before is None or index % _SEARCH_EVERY == 0 or self.windows[-1][1] != self._whole.window:
+        if before is None or index % _SEARCH_EVERY == 0 or self.window != self._whole.window:
             return True
         is_cut = (np.abs(before - self._glance) > _CUT_LEVELS).mean() > _CUT_SHARE
         return bool(is_cut or (self.aperture is not None and self.aperture.outline is not None))

@@ -13,6 +13,11 @@ def is_pattern(path: Path) -> bool:
     return bool(_WILDCARD.search(path.name)) and not _exists(path)
 
 
+def names_many(path: Path) -> bool:
+    """Whether it is a pattern or a folder."""
+    return is_pattern(path) or path.is_dir()
+
+
 def in_natural_order(paths: list[Path]) -> list[Path]:
     """2 before 10, and 0.25 before 0.5, in any letter case. Where both 1.1 and 1.10 occur, they are not decimals."""
     keys = {path: name_parts(path) for path in paths}

@@ -13,7 +13,7 @@ from ..sources.pixels import EightBit
 from ..sources.source import Frame, Source, Warn
 from . import images
 from .dicom import is_dicom, read_dicom
-from .file_names import is_pattern
+from .file_names import names_many
 from .folders import read_folder
 from .raw_frames import Entry, RawFrames, UnreadableFrameError
 from .sequences import read_sequence
@@ -22,7 +22,7 @@ from .video import read_video
 
 def open_raw(path: Path, warn: Warn) -> RawFrames:
     suffix = path.suffix.lower()
-    if is_pattern(path) or path.is_dir():
+    if names_many(path):
         return read_folder(path, warn)
     if path.stat().st_size == 0:
         raise InputError("the file is empty")

@@ -14,11 +14,10 @@ from ...errors import InputError
 from ...imaging.resolution import LARGEST_SIDE, check_frame_size
 from ..sources.source import Warn
 from .orientation import ORIENTATION_TAG, as_exif_says
-from .raw_frames import Entry, RawFrames
+from .raw_frames import UNREADABLE, Entry, RawFrames, in_rgb_order, parsing_an_image
 from .tiff import read_tiff
 
 SUFFIXES = {".png", ".apng", ".jpg", ".jpeg", ".bmp", ".tif", ".tiff", ".webp", ".ppm", ".pgm", ".jp2"}
-_UNREADABLE = "it is not a readable image"
 _ENDINGS = {b"\x89P": b"IEND", b"\xff\xd8": b"\xff\xd9"}  # of PNG and JPEG, by their beginnings
 _USUAL_MILLISECONDS = 100  # as browsers show a frame that states no duration
 
@@ -58,17 +57,14 @@ def _seems_cut_short(path: Path) -> bool:
 
 @contextmanager
 def _opened(path: Path) -> Iterator[Image.Image]:
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            image = Image.open(path)
-        with image:
-            yield image
-    except Image.DecompressionBombError as error:
-        raise InputError(f"the image is larger than {LARGEST_SIDE} pixels a side") from error
-    except InputError:
-        raise
-    except Exception as error:  # the parsers raise many types on damaged headers
-        raise InputError(_UNREADABLE) from error
+    with parsing_an_image():
+        try:
+            with warnings.catch_warnings(action="ignore"):
+                image = Image.open(path)
+            with image:
+                yield image
+        except Image.DecompressionBombError as error:
+            raise InputError(f"the image is larger than {LARGEST_SIDE} pixels a side") from error
 
 
 def _decode(path: Path, orientation: object) -> np.ndarray:
@@ -78,10 +74,8 @@ def _decode(path: Path, orientation: object) -> np.ndarray:
     except cv2.error:
         image = None
     if image is None:
-        raise InputError(_UNREADABLE)
-    if image.ndim == 3 and image.shape[2] >= 3:
-        image = image[..., [2, 1, 0, 3][: image.shape[2]]]
-    return as_exif_says(image, orientation)
+        raise InputError(UNREADABLE)
+    return as_exif_says(in_rgb_order(image), orientation)
 
 
 def _animation(path: Path, frames: range, orientation: object, warn: Warn) -> Iterator[Entry]:

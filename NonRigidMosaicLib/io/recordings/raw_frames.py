@@ -1,12 +1,15 @@
 """What every reader of a file format gives."""
 
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from ...errors import InputError
+
+UNREADABLE = "it is not a readable image"
 
 
 class Entry(NamedTuple):
@@ -38,3 +41,19 @@ def brightest_in(pixels: np.ndarray) -> float:
     colour = np.atleast_3d(pixels)
     colour = colour[..., : 3 if colour.shape[2] >= 3 else 1]
     return float(colour.max(initial=0, where=np.isfinite(colour)))
+
+
+def in_rgb_order(pixels: np.ndarray) -> np.ndarray:
+    """From OpenCV's."""
+    return pixels[..., [2, 1, 0, 3][: pixels.shape[2]]] if pixels.ndim == 3 and pixels.shape[2] >= 3 else pixels
+
+
+@contextmanager
+def parsing_an_image() -> Iterator[None]:
+    """Pillow and tifffile raise many types on damaged headers."""
+    try:
+        yield
+    except InputError:
+        raise
+    except Exception as error:
+        raise InputError(UNREADABLE) from error

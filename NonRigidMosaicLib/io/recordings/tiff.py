@@ -1,7 +1,8 @@
 """TIFF, a page at a time: plain stacks, and the stacks and composites of ImageJ and OME."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -11,7 +12,7 @@ import numpy as np
 from ...errors import InputError
 from ...imaging.resolution import check_frame_size
 from ..sources.source import Warn
-from .raw_frames import Entry, RawFrames, UnreadableFrameError, brightest_in
+from .raw_frames import Entry, RawFrames, UnreadableFrameError, brightest_in, parsing_an_image
 from .tiff_pages import as_picture, decode_page
 
 _DAMAGED = "the TIFF file is damaged or cut short; using the pages that could be read"
@@ -51,6 +52,12 @@ class _Stack:
         except Exception as error:  # each codec has its own
             raise UnreadableFrameError(_DAMAGED) from error
 
+    def has_lost_pages(self) -> bool:
+        """Whether the last directory that could be read names a next one."""
+        tiff = self._tiff
+        tiff.filehandle.seek(tiff.pages.next_page_offset or 0)
+        return any(tiff.filehandle.read(tiff.tiff.offsetsize))
+
     def _stated_shape(self) -> tuple[tuple[int, ...], int | None]:
         """How the planes are arranged, and which axis holds the channels of one picture."""
         tiff = self._tiff
@@ -83,14 +90,12 @@ class _Stack:
 
 def read_tiff(path: Path, warn: Warn) -> RawFrames:
     def entries(_: float) -> Iterator[Entry]:
-        with _opened(path) as tiff:
-            stack = _checked(partial(_Stack, tiff, path))
+        with _opened(path) as stack:
             yield from (Entry(partial(stack.load, planes), None) for planes in stack.frames)
-            if stack.is_cut_short or _has_lost_pages(tiff):
+            if stack.is_cut_short or stack.has_lost_pages():
                 warn(_DAMAGED)
 
-    with _opened(path) as tiff:
-        stack = _checked(partial(_Stack, tiff, path))
+    with _opened(path) as stack:
         try:
             brightest = brightest_in(stack.load(stack.frames[len(stack.frames) // 2])) if len(stack.frames) > 1 else 0.0
         except UnreadableFrameError:
@@ -98,22 +103,11 @@ def read_tiff(path: Path, warn: Warn) -> RawFrames:
         return RawFrames(entries, len(stack.frames), brightest)
 
 
-def _has_lost_pages(tiff: Any) -> bool:
-    """Whether the last directory that could be read names a next one."""
-    tiff.filehandle.seek(tiff.pages.next_page_offset or 0)
-    return any(tiff.filehandle.read(tiff.tiff.offsetsize))
-
-
-def _opened(path: Path) -> Any:
+@contextmanager
+def _opened(path: Path) -> Iterator[_Stack]:
     import tifffile
 
-    return _checked(partial(tifffile.TiffFile, path))
-
-
-def _checked(parse: Callable[[], Any]) -> Any:
-    try:
-        return parse()
-    except InputError:
-        raise
-    except Exception as error:  # the parser raises many types on damaged headers
-        raise InputError("it is not a readable image") from error
+    with ExitStack() as files:
+        with parsing_an_image():
+            stack = _Stack(files.enter_context(tifffile.TiffFile(path)), path)
+        yield stack

@@ -9,7 +9,7 @@ import numpy as np
 from PIL import Image
 
 from .orientation import ORIENTATION_TAG, as_exif_says
-from .raw_frames import UnreadableFrameError
+from .raw_frames import UnreadableFrameError, in_rgb_order
 
 # Values of TIFF's tags.
 _WHITE_IS_ZERO, _PALETTE = 0, 3
@@ -75,5 +75,4 @@ def _by_opencv(page: Any, segments: list[bytes], samples: int) -> np.ndarray:
     if pixels is None:
         name = getattr(page.compression, "name", page.compression)
         raise UnreadableFrameError(f"a page of the TIFF file is damaged, or needs the package imagecodecs for {name}")
-    pixels = pixels.view(page.dtype)
-    return pixels[..., [2, 1, 0, 3][: pixels.shape[2]]] if pixels.ndim == 3 else pixels
+    return in_rgb_order(pixels.view(page.dtype))

@@ -29,9 +29,6 @@ class Stray:
         source.compress()
         return cls(index, view.template, view.thumbnail, source)
 
-    def __hash__(self) -> int:
-        return self.frame  # not the address, so that sets iterate alike in every run
-
 
 def thinned(strays: list[Stray]) -> list[Stray]:
     """As many as may be kept, oldest first. Those go whose neighbours lie closest in time, and so show the same."""
