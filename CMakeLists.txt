@@ -2,14 +2,12 @@ cmake_minimum_required(VERSION 3.16.3...3.19.7 FATAL_ERROR)
 
 project(NonRigidMosaic)
 
-# The project has no public address yet. Set it here and in NonRigidMosaic.json before submitting to the index.
-set(NonRigidMosaic_REPOSITORY "https://example.org/NonRigidMosaic" CACHE STRING "Where the source is published")
-
-set(EXTENSION_HOMEPAGE "${NonRigidMosaic_REPOSITORY}")
+# The Extensions Index reads these addresses as text, so they must hold no variable. The project has no public one yet.
+set(EXTENSION_HOMEPAGE "https://example.org/SlicerNonRigidMosaic")
 set(EXTENSION_CONTRIBUTORS "The NonRigidMosaic contributors")
 set(EXTENSION_DESCRIPTION "Live non-rigid mosaics of laparoscopy video, with a map of their uncertainty. For research only.")
-set(EXTENSION_ICONURL "${NonRigidMosaic_REPOSITORY}/raw/main/Resources/Icons/NonRigidMosaic.png")
-set(EXTENSION_SCREENSHOTURLS "${NonRigidMosaic_REPOSITORY}/raw/main/docs/images/scanning.jpg")
+set(EXTENSION_ICONURL "https://example.org/SlicerNonRigidMosaic/raw/main/Resources/Icons/NonRigidMosaic.png")
+set(EXTENSION_SCREENSHOTURLS "https://example.org/SlicerNonRigidMosaic/raw/main/docs/images/scanning.jpg")
 set(EXTENSION_DEPENDS "NA")
 
 find_package(Slicer REQUIRED)
@@ -57,13 +55,16 @@ slicerMacroBuildScriptedModule(
     NonRigidMosaicLib/geometry/tilt.py
     NonRigidMosaicLib/geometry/warps.py
     NonRigidMosaicLib/gui/__init__.py
+    NonRigidMosaicLib/gui/binding.py
     NonRigidMosaicLib/gui/controls.py
     NonRigidMosaicLib/gui/forms.py
+    NonRigidMosaicLib/gui/guiding.py
     NonRigidMosaicLib/gui/installer.py
-    NonRigidMosaicLib/gui/layout.py
+    NonRigidMosaicLib/gui/measuring.py
     NonRigidMosaicLib/gui/panel.py
     NonRigidMosaicLib/gui/pump.py
     NonRigidMosaicLib/gui/self_test.py
+    NonRigidMosaicLib/gui/worker_log.py
     NonRigidMosaicLib/imaging/__init__.py
     NonRigidMosaicLib/imaging/aperture.py
     NonRigidMosaicLib/imaging/detail.py
@@ -123,13 +124,16 @@ slicerMacroBuildScriptedModule(
     NonRigidMosaicLib/io/sources/source.py
     NonRigidMosaicLib/io/sources/stereo.py
     NonRigidMosaicLib/io/storage/__init__.py
+    NonRigidMosaicLib/io/storage/journal.py
     NonRigidMosaicLib/io/storage/scan_archive.py
     NonRigidMosaicLib/io/storage/scan_canvas.py
     NonRigidMosaicLib/io/storage/scan_file.py
     NonRigidMosaicLib/io/storage/scan_frames.py
     NonRigidMosaicLib/io/storage/scan_layers.py
     NonRigidMosaicLib/io/storage/scan_map.py
+    NonRigidMosaicLib/io/storage/scan_tables.py
     NonRigidMosaicLib/io/storage/settings_file.py
+    NonRigidMosaicLib/io/storage/snapshot.py
     NonRigidMosaicLib/mosaicker.py
     NonRigidMosaicLib/phantom/__init__.py
     NonRigidMosaicLib/phantom/scope.py
@@ -142,6 +146,7 @@ slicerMacroBuildScriptedModule(
     NonRigidMosaicLib/picture/close_ups.py
     NonRigidMosaicLib/picture/comparison.py
     NonRigidMosaicLib/picture/composite.py
+    NonRigidMosaicLib/picture/layer_copies.py
     NonRigidMosaicLib/picture/layers.py
     NonRigidMosaicLib/picture/live_image.py
     NonRigidMosaicLib/picture/painter.py
@@ -160,17 +165,41 @@ slicerMacroBuildScriptedModule(
     NonRigidMosaicLib/running/warm_up.py
     NonRigidMosaicLib/scan.py
     NonRigidMosaicLib/scene/__init__.py
+    NonRigidMosaicLib/scene/ages.py
     NonRigidMosaicLib/scene/calibration.py
+    NonRigidMosaicLib/scene/close_up.py
+    NonRigidMosaicLib/scene/custody.py
+    NonRigidMosaicLib/scene/display.py
+    NonRigidMosaicLib/scene/drawings.py
+    NonRigidMosaicLib/scene/fading.py
+    NonRigidMosaicLib/scene/frame_map.py
+    NonRigidMosaicLib/scene/guide_shapes.py
+    NonRigidMosaicLib/scene/guides.py
+    NonRigidMosaicLib/scene/helper.py
     NonRigidMosaicLib/scene/inputs.py
+    NonRigidMosaicLib/scene/job.py
     NonRigidMosaicLib/scene/logic.py
     NonRigidMosaicLib/scene/markups.py
+    NonRigidMosaicLib/scene/nodes.py
     NonRigidMosaicLib/scene/opening.py
     NonRigidMosaicLib/scene/outputs.py
+    NonRigidMosaicLib/scene/pace.py
     NonRigidMosaicLib/scene/parameters.py
+    NonRigidMosaicLib/scene/playback.py
+    NonRigidMosaicLib/scene/provenance.py
     NonRigidMosaicLib/scene/publisher.py
+    NonRigidMosaicLib/scene/region_box.py
+    NonRigidMosaicLib/scene/sample_sequence.py
+    NonRigidMosaicLib/scene/sequences.py
+    NonRigidMosaicLib/scene/session.py
+    NonRigidMosaicLib/scene/shown_map.py
+    NonRigidMosaicLib/scene/snapshots.py
+    NonRigidMosaicLib/scene/source_frames.py
     NonRigidMosaicLib/scene/standalone.py
+    NonRigidMosaicLib/scene/state_buffer.py
     NonRigidMosaicLib/scene/state_node.py
     NonRigidMosaicLib/scene/transforms.py
+    NonRigidMosaicLib/scene/viewport.py
     NonRigidMosaicLib/scene/views.py
     NonRigidMosaicLib/scene/volumes.py
     NonRigidMosaicLib/scene/worker.py

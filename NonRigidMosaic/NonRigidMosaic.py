@@ -6,6 +6,9 @@ from typing import Any
 
 import qt
 import slicer
+import vtk
+from slicer.i18n import tr as _
+from slicer.i18n import translate
 from slicer.ScriptedLoadableModule import (
     ScriptedLoadableModule,
     ScriptedLoadableModuleTest,
@@ -19,20 +22,39 @@ if str(ROOT) not in sys.path:
     sys.path.append(str(ROOT))
 
 
+_MANUAL = "https://example.org/SlicerNonRigidMosaic/blob/main/docs/tutorial.md"
+
+
 class NonRigidMosaic(ScriptedLoadableModule):
     def __init__(self, parent: Any) -> None:
         super().__init__(parent)
-        parent.title = "Non-rigid Mosaic"
-        parent.categories = ["IGT"]
+        parent.title = _("Non-rigid Mosaic")
+        parent.categories = [translate("qSlicerAbstractCoreModule", "IGT")]
         parent.contributors = ["The NonRigidMosaic contributors"]
         parent.icon = qt.QIcon(self.resourcePath("Icons/NonRigidMosaic.png"))
-        parent.helpText = (
+        tutorial = ROOT / "docs" / "tutorial.md"  # only a checkout has it
+        parent.helpText = _(
             "Builds a wide, sharp mosaic of moving tissue from laparoscopy video, live or recorded, with a map of how "
-            "far to trust it. Choose an input and press Start. Research software, not a medical device."
-        )
-        parent.acknowledgementText = (
+            'far to trust it. Choose an input and press Start, or read <a href="{manual}">the manual</a>. '
+            "Research software, not a medical device."
+        ).format(manual=tutorial.as_uri() if tutorial.is_file() else _MANUAL)
+        parent.acknowledgementText = _(
             "Builds on Haoyin Zhou and Jagadeesan Jayender, Real-time Nonrigid Mosaicking of Laparoscopy Images, "
             "and on their EMDQ algorithm."
+        )
+        slicer.app.connect("startupCompleted()", self.registerSample)
+
+    def registerSample(self) -> None:
+        import SampleData
+
+        SampleData.SampleDataLogic.registerCustomSampleDataSource(
+            category=_("Non-rigid Mosaic"),
+            sampleName=_("Breathing phantom"),
+            thumbnailFileName=self.resourcePath("Icons/NonRigidMosaic.png"),
+            uris=[],
+            fileNames=[],
+            nodeNames=[],
+            customDownloader=lambda _source: (panel := _open_panel()) and panel.add_sample(),
         )
 
     def resourcePath(self, filename: str) -> str:
@@ -70,6 +92,44 @@ class NonRigidMosaicWidget(ScriptedLoadableModuleWidget):
 
         self.panel = Panel(slicer.mrmlScene)
         self.layout.addWidget(self.panel.widget)
+
+
+class NonRigidMosaicFileReader:
+    """Slicer finds it by this name, for Add Data and for files that are dropped on it."""
+
+    def __init__(self, parent: Any) -> None:
+        self.parent = parent
+
+    def description(self) -> str:
+        return _("Non-rigid mosaic scan")
+
+    def fileType(self) -> str:
+        return "NonRigidMosaicScan"
+
+    def extensions(self) -> list[str]:
+        return [f"{self.description()} (*.nrmscan)"]
+
+    def load(self, properties: dict[str, Any]) -> bool:
+        from NonRigidMosaicLib.errors import MosaicError
+
+        try:
+            if (panel := _open_panel()) is None:
+                raise MosaicError(_("Press Install in the Non-rigid Mosaic module first."))
+            if not panel.open_scan(properties["fileName"]):
+                raise MosaicError(_("The scene's own scan was kept."))
+            panel.logic.wait()
+        except MosaicError as error:
+            self.parent.userMessages().AddMessage(vtk.vtkCommand.ErrorEvent, str(error))
+            return False
+        self.parent.loadedNodes = [panel.logic.node("Mosaic").GetID()]
+        return True
+
+
+def _open_panel() -> Any:
+    """None while packages are missing; the module then offers to install them."""
+    if slicer.util.mainWindow():
+        slicer.util.selectModule("NonRigidMosaic")
+    return slicer.util.getModuleWidget("NonRigidMosaic").panel
 
 
 class NonRigidMosaicTest(ScriptedLoadableModuleTest):

@@ -18,6 +18,7 @@ from .geometry.points import as_complex, as_xy
 from .imaging.resolution import Resolution, check_frame_size
 from .imaging.viewfinder import Viewfinder
 from .picture.close_ups import CloseUp, closest_view
+from .picture.layer_copies import LayerCopies
 from .picture.live_image import LiveImage
 from .picture.reading import check_size, check_zoom, patch_boxes, read
 from .results import FrameResult, Mosaic, Status
@@ -103,10 +104,16 @@ class Scan:
 
     def scope_path(self, most_points: int) -> np.ndarray:
         """Where the middle of the view went, as (n, 2) mosaic points."""
-        placed, middle = sorted(self._started.mapper.trajectory.placements), np.array([self.resolution.grid.centre])
-        chosen = np.linspace(0, len(placed) - 1, min(most_points, len(placed))).astype(int)
-        meshes = filter(None, (self.placement(placed[i]) for i in chosen))
-        return as_xy(self.resolution.to_video(np.concatenate([mesh(middle) for mesh in meshes])))
+        placements, grid = self._started.mapper.trajectory.placements, self.resolution.grid
+        placed = sorted(placements)
+        chosen = (placed[i] for i in np.linspace(0, len(placed) - 1, min(most_points, len(placed))).astype(int))
+        return as_xy(self.resolution.to_video(np.array([placements[index].middle(grid, index) for index in chosen])))
+
+    def footprint(self, index: int) -> np.ndarray:
+        """The outline of what the scope showed in a placed frame, as complex mosaic points."""
+        mesh, newest = self.placement(index), self._started.painter.stack.layers[-1:]
+        assert mesh is not None
+        return self.resolution.to_video(mesh(newest[0].field_of_view) if newest else mesh.outline)
 
     # The picture
 
@@ -130,8 +137,10 @@ class Scan:
         return closest_view(self._started.painter, mosaic)
 
     def live_image(self) -> LiveImage:
-        """For one display at a time, since it takes the canvas's record of what has changed."""
         return LiveImage(self._started.painter)
+
+    def layer_copies(self) -> LayerCopies:
+        return LayerCopies(self._started.painter)
 
     @property
     def backend(self) -> tuple[str, str]:

@@ -24,6 +24,7 @@ def remember(objects: Iterable[object]) -> Callable[[], None]:
 def _copied(value: Any) -> Any:
     if isinstance(value, dict):
         duplicate = copy(value)
-        duplicate.update((key, _copied(item)) for key, item in value.items())
+        for key, item in value.items():
+            duplicate[key] = _copied(item)
         return duplicate
     return copy(value) if isinstance(value, list | set | deque) else value

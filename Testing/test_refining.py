@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from NonRigidMosaicLib import InputError, Mosaicker
-from NonRigidMosaicLib.io.storage.scan_file import write_scan
+from NonRigidMosaicLib.io.storage.snapshot import SnapshotWriter, take_snapshot
 from NonRigidMosaicLib.phantom.scope import Phantom
 from NonRigidMosaicLib.slam.refinement import global_adjustment
 from NonRigidMosaicLib.steps import watch
@@ -16,7 +16,7 @@ from Testing.support.scans import SWEEP, assert_same_mosaic, frames_of, probes, 
 
 
 def saved(scan):
-    write_scan(scan_of(scan), file := io.BytesIO())
+    SnapshotWriter().write(take_snapshot(scan_of(scan)), file := io.BytesIO())
     return file.getvalue()
 
 

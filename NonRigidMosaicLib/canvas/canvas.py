@@ -1,5 +1,6 @@
 """A sparse set of tiles that grows in any direction, up to a stated amount of memory."""
 
+from collections import Counter
 from collections.abc import Iterable, Iterator
 from typing import Any
 
@@ -12,13 +13,13 @@ from .tiles import TILE, TILE_BYTES, Address, Backend, Box, Tile, WarpedFrame
 
 
 class Canvas:
-    """`changed` collects the tiles painted or erased since a viewer last emptied it."""
+    """`revisions` counts how often each tile was painted or erased, so that readers can tell what has changed."""
 
     def __init__(self, backend: Backend, memory_limit_mb: float) -> None:
         self.backend = backend
         self.capacity = int(min(memory_limit_mb * 2**20, 2**62) // TILE_BYTES)
         self.tiles: dict[Address, Tile] = {}
-        self.changed: set[Address] = set()
+        self.revisions: Counter[Address] = Counter()
 
     def paint(self, warped: WarpedFrame) -> bool:
         """False if the frame needs more memory than is left; it is then painted on existing tiles only."""
@@ -29,13 +30,13 @@ class Canvas:
         warped = warped.only([i for i, address in enumerate(warped.addresses) if address in self.tiles])
         if warped.addresses:
             self.backend.paint(warped, [self.tiles[address] for address in warped.addresses])
-            self.changed.update(warped.addresses)
+            self.revisions.update(warped.addresses)
         return fits
 
     def erase(self, addresses: Iterable[Address]) -> None:
         for address in addresses:
             if self.tiles.pop(address, None) is not None:
-                self.changed.add(address)
+                self.revisions[address] += 1
 
     def read(self, address: Address) -> tuple[np.ndarray, np.ndarray]:
         """A tile's RGB, and its uncertainty with NaN where nothing is painted. Sync the back end first."""
@@ -55,7 +56,7 @@ class Canvas:
         for address in addresses:
             if address in other.tiles and len(self.tiles) < self.capacity:
                 self.tiles[address] = other.tiles[address]
-                self.changed.add(address)
+                self.revisions[address] += 1
 
     def extent(self, addresses: Iterable[Address]) -> Box:
         """The smallest box that holds what is painted on these tiles."""

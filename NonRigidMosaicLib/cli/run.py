@@ -15,7 +15,9 @@ from ..errors import InputError, MosaicError
 from ..io.results import results_folder
 from ..io.results.growth_video import FRAMES_A_PICTURE, growth_video
 from ..io.results.results_folder import CHECKPOINT, SCAN, Extras
+from ..io.storage.journal import JournalFile
 from ..io.storage.scan_file import load_with_notes, save_scan
+from ..io.storage.snapshot import take_snapshot
 from ..results import Mosaic
 from ..running.progress import Progress
 from ..running.runner import Runner
@@ -76,6 +78,7 @@ class _Run:
         advice = "pass --resume to add to them, or --overwrite"
         results_folder.prepare(job.output, job.overwrite or self._resumed_at > 0, advice)
         self._runner, self._bar = Runner(self, job.checkpoint_seconds), ProgressBar(job.quiet)
+        self._checkpoint = JournalFile(job.output / CHECKPOINT)
         self._film: Callable[[Mosaic], None] | None = None
 
     def finish(self) -> dict[str, Any]:
@@ -111,7 +114,7 @@ class _Run:
 
     def store(self) -> bool:
         """A live scope cannot wait for the canvas to be written, and loses nothing that its layers cannot repaint."""
-        save_scan(self._scan, self._job.output / CHECKPOINT, self._notes, canvas=not self._job.input.is_live)
+        self._checkpoint.store(take_snapshot(self._scan, canvas=not self._job.input.is_live, notes=self._notes))
         return True
 
     def _map(self) -> tuple[bool, list[str]]:

@@ -113,4 +113,12 @@ def node_field(scene: Any, kind: str, tip: str) -> Field:
     widget.addEnabled = widget.removeEnabled = widget.selectNodeUponCreation = False
     widget.setMRMLScene(scene)
     widget.setToolTip(tip)
-    return Field(widget, widget.currentNode, widget.setCurrentNode, widget.currentNodeIDChanged)
+    return Field(widget, widget.currentNode, widget.setCurrentNode, widget.nodeActivated)
+
+
+def place_markup(node: Any) -> None:
+    """The next clicks in a view give it its points."""
+    selection = slicer.app.applicationLogic().GetSelectionNode()
+    selection.SetReferenceActivePlaceNodeClassName(node.GetClassName())
+    selection.SetActivePlaceNodeID(node.GetID())
+    slicer.app.applicationLogic().GetInteractionNode().SwitchToSinglePlaceMode()

@@ -1,199 +1,130 @@
-"""The panel's fields, each bound to a value in the parameter node."""
+"""The panel's fields for the input and the method."""
 
 from collections.abc import Callable
 from typing import Any
 
 import qt
+from slicer.i18n import tr as _
 
-from ..scene.logic import MosaicLogic
-from ..scene.parameters import Parameters
 from ..settings import Settings
-from .controls import (
-    Field,
-    button,
-    check_field,
-    choice_field,
-    errors_shown,
-    node_field,
-    number_field,
-    row,
-    section,
-    text_field,
-)
-
-_INPUTS = {
-    "scope": "Scope, by host and port",
-    "node": "Volume that changes",
-    "sequence": "Whole sequence",
-    "file": "Video file or folder",
-    "sample": "Built-in sample",
-}
-_EYES = {"": "Not stereo", "left": "Left half", "right": "Right half", "top": "Top half", "bottom": "Bottom half"}
-_METHODS = {"default": "Default", "paper": "As in the paper (uses patented SURF)"}
-_SETTINGS: list[tuple[str, str, str, Callable[[], Field]]] = [
-    (
-        "",
-        "cleaning",
-        "glare",
-        lambda: check_field("Leave out glare", "Highlights steer nothing, and other views fill them"),
-    ),
-    ("", "cleaning", "instruments", lambda: check_field("Leave out instruments", "What moves against the tissue")),
-    ("", "cleaning", "fixed_pattern", lambda: check_field("Leave out text and dirt", "What stays still in the image")),
-    (
-        "",
-        "painting",
-        "even_lighting",
-        lambda: check_field("Even out lighting", "Undo vignetting and changes of exposure"),
-    ),
-    (
-        "Blending",
-        "painting",
-        "blending",
-        lambda: choice_field(
-            {"weighted": "Best view wins", "average": "Running average", "multiband": "Multi-band"},
-            "How views of the same tissue combine",
-        ),
-    ),
-    (
-        "Paint on",
-        "painting",
-        "backend",
-        lambda: choice_field(
-            {"auto": "Automatic", "cpu": "CPU", "cuda": "CUDA"}, "Automatic takes CUDA only if it matches the CPU"
-        ),
-    ),
-    (
-        "Memory, MB",
-        "painting",
-        "memory_limit_mb",
-        lambda: number_field(1, 1_000_000, "The cap on the canvas: 16 bytes a pixel"),
-    ),
-]
+from .binding import Bindings
+from .controls import Field, button, check_field, choice_field, number_field, paragraph, row, section, text_field
 
 
 class Forms:
-    def __init__(self, scene: Any, logic: MosaicLogic, on_change: Callable[[], None]) -> None:
-        self._scene, self._logic, self._parameters, self._on_change = scene, logic, Parameters(scene), on_change
-        self.fields: dict[str, Field] = {}
-        self._readers: list[tuple[Field, Callable[[], Any]]] = []
+    """`draw_region` shows the region's box, or hides it."""
+
+    def __init__(self, bindings: Bindings, draw_region: Callable[[], None]) -> None:
+        self._bindings, self._logic, self.fields = bindings, bindings.logic, bindings.fields
         self._only_for: list[tuple[str, list[Any]]] = []
+        self._draw = button(_("Draw region"), _("Show a frame, with a box to drag around the part to map"), draw_region)
+        self.method_note = paragraph()
+        self.method_note.setText(_("A scan keeps the method that it began with. Reset it to choose another."))
+        self._method = self._method_box()
         self.input, self.advanced = self._input_section(), self._advanced_section()
-        self.display = row(
-            self._option(
-                "show_uncertainty", check_field("Uncertainty", "Expected misregistration: dark is sure, yellow is not")
-            ),
-            self._option("show_path", check_field("Path", "Where the middle of the view went")),
-            self._option("show_nodes", check_field("Nodes", "The points that carry the current view's deformation")),
-        )
 
     def refresh(self) -> None:
-        for field, read in self._readers:
-            field.show(read())
+        logic = self._logic
         for kind, widgets in self._only_for:
             for widget in widgets:
-                widget.setVisible(kind == self._logic.options.input)
+                widget.setVisible(kind == logic.options.input)
         for widget in (self.input, self.advanced):
-            widget.setEnabled(not self._logic.busy)
-        self._method.setEnabled(not self._logic.hasScan)
+            widget.setEnabled(not logic.busy)
+        self._method.setEnabled(not logic.hasScan)
+        self.method_note.setVisible(logic.hasScan)
+        self._draw.setText(_("Hide the box") if logic.node("Region") else _("Draw region"))
 
     def _input_section(self) -> Any:
-        holder = qt.QWidget()
+        holder, option, node = qt.QWidget(), self._bindings.option, self._bindings.node
         form = qt.QFormLayout(holder)
         form.setContentsMargins(0, 0, 0, 0)
-        form.addRow("Input", self._option("input", choice_field(_INPUTS, "Where the video comes from")))
-        host = self._option("host", text_field("host", "The computer that runs PLUS or another OpenIGTLink server"))
-        port = self._option("port", number_field(1, 65535, "The server's port"))
-        device = self._option("device", text_field("the first that sends images", "Such as Image_Reference"))
-        path = self._option("path", text_field("", "A video, TIFF, sequence or DICOM file, or a folder of frames"))
-        browse = [
-            button(text, f"Choose a {text[:-1].lower()}", self._browser(text == "Folder…"))
-            for text in ("File…", "Folder…")
-        ]
+        inputs = {
+            "scope": _("Scope, by host and port"),
+            "node": _("Volume that changes"),
+            "sequence": _("Whole sequence"),
+            "file": _("Video file or folder"),
+            "sample": _("Built-in sample"),
+        }
+        form.addRow(_("Input"), option("input", choice_field(inputs, _("Where the video comes from"))))
+        host = option("host", text_field(_("host"), _("The computer that runs PLUS or another OpenIGTLink server")))
+        port = option("port", number_field(1, 65535, _("The server's port")))
+        device = option("device", text_field(_("the first that sends images"), _("Such as Image_Reference")))
+        path = option("path", text_field("", _("A video, TIFF, sequence or DICOM file, or a folder of frames")))
+        file = button(_("File…"), _("Choose a file"), lambda: self._browse(qt.QFileDialog.getOpenFileName))
+        folder = button(_("Folder…"), _("Choose a folder"), lambda: self._browse(qt.QFileDialog.getExistingDirectory))
         for kind, title, widget in (
-            ("scope", "Server", row(host, port)),
-            ("scope", "Device", device),
+            ("scope", _("Server"), row(host, port)),
+            ("scope", _("Device"), device),
             (
                 "node",
-                "Volume",
-                self._node("InputVolume", "vtkMRMLVolumeNode", "From OpenIGTLinkIF, or a sequence's proxy"),
+                _("Volume"),
+                node("InputVolume", "vtkMRMLVolumeNode", _("From OpenIGTLinkIF, or a sequence's proxy")),
             ),
-            ("sequence", "Sequence", self._node("InputSequence", "vtkMRMLSequenceNode", "Every frame is used")),
-            ("file", "Path", row(path, *browse)),
+            ("sequence", _("Sequence"), node("InputSequence", "vtkMRMLSequenceNode", _("Every frame is used"))),
+            ("file", _("Path"), row(path, file, folder)),
         ):
             form.addRow(label := qt.QLabel(title), widget)
             self._only_for.append((kind, [label, widget]))
         return holder
 
     def _advanced_section(self) -> Any:
-        box, form = section("Advanced", collapsed=True)
-        form.addRow(
-            "Flip",
-            row(
-                self._option("flip_horizontal", check_field("Sideways", "Mirror each frame left to right")),
-                self._option(
-                    "flip_vertical", check_field("Upside down", "For a source that sends the bottom row first")
-                ),
-            ),
-        )
-        form.addRow(
-            "Colour",
-            self._option("swap_red_blue", check_field("Swap red and blue", "For BGR video: tissue looks blue")),
-        )
-        form.addRow("Stereo", self._option("eye", choice_field(_EYES, "The half of a stereo frame to use")))
-        names = ("left edge", "top edge", "width; 0 reaches to the edge", "height; 0 reaches to the edge")
-        form.addRow("Region", row(*(self._region_part(index, name) for index, name in enumerate(names))))
-        form.addRow(
-            "Mask",
-            self._node("Mask", "vtkMRMLScalarVolumeNode", "The size of the scope view; not zero on pixels to ignore"),
-        )
-        self._method = qt.QGroupBox("Method, for the next new scan")
+        (box, form), option = section(_("Advanced"), collapsed=True), self._bindings.option
+        sideways = check_field(_("Sideways"), _("Mirror each frame left to right"))
+        upside_down = check_field(_("Upside down"), _("For a source that sends the bottom row first"))
+        form.addRow(_("Flip"), row(option("flip_horizontal", sideways), option("flip_vertical", upside_down)))
+        swap = check_field(_("Swap red and blue"), _("For BGR video: tissue looks blue"))
+        form.addRow(_("Colour"), option("swap_red_blue", swap))
+        eyes = {
+            "": _("Not stereo"),
+            "left": _("Left half"),
+            "right": _("Right half"),
+            "top": _("Top half"),
+            "bottom": _("Bottom half"),
+        }
+        form.addRow(_("Stereo"), option("eye", choice_field(eyes, _("The half of a stereo frame to use"))))
+        form.addRow(_("Region"), self._region())
+        tip = _("The size of the scope view; not zero on pixels to ignore")
+        form.addRow(_("Mask"), self._bindings.node("Mask", "vtkMRMLScalarVolumeNode", tip))
+        form.addRow(self.method_note)
         form.addRow(self._method)
-        inner = qt.QFormLayout(self._method)
-        inner.addRow(
-            "Preset",
-            self._bind("preset", choice_field(_METHODS, "Sets every value below"), self._preset, self._use_preset),
-        )
-        for title, group, name, make in _SETTINGS:
-            inner.addRow(title, self._setting(group, name, make()))
         return box
 
-    def _bind(self, name: str, field: Field, read: Callable[[], Any], write: Callable[[Any], None]) -> Any:
-        def on_edit(*_: object) -> None:
-            if not self._scene.IsBatchProcessing():  # node selectors change by themselves while a scene loads
-                with errors_shown():
-                    write(field.get())
-                self._on_change()
-
-        field.changed.connect(on_edit)
-        self.fields[name] = field
-        self._readers.append((field, read))
-        return field.widget
-
-    def _option(self, name: str, field: Field) -> Any:
-        logic = self._logic
-        return self._bind(
-            name, field, lambda: getattr(logic.options, name), lambda value: logic.setOptions(**{name: value})
+    def _region(self) -> Any:
+        holder = qt.QWidget()
+        grid = qt.QGridLayout(holder)
+        grid.setContentsMargins(0, 0, 0, 0)
+        parts = (
+            (_("Left"), _("The region's first column")),
+            (_("Top"), _("The region's first row")),
+            (_("Width"), _("In pixels; 0 reaches to the edge")),
+            (_("Height"), _("In pixels; 0 reaches to the edge")),
         )
+        for index, (title, tip) in enumerate(parts):
+            grid.addWidget(label := qt.QLabel(title), index // 2, index % 2 * 2)
+            grid.addWidget(box := self._region_part(index, tip), index // 2, index % 2 * 2 + 1)
+            label.setBuddy(box)
+        grid.addWidget(self._draw, 2, 0, 1, 4)
+        return holder
 
-    def _node(self, role: str, kind: str, tip: str) -> Any:
-        field = node_field(self._scene, kind, tip)
-        return self._bind(
-            role, field, lambda: self._parameters[role], lambda node: self._parameters.__setitem__(role, node)
-        )
-
-    def _setting(self, group: str, name: str, field: Field) -> Any:
-        def write(value: Any) -> None:
-            self._logic.settings = self._logic.settings.updated({group: {name: value}})
-
-        return self._bind(name, field, lambda: getattr(getattr(self._logic.settings, group), name), write)
-
-    def _region_part(self, index: int, name: str) -> Any:
+    def _region_part(self, index: int, tip: str) -> Any:
         def write(value: int) -> None:
             region = self._logic.options.region
             self._logic.setOptions(region=(*region[:index], value, *region[index + 1 :]))
 
-        field = number_field(0, 8192, f"The region of interest's {name}")
-        return self._bind(f"region{index}", field, lambda: self._logic.options.region[index], write)
+        field = number_field(0, 8192, tip)
+        return self._bindings.bind(f"region{index}", field, lambda: self._logic.options.region[index], write)
+
+    def _method_box(self) -> Any:
+        box = qt.QGroupBox(_("Method, for the next new scan"))
+        form, presets = (
+            qt.QFormLayout(box),
+            {"default": _("Default"), "paper": _("As in the paper (uses patented SURF)")},
+        )
+        preset = choice_field(presets, _("Sets every value below"))
+        form.addRow(_("Preset"), self._bindings.bind("preset", preset, self._preset, self._use_preset))
+        for title, group, name, field in _setting_fields():
+            form.addRow(title, self._bindings.setting(group, name, field))
+        return box
 
     def _preset(self) -> str:
         return "paper" if self._logic.settings.tracking == Settings.paper().tracking else "default"
@@ -201,10 +132,31 @@ class Forms:
     def _use_preset(self, name: str) -> None:
         self._logic.settings = Settings.paper() if name == "paper" else Settings()
 
-    def _browser(self, folder: bool) -> Callable[[], None]:
-        def browse() -> None:
-            dialog = qt.QFileDialog.getExistingDirectory if folder else qt.QFileDialog.getOpenFileName
-            if path := dialog(self.input, "Choose a recording"):
-                self.fields["path"].put(path)
+    def _browse(self, dialog: Callable[[Any, str], str]) -> None:
+        if path := dialog(self.input, _("Choose a recording")):
+            self.fields["path"].put(path)
 
-        return browse
+
+def _setting_fields() -> list[tuple[str, str, str, Field]]:
+    """Each with its title, and the setting's group and name."""
+    glare = check_field(_("Leave out glare"), _("Highlights steer nothing, and other views fill them"))
+    instruments = check_field(_("Leave out instruments"), _("What moves against the tissue"))
+    pattern = check_field(_("Leave out text and dirt"), _("What stays still in the image"))
+    lighting = check_field(_("Even out lighting"), _("Undo vignetting and changes of exposure"))
+    blendings = {"weighted": _("Best view wins"), "average": _("Running average"), "multiband": _("Multi-band")}
+    backends = {"auto": _("Automatic"), "cpu": "CPU", "cuda": "CUDA"}
+    memory = number_field(1, 1_000_000, _("The cap on the canvas: 16 bytes a pixel"))
+    return [
+        ("", "cleaning", "glare", glare),
+        ("", "cleaning", "instruments", instruments),
+        ("", "cleaning", "fixed_pattern", pattern),
+        ("", "painting", "even_lighting", lighting),
+        (_("Blending"), "painting", "blending", choice_field(blendings, _("How views of the same tissue combine"))),
+        (
+            _("Paint on"),
+            "painting",
+            "backend",
+            choice_field(backends, _("Automatic takes CUDA only if it matches the CPU")),
+        ),
+        (_("Memory, MB"), "painting", "memory_limit_mb", memory),
+    ]

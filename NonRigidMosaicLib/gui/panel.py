@@ -1,82 +1,107 @@
 """The module's panel. It holds no state of its own: it shows the logic's, and calls it."""
 
 import time
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import qt
 import slicer
+from slicer.i18n import tr as _
+from slicer.i18n import translate
 
 from ..errors import MosaicError
 from ..io.results.results_folder import existing_results
-from ..scene.parameters import Parameters
-from ..scene.views import show_overlay
-from .controls import button, node_field, number_field, paragraph, row, section
+from ..scene.sample_sequence import add_sample_sequence
+from .binding import Bindings
+from .controls import button, paragraph, row
 from .forms import Forms
-from .layout import Layout
+from .guiding import Guiding
+from .measuring import Measuring
 from .pump import Pump
 
 _COLOURS = {"good": "#1b7f3b", "warning": "#a86400", "bad": "#b3261e", "neutral": "#56606b"}
-_REFRESH_SECONDS = 0.1
+_REFRESH_SECONDS = 0.25
+_STOPPABLE = "preparing", "waiting", "scanning", "refining"
 
 
 class Panel:
     def __init__(self, scene: Any) -> None:
-        self._scene, self._layout, self._pump = scene, Layout(scene), Pump(scene, self._on_tick)
+        self._scene, self._pump = scene, Pump(scene, self._on_tick)
         self.logic = self._pump.logic
-        self._refreshed, self._mood = 0.0, ""
-        self.forms = Forms(scene, self.logic, self._on_edit)
-        self.buttons = {
-            name: button(name, tip, action)
-            for name, tip, action in (
-                ("Start", "Begin, pause or go on with the scan", self._start_or_pause),
-                ("Refine", "Adjust all views together, and repaint sharply", lambda: self._run(self.logic.refine)),
-                ("Export…", "Write PNG, NRRD, a report and the scan into a folder", self._export),
-                ("Reset", "Discard the scan", self._reset),
-                ("Try sample", "Scan the built-in phantom", self._try_sample),
-                (
-                    "Restore the closed scan",
-                    "Bring back the scan of the scene just closed",
-                    lambda: self._run(self.logic.restore),
-                ),
-                ("Draw line", "Click both ends of something of known length on the mosaic", self._draw_line),
-                ("Set scale", "Make the line this long; rulers and areas then read in millimetres", self._calibrate),
-            )
-        }
-        self.headline, self.advice, self.figures, self.scale = (paragraph() for _ in range(4))
+        self._refreshed, self._mood, self._was_busy = 0.0, "", False
+        self._bindings = bindings = Bindings(scene, self.logic, self.refresh)
+        self.forms, self.guiding = Forms(bindings, self._draw_region), Guiding(bindings, self._run)
+        self.measuring = Measuring(bindings)
+        self.buttons = self._buttons()
+        self.headline, self.advice, self.figures = paragraph(), paragraph(), paragraph()
         self.bar = qt.QProgressBar()
         self.widget = qt.QWidget()
         layout = qt.QVBoxLayout(self.widget)
         layout.setContentsMargins(0, 0, 0, 0)
-        actions = [self.buttons[name] for name in ("Start", "Refine", "Export…", "Reset", "Try sample")]
-        status = (self.headline, self.advice, self.bar, self.figures, self.buttons["Restore the closed scan"])
-        for widget in (
-            self.forms.input,
-            row(*actions),
-            *status,
-            self.forms.display,
-            self._measuring(),
-            self.forms.advanced,
-        ):
+        *actions, restore = self.buttons.values()
+        status = self.headline, self.advice, self.bar, self.figures, restore
+        sections = self.guiding.widget, self.measuring.widget, self.forms.advanced
+        for widget in (self.forms.input, row(*actions), *status, *sections):
             layout.addWidget(widget)
         layout.addStretch(1)
-        self._tags = [scene.AddObserver(event, self._on_scene) for event in (scene.EndCloseEvent, scene.EndImportEvent)]
+        self._observers = [
+            (scene, scene.AddObserver(event, self._on_scene)) for event in (scene.EndCloseEvent, scene.EndImportEvent)
+        ]
+        self._watched: list[tuple[Any, int]] = []
         self.refresh()
 
     def close(self) -> None:
         self._pump.close()
-        for tag in self._tags:
-            self._scene.RemoveObserver(tag)
-        self._tags = []
+        for node, tag in (*self._observers, *self._watched):
+            node.RemoveObserver(tag)
+        self._observers, self._watched = [], []
+        self._bindings.close()
 
     def refresh(self) -> None:
-        logic, progress = self.logic, self.logic.progress
-        mood, headline, advice = progress.describe()
+        self._was_busy = self.logic.busy
         try:
-            self.forms.refresh()
-            spacing = logic.options.mm_per_pixel
+            for part in (self._bindings, self.forms, self.guiding, self.measuring):
+                part.refresh()
         except MosaicError as error:  # a scene from a later release
-            mood, headline, advice, spacing = "bad", "Cannot use this scene", str(error), None
+            self._show_status(("bad", _("Cannot use this scene"), str(error)))
+        else:
+            self._show_status(self.logic.progress.describe(translate))
+        self._watch_parameters()
+
+    def open_scan(self, path: str) -> bool:
+        """False if the user would rather keep the scene's."""
+        if is_wanted := self._may_discard():
+            self._run(lambda: self.logic.openScan(path))
+        return is_wanted
+
+    def add_sample(self) -> None:
+        """As a sequence, ready to be scanned."""
+        sequence, proxy = add_sample_sequence(self._scene, _("Breathing phantom"))
+        if not self.logic.busy:
+            self.logic.useNode(sequence)
+            slicer.app.applicationLogic().GetSelectionNode().SetActiveVolumeID(proxy.GetID())
+            slicer.app.applicationLogic().PropagateVolumeSelection()
+
+    def _buttons(self) -> dict[str, Any]:
+        logic = self.logic
+        return {
+            "Start": button(_("Start"), _("Begin, stop or go on with the work"), self._start_or_stop),
+            "Refine": button(
+                _("Refine"), _("Adjust all views together, and repaint sharply"), lambda: self._run(logic.refine)
+            ),
+            "Export": button(_("Export…"), _("Write PNG, NRRD, a report and the scan into a folder"), self._export),
+            "Reset": button(_("Reset"), _("Discard the scan"), self._reset),
+            "Sample": button(_("Try sample"), _("Scan the built-in phantom"), self._try_sample),
+            "Restore": button(
+                _("Restore the closed scan"),
+                _("Bring back the scan of the scene just closed"),
+                lambda: self._run(logic.restore),
+            ),
+        }
+
+    def _show_status(self, description: tuple[str, str, str]) -> None:
+        logic, progress, (mood, headline, advice) = self.logic, self.logic.progress, description
         if mood != self._mood:
             self._mood = mood
             self.headline.setStyleSheet(f"background: {_COLOURS[mood]}; color: white; font-weight: bold; padding: 8px")
@@ -86,55 +111,55 @@ class Panel:
         self.bar.setVisible(logic.busy and (working or progress.share is not None))
         self.bar.setRange(0, 0 if progress.share is None else 100)
         self.bar.setValue(round(100 * (progress.share or 0)))
-        self.figures.setText(progress.figures())
-        self.scale.setText(
-            f"1 pixel = {spacing:.4g} mm" if spacing else "Uncalibrated: lengths shown as mm are really pixels."
-        )
-        ready = logic.hasScan and not logic.busy
-        self.buttons["Start"].setText("Pause" if logic.busy else "Resume" if logic.hasScan else "Start")
-        self.buttons["Start"].setEnabled(not logic.busy or progress.activity in ("preparing", "waiting", "scanning"))
-        for name, enabled in (("Refine", ready), ("Export…", ready), ("Reset", ready), ("Try sample", not logic.busy)):
-            self.buttons[name].setEnabled(enabled)
-        self.buttons["Restore the closed scan"].setVisible(logic.canRestore)
+        self.figures.setText(progress.figures(translate))
+        stop = _("Cancel") if progress.activity == "refining" else _("Pause")
+        self.buttons["Start"].setText(stop if logic.busy else _("Resume") if logic.hasScan else _("Start"))
+        self.buttons["Start"].setEnabled(not logic.busy or progress.activity in _STOPPABLE)
+        for name in ("Refine", "Export", "Reset"):
+            self.buttons[name].setEnabled(logic.hasScan and not logic.busy)
+        self.buttons["Sample"].setEnabled(not logic.busy)
+        self.buttons["Restore"].setVisible(logic.canRestore)
 
-    def _measuring(self) -> Any:
-        box, form = section("Measure", collapsed=False)
-        self.line = node_field(
-            self._scene, "vtkMRMLMarkupsLineNode", "A line on the mosaic, along something of known length"
-        )
-        self.length = number_field(0.01, 1000.0, "The line's true length")
-        self.length.put(5.0)
-        form.addRow(self.scale)
-        form.addRow("Line", row(self.line.widget, self.buttons["Draw line"]))
-        form.addRow("Length, mm", row(self.length.widget, self.buttons["Set scale"]))
-        return box
+    def _watch_parameters(self) -> None:
+        """So that the fields need not be read again for every frame."""
+        parameters = self._bindings.parameters
+        events = [(parameters.node, "ModifiedEvent")]
+        if (target := parameters["Target"]) is not None:
+            events += [(target, event) for event in (target.PointAddedEvent, target.PointRemovedEvent)]
+        for node, tag in self._watched:
+            node.RemoveObserver(tag)
+        self._watched = [(node, node.AddObserver(event, self._bindings.refresh_soon)) for node, event in events]
 
     def _on_tick(self) -> None:
-        if not self.logic.busy or time.monotonic() - self._refreshed > _REFRESH_SECONDS:
-            self._refreshed = time.monotonic()
-            self._layout.follow()
+        if not self.logic.needsPolling or self.logic.busy != self._was_busy:
             self.refresh()
+        elif time.monotonic() - self._refreshed > _REFRESH_SECONDS:
+            self._refreshed = time.monotonic()
+            self.guiding.refresh()
+            self._show_status(self.logic.progress.describe(translate))
 
-    def _on_edit(self) -> None:
-        show_overlay(Parameters(self._scene))
+    def _on_scene(self, *_event: object) -> None:
         self.refresh()
+        self._bindings.refresh_soon()  # the selectors may yet rebuild
 
-    def _on_scene(self, *_: object) -> None:
-        self.refresh()
-
-    def _run(self, action: Any) -> None:
+    def _run(self, action: Callable[[], object]) -> None:
         action()
-        self._layout.show()
+        if manager := slicer.app.layoutManager():
+            manager.setLayout(slicer.vtkMRMLLayoutNode.SlicerLayoutSideBySideView)
+        self.logic.showInViews()
         self.refresh()
 
-    def _start_or_pause(self) -> None:
+    def _start_or_stop(self) -> None:
         if self.logic.busy:
             self.logic.pause()
         else:
             self._run(self.logic.start)
 
+    def _may_discard(self) -> bool:
+        return not self.logic.hasScan or slicer.util.confirmOkCancelDisplay(_("Discard this scan and its mosaic?"))
+
     def _reset(self) -> None:
-        if not self.logic.hasScan or slicer.util.confirmOkCancelDisplay("Discard this scan and its mosaic?"):
+        if self._may_discard():
             self.logic.reset()
             self.refresh()
 
@@ -145,21 +170,14 @@ class Panel:
             self._run(self.logic.start)
 
     def _export(self) -> None:
-        folder = qt.QFileDialog.getExistingDirectory(self.widget, "Export into")
-        question = "Replace the results in that folder?"
+        folder = qt.QFileDialog.getExistingDirectory(self.widget, _("Export into"))
+        question = _("Replace the results in that folder?")
         if folder and (not existing_results(Path(folder)) or slicer.util.confirmOkCancelDisplay(question)):
             self.logic.export(folder, overwrite=True)
 
-    def _draw_line(self) -> None:
-        line = self._scene.AddNewNodeByClass("vtkMRMLMarkupsLineNode", "Known length")
-        line.CreateDefaultDisplayNodes()
-        self.line.put(line)
-        selection = slicer.app.applicationLogic().GetSelectionNode()
-        selection.SetReferenceActivePlaceNodeClassName(line.GetClassName())
-        selection.SetActivePlaceNodeID(line.GetID())
-        slicer.app.applicationLogic().GetInteractionNode().SwitchToSinglePlaceMode()
-
-    def _calibrate(self) -> None:
-        self.logic.calibrate(self.line.get(), self.length.get())
-        self._layout.follow()
-        self.refresh()
+    def _draw_region(self) -> None:
+        if self.logic.node("Region") is None:
+            self._run(self.logic.drawRegion)
+        else:
+            self.logic.hideRegion()
+            self.refresh()

@@ -7,6 +7,7 @@ import cv2
 import numpy as np
 
 from ..geometry.mesh import Grid, Mesh
+from ..geometry.points import as_xy
 from ..imaging.detail import MASKED, Detail
 from ..imaging.penalties import HIDDEN
 from ..imaging.source_image import SourceImage
@@ -126,6 +127,12 @@ class Layer:
         inside, outside = (cv2.distanceTransform(mask, cv2.DIST_L2, 5) for mask in (visible, 1 - visible))
         signed = 2 * np.where(visible, inside - np.float32(0.5), np.float32(0.5) - outside)
         return np.minimum(depth, to_cells(cv2.GaussianBlur(signed, (0, 0), _EDGE_SMOOTHING), grid))
+
+    @cached_property
+    def field_of_view(self) -> np.ndarray:
+        """A convex outline of what the frame shows, in its working pixels."""
+        inside = cell_centres(self.mesh.grid)[self.depth > min(0.0, self.depth.max() - 1)]
+        return cv2.convexHull(as_xy(inside).astype(np.float32))[:, 0] @ np.array([1, 1j])
 
     def __hash__(self) -> int:
         return self.frame  # not the address, so that sets iterate alike in every run

@@ -1,81 +1,141 @@
 """The largest patch as a display follows it, tile by tile."""
 
-from dataclasses import dataclass, field
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
-from ..canvas.tiles import TILE, Address
+from ..canvas.tiles import TILE, Address, Box, Tile
+from ..compute import kernel
 from ..slam.map.atlas import patch_of
 from .painter import Painter
-from .reading import read
+from .reading import box_of, read
 
-_SLACK = 1  # tiles of room around the mosaic, so that most growth needs no new image
-_MOST_TILES = 96  # more than this is quicker to hand over as a whole new image
+_ROOM = 0.12  # of the mosaic's size on each side, so that most growth needs no new image
+_NAN, _HALF_TO_SINGLE = np.uint32(0x7FC00000), np.uint32((127 - 15) << 23)  # the bits of a float32
 
 
-@dataclass(frozen=True)
-class ImageChange:
-    """Either `whole` replaces the image, with `origin` its first pixel, or `tiles` are written into it at (x, y).
+@dataclass(frozen=True, eq=False)
+class Picture:
+    """Images whose first pixel is at `origin`. `last_seen` has every `step`-th pixel. `extent` holds all tissue."""
 
-    Both hold RGB and then uncertainty, and the receiver may keep them.
-    """
+    rgb: np.ndarray
+    uncertainty: np.ndarray
+    last_seen: np.ndarray
+    step: int
+    origin: tuple[int, int]
+    extent: Box
 
-    whole: tuple[np.ndarray, np.ndarray] | None = None
-    origin: tuple[int, int] = (0, 0)
-    tiles: list[tuple[int, int, np.ndarray, np.ndarray]] = field(default_factory=list)
+
+class Changes(NamedTuple):
+    """The canvas's tiles, and those of them whose colours, and whose other planes, are to be written."""
+
+    tiles: dict[Address, Tile]
+    colours: list[Address]
+    others: list[Address]
+    extent: Box
 
 
 class LiveImage:
-    """Keeps its own copy of what is displayed, since the display's may belong to another thread."""
+    """Its images are written in place until they are outgrown, so that a display can share them without copying."""
 
     def __init__(self, painter: Painter) -> None:
         self._painter = painter
-        self._patch = 0
-        self._first: Address = (0, 0)
-        self._copy: tuple[np.ndarray, np.ndarray] | None = None
+        self._patch = next(iter(painter.patches()), 0)
+        self._step = 2 ** int(np.log2(max(painter.raster.resolution.factors[0], 1)))
+        self._picture: Picture | None = None
+        self._colour_revisions: dict[Address, int] = {}
+        self._other_revisions: dict[Address, int] = {}
 
-    def shows(self, points: np.ndarray) -> np.ndarray:
-        """Which of these points, in working mosaic pixels, belong to the patch that is displayed."""
-        return np.array([patch_of(point) == self._patch for point in points], bool)
+    def shows(self, point: complex) -> bool:
+        """Whether this point, in working mosaic pixels, belongs to the patch that is displayed."""
+        return patch_of(point) == self._patch
 
-    def changes(self) -> ImageChange:
-        """Since the last call, without waiting for painting that is owed."""
+    def changes(self, colours_only: bool = False) -> Changes | None:
+        """Since they were last asked for, without waiting for painting that is owed. None if there are none."""
         canvas, addresses = self._painter.canvas, self._choose_patch()
         if not addresses:
-            return ImageChange()
+            return None
+        colours = _take_changes(canvas.revisions, self._colour_revisions)
+        others = [] if colours_only else _take_changes(canvas.revisions, self._other_revisions)
         canvas.backend.sync()
-        if has_grown := not all(self._holds(address) for address in addresses):
-            self._make_room(addresses)
-            canvas.changed.update(addresses)
-        assert self._copy is not None
-        changed, canvas.changed, tiles = canvas.changed, set(), []
-        for address in filter(self._holds, sorted(changed)):
-            x, y = (address[0] - self._first[0]) * TILE, (address[1] - self._first[1]) * TILE
-            rgb, sigma = canvas.read(address)
-            self._copy[0][y : y + TILE, x : x + TILE], self._copy[1][y : y + TILE, x : x + TILE] = rgb, sigma
-            tiles.append((x, y, rgb, sigma))
-        if has_grown or len(tiles) > _MOST_TILES:
-            origin = self._first[0] * TILE, self._first[1] * TILE
-            return ImageChange((self._copy[0].copy(), self._copy[1].copy()), origin)
-        return ImageChange(tiles=tiles)
+        columns, rows = zip(*addresses, strict=True)
+        left, top = min(columns), min(rows)
+        extent = Box(left * TILE, top * TILE, (max(columns) + 1 - left) * TILE, (max(rows) + 1 - top) * TILE)
+        return Changes(dict(canvas.tiles), colours, others, extent) if colours or others else None
 
-    def finished(self) -> ImageChange:
+    def apply(self, changes: Changes) -> Picture:
+        """On any thread, for each in turn. A tile that is painted meanwhile is among the next changes too."""
+        (tiles, colours, others, extent), blank = changes, Tile.empty()
+        if self._picture is None or not _holds(self._picture, extent):
+            self._picture, colours, others = self._blank_around(extent), list(tiles), list(tiles)
+        picture, step, bits = self._picture, self._step, self._picture.uncertainty.view(np.uint32)
+        for address, x, y in _places(colours, picture):
+            _copy_colours(tiles.get(address, blank).colour, picture.rgb, x, y)
+        for address, x, y in _places(others, picture):
+            tile = tiles.get(address, blank)
+            _copy_uncertainty(tile.weight, tile.sigma.view(np.uint16), bits, x, y)
+            picture.last_seen[y // step :, x // step :][: TILE // step, : TILE // step] = tile.last_seen[::step, ::step]
+        return replace(picture, extent=extent)
+
+    def finished(self) -> Picture:
         """Exactly the mosaic, with all painted and no room around it."""
-        self._copy = None
+        self._picture, step = None, self._step
         self._painter.catch_up()
         mosaic = read(self._painter, self._painter.canvas.extent(self._choose_patch()))
-        return ImageChange((mosaic.rgb, mosaic.uncertainty), mosaic.origin)
+        last_seen = mosaic.last_seen[::step, ::step]
+        return Picture(mosaic.rgb, mosaic.uncertainty, last_seen, step, mosaic.origin, box_of(mosaic))
 
     def _choose_patch(self) -> list[Address]:
         self._patch, addresses = next(iter(self._painter.patches().items()), (0, []))
         return addresses
 
-    def _holds(self, address: Address) -> bool:
-        rows, columns = (0, 0) if self._copy is None else self._copy[1].shape
-        return 0 <= (address[0] - self._first[0]) * TILE < columns and 0 <= (address[1] - self._first[1]) * TILE < rows
+    def _blank_around(self, extent: Box) -> Picture:
+        across, down = (TILE * max(1, round(_ROOM * side / TILE)) for side in extent[2:])
+        rows, columns = extent.height + 2 * down, extent.width + 2 * across
+        return Picture(
+            np.zeros((rows, columns, 3), np.uint8),
+            np.full((rows, columns), np.nan, np.float32),
+            np.full((rows // self._step, columns // self._step), -1, np.int32),
+            self._step,
+            (extent.x - across, extent.y - down),
+            extent,
+        )
 
-    def _make_room(self, addresses: list[Address]) -> None:
-        first, last = np.min(addresses, axis=0) - _SLACK, np.max(addresses, axis=0) + _SLACK
-        columns, rows = (last - first + 1) * TILE
-        self._first = int(first[0]), int(first[1])
-        self._copy = np.zeros((rows, columns, 3), np.uint8), np.full((rows, columns), np.nan, np.float32)
+
+def _holds(picture: Picture, box: Box) -> bool:
+    (left, top), (rows, columns) = picture.origin, picture.uncertainty.shape
+    return left <= box.x <= left + columns - box.width and top <= box.y <= top + rows - box.height
+
+
+def _take_changes(revisions: Mapping[Address, int], known: dict[Address, int]) -> list[Address]:
+    changed = dict(revisions.items() - known.items())
+    known.update(changed)
+    return list(changed)
+
+
+def _places(addresses: list[Address], picture: Picture) -> Iterator[tuple[Address, int, int]]:
+    """Of those that lie in the picture."""
+    (left, top), (rows, columns) = picture.origin, picture.uncertainty.shape
+    places = ((address, address[0] * TILE - left, address[1] * TILE - top) for address in addresses)
+    return ((address, x, y) for address, x, y in places if 0 <= x < columns and 0 <= y < rows)
+
+
+@kernel
+def _copy_colours(colour: np.ndarray, rgb: np.ndarray, x: int, y: int) -> None:
+    for row in range(TILE):
+        line = rgb[y + row].reshape(-1)[3 * x :]
+        for i in range(TILE):
+            for channel in range(3):
+                line[np.uint64(3 * i + channel)] = (colour[channel, row, i] + 128) >> 8
+
+
+@kernel
+def _copy_uncertainty(weight: np.ndarray, sigma: np.ndarray, bits: np.ndarray, x: int, y: int) -> None:
+    """`sigma` holds a float16's bits, and `bits` a float32's."""
+    for row in range(TILE):
+        line = bits[y + row, x:]
+        for i in range(TILE):
+            widened = (np.uint32(sigma[row, i]) << np.uint32(13)) + _HALF_TO_SINGLE
+            line[i] = widened if weight[row, i] > 0 else _NAN

@@ -127,9 +127,10 @@ class Painter:
 
     def patches(self) -> dict[int, list[Address]]:
         """Each patch's tiles, the largest patch first."""
-        tiles = defaultdict(list)
+        tiles, columns = defaultdict(list), {column for column, _ in self.canvas.tiles}
+        patch_in = {column: patch_at((column, 0), self.raster) for column in columns}
         for address in self.canvas.tiles:
-            tiles[patch_at(address, self.raster)].append(address)
+            tiles[patch_in[address[0]]].append(address)
         if len(tiles) < 2:
             return dict(tiles)
         self.canvas.backend.sync()

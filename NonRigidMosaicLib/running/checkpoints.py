@@ -14,12 +14,8 @@ class Checkpoints:
         self._taken_at, self._took = time.monotonic(), 0.0
 
     @property
-    def is_affordable(self) -> bool:
-        return (time.monotonic() - self._taken_at) * _MOST_SHARE >= self._took
-
-    @property
     def is_due(self) -> bool:
-        return self.is_affordable and time.monotonic() - self._taken_at >= self.interval
+        return time.monotonic() - self._taken_at >= max(self.interval, self._took / _MOST_SHARE)
 
     def take(self) -> bool:
         """One that fails counts too, so that a full disk is not tried again at every frame."""

@@ -1,32 +1,21 @@
 """How a scan is going, in figures and in plain words."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 from ..results import IN_A_TUBE, NOT_THE_SCOPE, FrameResult, Status
 
-_ADVICE = {
-    Status.TRACKING: ("good", "Tracking", ""),
-    Status.RELOCALISED: ("good", "Tracking", "Found the mapped area again"),
-    Status.TOO_FAST: ("warning", "Too fast", "Move more slowly"),
-    Status.NEW_PATCH: ("warning", "Separate patch", "Return to the mapped area"),
-    Status.LOST: ("bad", "Lost", "Return to the mapped area"),
-    Status.UNUSABLE: ("bad", "No usable view", "Pull back, or clean the lens"),
-}
-_ACTIVITIES = {
-    "empty": ("Ready", "Choose an input and press Start"),
-    "preparing": ("Preparing", "The first start compiles the engine, which takes about a minute"),
-    "waiting": ("Waiting for video", ""),
-    "paused": ("Paused", ""),
-    "finished": ("Finished", "Refine makes the mosaic sharper and truer"),
-    "refining": ("Refining", ""),
-    "exporting": ("Exporting", ""),
-    "saving": ("Storing the scan", ""),
-}
+Translate = Callable[[str, str], str]
+"""Qt's call, by context and text. Its tools find the strings by that name, so they are written out each time."""
+
+
+def _untranslated(context: str, text: str) -> str:
+    return text
 
 
 @dataclass(frozen=True, kw_only=True)
 class Progress:
-    """`activity` is `scanning` or a key of the table above. `share` is from 0 to 1 where the end is known.
+    """`activity` is `scanning` or one that `_of_activity` names. `share` is from 0 to 1 where the end is known.
 
     `frames` are the scan's. `position` counts those of the present source, of which about `total` will be mapped.
     """
@@ -44,23 +33,57 @@ class Progress:
     note: str = ""
     error: str = ""
 
-    def figures(self) -> str:
-        counts = f"{self.frames} frames, {self.frames_per_second:.0f} a second, {self.dropped} dropped"
-        return "\n".join([counts] * bool(self.frames) + [f"Painting on {self.backend}"] * bool(self.backend))
+    def figures(self, translate: Translate = _untranslated) -> str:
+        if self.activity == "scanning":
+            counts = translate("Status", "{frames} frames, {frames_per_second:.0f} a second, {dropped} dropped")
+        else:
+            counts = translate("Status", "{frames} frames, {dropped} dropped")
+        lines = [counts] * bool(self.frames) + [translate("Status", "Painting on {backend}")] * bool(self.backend)
+        return "\n".join(line.format_map(vars(self)) for line in lines)
 
-    def describe(self) -> tuple[str, str, str]:
+    def describe(self, translate: Translate = _untranslated) -> tuple[str, str, str]:
         """A mood (good, warning, bad or neutral), a headline, and advice."""
         if self.error:
-            return "bad", "Stopped", self.error
+            return "bad", translate("Status", "Stopped"), self.error
         if self.activity != "scanning" or self.last is None:
-            headline, advice = _ACTIVITIES.get(self.activity, _ACTIVITIES["waiting"])
+            headline, advice = _of_activity(self.activity, translate)
             return "neutral", headline, self.note or advice
         if self.last.reason == IN_A_TUBE:
-            return "bad", "In a tube", "A tubular organ cannot be mapped flat"
+            return "bad", translate("Status", "In a tube"), translate("Status", "A tubular organ cannot be mapped flat")
         if self.last.reason.endswith(NOT_THE_SCOPE):
-            return "bad", "No picture from the scope", "Connect the camera head, or close the tower's menu"
+            advice = translate("Status", "Connect the camera head, or close the tower's menu")
+            return "bad", translate("Status", "No picture from the scope"), advice
         elsewhere = self.last.status is Status.TRACKING and not self.on_mosaic
-        mood, headline, advice = _ADVICE[Status.NEW_PATCH if elsewhere else self.last.status]
+        mood, headline, advice = _of_status(Status.NEW_PATCH if elsewhere else self.last.status, translate)
         if "not painted" in self.last.reason:
             return "warning", headline, self.last.reason[0].upper() + self.last.reason[1:]
         return mood, headline, advice or self.note
+
+
+def _of_status(status: Status, translate: Translate) -> tuple[str, str, str]:
+    tracking, go_back = translate("Status", "Tracking"), translate("Status", "Return to the mapped area")
+    return {
+        Status.TRACKING: ("good", tracking, ""),
+        Status.RELOCALISED: ("good", tracking, translate("Status", "Found the mapped area again")),
+        Status.TOO_FAST: ("warning", translate("Status", "Too fast"), translate("Status", "Move more slowly")),
+        Status.NEW_PATCH: ("warning", translate("Status", "Separate patch"), go_back),
+        Status.LOST: ("bad", translate("Status", "Lost"), go_back),
+        Status.UNUSABLE: (
+            "bad",
+            translate("Status", "No usable view"),
+            translate("Status", "Pull back, or clean the lens"),
+        ),
+    }[status]
+
+
+def _of_activity(activity: str, translate: Translate) -> tuple[str, str]:
+    compiling = translate("Status", "The first start compiles the engine, which takes about a minute")
+    return {
+        "empty": (translate("Status", "Ready"), translate("Status", "Choose an input and press Start")),
+        "preparing": (translate("Status", "Preparing"), compiling),
+        "paused": (translate("Status", "Paused"), ""),
+        "finished": (translate("Status", "Finished"), translate("Status", "Refine makes the mosaic sharper and truer")),
+        "refining": (translate("Status", "Refining"), translate("Status", "Cancel leaves the scan as it was")),
+        "exporting": (translate("Status", "Exporting"), ""),
+        "saving": (translate("Status", "Storing the scan"), ""),
+    }.get(activity, (translate("Status", "Waiting for video"), ""))

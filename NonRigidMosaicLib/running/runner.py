@@ -124,7 +124,7 @@ class Runner:
             return
         done = self.progress.position
         for frame in source.frames(done, scan.frames[-1].timestamp if done and scan.frames else None):
-            if self.is_paused and (frame is None or not source.has_backlog):
+            if self.is_paused and not source.has_backlog:
                 return
             if frame is None:
                 view = None

@@ -20,4 +20,6 @@ def warm_up(settings: Settings) -> Iterator[float]:
     scan.add_frame(phantom.frame(0))  # a jump, for the kernels that recognise a place
     yield (_FRAMES + 1) / (_FRAMES + 2)
     scan.refine()
+    if changes := (image := scan.live_image()).changes():
+        image.apply(changes)
     yield 1.0

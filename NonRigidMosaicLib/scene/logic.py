@@ -1,55 +1,74 @@
 """The Slicer module's logic: no Qt, and usable from the Python console. Its methods follow Slicer's camelCase."""
 
-import gc
-import logging
 import math
 import os
 import time
-from collections.abc import Callable
-from contextlib import nullcontext
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from ..errors import MosaicError
+from ..errors import InputError, MosaicError
 from ..io.results import results_folder
+from ..io.storage.scan_file import load_with_notes
 from ..mosaicker import Mosaicker, public_face
 from ..running.progress import Progress
 from ..scan import Scan
 from ..settings import Settings
-from . import state_node
-from .calibration import calibrate, keeping_calibration
-from .inputs import Connector, SceneInput
-from .opening import open_input
-from .outputs import ROLES, Outputs
+from . import volumes
+from .calibration import check_calibration
+from .custody import Custody
+from .display import Display
+from .inputs import SceneInput
+from .job import Job
+from .opening import open_input, read_mask
+from .outputs import ROLES
+from .pace import Pace
 from .parameters import Options, Parameters
+from .region_box import RegionBox
+from .session import Session
+from .snapshots import add_snapshot
+from .source_frames import find_source_frame
 from .transforms import add_frame_transform
-from .worker import Session, Worker
+from .worker import Worker
+
+_TROUBLE_SECONDS = 5.0
 
 
 class MosaicLogic:
-    """Work runs in the background and reaches the scene in `poll`, which must be called often while `busy`.
+    """Work runs in the background and reaches the scene in `poll`, which must be called often while `needsPolling`.
 
-    `onBusy` is called when work begins, so that the application can start a timer for that; scripts can `wait`.
+    `onBusy` is called when that begins, so that the application can start a timer for it. Scripts can `wait`, which
+    calls `onWait` over and over, so that the application can serve its other timers.
     """
 
-    def __init__(self, scene: Any, onBusy: Callable[[], None] = lambda: None) -> None:
-        self._scene, self._on_busy = scene, onBusy
+    def __init__(
+        self,
+        scene: Any,
+        onBusy: Callable[[], None] = lambda: None,
+        onWait: Callable[[], None] = lambda: None,
+        pace: Pace | None = None,
+    ) -> None:
+        self._scene, self._on_busy, self._on_wait, self._pace = scene, onBusy, onWait, pace or Pace()
         self._parameters = Parameters(scene)
-        self._outputs = Outputs(self._parameters)
-        self._session = Session()
-        self._closed: tuple[Session, float | None] | None = None
-        self._known_state: Any = None
-        self._worker: Worker | None = None
-        self._input: SceneInput | None = None
+        self._display = Display(self._parameters, onBusy, self._on_trouble)
+        self._custody = Custody(self._parameters)
+        self._job: Job | None = None
+        self._afterwards: Callable[[], None] | None = None
+        self._region_box: RegionBox | None = None
         self._progress = Progress()
+        self._trouble = "", 0.0
         self._in_use: list[Any] = []
         events = {
             scene.StartCloseEvent: self._on_close,
             scene.StartImportEvent: self._on_import,
+            scene.EndCloseEvent: self._on_other_scene,
+            scene.EndImportEvent: self._on_other_scene,
             scene.NodeRemovedEvent: self._on_removal,
         }
         self._tags = [scene.AddObserver(event, handler) for event, handler in events.items()]
+        self._on_other_scene()
 
     # What to scan, and how
 
@@ -79,7 +98,24 @@ class MosaicLogic:
     def setOptions(self, **changes: Any) -> None:
         """Changes to the input take effect at the next start or resume."""
         self._parameters.change(**changes)
-        self._outputs.show(self.options)
+        self._display.show_options()
+        if self._region_box is not None:
+            self._region_box.show_options()
+        if changes.get("fade") and self.hasScan and not self.busy and not volumes.has_pixels(self.node("Age")):
+            self._republish()  # a scene of format version 1 has no ages
+
+    def drawRegion(self) -> None:
+        """Show a whole frame of the input with a box on it, which sets `region` until `hideRegion` or any work."""
+        self._require_idle()
+        feed, scene_input = open_input(self._parameters).uncropped()
+        self._launch("waiting", lambda worker: worker.preview(feed), scene_input)
+        self._afterwards = self._show_region
+
+    def hideRegion(self) -> None:
+        box, self._region_box = self._region_box, None
+        if box is not None:
+            box.remove()
+        self._parameters["Region"] = None
 
     @property
     def settings(self) -> Settings:
@@ -95,18 +131,18 @@ class MosaicLogic:
     def start(self) -> None:
         """Begin a scan, or go on with the one in the scene."""
         self._require_idle()
-        self._adopt_scene_state()
-        self._input, task = open_input(self._parameters)
-        self._launch("waiting", task)
+        self._custody.adopt()
+        mask = read_mask(self._parameters)
+        feed, scene_input = open_input(self._parameters)
+        self._launch("waiting", lambda worker: worker.map(feed, mask), scene_input)
 
     resume = start
 
     def pause(self) -> None:
         """Ask the work to stop. The scene has all of it once `busy` is false."""
-        if self._worker is not None:
-            self._worker.runner.pause()
-        if self._input is not None:
-            self._input.stop()
+        if self._job is not None:
+            self._afterwards = None
+            self._job.pause()
 
     def refine(self) -> None:
         self._require_scan()
@@ -119,76 +155,115 @@ class MosaicLogic:
         self._launch("exporting", lambda worker: worker.export(Path(folder), extras))
 
     def reset(self) -> None:
-        """Discard the scan, its nodes and its calibration. Markups stay."""
+        """Discard the scan, its nodes and its calibration. Markups and snapshots stay."""
         self._halt()
-        self._outputs.remove()
-        self._session, self._known_state, self._progress = Session(), None, Progress()
+        self._display.close_up.discard()
+        self._display.outputs.remove()
+        self._display.adopt_scene()
+        self._parameters.node.RemoveNodeReferenceIDs("Snapshot")
+        self._custody.discard()
+        self._progress = Progress()
         self._parameters["CalibrationLine"] = None
         self._parameters.change(mm_per_pixel=None)
 
     def restore(self) -> None:
         """Bring back the scan that was in the scene when it was last closed."""
-        if self._closed is None or self.hasScan:
+        if not self.canRestore:
             raise MosaicError("there is no closed scan to restore, or the scene has a scan of its own")
-        (self._session, spacing), self._closed = self._closed, None
-        self._parameters.change(mm_per_pixel=spacing)
-        self._launch("saving", lambda _: "paused")
+        self._custody.bring_back()
+        self._launch("saving", Worker.publish)
+
+    def openScan(self, path: str | os.PathLike[str]) -> None:
+        """Put a saved scan in the place of the scene's, which stays if the file cannot be used."""
+        scan, notes = load_with_notes(path)
+        if not scan.has_map:
+            raise InputError(f"{path}: the scan has no placed frame, so there is no mosaic")
+        (session := Session()).take(scan, notes)
+        self.reset()
+        self._custody.session, self.settings = session, scan.settings
+        self._launch("saving", Worker.publish)
 
     def poll(self) -> None:
-        if (worker := self._worker) is None:
-            return
-        finished = not worker.thread.is_alive()
-        if self._input is not None and not finished:
-            self._input.poll()
-        while worker.updates:
-            update = worker.updates.popleft()
-            with keeping_calibration(self._parameters, self._outputs) if update.moves else nullcontext():
-                worker.garbage += self._outputs.apply(update)
-            self._known_state = state_node.contents(self._parameters)
-        if worker.views:
-            self._outputs.show_view(worker.views.pop())
-        if finished:
-            self._conclude(worker)
+        if (job := self._job) is not None:
+            has_ended = job.poll()
+            self._custody.known_state = job.state or self._custody.known_state
+            if has_ended:
+                self._conclude(job)
+        if self._display.close_up.is_pending:
+            self._display.close_up.poll(
+                self._custody.session if self.busy or self._custody.is_shown else None, self.busy
+            )
 
     def wait(self, timeout: float = math.inf) -> bool:
         """Poll until the work ends; False if `timeout` seconds pass first. A live input only ends when paused."""
-        deadline = time.monotonic() + timeout
-        while self.busy and time.monotonic() < deadline:
-            time.sleep(0.005)
-            self.poll()
-        return not self.busy
+        return self._wait(timeout, self._on_wait)
 
     def close(self) -> None:
         """Stop, and let go of the scene."""
         self._halt()
+        self._display.close()
         for tag in self._tags:
             self._scene.RemoveObserver(tag)
         self._tags = []
+
+    # Guiding
+
+    def showInViews(self) -> None:
+        """The scope in the red view and the mosaic in the yellow one."""
+        self._display.assign_views()
+
+    def setTarget(self, markups: Any, index: int | None = None) -> None:
+        """An arrow in the scope view points to this control point, or to the last, while it is out of view."""
+        if markups is not None and not markups.IsA("vtkMRMLMarkupsNode"):
+            raise InputError(f"the target must be a markups node, not {markups.GetName()}")
+        if markups is not None and index is not None and not 0 <= index < markups.GetNumberOfControlPoints():
+            raise InputError(f"{markups.GetName()} has no point {index}")
+        self._parameters["Target"] = markups
+        self.setOptions(target_point="" if markups is None or index is None else markups.GetNthControlPointID(index))
+
+    def snapshot(self) -> Any:
+        """A new volume with the mosaic as it is now."""
+        if (whole := self._display.outputs.extent()) is None:
+            raise MosaicError("there is no mosaic yet")
+        return add_snapshot(self._parameters, (self.busy and self._display.extent) or whole)
+
+    def showSourceFrame(self, position: Sequence[float]) -> int:
+        """Show the frame that the mosaic took this RAS position from, and give its index in the scan."""
+        scan, point = self._idle_scan(), complex(position[0], position[1]) / -self._parameters.spacing
+        provenance = self._custody.session.provenance
+        index, (feed, scene_input), done, last_time = find_source_frame(self._parameters, scan, provenance, point)
+        self._launch("waiting", lambda worker: worker.recall(feed, done, last_time, index), scene_input)
+        return index
 
     # Results
 
     @property
     def busy(self) -> bool:
-        return self._worker is not None
+        return self._job is not None
+
+    @property
+    def needsPolling(self) -> bool:
+        return self.busy or self._display.close_up.is_pending
 
     @property
     def progress(self) -> Progress:
-        if self._worker is not None:
-            return self._worker.runner.progress
-        activity = "empty" if not self.hasScan else "finished" if self._progress.activity == "finished" else "paused"
-        return replace(self._progress, activity=activity)
+        progress = self._progress if self._job is None else self._job.progress
+        if self._job is None:
+            activity = "empty" if not self.hasScan else "finished" if progress.activity == "finished" else "paused"
+            progress = replace(progress, activity=activity)
+        trouble, until = self._trouble
+        return replace(progress, note=trouble) if time.monotonic() < until else progress
 
     @property
     def hasScan(self) -> bool:
-        scan = self._session.scan
-        return state_node.contents(self._parameters) is not None or (scan is not None and scan.has_map)
+        return self._custody.has_scan
 
     @property
     def canRestore(self) -> bool:
-        return self._closed is not None and not self.busy and not self.hasScan
+        return self._custody.has_closed_scan and not self.busy and not self.hasScan
 
     def node(self, role: str) -> Any:
-        """Mosaic, Uncertainty, View, Outline, Path or Nodes; None until there is one."""
+        """Mosaic, Uncertainty, Age, CloseUp, View, Guides, Outline, Path, Nodes or Region; None unless there is one."""
         return self._parameters[role]
 
     def scan(self) -> Mosaicker:
@@ -197,36 +272,49 @@ class MosaicLogic:
 
     def frameTransform(self, index: int) -> Any:
         """A grid transform node that lays that frame, placed like the mosaic at origin 0, on the mosaic."""
-        return add_frame_transform(self._scene, self._idle_scan(), index, self.options.mm_per_pixel or 1.0)
+        return add_frame_transform(self._scene, self._idle_scan(), index, self._parameters.spacing)
 
     def calibrate(self, line: Any, millimetres: float) -> None:
         """Scale the mosaic and its markups so that `line` is this long. It is kept so when the map is corrected."""
-        calibrate(self._parameters, self._outputs, line, millimetres)
+        check_calibration(self._parameters, line, millimetres)
+        self._parameters["CalibrationLine"] = line
+        self._display.calibrate(line, millimetres)
 
-    def _launch(self, activity: str, task: Callable[[Worker], str]) -> None:
-        settings = self.settings
-        self._outputs.create()
-        self._in_use = [self._parameters[role] for role in ROLES] + (self._input.watched if self._input else [])
-        self._worker = Worker(self._session, settings, activity, task)
-        gc.collect()  # else the collector may destroy abandoned MRML or Qt objects on the worker's thread
-        self._worker.thread.start()
+    def _launch(self, activity: str, task: Callable[[Worker], str], scene_input: SceneInput | None = None) -> None:
+        self.hideRegion()
+        self._display.outputs.create()
+        self._in_use = [self._parameters[role] for role in ROLES] + ([scene_input.watched] if scene_input else [])
+        progress = Progress(activity=activity, frames=self._progress.frames)
+        self._job = Job(self._custody.session, self.settings, self._display, self._pace, progress, task, scene_input)
         self._on_busy()
 
-    def _conclude(self, worker: Worker) -> None:
-        self._progress, self._worker, self._in_use = worker.runner.progress, None, []
-        worker.garbage.clear()  # the worker and its runner refer to one another, so they are freed only later
-        if (source := self._input) is not None:
-            self._input = None
-            source.stop()
-            self._progress = replace(self._progress, error=self._progress.error or source.error)
-            if isinstance(source, Connector):
-                source.remove()
-        if self._progress.error:
-            logging.getLogger("NonRigidMosaic").error(worker.traceback or self._progress.error)
+    def _conclude(self, job: Job) -> None:
+        afterwards, self._afterwards, self._job, self._in_use = self._afterwards, None, None, []
+        self._progress = job.conclude()
+        if afterwards is not None and not self._progress.error:
+            afterwards()
+
+    def _republish(self) -> None:
+        self._custody.adopt()
+        self._launch("saving", Worker.publish)
+
+    def _show_region(self) -> None:
+        if volumes.has_pixels(self.node("View")):
+            self._region_box = RegionBox(self._parameters)
+
+    def _wait(self, timeout: float, meanwhile: Callable[[], None]) -> bool:
+        deadline = time.monotonic() + timeout
+        while self.busy and time.monotonic() < deadline:
+            time.sleep(0.005)
+            self.poll()
+            meanwhile()
+        return not self.busy
 
     def _halt(self) -> None:
+        """No events are served meanwhile, since the scene may be in the middle of closing."""
+        self.hideRegion()
         self.pause()
-        self.wait()
+        self._wait(math.inf, lambda: None)
 
     def _require_idle(self) -> None:
         if self.busy:
@@ -236,29 +324,33 @@ class MosaicLogic:
         self._require_idle()
         if not self.hasScan:
             raise MosaicError("there is no scan yet")
-        self._adopt_scene_state()
+        self._custody.adopt()
 
     def _idle_scan(self) -> Scan:
         self._require_scan()
-        return self._session.open(self.settings)
-
-    def _adopt_scene_state(self) -> None:
-        """A state that we did not write came with a loaded scene."""
-        state = state_node.contents(self._parameters)
-        if state is not None and state is not self._known_state:
-            self._session, self._known_state = Session(stored=state_node.read(self._parameters)), state
+        if self._custody.is_scene_ahead:  # so that the scene agrees with what is asked of it
+            self._republish()
+            self._wait(math.inf, lambda: None)
+        return self._custody.session.open(self.settings)
 
     def _on_close(self, *_: object) -> None:
         self._halt()
-        if self._session.scan is not None and self.hasScan:
-            self._closed = self._session, self.options.mm_per_pixel
-        self._session, self._known_state, self._progress = Session(), None, Progress()
+        self._progress = Progress()
+        self._custody.set_aside()
 
     def _on_import(self, *_: object) -> None:
         self._halt()
         self._progress = Progress()
 
+    def _on_other_scene(self, *_: object) -> None:
+        self._display.adopt_scene()
+        with suppress(InputError):  # it is raised again when the scan is asked for
+            self._custody.adopt()
+
     def _on_removal(self, *_: object) -> None:
-        watched = self._in_use + (self._input.watched if self._input else [])
-        if any(node is not None and not self._scene.IsNodePresent(node) for node in watched):
+        if any(node is not None and not self._scene.IsNodePresent(node) for node in self._in_use):
             self.pause()
+
+    def _on_trouble(self, message: str) -> None:
+        self._trouble = message, time.monotonic() + _TROUBLE_SECONDS
+        self._on_busy()

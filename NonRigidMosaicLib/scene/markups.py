@@ -1,6 +1,6 @@
 """Keeping the user's markups on their tissue."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
@@ -8,35 +8,49 @@ import numpy as np
 from ..geometry.mesh import Mesh
 from ..imaging.resolution import Resolution
 from . import volumes
+from .nodes import nodes_of
+from .outputs import ON_THE_MOSAIC
+from .parameters import Parameters
 
 _THICKNESS = 0.51
 _ON_A_KEY_FRAME = -40.0  # working pixels; the mosaic reaches this far beyond its key frames
 _NEAREST = 3
 
 
-def points_on(mosaic: Any, node: Any) -> dict[int, complex]:
-    """By index, the control points that lie on the mosaic, as R + iA. Points placed on another volume are not."""
-    if node.GetParentTransformNode() or not volumes.has_pixels(mosaic):
+def points_on(parameters: Parameters, node: Any, among: Iterable[int] | None = None) -> dict[int, complex]:
+    """By index, the control points that lie on the mosaic, as R + iA."""
+    mosaic, layers = parameters["Mosaic"], [parameters[role] for role in (*ON_THE_MOSAIC, "View")]
+    return points_within(mosaic, node, layers, among) if volumes.has_pixels(mosaic) else {}
+
+
+def points_within(volume: Any, node: Any, layers: list[Any], among: Iterable[int] | None = None) -> dict[int, complex]:
+    """The same for any volume of one slice. Points that were placed on a volume other than `layers` do not count."""
+    if node.GetParentTransformNode():
         return {}
-    bounds, found = [0.0] * 6, {}
-    mosaic.GetBounds(bounds)
-    for index in range(node.GetNumberOfControlPoints()):
+    volume.GetBounds(bounds := [0.0] * 6)
+    found, plane = {}, volume.GetOrigin()[2]
+    for index in range(node.GetNumberOfControlPoints()) if among is None else among:
         right, front, up = node.GetNthControlPointPosition(index)
-        volume = mosaic.GetScene().GetNodeByID(node.GetNthControlPointAssociatedNodeID(index) or "")
-        ours = volume is None or (volume.IsA("vtkMRMLVolumeNode") and volume.GetOrigin() == mosaic.GetOrigin())
-        inside = bounds[0] <= right <= bounds[1] and bounds[2] <= front <= bounds[3] and abs(up) < _THICKNESS
-        if ours and inside and node.GetNthControlPointPositionStatus(index) == node.PositionDefined:
+        placed_on = volume.GetScene().GetNodeByID(node.GetNthControlPointAssociatedNodeID(index) or "")
+        inside = bounds[0] <= right <= bounds[1] and bounds[2] <= front <= bounds[3] and abs(up - plane) < _THICKNESS
+        is_defined = node.GetNthControlPointPositionStatus(index) == node.PositionDefined
+        if inside and is_defined and (placed_on is None or placed_on in layers):
             found[index] = complex(right, front)
     return found
 
 
-def move(mosaic: Any, carry: Callable[[np.ndarray], np.ndarray]) -> None:
-    scene = mosaic.GetScene()
-    nodes = [
-        scene.GetNthNodeByClass(i, "vtkMRMLMarkupsNode")
-        for i in range(scene.GetNumberOfNodesByClass("vtkMRMLMarkupsNode"))
-    ]
-    found = {node: points for node in nodes if (points := points_on(mosaic, node))}
+def target(parameters: Parameters) -> tuple[Any, int]:
+    """The chosen point's node and index, or None. Without a choice among its points, it is the last."""
+    node = parameters["Target"]
+    if node is None or not (count := node.GetNumberOfControlPoints()):
+        return None, -1
+    index = node.GetControlPointIndexByID(parameters.options.target_point)
+    return node, index if index >= 0 else count - 1
+
+
+def move(parameters: Parameters, carry: Callable[[np.ndarray], np.ndarray]) -> None:
+    nodes = nodes_of(parameters.scene, "vtkMRMLMarkupsNode")
+    found = {node: points for node in nodes if (points := points_on(parameters, node))}
     if not found:
         return
     moved = iter(carry(np.array([point for points in found.values() for point in points.values()])))
@@ -50,13 +64,15 @@ def move(mosaic: Any, carry: Callable[[np.ndarray], np.ndarray]) -> None:
         node.EndModify(blocked)
 
 
-def follow_correction(mosaic: Any, spacing: float, resolution: Resolution, moves: list[tuple[Mesh, Mesh]]) -> None:
+def follow_correction(parameters: Parameters, resolution: Resolution, moves: list[tuple[Mesh, Mesh]]) -> None:
+    spacing = parameters.spacing
+
     def carry(points: np.ndarray) -> np.ndarray:
         working = resolution.to_working(points / -spacing)
         shifts = _shifts(working, moves)
         return np.where(shifts == 0, points, -spacing * resolution.to_video(working + shifts))
 
-    move(mosaic, carry)
+    move(parameters, carry)
 
 
 def _shifts(points: np.ndarray, moves: list[tuple[Mesh, Mesh]]) -> np.ndarray:

@@ -8,13 +8,14 @@ from ..errors import InputError
 from ..settings import Settings
 
 MODULE = "NonRigidMosaic"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+LONGEST_FADE = 120
 INPUT_KINDS = ("scope", "node", "sequence", "file", "sample")
 
 
 @dataclass(frozen=True, kw_only=True)
 class Options:
-    """Those from `eye` to `region` are as in a `Framing`."""
+    """Those from `eye` to `region` are as in a `Framing`. `target_point` is the ID of a control point."""
 
     input: str = "scope"
     host: str = "127.0.0.1"
@@ -29,6 +30,10 @@ class Options:
     show_uncertainty: bool = False
     show_path: bool = False
     show_nodes: bool = False
+    follow: bool = False
+    fade: bool = False
+    fade_seconds: int = 10
+    target_point: str = ""
     mm_per_pixel: float | None = None
 
     def __post_init__(self) -> None:
@@ -39,6 +44,8 @@ class Options:
             raise InputError(f"the port must be from 1 to 65535, not {self.port!r}")
         if len(self.region) != 4 or not all(isinstance(value, int) and value >= 0 for value in self.region):
             raise InputError(f"the region must be x, y, width and height in whole pixels, not {self.region!r}")
+        if not (isinstance(self.fade_seconds, int) and 1 <= self.fade_seconds <= LONGEST_FADE):
+            raise InputError(f"fade_seconds must be a whole number from 1 to {LONGEST_FADE}, not {self.fade_seconds!r}")
 
 
 class Parameters:
@@ -46,6 +53,7 @@ class Parameters:
 
     def __init__(self, scene: Any) -> None:
         self.scene = scene
+        self._parsed = "", Options()
 
     @property
     def node(self) -> Any:
@@ -61,10 +69,17 @@ class Parameters:
 
     @property
     def options(self) -> Options:
-        try:
-            return Options(**self._read("Options"))
-        except TypeError as error:
-            raise InputError(f"the scene's mosaic options are damaged: {error}") from error
+        if (text := self._text("Options")) != self._parsed[0]:  # they are read many times for each frame shown
+            try:
+                self._parsed = text, Options(**self._read("Options"))
+            except TypeError as error:
+                raise InputError(f"the scene's mosaic options are damaged: {error}") from error
+        return self._parsed[1]
+
+    @property
+    def spacing(self) -> float:
+        """Of the mosaic's pixels: millimetres, or 1 until it is calibrated."""
+        return self.options.mm_per_pixel or 1.0
 
     def change(self, **changes: Any) -> None:
         try:
@@ -89,11 +104,19 @@ class Parameters:
     def __setitem__(self, role: str, node: Any) -> None:
         self.node.SetNodeReferenceID(role, node.GetID() if node else None)
 
-    def _read(self, name: str) -> dict[str, Any]:
-        if (version := self.node.GetParameter("Version")) not in ("", str(FORMAT_VERSION)):
+    def all(self, role: str) -> list[Any]:
+        node = self.node
+        return [node.GetNthNodeReference(role, index) for index in range(node.GetNumberOfNodeReferences(role))]
+
+    def _text(self, name: str) -> str:
+        if (version := self.node.GetParameter("Version")) not in ("", *map(str, range(1, FORMAT_VERSION + 1))):
             raise InputError(f"this scene's mosaic has format version {version}; upgrade the NonRigidMosaic extension")
+        return str(self.node.GetParameter(name))
+
+    def _read(self, name: str) -> dict[str, Any]:
+        text = self._text(name)
         try:
-            return dict(json.loads(self.node.GetParameter(name) or "{}"))
+            return dict(json.loads(text or "{}"))
         except (ValueError, TypeError) as error:
             raise InputError(f"the scene's mosaic {name.lower()} are damaged: {error}") from error
 

@@ -1,95 +1,111 @@
-"""Turning the scan into updates that the main thread can apply in a few milliseconds. No MRML here."""
+"""Turning the scan into messages that the main thread can apply in a few milliseconds. No MRML here."""
 
-import io
-from dataclasses import dataclass
+import math
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
 from ..geometry.mesh import Mesh
 from ..geometry.points import as_complex
 from ..imaging.resolution import Resolution
-from ..io.storage.scan_file import write_scan
-from ..picture.live_image import ImageChange, LiveImage
+from ..picture.live_image import LiveImage, Picture
 from ..scan import Scan
 from ..slam.paper.nodes import lattice_under
-from .state_node import ROW
+from .ages import Footprints
+from .frame_map import FrameMap
+from .shown_map import KeyMeshes
 
 _PATH_POINTS = 150
+_PATH_SECONDS = 10.0  # following the corrections with the path and the footprints is too slow for every update
+_HIDDEN_SECONDS = 2.0  # between updates of the uncertainty and the ages, while they are not shown
 
 
-@dataclass(frozen=True)
-class Update:
-    """Lines are complex mosaic points. `moves` holds the key frames' meshes before and after a correction.
+@dataclass(frozen=True, eq=False)
+class View:
+    """A frame for the scope view, or None to keep the one that is there, and all that follows it.
 
-    `state` is the saved scan as rows of bytes, and its length.
+    Without a `resolution`, the mosaic's `outline` and markups stay as they are.
     """
 
+    rgb: np.ndarray | None
+    frame_map: FrameMap | None = None
+    resolution: Resolution | None = None
+    outline: Mesh | None = None
+    node_spacing: float | None = None
+    key_meshes: KeyMeshes = field(default_factory=dict)
+
+    def lines(self) -> tuple[np.ndarray, np.ndarray]:
+        """The outline and the nodes, as complex mosaic points. They are only worked out for views that are shown."""
+        assert self.resolution is not None
+        outline = nodes = np.empty(0, complex)
+        if (mesh := self.outline) is not None:
+            outline = np.append(mesh.outline, mesh.outline[0])
+            nodes = lattice_under(mesh, self.node_spacing) if self.node_spacing else mesh.points.ravel()
+        return self.resolution.to_video(outline), self.resolution.to_video(nodes)
+
+
+@dataclass(frozen=True, eq=False)
+class Update:
+    """`ages` are as `Sightings.ages_in` gives them, or None if they are not new."""
+
     resolution: Resolution
-    image: ImageChange
-    lines: dict[str, np.ndarray]
-    moves: list[tuple[Mesh, Mesh]]
-    state: tuple[np.ndarray, int] | None
+    picture: Picture
+    ages: np.ndarray | None
+    path: np.ndarray
 
 
 class Publisher:
-    """Updates are for a scan that has a map. `notes` are stored with its state."""
-
     def __init__(self, scan: Scan) -> None:
-        self._scan, self._shown = scan, scan.key_placements()
-        self._has_stored = False
-        self._path: np.ndarray | None = None
-        self.on_mosaic = True
+        self._scan = scan
+        self._path, self._footprints = np.empty(0, complex), Footprints(scan)
+        self._path_at = self._full_at = -math.inf
 
     @property
-    def needs_state(self) -> bool:
-        """The first picture, and a correction, are only ever shown together with a state that includes them.
+    def on_mosaic(self) -> bool:
+        """Whether the last frame placed is on the patch that is displayed."""
+        return not self._scan.has_map or self._image.shows(self._scan.last_placement.centre)
 
-        Otherwise a saved scene's markups and its state could disagree.
-        """
-        return not self._has_stored or bool(self._moves())
+    def view(self, index: int | None, view_size: tuple[int, int], rgb: np.ndarray | None = None) -> View:
+        """With frame `index` in the scope view. If that has no place, the outline is the last frame's that has."""
+        scan, frame_map = self._scan, None
+        if not scan.has_map:
+            return View(rgb)
+        if index is not None and (mesh := scan.placement(index)) is not None:
+            on_mosaic = self._image.shows(mesh.centre)
+            frame_map = FrameMap(index, mesh, scan.resolution_of(index), scan.resolution, view_size, on_mosaic)
+        mesh, tracking = frame_map.mesh if frame_map else scan.last_placement, scan.settings.tracking
+        outline = mesh if self._image.shows(mesh.centre) else None
+        node_spacing = tracking.node_spacing if tracking.method == "nodes" else None
+        return View(rgb, frame_map, scan.resolution, outline, node_spacing, scan.key_placements())
 
-    def update(self, notes: dict[str, Any] | None = None) -> Update:
-        """With the state if there are `notes`."""
-        state = None if notes is None else self._state(notes, with_canvas=False)
-        return self._update(self._image.changes(), state)
+    def prepare_update(self, shows_overlays: bool) -> Callable[[], Update] | None:
+        """For a scan that has a map. What it gives does the rest of the work, on any thread. None if all is shown."""
+        is_full = shows_overlays or time.monotonic() - self._full_at >= _HIDDEN_SECONDS
+        changes = self._image.changes(colours_only=not is_full)
+        return changes and self._updating(lambda: self._image.apply(changes), is_full)
 
-    def last_update(self, notes: dict[str, Any]) -> Update:
-        state = self._state(notes, with_canvas=True)
-        return self._update(self._image.finished(), state)
+    def last_update(self) -> Update:
+        self._path_at, picture = -math.inf, self._image.finished()
+        return self._updating(lambda: picture, is_full=True)()
 
     @cached_property
     def _image(self) -> LiveImage:
         return self._scan.live_image()
 
-    def _update(self, image: ImageChange, state: tuple[np.ndarray, int] | None) -> Update:
-        moves, self._shown = self._moves(), self._scan.key_placements()
-        return Update(self._scan.resolution, image, self._lines(), moves, state)
+    def _updating(self, draw: Callable[[], Picture], is_full: bool) -> Callable[[], Update]:
+        scan, resolution, now = self._scan, self._scan.resolution, time.monotonic()
+        if now - self._path_at >= _PATH_SECONDS:
+            self._path_at, self._path = now, resolution.to_working(as_complex(scan.scope_path(_PATH_POINTS)))
+            self._footprints = Footprints(scan)
+        self._full_at, sightings = (now, self._footprints.sightings()) if is_full else (self._full_at, None)
+        self._path = np.append(self._path, scan.last_placement(np.array([resolution.grid.centre])))
+        path = resolution.to_video(self._path[[self._image.shows(point) for point in self._path]])
 
-    def _moves(self) -> list[tuple[Mesh, Mesh]]:
-        """Of all key frames, if any has moved since the last update."""
-        meshes = self._scan.key_placements()
-        moves = [(shown, meshes[number]) for number, shown in self._shown.items() if number in meshes]
-        return moves if any(before is not after for before, after in moves) else []
+        def finish() -> Update:
+            picture = draw()
+            return Update(resolution, picture, sightings and sightings.ages_in(picture), path)
 
-    def _state(self, notes: dict[str, Any], with_canvas: bool) -> tuple[np.ndarray, int]:
-        write_scan(self._scan, buffer := io.BytesIO(), canvas=with_canvas, notes=notes)
-        length = buffer.tell()
-        buffer.write(bytes(-length % ROW))
-        self._has_stored, self._path = True, None
-        return np.frombuffer(buffer.getbuffer(), np.uint8).reshape(-1, ROW), length
-
-    def _lines(self) -> dict[str, np.ndarray]:
-        mesh, resolution, tracking = self._scan.last_placement, self._scan.resolution, self._scan.settings.tracking
-        middle = mesh(np.array([mesh.grid.centre]))
-        self.on_mosaic = bool(self._image.shows(middle)[0])
-        if self._path is None:  # working the whole path out is too slow for every update
-            self._path = resolution.to_working(as_complex(self._scan.scope_path(_PATH_POINTS)))
-        self._path = np.append(self._path, middle)
-        outline = nodes = np.empty(0, complex)
-        if self.on_mosaic:
-            outline = np.append(mesh.outline, mesh.outline[0])
-            nodes = lattice_under(mesh, tracking.node_spacing) if tracking.method == "nodes" else mesh.points.ravel()
-        lines = {"Outline": outline, "Nodes": nodes, "Path": self._path[self._image.shows(self._path)]}
-        return {role: resolution.to_video(points) for role, points in lines.items()}
+        return finish

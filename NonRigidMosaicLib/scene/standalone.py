@@ -1,6 +1,7 @@
 """MRML without the Slicer application, through the slicer-core package."""
 
 import tempfile
+from contextlib import closing
 from importlib.util import find_spec
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -54,23 +55,26 @@ class StandaloneScene:
 
 def write_scene(path: Path, scan: "Scan", spacing: float | None) -> None:
     """A bundle that the Slicer module can measure on, refine and resume."""
-    from .outputs import Outputs
+    from ..io.storage.snapshot import take_snapshot
+    from .display import Display
     from .parameters import Parameters
     from .publisher import Publisher
-    from .views import assign_views
+    from .session import Session
 
     host = StandaloneScene()
     parameters = Parameters(host.scene)
     parameters.settings = scan.settings
     parameters.change(mm_per_pixel=spacing)
-    outputs, update = Outputs(parameters), Publisher(scan).last_update({})
-    outputs.create()
-    outputs.apply(update)
-    host.scene.RemoveNode(parameters["View"])
     view = host.add_view("Yellow")
     view.ResizeSliceNode(1000, 750)
-    assign_views(parameters)
-    view.FitSliceToAll()
+    session, publisher = Session(), Publisher(scan)
+    with closing(Display(parameters)) as display:
+        display.outputs.create()
+        host.scene.RemoveNode(parameters["View"])
+        display.show_state(session.state.store(take_snapshot(scan)), session.shown_map)
+        display.show_update(publisher.last_update())
+        display.show_view(publisher.view(None, (0, 0)), session.shown_map)
+        display.assign_views()
     layout = host.scene.AddNewNodeByClass("vtkMRMLLayoutNode")
     layout.AddLayoutDescription(layout.SlicerLayoutOneUpYellowSliceView, "<layout/>")  # only its number is saved
     layout.SetViewArrangement(layout.SlicerLayoutOneUpYellowSliceView)

@@ -11,15 +11,26 @@ from ..errors import InputError
 from . import volumes
 from .parameters import Parameters
 
-ROW = 4096
 ROLE = "State"
 _LENGTH_BYTES = "NonRigidMosaic.Length"
+_CORRECTIONS = "NonRigidMosaic.UnstoredCorrections"
 
 
 def store(parameters: Parameters, rows: np.ndarray, length: int) -> None:
     node = parameters[ROLE]
     volumes.adopt(node, rows)
     node.SetAttribute(_LENGTH_BYTES, str(length))
+
+
+def note_corrections(parameters: Parameters, text: str) -> None:
+    """See `ShownMap`."""
+    if node := parameters[ROLE]:
+        node.SetAttribute(_CORRECTIONS, text)
+
+
+def unstored_corrections(parameters: Parameters) -> str:
+    node = parameters[ROLE]
+    return (node and node.GetAttribute(_CORRECTIONS)) or ""
 
 
 def create(parameters: Parameters) -> None:
@@ -36,9 +47,9 @@ def contents(parameters: Parameters) -> Any:
     return node.GetImageData().GetPointData().GetScalars() if node and node.GetImageData() else None
 
 
-def read(parameters: Parameters) -> bytes:
+def read(parameters: Parameters) -> np.ndarray:
     node = parameters[ROLE]
     length = node.GetAttribute(_LENGTH_BYTES) or ""
     if not length.isdigit():
         raise InputError("the scene's mosaic scan state is damaged; Reset starts a new scan")
-    return volumes.pixels_of(node).reshape(-1)[: int(length)].tobytes()
+    return volumes.pixels_of(node).reshape(-1)[: int(length)]

@@ -18,6 +18,22 @@ def has_pixels(node: Any) -> bool:
     return bool(image and image.GetNumberOfPoints() and image.GetPointData().GetScalars())
 
 
+def glance(node: Any) -> np.ndarray:
+    """A few of its pixels, which tell one frame from another."""
+    return pixels_of(node)[:, ::16, ::16]
+
+
+def shares(node: Any, pixels: np.ndarray) -> bool:
+    """Whether it has adopted these."""
+    return has_pixels(node) and pixels_of(node).ctypes.data == pixels.ctypes.data
+
+
+def by_itself(pixels: np.ndarray) -> np.ndarray:
+    """A copy only if they cannot be written, or would keep a larger array in memory."""
+    is_a_part = isinstance(pixels.base, np.ndarray) and pixels.base.nbytes > pixels.nbytes
+    return pixels.copy() if is_a_part or not pixels.flags.writeable else pixels
+
+
 def adopt(node: Any, pixels: np.ndarray) -> None:
     """Make a 2D image the node's own, without copying it."""
     rows, columns = pixels.shape[:2]
@@ -36,6 +52,12 @@ def adopt(node: Any, pixels: np.ndarray) -> None:
 def touch(node: Any) -> None:
     node.GetImageData().GetPointData().GetScalars().Modified()
     node.GetImageData().Modified()
+
+
+def origin_of(node: Any) -> tuple[float, float]:
+    """As `place` takes it."""
+    (right, front, _), spacing = node.GetOrigin(), node.GetSpacing()[0]
+    return -right / spacing, -front / spacing
 
 
 def place(node: Any, origin: tuple[float, float], spacing: float, height: float = 0.0) -> None:

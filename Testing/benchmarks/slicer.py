@@ -1,39 +1,135 @@
-"""The main thread's own work for each update of a mosaic of at least 4000 x 3000, while 1080p frames are mapped."""
+"""Five minutes of 1080p in the panel, on a main thread that holds the GIL as Slicer's drawing does."""
 
+import tempfile
+import threading
 import time
+from contextlib import contextmanager
+from dataclasses import replace
+from functools import lru_cache
+from itertools import islice
+from pathlib import Path
+from unittest import mock
 
+import av
+import cv2
 import numpy as np
 
-from NonRigidMosaicLib.io.sources import sample
-from NonRigidMosaicLib.phantom.scope import Phantom
-from NonRigidMosaicLib.scene.volumes import has_pixels, pixels_of
-from Testing.slicer_host.application import Application
+from NonRigidMosaicLib import Settings
+from NonRigidMosaicLib.io.recordings.file_source import FileSource, Selection
+from NonRigidMosaicLib.io.sources.preparation import Framing, Preparation
+from NonRigidMosaicLib.phantom.scope import Oval, Phantom, ring
+from NonRigidMosaicLib.scan import Scan
+from NonRigidMosaicLib.scene.volumes import pixels_of
+from Testing.slicer_host.application import Application, hold_the_gil
 from Testing.support.mrml import add_markup
+
+from .timing import warm
+
+FRAMES, FRAME_RATE, SIZE = 4500, 15, (1920, 1080)
+TURN = 75  # frames
+HOLDS = {"Mosaic": 0.035, "View": 0.015}
+ORGAN = Phantom(tilt=0.3, path=lambda index: ring(index) * (0.75 + 0.25 * np.cos(index / 310)))
+
+
+@lru_cache(maxsize=1)
+def organ_at(stage):
+    return replace(ORGAN, cut=Oval(220 * np.exp(1j * stage), (110, 70)))
+
+
+def write_recording(path, frames):
+    """The scope circles an organ, of which another part is laid open every ten seconds."""
+    noise = np.random.default_rng(0).integers(0, 6, (SIZE[1] + 64, SIZE[0], 3), np.uint8)
+    with av.open(str(path), "w") as container:
+        stream = container.add_stream("libx264", FRAME_RATE, options={"crf": "20", "preset": "ultrafast"})
+        stream.width, stream.height = SIZE
+        for index in range(frames):
+            rgb = cv2.resize(organ_at(index // (10 * FRAME_RATE)).frame(index), SIZE, interpolation=cv2.INTER_CUBIC)
+            rgb = cv2.add(rgb, noise[index * 7 % 64 :][: SIZE[1]])
+            container.mux(stream.encode(av.VideoFrame.from_ndarray(rgb, "rgb24")))
+        container.mux(stream.encode())
+
+
+class Outside:
+    """A second scan of the recording, with nothing shown or stored.
+
+    The two take turns, since a machine's speed drifts by more than the difference that is measured.
+    """
+
+    def __init__(self, path):
+        source = FileSource(path, Selection())
+        self._frames, self._prepare = source.frames(), Preparation(source, Framing())
+        self.scan, self.seconds, self.is_resting = Scan(Settings()), 0.0, threading.Event()
+        self.is_resting.set()
+
+    def clock(self):
+        """Seconds, less those of its own turns."""
+        self.is_resting.wait()
+        return time.perf_counter() - self.seconds
+
+    @contextmanager
+    def taking_turns(self):
+        add = Scan.add_frame
+
+        def add_in_turn(scan, *arguments):
+            if scan is not self.scan and len(scan.frames) % TURN == TURN - 1:
+                self._take_turn()
+            return add(scan, *arguments)
+
+        with mock.patch.object(Scan, "add_frame", add_in_turn):
+            yield
+
+    def _take_turn(self):
+        self.is_resting.clear()
+        began = time.perf_counter()
+        for frame in islice(self._frames, TURN):
+            self.scan.add_frame(self._prepare(frame.rgb).rgb, None, frame.timestamp)
+        self.seconds += time.perf_counter() - began
+        self.is_resting.set()
+
+
+def scan_inside(application, path, clock):
+    """The frames a second, and when each node changed."""
+    logic, owed = application.widget.logic, set()
+    logic.useFile(path)
+    application.click("Start")
+    application.run_until(lambda: logic.progress.frames > 0)
+    began, first = clock(), logic.progress.frames
+    site = add_markup(application.scene, "Fiducial", [(900, 500)])
+    logic.setTarget(site)
+    watched = {role: (logic.node(role), logic.node(role).ImageDataModifiedEvent) for role in (*HOLDS, "State")}
+    watched |= {"Outline": (logic.node("Outline"), logic.node("Outline").MeshModifiedEvent)}
+    watched |= {"Site": (site, site.PointModifiedEvent)}
+    times = {role: [] for role in watched}
+    for role, (node, event) in watched.items():
+        node.AddObserver(event, lambda *_, role=role: owed.add(role))
+    while logic.progress.activity == "scanning":
+        application.qt.processEvents()
+        now, frames = clock(), logic.progress.frames
+        while owed:
+            times[role := owed.pop()].append(now)
+            hold_the_gil(HOLDS.get(role, 0))
+    application.run_until(lambda: not logic.busy)
+    assert not logic.progress.error, logic.progress.error
+    return (frames - first) / (now - began), times
+
+
+def compare(path):
+    application, other = Application(), Outside(path)
+    with other.taking_turns():
+        inside, times = scan_inside(application, path, other.clock)
+    outside = len(other.scan.frames) / other.seconds
+    print(f"{inside:.1f} frames a second in the panel and {outside:.1f} outside: {inside / outside:.0%}")
+    for role in ("Mosaic", "View", "Outline"):
+        gaps = np.diff(times[role])
+        print(f"{role}: {1 / gaps.mean():.1f} updates a second; the longest gap is {gaps.max():.2f} s")
+    print(f"A markup followed {len(times['Site'])} corrections, and the scan was stored {len(times['State'])} times")
+    mosaic, state = (pixels_of(application.widget.logic.node(role)) for role in ("Mosaic", "State"))
+    print(f"The mosaic is {mosaic.shape[2]} x {mosaic.shape[1]}, and the state {state.nbytes / 1e6:.0f} MB")
+    application.close()
 
 
 def main():
-    sample.SAMPLE = Phantom(
-        frames=720, size=(1920, 1080), tilt=0.05, path=lambda i: complex(330 * np.cos(i / 38), 270 * np.sin(i / 38))
-    )
-    application = Application()
-    logic, poll, samples = application.widget.logic, application.widget.logic.poll, []
-
-    def timed_poll():
-        had_update = logic.busy and bool(logic._worker.updates)
-        began, spent = time.perf_counter(), time.thread_time()
-        poll()
-        if had_update and has_pixels(logic.node("Mosaic")):
-            samples.append(
-                (time.thread_time() - spent, time.perf_counter() - began, *pixels_of(logic.node("Mosaic")).shape[1:3])
-            )
-
-    logic.poll = timed_poll
-    application.click("Try sample")
-    add_markup(application.scene, "Line", [(300, 300), (900, 500)])
-    application.run_until(lambda: not logic.busy, 900)
-    table = np.array([sample for sample in samples if sample[2] >= 3000 and sample[3] >= 4000])
-    print(f"{len(table)} updates of a mosaic of up to {table[:, 3].max():.0f} x {table[:, 2].max():.0f}")
-    for title, column in (("own work", 0), ("by the clock, with waits for the GIL and a core", 1)):
-        median, high = 1e3 * np.percentile(table[:, column], [50, 99])
-        print(f"  {title}: median {median:.1f} ms, 99th percentile {high:.1f} ms")
-    application.close()
+    warm(Settings())
+    with tempfile.TemporaryDirectory() as folder:
+        write_recording(path := Path(folder, "recording.mp4"), FRAMES)
+        compare(path)

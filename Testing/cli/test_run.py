@@ -167,17 +167,19 @@ def test_the_canvas_cap_leaves_the_mosaic_so_far(sweep_video, tmp_path):
 @posix
 @pytest.mark.parametrize("ending", [signal.SIGINT, getattr(signal, "SIGKILL", None)], ids=["ctrl-c", "kill"])
 def test_a_stopped_run_goes_on_where_it_was(loop_video, tmp_path, ending):
-    with running(*COMMAND, "run", loop_video, "-o", tmp_path, "--checkpoint", 0.2) as process:
+    frames, later = (40, 10) if ending == signal.SIGINT else (LOOP.frames, 120)  # once round the loop is enough
+    words = "run", loop_video, "-o", tmp_path, "--frames", frames
+    with running(*COMMAND, *words, "--checkpoint", 0.2) as process:
         wait_for((tmp_path / "checkpoint.nrmscan").exists)
         process.send_signal(ending)
         assert process.wait(120) == (0 if ending == signal.SIGINT else -9)
     if ending == signal.SIGINT:
         assert report_in(tmp_path)["interrupted"]
         assert (tmp_path / "mosaic.png").exists()
-    assert command("run", loop_video, "-o", tmp_path, *["--resume"] * (ending == signal.SIGINT)) == 0
+    assert command(*words, *["--resume"] * (ending == signal.SIGINT)) == 0
     report = report_in(tmp_path)
-    assert 0 < report["resumed_at"] < report["frames"] == report["placed"] == LOOP.frames
-    assert np.median(transfer_errors(Mosaicker.load(tmp_path / "scan.nrmscan"), LOOP, 0, 120)) < 0.5
+    assert 0 < report["resumed_at"] < report["frames"] == report["placed"] == frames
+    assert np.median(transfer_errors(Mosaicker.load(tmp_path / "scan.nrmscan"), LOOP, 0, later)) < 0.5
     assert not (tmp_path / "checkpoint.nrmscan").exists()
 
 

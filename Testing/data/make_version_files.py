@@ -11,6 +11,8 @@ import numpy as np
 
 from NonRigidMosaicLib import Mosaicker, Settings, settings
 from NonRigidMosaicLib.io.storage import scan_archive
+from NonRigidMosaicLib.io.storage.journal import JournalFile
+from NonRigidMosaicLib.io.storage.snapshot import take_snapshot
 from NonRigidMosaicLib.phantom.scope import Phantom
 from NonRigidMosaicLib.scene import parameters
 from NonRigidMosaicLib.scene.standalone import write_scene
@@ -18,6 +20,9 @@ from Testing.support.scans import scan_of, scanned
 
 TINY = Phantom(frames=10, size=(112, 80), path=lambda index: complex(9 * index, 0), zoom=lambda _: 2.0)
 FRAMED_ORDER = 0, 28, 1  # the second lies too far off, and is lost
+
+
+JOURNAL_ORDER = 0, 2, 4, 6
 
 
 def framed(index):
@@ -41,6 +46,11 @@ def main():
         path.with_suffix(".json").write_text(json.dumps(expected) + "\n")
     if not (path := folder / f"framed-v{scan_archive.VERSION}.nrmscan").exists():
         scanned(framed(index) for index in FRAMED_ORDER).save(path)
+    if not (path := folder / f"journal-v{scan_archive.VERSION}.nrmscan").exists():
+        journal, growing = JournalFile(path), Mosaicker()
+        for index in JOURNAL_ORDER:
+            growing.add_frame(TINY.frame(index))
+            journal.store(take_snapshot(scan_of(growing), canvas=index == JOURNAL_ORDER[-1]))
     if not (path := folder / f"scene-v{parameters.FORMAT_VERSION}.mrb").exists():
         write_scene(path, scan_of(scan), 0.25)
 

@@ -44,6 +44,37 @@ def test_the_module_loads_with_nothing_installed_and_installs_only_when_told():
     assert ready
 
 
+FAILING = """
+import json, subprocess, sys
+sys.modules["tqdm"] = None
+from Testing.slicer_host.application import Application
+import slicer, slicer.util
+
+application, seen = Application(), []
+installer = application.widget.installer
+
+def serve_events():
+    seen.append([installer.button.enabled, installer.bar.visible, installer.report.text])
+    installer.button.click()
+
+def pip_install(words):  # as Slicer 5.10's, which runs this very function
+    seen.append("pip")
+    script = "print('Collecting tqdm'); print('ERROR: No matching distribution found for tqdm'); exit(1)"
+    slicer.util.logProcessOutput(subprocess.Popen([sys.executable, "-c", script], stdout=subprocess.PIPE, text=True))
+
+application.processEvents, slicer.util.pip_install = serve_events, pip_install
+application.click("Install")
+print(json.dumps([seen, application.errors, installer.button.enabled, installer.bar.visible]))
+"""
+
+
+def test_installing_shows_progress_cannot_be_started_twice_and_says_why_it_failed():
+    seen, (error,), can_try_again, is_working = json.loads(run_python(FAILING).splitlines()[-1])
+    assert (seen.count("pip"), seen[1]) == (1, [False, True, "Collecting tqdm"])
+    assert error.endswith("ERROR: No matching distribution found for tqdm")
+    assert (can_try_again, is_working) == (True, False)
+
+
 def test_an_opencv_that_is_there_is_left_alone():
     assert install("Linux", "av")[0][3:] == ["av>=17"]
 

@@ -4,6 +4,7 @@ import hashlib
 import json
 import sys
 import threading
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -12,9 +13,10 @@ from PySide6 import QtWidgets
 
 from NonRigidMosaicLib import FrameResult, Settings, Status
 from NonRigidMosaicLib.running.progress import Progress
+from NonRigidMosaicLib.scan import Scan
 from NonRigidMosaicLib.scene.volumes import pixels_of
 from Testing.slicer_host import pythonqt
-from Testing.slicer_host.application import Application, hold_the_gil
+from Testing.slicer_host.application import hold_the_gil
 from Testing.slicer_host.pictures import panel_picture, slice_picture
 from Testing.support.mrml import engine_held
 from Testing.support.scans import SWEEP, frames_of
@@ -43,19 +45,6 @@ miss = abs(SWEEP.truth(39, scan.to_frame(-1, home)) - SWEEP.truth(15, scan.to_fr
 print(json.dumps([opened, len(scan.patches()), pixels_of(logic.node("Mosaic")).shape[2], miss]))
 application.close()
 """
-
-
-@pytest.fixture
-def application():
-    application = Application()
-    yield application
-    application.close()
-    assert application.errors == []
-
-
-@pytest.fixture
-def panel(application):
-    return application.widget.panel
 
 
 def test_the_host_rejects_what_pythonqt_rejects(application):
@@ -117,18 +106,30 @@ def test_the_sample_can_be_refined_measured_exported_and_reset(application, pane
         assert (panel_picture(application) == (0x1B, 0x7F, 0x3B)).all(axis=2).sum() > 5000
         application.click("Pause")
     application.run_until(lambda: not logic.busy)
+    assert panel.forms.method_note.isVisibleTo(panel.forms.advanced)
+    before, go_on, refine = pixels_of(logic.node("Mosaic")).copy(), threading.Event(), Scan.refine
+    with mock.patch.object(
+        Scan, "refine", lambda scan, tell: refine(scan, lambda share: tell(share) and (share < 0.4 or go_on.wait()))
+    ):
+        application.click("Refine")
+        application.run_until(lambda: panel.bar.visible and panel.bar.value >= 40)
+        application.click("Cancel")
+        go_on.set()
+        application.run_until(lambda: not logic.busy)
+    assert "changed nothing" in panel.advice.text
+    np.testing.assert_array_equal(pixels_of(logic.node("Mosaic")), before)
     application.click("Refine")
     application.run_until(lambda: not logic.busy)
     assert "Painting on c" in panel.figures.text
 
-    assert "Uncalibrated" in panel.scale.text
+    assert "Uncalibrated" in panel.measuring.scale.text
     application.click("Set scale")
     assert "Draw a line" in application.errors.pop()
     application.click("Draw line")
     for right in (-200, -400):
-        panel.line.get().AddControlPoint(right, -150, 0)
+        panel.forms.fields["ChosenLine"].get().AddControlPoint(right, -150, 0)
     application.click("Set scale")
-    assert panel.scale.text == "1 pixel = 0.025 mm"
+    assert panel.measuring.scale.text == "1 pixel = 0.025 mm"
 
     plain = slice_picture(application.views["Yellow"])
     panel.forms.fields["show_uncertainty"].put(True)
@@ -169,8 +170,12 @@ def test_fields_and_the_parameter_node_follow_each_other(application, panel):
     assert (fields["input"].get(), fields["preset"].get()) == ("scope", "default")
 
 
-def test_advanced_settings_are_folded_away_and_everything_has_a_tooltip(application, panel):
+def test_advanced_settings_are_folded_away_and_everything_has_a_label_and_a_tooltip(application, panel):
     assert panel.forms.advanced.collapsed
+    labels = pythonqt.unwrap(panel.widget).findChildren(QtWidgets.QLabel)
+    titles = {label.buddy(): label.text() for label in labels}
+    boxes = [pythonqt.unwrap(panel.forms.fields[f"region{index}"].widget) for index in range(4)]
+    assert [titles[box] for box in boxes] == ["Left", "Top", "Width", "Height"]
     assert all(field.widget.toolTip for field in panel.forms.fields.values())
     assert all(button.toolTip() for button in pythonqt.unwrap(panel.widget).findChildren(QtWidgets.QPushButton))
 
@@ -186,7 +191,11 @@ def test_trouble_comes_with_plain_advice(status, mood, advice):
 
 def test_counts_are_shown_from_the_first_frame_even_if_nothing_is_painted_yet():
     assert Progress().figures() == ""
-    assert Progress(frames=1, dropped=2).figures() == "1 frames, 0 a second, 2 dropped"
+    assert Progress(activity="scanning", frames=2, dropped=3).figures() == "2 frames, 0 a second, 3 dropped"
+
+
+def test_a_paused_scan_has_no_frame_rate():
+    assert Progress(activity="paused", frames=2).figures() == "2 frames, 0 dropped"
 
 
 def test_the_console_logic_runs_by_itself(application):

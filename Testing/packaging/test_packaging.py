@@ -49,6 +49,19 @@ def test_the_index_entry_has_the_required_fields():
     assert {"$schema", "category", "scm_url"} <= set(json.loads((ROOT / "NonRigidMosaic.json").read_text()))
 
 
+def test_the_index_can_read_the_addresses_and_they_are_the_repositorys():
+    repository = json.loads((ROOT / "NonRigidMosaic.json").read_text())["scm_url"].removesuffix(".git")
+    assert repository.rpartition("/")[2].startswith("Slicer")
+    found = dict(
+        re.findall(r'set\(EXTENSION_(HOMEPAGE|ICONURL|SCREENSHOTURLS) "(.*)"\)', (ROOT / "CMakeLists.txt").read_text())
+    )
+    assert found.pop("HOMEPAGE") == repository
+    assert [(ROOT / address.removeprefix(f"{repository}/raw/main/")).is_file() for address in found.values()] == [
+        True
+    ] * 2
+    assert f'"{repository}/blob/main/docs/tutorial.md"' in (ROOT / "NonRigidMosaic" / "NonRigidMosaic.py").read_text()
+
+
 def test_slicer_and_pip_install_the_same_requirements():
     listed = [
         line for line in (ROOT / "Resources" / "requirements.txt").read_text().splitlines() if not line.startswith("#")

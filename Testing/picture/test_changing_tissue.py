@@ -7,7 +7,8 @@ import numpy as np
 import pytest
 
 from NonRigidMosaicLib import Mosaicker
-from NonRigidMosaicLib.io.storage.scan_file import save_scan
+from NonRigidMosaicLib.io.storage.journal import JournalFile
+from NonRigidMosaicLib.io.storage.snapshot import take_snapshot
 from NonRigidMosaicLib.phantom.scope import Oval, Phantom
 from Testing.support.scans import SWEEP, frames_of, likeness, live_then_refined, scan_of, scanned, seen_from
 
@@ -35,7 +36,7 @@ def test_a_cut_shows_within_a_second_and_the_old_tissue_never_returns(tmp_path):
     for frame in frames[60:]:
         scan.add_frame(frame)
     assert_shows(scan, 59, frames[59])
-    save_scan(scan_of(scan), tmp_path / "to repaint", canvas=False)
+    JournalFile(tmp_path / "to repaint").store(take_snapshot(scan_of(scan), canvas=False))
     loaded = Mosaicker.load(tmp_path / "to repaint")
     assert_shows(loaded, 59, frames[59])
     loaded.refine()

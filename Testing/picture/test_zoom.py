@@ -2,6 +2,7 @@
 
 import json
 import tracemalloc
+import zipfile
 
 import cv2
 import numpy as np
@@ -56,6 +57,9 @@ def test_a_close_up_in_a_scan_of_version_2_is_still_found(tmp_path):
         version_2.setattr(claims, "_CONTRAST_POWER", 2.0)
         (saved := scanned(CLOSE_UP)).save(tmp_path / "scan")
         zoom = closest_view(engine_of(saved).painter, saved.mosaic()).zoom
+    with zipfile.ZipFile(tmp_path / "scan", "a") as archive:  # it named links by their position
+        for position, name in enumerate([name for name in archive.namelist() if name.startswith("links/")]):
+            archive.writestr(f"links/{position}", archive.read(name))
     scan = Mosaicker.load(tmp_path / "scan")
     assert closest_view(engine_of(scan).painter, scan.mosaic()).zoom >= zoom > 2.3
 

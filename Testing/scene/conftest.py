@@ -19,3 +19,11 @@ def logic(scene):
     logic = MosaicLogic(scene)
     yield logic
     logic.close()
+
+
+@pytest.fixture
+def views(host):
+    views = {name: host.add_view(name) for name in ("Red", "Yellow")}
+    for view in views.values():
+        view.ResizeSliceNode(480, 270)
+    return views

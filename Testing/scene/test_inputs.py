@@ -4,7 +4,16 @@ import slicer
 
 from NonRigidMosaicLib import InputError, MosaicError
 from NonRigidMosaicLib.scene.volumes import pixels_of
-from Testing.support.mrml import add_sequence, engine_held, finished, poll_until, show_frame, video_node
+from Testing.support.mrml import (
+    add_browser,
+    add_recorder,
+    add_sequence,
+    engine_held,
+    finished,
+    poll_until,
+    show_frame,
+    video_node,
+)
 from Testing.support.scans import SWEEP, assert_same_mosaic, frames_of, likeness, scanned
 from Testing.support.system import scope
 
@@ -47,9 +56,7 @@ def test_a_live_node_keeps_the_newest_frame_and_counts_the_rest(scene, logic):
 
 
 def test_a_sequences_proxy_loses_no_frame(scene, logic):
-    browser = scene.AddNewNodeByClass("vtkMRMLSequenceBrowserNode")
-    browser.SetAndObserveMasterSequenceNodeID((sequence := add_sequence(scene, FRAMES[:15])).GetID())
-    browser.SetSelectedItemNumber(0)
+    browser = add_browser(scene, sequence := add_sequence(scene, FRAMES[:15]))
     logic.useNode(browser.GetProxyNode(sequence))
     logic.start()
     poll_until(logic, lambda: logic.progress.frames == 1)
@@ -57,6 +64,88 @@ def test_a_sequences_proxy_loses_no_frame(scene, logic):
         browser.SetSelectedItemNumber(index)
     logic.pause()
     assert_same_mosaic(finished(logic).scan().mosaic(), scanned(FRAMES[:15]).mosaic())
+
+
+@pytest.mark.parametrize("looped", [True, False])
+def test_a_sequence_that_is_played_is_mapped_whole_and_once(scene, logic, looped):
+    browser = add_browser(scene, sequence := add_sequence(scene, FRAMES[:9]))
+    browser.SetPlaybackLooped(looped)
+    logic.useNode(browser.GetProxyNode(sequence))
+    logic.start()
+    browser.SetPlaybackActive(True)
+    for _ in range(7):
+        browser.SelectNextItem(2)  # as its timer does when a tick is late
+    progress = finished(logic).progress
+    assert (progress.activity, progress.dropped, browser.GetPlaybackActive()) == ("finished", 0, False)
+    np.testing.assert_allclose([frame.timestamp for frame in logic.scan().frames], np.arange(9) / 30, atol=1e-4)
+
+
+def test_pausing_behind_a_playing_sequence_is_prompt_and_loses_nothing(scene, logic):
+    browser = add_browser(scene, sequence := add_sequence(scene, FRAMES[:16]))
+    logic.useNode(browser.GetProxyNode(sequence))
+    with engine_held(0) as is_held:
+        logic.start()
+        poll_until(logic, is_held)
+        browser.SetPlaybackActive(True)
+        for _ in range(7):
+            browser.SelectNextItem(2)
+        logic.pause()
+    assert finished(logic).progress.frames == browser.GetSelectedItemNumber() < 6
+    logic.resume()
+    browser.SetPlaybackActive(True)
+    while browser.GetSelectedItemNumber() > 0:
+        browser.SelectNextItem(1)
+    times = [frame.timestamp for frame in finished(logic).scan().frames]
+    np.testing.assert_allclose(times, np.arange(16) / 30, atol=1e-4)
+
+
+@pytest.mark.parametrize("records_first", [True, False])
+def test_a_live_node_that_sequences_records_still_drops_frames(scene, logic, records_first):
+    node, sequence = scene.AddNode(video_node(FRAMES[0])), scene.AddNewNodeByClass("vtkMRMLSequenceNode")
+    browser = add_recorder(scene, node, sequence)
+    browser.SetRecordingActive(records_first)
+    logic.useNode(node)
+    with engine_held(0) as is_held:
+        logic.start()
+        poll_until(logic, is_held)
+        browser.SetRecordingActive(True)
+        for frame in FRAMES[1:5]:
+            show_frame(node, frame)
+        browser.SetRecordingActive(False)
+        for frame in FRAMES[5:8]:
+            show_frame(node, frame)
+    poll_until(logic, lambda: logic.progress.frames == 2)
+    logic.pause()
+    assert sequence.GetNumberOfDataNodes() >= 4
+    assert (finished(logic).progress.frames, logic.progress.dropped) == (2, 6)
+    np.testing.assert_array_equal(pixels_of(logic.node("View"))[0], FRAMES[7])
+
+
+def compressed_sequence(scene, frames):
+    sequence, encoder = scene.AddNewNodeByClass("vtkMRMLSequenceNode", "Video"), slicer.vtkMRMLStreamingVolumeNode()
+    encoder.SetCodecFourCC("RV24")
+    for index, frame in enumerate(frames):
+        encoder.SetAndObserveImageData(video_node(frame).GetImageData())
+        assert encoder.EncodeImageData()
+        sequence.SetDataNodeAtValue(slicer.vtkMRMLStreamingVolumeNode(), str(index))
+        sequence.GetNthDataNode(index).SetAndObserveFrame(encoder.GetFrame())
+    return sequence
+
+
+def test_a_compressed_sequence_keeps_no_decoded_frame(scene, logic):
+    logic.useNode(sequence := compressed_sequence(scene, FRAMES[:4]))
+    logic.start()
+    assert_same_mosaic(finished(logic).scan().mosaic(), scanned(FRAMES[:4]).mosaic())
+    # The base class's method gives what a node holds, without decoding.
+    assert [slicer.vtkMRMLVolumeNode.GetImageData(sequence.GetNthDataNode(i)) for i in range(4)] == [None] * 4
+
+
+def test_a_sequence_in_a_codec_that_slicer_lacks_is_named(scene, logic):
+    logic.useNode(sequence := compressed_sequence(scene, FRAMES[:1]))
+    sequence.GetNthDataNode(0).GetFrame().SetCodecFourCC("VP90")
+    logic.start()
+    assert logic.wait(240)
+    assert "cannot decode frame 0 of Video, which is VP90" in logic.progress.error
 
 
 def test_a_streaming_volume_is_decoded(scene, logic):
@@ -73,34 +162,13 @@ def test_a_streaming_volume_is_decoded(scene, logic):
     assert_same_mosaic(finished(logic).scan().mosaic(), scanned(FRAMES[:3]).mosaic())
 
 
-def test_host_and_port_use_our_own_client_without_openigtlinkif(logic):
+def test_host_and_port_give_frames(logic):
     with scope(FRAMES * 20, 10) as port:
         logic.useScope("127.0.0.1", port)
         logic.start()
         poll_until(logic, lambda: logic.progress.frames >= 8)
         logic.pause()
         assert finished(logic).scan().mosaic().rgb.shape[1] > 500
-
-
-def test_host_and_port_use_a_connector_where_there_is_one(scene, logic, monkeypatch):
-    """OpenIGTLinkIF is not in slicer-core, so this connector is a stand-in with its documented calls."""
-    calls, incoming = [], [scene.AddNewNodeByClass("vtkMRMLTextNode"), scene.AddNode(video_node(FRAMES[0]))]
-    connector = scene.AddNewNodeByClass("vtkMRMLScriptedModuleNode")
-    for name in ("SetTypeClient", "Start", "Stop"):
-        setattr(connector, name, lambda *arguments, name=name: calls.append((name, *arguments)))
-    connector.GetNumberOfIncomingMRMLNodes, connector.GetIncomingMRMLNode = incoming.__len__, incoming.__getitem__
-    create = scene.AddNewNodeByClass
-    scene.AddNewNodeByClass = lambda kind, *name: (
-        connector if kind == "vtkMRMLIGTLConnectorNode" else create(kind, *name)
-    )
-    monkeypatch.setattr(slicer, "vtkMRMLIGTLConnectorNode", object, raising=False)
-    logic.useScope("127.0.0.1", 18945)
-    logic.start()
-    poll_until(logic, lambda: logic.progress.frames == 1)
-    logic.pause()
-    finished(logic)
-    assert calls[:3] == [("SetTypeClient", "127.0.0.1", 18945), ("Start",), ("Stop",)]
-    assert not scene.IsNodePresent(connector)
 
 
 def test_flips_channel_order_region_and_mask_are_applied(scene, logic):

@@ -13,21 +13,15 @@ from Testing.slicer_host.pictures import slice_picture
 from Testing.support.mrml import (
     add_markup,
     add_sequence,
+    feed,
     finished,
-    mosaic_points_of,
     poll_until,
-    show_frame,
+    scan_sequence,
     video_node,
 )
-from Testing.support.scans import LOOP, SWEEP, frames_of, likeness
+from Testing.support.scans import SWEEP, frames_of, likeness
 
 FRAMES = frames_of(SWEEP)
-
-
-def scan_sequence(scene, logic, frames):
-    logic.useNode(add_sequence(scene, frames))
-    logic.start()
-    return finished(logic)
 
 
 def colour_at(node, point):
@@ -62,9 +56,8 @@ def test_updates_come_in_place_on_the_main_thread_while_the_mosaic_grows_leftwar
     poll_until(logic, lambda: has_pixels(mosaic))
     image, spot = mosaic.GetImageData(), (-60, -60, 0)
     colour = colour_at(mosaic, spot)
-    for count, frame in enumerate(frames[1:], 2):
-        show_frame(node, frame)
-        poll_until(logic, lambda count=count: logic.progress.frames == count)
+    poll_until(logic, lambda: logic.progress.frames == 1)
+    feed(logic, node, frames[1:])
     poll_until(logic, lambda: mosaic.GetOrigin()[0] > 200 and colour_at(mosaic, (150, -100, 0)).any())
     assert (mosaic.GetImageData(), threads) == (image, {threading.main_thread()})
     assert np.abs(colour_at(mosaic, spot) - colour).max() < 25
@@ -72,24 +65,6 @@ def test_updates_come_in_place_on_the_main_thread_while_the_mosaic_grows_leftwar
     corner = finished(logic).scan().to_mosaic(39, [(-0.5, -0.5)])[0]
     np.testing.assert_allclose(logic.node("Outline").GetPolyData().GetPoint(0)[:2], -corner, atol=0.05)
     assert likeness(pixels_of(logic.node("View"))[0], frames[0]) < 0.5
-
-
-def test_markups_stay_on_their_tissue_when_the_map_is_corrected(scene, logic):
-    pixels = [(150, 100), (330, 180)]
-    scan_sequence(scene, logic, frames_of(LOOP)[:88])
-    before = logic.scan().to_mosaic(85, pixels)
-    line, elsewhere = add_markup(scene, "Line", before), add_markup(scene, "Fiducial", before)
-    for index in range(2):
-        elsewhere.SetNthControlPointPosition(index, *-before[index], 40)
-    scan_sequence(scene, logic, frames_of(LOOP)[88:])
-    for refined in (False, True):
-        if refined:
-            logic.refine()
-            finished(logic)
-        after = logic.scan().to_mosaic(85, pixels)
-        assert np.abs(after - before).max() > 5
-        np.testing.assert_allclose(mosaic_points_of(line), after, atol=1.0)
-    np.testing.assert_array_equal(mosaic_points_of(elsewhere), before)
 
 
 def test_a_line_of_known_length_makes_rulers_and_areas_true(scene, logic):

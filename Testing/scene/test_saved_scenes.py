@@ -5,12 +5,24 @@ import numpy as np
 import pytest
 
 from NonRigidMosaicLib import InputError, Mosaicker
+from NonRigidMosaicLib.io.storage.scan_file import load_scan
 from NonRigidMosaicLib.scene.logic import MosaicLogic
 from NonRigidMosaicLib.scene.parameters import Parameters
+from NonRigidMosaicLib.scene.standalone import write_scene
 from NonRigidMosaicLib.scene.volumes import has_pixels, pixels_of
+from NonRigidMosaicLib.scene.worker import Worker
 from Testing.data.make_version_files import TINY
-from Testing.support.mrml import add_markup, add_sequence, engine_held, finished, new_scene, poll_until
-from Testing.support.scans import SWEEP, changed, frames_of, transfer_errors
+from Testing.support.mrml import (
+    add_markup,
+    add_sequence,
+    engine_held,
+    finished,
+    mosaic_points_of,
+    new_scene,
+    poll_until,
+    scan_sequence,
+)
+from Testing.support.scans import LOOP, SWEEP, changed, frames_of, transfer_errors
 from Testing.support.system import DATA
 
 
@@ -100,22 +112,63 @@ def test_a_loaded_scene_replaces_the_scan_in_memory(scene, logic):
     assert len(logic.scan().frames) == TINY.frames
 
 
-def test_a_scene_of_format_version_1_opens_whole_and_resumes(reopen):
-    host, logic = reopen(DATA / "scene-v1.mrb")
+@pytest.mark.parametrize(("version", "scan_version"), [(1, 1), (2, 5)])
+def test_a_scene_of_each_format_version_opens_whole_and_resumes(reopen, version, scan_version):
+    host, logic = reopen(DATA / f"scene-v{version}.mrb")
     assert (
         hashlib.sha256(pixels_of(logic.node("Mosaic")).tobytes()).hexdigest()
-        == json.loads((DATA / "scan-v1.json").read_text())["rgb_sha256"]
+        == json.loads((DATA / f"scan-v{scan_version}.json").read_text())["rgb_sha256"]
     )
     assert (logic.options.mm_per_pixel, logic.node("Mosaic").GetSpacing()[0]) == (0.25, 0.25)
-    assert logic.scan().frames == Mosaicker.load(DATA / "scan-v1.nrmscan").frames
+    assert logic.scan().frames == Mosaicker.load(DATA / f"scan-v{scan_version}.nrmscan").frames
+    logic.setOptions(fade=True)
+    assert pixels_of(finished(logic).node("Age")).any()
     logic.useNode(add_sequence(host.scene, [TINY.frame(TINY.frames)]))
     logic.resume()
     assert finished(logic).scan().frames[TINY.frames].placed
 
 
+def test_a_bundle_from_the_command_line_leaves_the_yellow_view_its_label_and_colour(tmp_path):
+    host = new_scene()
+    view = host.add_view("Yellow").GetSliceNode()
+    view.SetLayoutLabel("Y")
+    view.SetLayoutColor(view.GetYellowColor())
+    write_scene(path := tmp_path / "scene.mrb", load_scan(DATA / "scan-v5.nrmscan"), None)
+    assert host.scene.ReadFromMRB(str(path), True)
+    assert (view.GetLayoutLabel(), view.GetLayoutColor()) == ("Y", pytest.approx(view.GetYellowColor(), abs=1e-5))
+
+
+def test_markups_follow_a_correction_before_it_is_stored_and_a_scene_saved_between_the_two_is_true(
+    scene, logic, tmp_path, reopen, monkeypatch
+):
+    frames, pixels = frames_of(LOOP), [(150, 100), (330, 180)]
+    before = scan_sequence(scene, logic, frames[:88]).scan().to_mosaic(85, pixels)
+    line, state = add_markup(scene, "Line", before), pixels_of(logic.node("State")).copy()
+    elsewhere = add_markup(scene, "Fiducial", before)
+    for index in range(2):
+        elsewhere.SetNthControlPointPosition(index, *-before[index], 40)
+    monkeypatch.setattr(Worker, "store", lambda _: False)
+    logic.useNode(add_sequence(scene, frames[88:]))
+    with engine_held(len(frames) - 1) as is_held:
+        logic.start()
+        poll_until(logic, lambda: is_held() and np.abs(mosaic_points_of(line) - before).max() > 5)
+        np.testing.assert_array_equal(pixels_of(logic.node("State")), state)
+        assert scene.WriteToMRB(str(tmp_path / "between.mrb"))
+    for refined in (False, True):
+        if refined:
+            logic.refine()
+        after = finished(logic).scan().to_mosaic(85, pixels)
+        assert np.abs(after - before).max() > 5
+        np.testing.assert_allclose(mosaic_points_of(line), after, atol=1.0)
+    np.testing.assert_array_equal(mosaic_points_of(elsewhere), before)
+    host, again = reopen(tmp_path / "between.mrb")
+    assert len(again.scan().frames) == 88
+    np.testing.assert_allclose(mosaic_points_of(host.scene.GetNodeByID(line.GetID())), before, atol=1.0)
+
+
 def test_a_newer_scene_is_refused_with_advice(scene, logic):
-    Parameters(scene).node.SetParameter("Version", "2")
-    with pytest.raises(InputError, match="format version 2; upgrade"):
+    Parameters(scene).node.SetParameter("Version", "3")
+    with pytest.raises(InputError, match="format version 3; upgrade"):
         logic.start()
 
 

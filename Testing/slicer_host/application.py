@@ -49,7 +49,7 @@ class _Test(unittest.TestCase):
 
 
 class Application:
-    def __init__(self, entry=ENTRY):
+    def __init__(self, entry=ENTRY, translate=str):
         os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
         self.qt = QtWidgets.QApplication.instance() or QtWidgets.QApplication([])
         _APPLICATIONS.append(self)  # its scene and widgets must not be left to the collector
@@ -60,6 +60,7 @@ class Application:
             view.ResizeSliceNode(560, 520)
         self.arrangement, self.errors, self.questions, self.installed = None, [], [], []
         self.answer, self.chosen_path = True, ""
+        self.samples, self.selected_module, self.translate, self._on_startup = [], None, translate, []
         self._provide_slicer()
         spec = importlib.util.spec_from_file_location("NonRigidMosaic", entry)
         self.module = importlib.util.module_from_spec(spec)
@@ -72,6 +73,8 @@ class Application:
         self.widget = self.module.NonRigidMosaicWidget(pythonqt.Strict(self.window))
         self.widget.setup()
         self.window.show()
+        for slot in self._on_startup:
+            slot()
 
     def click(self, text):
         (button,) = [b for b in self.window.findChildren(QtWidgets.QPushButton) if b.text() == text and b.isVisible()]
@@ -92,6 +95,21 @@ class Application:
         self.widget.cleanup()
         self.window.close()
 
+    def drop(self, path):
+        """A file on the window. Gives whether it loaded, the nodes that it made, and the messages for the user."""
+        messages = slicer.vtkMRMLMessageCollection()
+        parent = types.SimpleNamespace(loadedNodes=[], userMessages=lambda: messages)
+        reader = self.module.NonRigidMosaicFileReader(parent)
+        assert any(f"*{Path(path).suffix}" in each for each in reader.extensions())
+        return reader.load({"fileName": str(path)}), parent.loadedNodes, messages.GetAllMessagesAsString()
+
+    def connect(self, signal, slot):
+        assert signal == "startupCompleted()"
+        self._on_startup.append(slot)
+
+    def processEvents(self, flags):
+        self.qt.processEvents(flags)
+
     def layoutManager(self):
         return self
 
@@ -100,9 +118,6 @@ class Application:
 
     def setLayout(self, arrangement):
         self.arrangement = arrangement
-
-    def sliceWidget(self, name):
-        return types.SimpleNamespace(sliceLogic=lambda: self.views[name])
 
     def _raise_slot_errors(self):
         if pythonqt.SLOT_ERRORS:
@@ -115,6 +130,15 @@ class Application:
         base = sys.modules["slicer.ScriptedLoadableModule"] = types.ModuleType("slicer.ScriptedLoadableModule")
         base.ScriptedLoadableModule, base.ScriptedLoadableModuleWidget = _Module, _Widget
         base.ScriptedLoadableModuleTest = _Test
+        i18n = sys.modules["slicer.i18n"] = types.ModuleType("slicer.i18n")
+        i18n.translate = lambda context, text: slicer.app.translate(text)
+        i18n.tr = lambda text: slicer.app.translate(text)
+        samples = sys.modules["SampleData"] = types.ModuleType("SampleData")
+        samples.SampleDataLogic = types.SimpleNamespace(
+            registerCustomSampleDataSource=lambda **source: self.samples.append(source)
+        )
+        slicer.util.mainWindow, slicer.util.getModuleWidget = lambda: self.window, lambda name: self.widget
+        slicer.util.selectModule = lambda name: setattr(self, "selected_module", name)
         slicer.app, slicer.mrmlScene = self, self.scene
         slicer.qMRMLNodeComboBox = pythonqt.StrictClass(pythonqt.NodeComboBox)
         slicer.util.errorDisplay = self.errors.append

@@ -10,6 +10,8 @@ import types
 
 from PySide6 import QtCore, QtGui, QtWidgets
 
+from NonRigidMosaicLib.scene.nodes import nodes_of
+
 SLOT_ERRORS = []
 _NOT_CALLABLE = {"setNodeTypes", "setNoneEnabled", "setAddEnabled", "setRemoveEnabled"}
 
@@ -98,22 +100,48 @@ class CollapsibleButton(QtWidgets.QGroupBox):
 
 
 class NodeComboBox(QtWidgets.QComboBox):
+    """As qMRMLNodeComboBox: it falls back on a neighbour when its node goes, and rebuilds once a scene has loaded."""
+
     PROPERTIES = ("nodeTypes", "noneEnabled", "addEnabled", "removeEnabled", "selectNodeUponCreation")
-    currentNodeIDChanged = QtCore.Signal(str)
+    currentNodeIDChanged, nodeActivated = QtCore.Signal(str), QtCore.Signal(object)
 
     def setMRMLScene(self, scene):
-        self._scene, self._node = scene, None
+        self._scene, self._node, self._listed = scene, None, []
         self.addItem("None")
+        self._list()
+        for event in (scene.NodeAddedEvent, scene.NodeRemovedEvent):
+            scene.AddObserver(event, lambda *_: scene.IsBatchProcessing() or self._list())
+        for event in (scene.EndImportEvent, scene.EndCloseEvent):
+            scene.AddObserver(event, self._rebuild, -1)  # after the module's own observers
 
     def currentNode(self):
-        return self._node if self._node is not None and self._scene.IsNodePresent(self._node) else None
+        return self._node
 
     def setCurrentNode(self, node):
         assert node is None or any(node.IsA(kind) for kind in self.nodeTypes), "the selector would not list this node"
-        if node is not self._node:
+        if self._select(node if node in self._listed else None) and self._node is not None:
+            self.nodeActivated.emit(node)  # the real one presses Enter in its list
+
+    def choose(self, node):
+        """As a user does."""
+        self._select(node)
+        self.nodeActivated.emit(node)
+
+    def _select(self, node):
+        if has_changed := node is not self._node:
             self._node = node
             self.setItemText(0, node.GetName() if node else "None")
             self.currentNodeIDChanged.emit(node.GetID() if node else "")
+        return has_changed
+
+    def _list(self):
+        before, self._listed = self._listed, [node for kind in self.nodeTypes for node in nodes_of(self._scene, kind)]
+        if self._node is not None and self._node not in self._listed:
+            self._select([None, *self._listed][min(before.index(self._node) + 1, len(self._listed))])
+
+    def _rebuild(self, *_):
+        self._select(None)
+        self._list()
 
 
 def install():

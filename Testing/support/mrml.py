@@ -44,6 +44,23 @@ def add_sequence(scene, frames, interval=1 / 30):
     return sequence
 
 
+def add_browser(scene, sequence):
+    browser = scene.AddNewNodeByClass("vtkMRMLSequenceBrowserNode")
+    browser.SetAndObserveMasterSequenceNodeID(sequence.GetID())
+    browser.SetSelectedItemNumber(0)
+    return browser
+
+
+def add_recorder(scene, node, sequence):
+    """A browser that is ready to record every frame of a live node."""
+    browser = scene.AddNewNodeByClass("vtkMRMLSequenceBrowserNode")
+    browser.SetAndObserveMasterSequenceNodeID(sequence.GetID())
+    browser.AddProxyNode(node, sequence, False)
+    browser.SetRecording(sequence, True)
+    browser.SetRecordingSamplingMode(browser.SamplingAll)
+    return browser
+
+
 def add_markup(scene, kind, mosaic_points, spacing=1.0):
     node = scene.AddNewNodeByClass(f"vtkMRMLMarkups{kind}Node")
     for x, y in mosaic_points:
@@ -77,6 +94,32 @@ def finished(logic):
     assert logic.wait(240)
     assert logic.progress.error == ""
     return logic
+
+
+def scan_sequence(scene, logic, frames):
+    logic.useNode(add_sequence(scene, frames))
+    logic.start()
+    return finished(logic)
+
+
+def feed(logic, node, frames):
+    """To a live node, each once the last has been mapped."""
+    for frame in frames:
+        count = logic.progress.frames + 1
+        show_frame(node, frame)
+        poll_until(logic, lambda count=count: logic.progress.frames == count)
+
+
+def settled(logic):
+    """Once close-ups have been painted too."""
+    wait_for(lambda: logic.poll() or not logic.needsPolling, 240)
+    return logic
+
+
+def model_points(model):
+    """As pixels of an uncalibrated mosaic, or of the scope view."""
+    data = model.GetPolyData()
+    return -np.array([data.GetPoint(index)[:2] for index in range(data.GetNumberOfPoints())]).reshape(-1, 2)
 
 
 def poll_until(logic, condition):

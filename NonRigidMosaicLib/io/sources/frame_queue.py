@@ -3,13 +3,20 @@
 import threading
 from collections import deque
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
 from .pixels import EightBit
-from .source import Frame, RawFrame, Source
+from .source import Frame, Origin, Source
 
 _POLL_SECONDS = 0.05
+
+
+class Queued(NamedTuple):
+    pixels: np.ndarray
+    seconds: float | None
+    origin: Origin | None
 
 
 class FrameQueue:
@@ -17,7 +24,7 @@ class FrameQueue:
 
     def __init__(self, live: bool) -> None:
         self.live = live
-        self._frames: deque[RawFrame] = deque()
+        self._frames: deque[Queued] = deque()
         self._changed = threading.Condition()
         self.dropped = 0
         self.closed = False
@@ -25,15 +32,15 @@ class FrameQueue:
     def __len__(self) -> int:
         return len(self._frames)
 
-    def put(self, pixels: np.ndarray, seconds: float | None) -> None:
+    def put(self, pixels: np.ndarray, seconds: float | None, origin: Origin | None = None) -> None:
         with self._changed:
-            if self.live and self._frames:
-                self.dropped += 1
+            if self.live:
+                self.dropped += len(self._frames)
                 self._frames.clear()
-            self._frames.append((pixels, seconds))
+            self._frames.append(Queued(pixels, seconds, origin))
             self._changed.notify_all()
 
-    def take(self, timeout: float) -> RawFrame | None:
+    def take(self, timeout: float) -> Queued | None:
         with self._changed:
             self._changed.wait_for(lambda: self._frames or self.closed, timeout)
             return self._frames.popleft() if self._frames else None
@@ -59,8 +66,11 @@ class QueuedSource(Source):
     def frames(self, done: int = 0, last_time: float | None = None) -> Iterator[Frame | None]:
         to_rgb = EightBit()
         while not self.queue.exhausted:
-            raw = self.queue.take(_POLL_SECONDS)
-            yield None if raw is None else Frame(rgb=to_rgb(raw[0]), timestamp=raw[1])
+            if (queued := self.queue.take(_POLL_SECONDS)) is None:
+                yield None
+            else:
+                self.origin = queued.origin
+                yield Frame(rgb=to_rgb(queued.pixels), timestamp=queued.seconds)
 
     def close(self) -> None:
         self.queue.close()

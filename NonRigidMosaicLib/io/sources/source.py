@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,6 +12,13 @@ from ...errors import InputError, cause_of
 Warn = Callable[[str], None]
 RawFrame = tuple[np.ndarray, float | None]
 """Pixels of any depth, and their time in seconds."""
+
+
+class Origin(NamedTuple):
+    """Where a frame lies: in which recording, and after how many of its frames."""
+
+    recording: str
+    position: int
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -24,10 +32,12 @@ class Frame:
 class Source(ABC):
     """`name` is for messages, and may be empty. `count` is about how many frames there are, if that is known.
 
-    `has_backlog` is true if frames wait in it that could not be had again after a pause.
+    `has_backlog` is true if frames wait in it that could not be had again after a pause. It is then read to its end,
+    so whoever pauses must end it too. `origin` is that of the frame last given, where a live source knows one.
     """
 
     has_backlog = False
+    origin: Origin | None = None
 
     def __init__(self, name: str = "", count: int | None = None) -> None:
         self.name, self.count = name, count

@@ -1,9 +1,11 @@
 """The canvas within a saved scan."""
 
+from functools import partial
+
 import numpy as np
 
 from ...canvas.canvas import Canvas
-from ...canvas.tiles import TILE, Tile
+from ...canvas.tiles import TILE, Address, Tile
 from .scan_archive import ArchiveReader, ArchiveWriter, require
 
 _VERSION_1_TILE_BYTES = TILE * TILE * 14
@@ -11,13 +13,9 @@ _VERSION_1_TILE_BYTES = TILE * TILE * 14
 
 def write_canvas(canvas: Canvas, archive: ArchiveWriter) -> list[tuple[int, int]]:
     canvas.backend.sync()
-    for (column, row), tile in canvas.tiles.items():
-        rgb, sigma = canvas.read((column, row))
-        # bfloat16, never rounded to 0
-        weight = np.where(tile.weight > 0, np.maximum(tile.weight.view(np.uint32) >> 16, 0x80), 0)
-        words = np.nan_to_num(sigma).astype("<f2"), weight.astype("<u2"), tile.last_seen.astype("<i4")
-        planes = np.dstack([rgb, *(word.view(np.uint8).reshape(TILE, TILE, -1) for word in words)]).transpose(2, 0, 1)
-        archive.put(f"tiles/{column},{row}", np.diff(planes, axis=2, prepend=np.uint8(0)), "u1", deflate=True)
+    for address, tile in canvas.tiles.items():
+        name, encode = "tiles/{},{}".format(*address), partial(_encode_tile, canvas, address)
+        archive.put_derived(name, tile, encode, revision=canvas.revisions[address], deflate=True)
     return list(canvas.tiles)
 
 
@@ -37,7 +35,16 @@ def read_canvas(canvas: Canvas, archive: ArchiveReader, addresses: list[list[int
         is_possible = np.isfinite(tile.sigma).all() and np.isfinite(tile.weight).all() and (tile.weight >= 0).all()
         require(is_possible, "a tile is impossible")
         canvas.tiles[column, row] = tile
-    canvas.changed.update(canvas.tiles)
+    canvas.revisions.update(canvas.tiles.keys())
+
+
+def _encode_tile(canvas: Canvas, address: Address) -> bytes:
+    tile, (rgb, sigma) = canvas.tiles[address], canvas.read(address)
+    # bfloat16, never rounded to 0
+    weight = np.where(tile.weight > 0, np.maximum(tile.weight.view(np.uint32) >> 16, 0x80), 0)
+    words = np.nan_to_num(sigma).astype("<f2"), weight.astype("<u2"), tile.last_seen.astype("<i4")
+    planes = np.dstack([rgb, *(word.view(np.uint8).reshape(TILE, TILE, -1) for word in words)]).transpose(2, 0, 1)
+    return np.diff(planes, axis=2, prepend=np.uint8(0)).tobytes()
 
 
 def _words(planes: np.ndarray, dtype: str) -> np.ndarray:

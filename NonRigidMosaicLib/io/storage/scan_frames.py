@@ -38,7 +38,7 @@ def read_template(
 
 
 def write_source(archive: ArchiveWriter, name: str, source: SourceImage) -> None:
-    archive.put_bytes(f"{name}/picture.jpg", source.jpeg())
+    archive.put_derived(f"{name}/picture.jpg", source, source.jpeg)
     archive.put_image(f"{name}/doubt", source.penalty, "u1")
 
 
@@ -68,7 +68,7 @@ def read_strays(engine: Engine, viewfinder: Viewfinder, archive: ArchiveReader, 
 
 
 def write_viewfinder(viewfinder: Viewfinder, archive: ArchiveWriter) -> dict[str, Any]:
-    archive.put("windows", [(first, *window) for first, window in viewfinder.windows], "i8")
+    archive.put("windows", np.array([(first, *window) for first, window in viewfinder.windows]), "i8")
     aperture = viewfinder.aperture and {"bounds": viewfinder.aperture.bounds, "surround": viewfinder.aperture.surround}
     return {"windows": len(viewfinder.windows), "aperture": aperture, "small_for": viewfinder.small_for}
 

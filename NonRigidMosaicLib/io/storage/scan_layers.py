@@ -1,5 +1,6 @@
 """The picture's layers within a saved scan. Version 1 had none: its key frames held the pixels."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,7 @@ from ...engine import Engine
 from ...imaging.viewfinder import Viewfinder
 from ...picture.cells import cell_shape
 from ...picture.layers import Claim, Layer
-from .scan_archive import ArchiveReader, ArchiveWriter, bounded, require
+from .scan_archive import ArchiveReader, ArchiveWriter, bounded, differenced, require
 from .scan_frames import read_source, write_source
 
 _NUMBERS = ("exposure", "contrast", "noise", "overhang")
@@ -21,7 +22,8 @@ def write_layers(engine: Engine, archive: ArchiveWriter) -> list[dict[str, Any]]
         write_source(archive, name, layer.source)
         archive.put(f"{name}/sigma", layer.sigma, "f4")
         if layer.claim is not None:
-            archive.put_image(f"{name}/claim", np.moveaxis(layer.claim.packed, 2, 0), "i2")
+            encode = partial(differenced, np.moveaxis(layer.claim.packed, 2, 0), "i2")
+            archive.put_derived(f"{name}/claim", layer.claim, encode, deflate=archive.compact)
             archive.put_image(f"{name}/excused", layer.excused, "u1")
         entry = {"frame": layer.frame, "unsettled": layer in painter.repainter.unsettled}
         entries.append(entry | {number: getattr(layer, number) for number in _NUMBERS})

@@ -1,5 +1,6 @@
-"""The map within a saved scan: key frames, links, placements and the last frame."""
+"""The map within a saved scan: key frames, links and the last frame."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,44 +12,20 @@ from ...imaging.view import Template
 from ...slam.map.atlas import PATCH_SPACING
 from ...slam.map.estimates import Estimate, TrackedFrame
 from ...slam.map.key_frames import KeyFrame, connect, links_of
-from ...slam.map.trajectory import Anchors, Placement
-from .scan_archive import ArchiveReader, ArchiveWriter, bounded, require
+from .scan_archive import ArchiveReader, ArchiveWriter, bounded, raw, require
 from .scan_frames import read_template, write_template
+from .scan_tables import read_meshes, read_placements
 
 
 def write_map(engine: Engine, archive: ArchiveWriter) -> dict[str, Any]:
     mapper, last = engine.mapper, engine.mapper.last
     assert last is not None
-    keys, placements = mapper.atlas.keys, mapper.trajectory.placements
-    meshes = {key.mesh: position for position, key in enumerate(keys)}
-    anchor_sets: dict[Anchors, int] = {}
-    chosen = [anchor_sets.setdefault(placement.anchors, len(anchor_sets)) for placement in placements.values()]
-    anchors = [[(key.number, meshes.setdefault(mesh, len(meshes))) for key, mesh in each] for each in anchor_sets]
-    archive.put("meshes", [mesh.points for mesh in meshes], "c16")
-    archive.put("placements/frames", list(placements), "i8")
-    archive.put("placements/anchors", chosen, "i8")
-    archive.put("placements/centres", [placement.centre for placement in placements.values()], "c16")
-    archive.put("placements/quanta", [placement.quantum for placement in placements.values()], "f8")
-    steps = np.frombuffer(b"".join(placement.steps for placement in placements.values()), "<i2")
-    steps = np.moveaxis(steps.reshape(len(placements), *last.estimate.mesh.points.shape, 2), 3, 1)
-    archive.put_image("placements/steps", np.diff(steps, axis=2, prepend=np.int16(0)), "i2")
-    links = links_of(keys)
-    for number, link in enumerate(links):
-        found = link.matches
-        columns = (
-            found.here.real,
-            found.here.imag,
-            found.there.real,
-            found.there.imag,
-            *found.information.T,
-            found.correlation,
-        )
-        archive.put(f"links/{number}", np.column_stack(columns), "f4")
+    keys, links = mapper.atlas.keys, links_of(mapper.atlas.keys)
+    for link in links:
+        name = f"links/{link.first.number}-{link.second.number}"
+        archive.put_derived(name, link.matches, partial(_encode_matches, link.matches))
     archive.put("last/mesh", last.estimate.mesh.points, "c16")
     return {
-        "meshes": len(meshes),
-        "placements": len(placements),
-        "anchors": anchors,
         "keys": [
             _write_picture(archive, f"keys/{key.number}", key, key.sigma)
             | {"number": key.number, "frame": key.frame, "parents": [parent.number for parent in key.parents]}
@@ -70,32 +47,22 @@ def write_map(engine: Engine, archive: ArchiveWriter) -> dict[str, Any]:
 
 
 def read_map(engine: Engine, archive: ArchiveReader, document: dict[str, Any]) -> None:
-    mapper, grid = engine.mapper, engine.resolution.grid
-    shape = grid.vertices.shape
-    meshes = [Mesh(grid, points) for points in archive.get("meshes", "c16", document["meshes"], *shape)]
+    mapper, meshes = engine.mapper, read_meshes(archive, engine.resolution.grid)
     for mesh in meshes:
         _check_mesh(mesh, len(document["keys"]))
-    keys = _read_keys(engine, archive, document["keys"], meshes)
+    key_meshes = [meshes[number] for number in document["key_meshes"]] if archive.version > 4 else meshes
+    keys = _read_keys(engine, archive, document["keys"], key_meshes)
     links = []
     for number, (first, second, count) in enumerate(document["links"]):
-        table = archive.get(f"links/{number}", "f4", count, 8, limit=1e5).astype(float)
+        name = f"links/{first}-{second}" if archive.version > 4 else f"links/{number}"
+        table = archive.get(name, "f4", count, 8, limit=1e5).astype(float)
         require(count >= 3 and keys[first] is not keys[second], "a link is impossible")
         matches = Matches(
             table[:, 0] + 1j * table[:, 1], table[:, 2] + 1j * table[:, 3], table[:, 4:7].copy(), table[:, 7].copy()
         )
         links.append(connect(keys[first], keys[second], matches))
-    anchors = [tuple((keys[key], meshes[mesh]) for key, mesh in each) for each in document["anchors"]]
-    count = document["placements"]
-    for frame, chosen, centre, quantum, steps in zip(
-        archive.get("placements/frames", "i8", count).tolist(),
-        archive.get("placements/anchors", "i8", count).tolist(),
-        archive.get("placements/centres", "c16", count).tolist(),
-        archive.get("placements/quanta", "f8", count, limit=10).tolist(),
-        _read_steps(archive, count, *shape),
-        strict=True,
-    ):
-        require(anchors[chosen], "a frame follows no key frame")
-        mapper.trajectory.put(frame, Placement(centre, quantum, steps.tobytes(), anchors[chosen]))
+    for frame, placement in read_placements(archive, keys, meshes).items():
+        mapper.trajectory.put(frame, placement)
     mapper.last = _read_last(engine, archive, document["last"], keys)
     for number in document["unlinked_keys"]:
         mapper.loop_closer.enqueue(keys[number])
@@ -103,6 +70,13 @@ def read_map(engine: Engine, archive: ArchiveReader, document: dict[str, Any]) -
     mapper.clarity.usual_contrast = float(document["usual_contrast"])
     mapper.lighting.covariance, mapper.lighting.variance = (float(value) for value in document["vignetting_sums"])
     require(mapper.lighting.variance > 0, "the vignetting is impossible")
+
+
+def _encode_matches(matches: Matches) -> bytes:
+    here, there = matches.here, matches.there
+    return raw(
+        np.column_stack([here.real, here.imag, there.real, there.imag, matches.information, matches.correlation]), "f4"
+    )
 
 
 def _read_keys(
@@ -124,13 +98,6 @@ def _read_keys(
         key.parents = tuple(keys[parent] for parent in entry["parents"])
         engine.mapper.atlas.add(key)
     return keys
-
-
-def _read_steps(archive: ArchiveReader, count: int, rows: int, columns: int) -> np.ndarray:
-    if archive.version == 1:
-        return archive.get("placements/steps", "i2", count, rows, columns, 2).astype("<i2")
-    differences = archive.get_image("placements/steps", "i2", count, 2, rows, columns)
-    return np.moveaxis(np.cumsum(differences, axis=2, dtype=np.int16), 1, 3).astype("<i2", order="C")
 
 
 def _read_last(

@@ -59,8 +59,15 @@ class Placement:
         return cls(mesh.centre, quantum, np.rint(offsets / quantum).astype("<i2").tobytes(), anchors)
 
     def mesh(self, grid: Grid, frame: int) -> Mesh:
+        return follow(self._as_placed(grid), self.anchors, frame)
+
+    def middle(self, grid: Grid, frame: int) -> complex:
+        """Where the middle of the frame lies now. It is much quicker to follow than the whole mesh."""
+        return complex(follow_points(self._as_placed(grid)(np.array([grid.centre])), self.anchors, frame)[0])
+
+    def _as_placed(self, grid: Grid) -> Mesh:
         offsets = (np.frombuffer(self.steps, "<i2") * self.quantum).view(complex).reshape(grid.rows, grid.columns)
-        return follow(Mesh(grid, offsets + self.centre + (grid.vertices - grid.centre)), self.anchors, frame)
+        return Mesh(grid, offsets + self.centre + (grid.vertices - grid.centre))
 
 
 class Trajectory:

@@ -228,7 +228,7 @@ def test_our_client_reads_the_reference_server(example):
     images = EXAMPLES / "Imager" / "img"
     command = example("Imager/ImagerServer.cxx"), (port := free_port()), 20, images
     with running(*command, stderr=subprocess.DEVNULL), closing(ScopeClient("127.0.0.1", port)) as client:
-        pixels, _ = client.queue.take(30)
+        pixels = client.queue.take(30).pixels
     assert pixels.shape == (256, 256, 1)
     assert any(path.read_bytes().startswith(pixels.tobytes()) for path in images.iterdir())
 

@@ -11,7 +11,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from NonRigidMosaicLib import InputError, MosaicError, Mosaicker, Settings
-from NonRigidMosaicLib.io.storage.scan_file import read_scan, save_scan
+from NonRigidMosaicLib.io.storage.journal import JournalFile
+from NonRigidMosaicLib.io.storage.scan_file import read_scan
+from NonRigidMosaicLib.io.storage.snapshot import take_snapshot
 from NonRigidMosaicLib.mosaicker import public_face
 from Testing.data.make_version_files import FRAMED_ORDER, TINY, framed
 from Testing.support.scans import (
@@ -28,10 +30,10 @@ from Testing.support.scans import (
 )
 from Testing.support.system import DATA
 
-VERSIONS = {version: DATA / f"scan-v{version}.nrmscan" for version in (1, 2, 3, 4)}
+VERSIONS = {version: DATA / f"scan-v{version}.nrmscan" for version in (1, 2, 3, 4, 5)}
 
 
-def entries(path=VERSIONS[4]):
+def entries(path=VERSIONS[5]):
     with zipfile.ZipFile(path) as archive:
         return {name: archive.read(name) for name in archive.namelist()}
 
@@ -62,7 +64,7 @@ def test_a_scan_saved_just_as_its_loop_is_found_still_closes_it(tmp_path):
     scan, frames = Mosaicker(), iter(frames_of(LOOP))
     while not (scan.add_frame(next(frames)).index > 80 and engine_of(scan).mapper.loop_closer.inconsistent):
         pass
-    save_scan(scan_of(scan), tmp_path / "scan", canvas=False)
+    JournalFile(tmp_path / "scan").store(take_snapshot(scan_of(scan), canvas=False))
     loaded = Mosaicker.load(tmp_path / "scan")
     assert loaded.mosaic().covered.sum() > 0.95 * scan.mosaic().covered.sum()
     for frame in frames:
@@ -115,9 +117,9 @@ def test_a_version_4_scan_keeps_its_window_and_its_lost_frame():
 
 def test_a_newer_scan_is_refused_with_advice(tmp_path):
     contents = entries()
-    contents["scan.json"] = json.dumps(json.loads(contents["scan.json"]) | {"version": 5})
+    contents["scan.json"] = json.dumps(json.loads(contents["scan.json"]) | {"version": 6})
     (tmp_path / "new").write_bytes(zipped(contents).getvalue())
-    with pytest.raises(InputError, match=r"new: .*format version 5.*upgrade"):
+    with pytest.raises(InputError, match=r"new: .*format version 6.*upgrade"):
         Mosaicker.load(tmp_path / "new")
 
 
