@@ -77,7 +77,16 @@ class LiveImage:
             tile = tiles.get(address, blank)
             _copy_uncertainty(tile.weight, tile.sigma.view(np.uint16), bits, x, y)
             picture.last_seen[y // step :, x // step :][: TILE // step, : TILE // step] = tile.last_seen[::step, ::step]
-        return replace(picture, extent=extent)
+        self._picture = replace(picture, extent=extent)
+        return self._picture
+
+    def make_room(self) -> None:
+        """Larger images take long to make, so make them between changes, before the mosaic reaches the edge."""
+        if (old := self._picture) is None or _holds(old, old.extent, margin=TILE):
+            return
+        self._picture = new = self._blank_around(old.extent)
+        for larger, smaller in zip(_tissue_in(new), _tissue_in(old), strict=True):
+            larger[:] = smaller
 
     def finished(self) -> Picture:
         """Exactly the mosaic, with all painted and no room around it."""
@@ -92,7 +101,7 @@ class LiveImage:
         return addresses
 
     def _blank_around(self, extent: Box) -> Picture:
-        across, down = (TILE * max(1, round(_ROOM * side / TILE)) for side in extent[2:])
+        across, down = (TILE * (1 + max(1, round(_ROOM * side / TILE))) for side in extent[2:])
         rows, columns = extent.height + 2 * down, extent.width + 2 * across
         return Picture(
             np.zeros((rows, columns, 3), np.uint8),
@@ -104,9 +113,17 @@ class LiveImage:
         )
 
 
-def _holds(picture: Picture, box: Box) -> bool:
+def _holds(picture: Picture, box: Box, margin: int = 0) -> bool:
     (left, top), (rows, columns) = picture.origin, picture.uncertainty.shape
-    return left <= box.x <= left + columns - box.width and top <= box.y <= top + rows - box.height
+    x, y = box.x - left, box.y - top
+    return min(x, y, columns - x - box.width, rows - y - box.height) >= margin
+
+
+def _tissue_in(picture: Picture) -> Iterator[np.ndarray]:
+    """Each image's part that the extent covers."""
+    (left, top), (x, y, width, height) = picture.origin, picture.extent
+    for image, step in ((picture.rgb, 1), (picture.uncertainty, 1), (picture.last_seen, picture.step)):
+        yield image[(y - top) // step :, (x - left) // step :][: height // step, : width // step]
 
 
 def _take_changes(revisions: Mapping[Address, int], known: dict[Address, int]) -> list[Address]:

@@ -69,7 +69,8 @@ class Display:
 
     @property
     def shows_overlays(self) -> bool:
-        return self._parameters.options.show_uncertainty or self._parameters.options.fade
+        options = self._parameters.options
+        return options.show_uncertainty or options.fade or options.show_path
 
     def show_state(self, state: State, shown_map: ShownMap) -> Any:
         """Gives the array that was replaced."""

@@ -33,7 +33,7 @@ class Job:
         self._worker = Worker(session, settings, pace, display.outputs.frame_map, progress, task)
         self._view: View | None = None
         self.state: Any = None
-        pace.is_behind = False
+        pace.is_behind, pace.shows_overlays = False, display.shows_overlays
         gc.collect()  # else the collector may destroy abandoned MRML or Qt objects on the worker's thread
         self._worker.thread.start()
 
@@ -62,7 +62,7 @@ class Job:
             display.show_view(view, self._shown_map)
         if update is not None:
             worker.garbage += display.show_update(update)
-            worker.shows_overlays = display.shows_overlays
+            self._pace.shows_overlays = display.shows_overlays
         return has_ended
 
     def conclude(self) -> Progress:

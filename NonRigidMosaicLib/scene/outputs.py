@@ -103,7 +103,8 @@ class Outputs:
             node.GetDisplayNode().SetWindowLevelMinMax(
                 0, _UNSURE * update.resolution.factors[0] * (10 if paper_sigma else 1)
             )
-        self._draw("Path", update.path[None])
+        if update.path is not None:
+            self._draw("Path", update.path[None])
         return replaced
 
     def show_view(self, view: View) -> None:

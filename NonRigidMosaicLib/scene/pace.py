@@ -4,16 +4,17 @@ import math
 import time
 
 _UPDATE_SECONDS, _UPDATE_SECONDS_BEHIND = 0.2, 0.43  # between pictures of the mosaic
-_VIEW_SECONDS_BEHIND, _LONGEST_WITHOUT_VIEW = 0.3, 0.42
+_VIEW_SECONDS_BEHIND, _LONGEST_WITHOUT_VIEW = 0.35, 0.42
+_HIDDEN_SECONDS, _HIDDEN_SECONDS_BEHIND = 2.0, 20.0  # between overlays, while none is shown
 _DRAWING_SHARE = 0.14  # of the time, while the engine is behind
 _MOST_CREDIT = 0.05  # seconds, either way
 
 
 class Pace:
-    """The worker sets `is_behind` and reads `wants_update`. All else is for the main thread."""
+    """The worker sets `is_behind`, and reads `wants_update` and `overlay_seconds`. All else is for the main thread."""
 
     def __init__(self) -> None:
-        self.is_behind = False
+        self.is_behind = self.shows_overlays = False
         self._updated_at = self._viewed_at = -math.inf
         self._credit, self._charged_at = 0.0, time.monotonic()
 
@@ -27,6 +28,10 @@ class Pace:
     def wants_update(self) -> bool:
         """Early, so that a slow frame does not make it late."""
         return time.monotonic() - self._updated_at >= self._update_seconds / 3
+
+    @property
+    def overlay_seconds(self) -> float:
+        return 0.0 if self.shows_overlays else _HIDDEN_SECONDS_BEHIND if self.is_behind else _HIDDEN_SECONDS
 
     def allow_update(self) -> bool:
         if is_due := (now := time.monotonic()) - self._updated_at >= self._update_seconds:

@@ -14,13 +14,12 @@ from ..imaging.resolution import Resolution
 from ..picture.live_image import LiveImage, Picture
 from ..scan import Scan
 from ..slam.paper.nodes import lattice_under
-from .ages import Footprints
+from .ages import Footprints, Sightings
 from .frame_map import FrameMap
 from .shown_map import KeyMeshes
 
 _PATH_POINTS = 150
 _PATH_SECONDS = 10.0  # following the corrections with the path and the footprints is too slow for every update
-_HIDDEN_SECONDS = 2.0  # between updates of the uncertainty and the ages, while they are not shown
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,12 +48,12 @@ class View:
 
 @dataclass(frozen=True, eq=False)
 class Update:
-    """`ages` are as `Sightings.ages_in` gives them, or None if they are not new."""
+    """`ages` are as `Sightings.ages_in` gives them. They and the `path` are None if the overlays are not new."""
 
     resolution: Resolution
     picture: Picture
     ages: np.ndarray | None
-    path: np.ndarray
+    path: np.ndarray | None
 
 
 class Publisher:
@@ -81,11 +80,18 @@ class Publisher:
         node_spacing = tracking.node_spacing if tracking.method == "nodes" else None
         return View(rgb, frame_map, scan.resolution, outline, node_spacing, scan.key_placements())
 
-    def prepare_update(self, shows_overlays: bool) -> Callable[[], Update] | None:
-        """For a scan that has a map. What it gives does the rest of the work, on any thread. None if all is shown."""
-        is_full = shows_overlays or time.monotonic() - self._full_at >= _HIDDEN_SECONDS
+    def prepare_update(self, overlay_seconds: float) -> Callable[[], Update] | None:
+        """For a scan that has a map. What it gives does the rest of the work, on any thread. None if all is shown.
+
+        The uncertainty, the ages and the path are renewed once they are `overlay_seconds` old.
+        """
+        is_full = time.monotonic() - self._full_at >= overlay_seconds
         changes = self._image.changes(colours_only=not is_full)
         return changes and self._updating(lambda: self._image.apply(changes), is_full)
+
+    def make_room(self) -> None:
+        """On the thread that has just finished an update, while that waits to be shown."""
+        self._image.make_room()
 
     def last_update(self) -> Update:
         self._path_at, picture = -math.inf, self._image.finished()
@@ -96,16 +102,20 @@ class Publisher:
         return self._scan.live_image()
 
     def _updating(self, draw: Callable[[], Picture], is_full: bool) -> Callable[[], Update]:
-        scan, resolution, now = self._scan, self._scan.resolution, time.monotonic()
-        if now - self._path_at >= _PATH_SECONDS:
-            self._path_at, self._path = now, resolution.to_working(as_complex(scan.scope_path(_PATH_POINTS)))
-            self._footprints = Footprints(scan)
-        self._full_at, sightings = (now, self._footprints.sightings()) if is_full else (self._full_at, None)
+        scan, resolution = self._scan, self._scan.resolution
         self._path = np.append(self._path, scan.last_placement(np.array([resolution.grid.centre])))
-        path = resolution.to_video(self._path[[self._image.shows(point) for point in self._path]])
+        sightings, path = self._overlays() if is_full else (None, None)
 
         def finish() -> Update:
             picture = draw()
             return Update(resolution, picture, sightings and sightings.ages_in(picture), path)
 
         return finish
+
+    def _overlays(self) -> tuple[Sightings, np.ndarray]:
+        scan, resolution, self._full_at = self._scan, self._scan.resolution, time.monotonic()
+        if self._full_at - self._path_at >= _PATH_SECONDS:
+            self._path_at, self._path = self._full_at, resolution.to_working(as_complex(scan.scope_path(_PATH_POINTS)))
+            self._footprints = Footprints(scan)
+        path = self._path[[self._image.shows(point) for point in self._path]]
+        return self._footprints.sightings(), resolution.to_video(path)

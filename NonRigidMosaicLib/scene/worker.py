@@ -1,5 +1,6 @@
 """The background thread that owns the scan while it works. It never touches MRML, Qt, logging or print."""
 
+import gc
 import math
 import threading
 import time
@@ -45,8 +46,8 @@ class Feed(NamedTuple):
 class Worker:
     """Runs one task, as the runner's host. `shown` is the frame in the scope view when it begins.
 
-    The main thread reads `runner.progress`, takes from `states`, `views` and `updates`, sets `shows_overlays`, and
-    leaves `garbage` to be freed here.
+    The main thread reads `runner.progress`, takes from `states`, `views` and `updates`, and leaves `garbage` to be
+    freed here.
     """
 
     def __init__(
@@ -65,7 +66,7 @@ class Worker:
         self.views: deque[View] = deque(maxlen=1)
         self.updates: deque[Update] = deque(maxlen=1)
         self.garbage: list[Any] = []
-        self.shows_overlays, self.traceback = False, ""
+        self.traceback = ""
         self._shown: tuple[int | None, tuple[int, int], np.ndarray | None] = (
             (shown.index, shown.view_size, None) if shown else (None, (0, 0), None)
         )
@@ -85,7 +86,8 @@ class Worker:
             if not feed.recording or feed.recording != provenance.source:
                 provenance.source, provenance.position = feed.recording, 0
             self._source = feed.open()
-            has_ended = self.runner.map(self._scan, self._source, feed.framing, mask, done=provenance.position)
+            with _short_collections():
+                has_ended = self.runner.map(self._scan, self._source, feed.framing, mask, done=provenance.position)
             return "finished" if has_ended else "paused"
 
     def refine(self) -> str:
@@ -141,9 +143,9 @@ class Worker:
             if not self._has_state:  # a scene must never show a mosaic that it cannot resume
                 self._has_state = True
                 self.states.append(self._session.state.store(self._snapshot(canvas=False)))
-            if finish := self._publisher.prepare_update(self.shows_overlays):
+            if finish := self._publisher.prepare_update(self._pace.overlay_seconds):
                 self._note_picture()
-                self._drawer.run(lambda: self.updates.append(finish()))
+                self._drawer.run(lambda: self._draw(finish))
 
     def store(self) -> bool:
         """Only the snapshot is taken here, so that neither the engine nor the display waits for it to be written."""
@@ -151,6 +153,10 @@ class Worker:
             snapshot = self._snapshot(canvas=False)
             self._storer.run(lambda: self.states.append(self._session.state.store(snapshot)))
         return can_store
+
+    def _draw(self, finish: Callable[[], Update]) -> None:
+        self.updates.append(finish())
+        self._publisher.make_room()
 
     def _snapshot(self, canvas: bool) -> Snapshot:
         return take_snapshot(self._scan, canvas=canvas, notes=self._session.provenance.notes)
@@ -216,3 +222,13 @@ class Worker:
             report(error=f"Unexpected {type(error).__name__}: {error}. The mosaic so far is kept.")
         self._shown = None, (0, 0), None
         report(activity=ending)
+
+
+@contextmanager
+def _short_collections() -> Iterator[None]:
+    """Python's collector holds the GIL, for a quarter of a second if it goes through all of numba's objects."""
+    gc.freeze()
+    try:
+        yield
+    finally:
+        gc.unfreeze()

@@ -52,7 +52,8 @@ def write_recording(path, frames):
 class Outside:
     """A second scan of the recording, with nothing shown or stored.
 
-    The two take turns, since a machine's speed drifts by more than the difference that is measured.
+    The two take turns, since a machine's speed drifts by more than the difference that is measured. `painted_at` is
+    when the panel's scan had something new to show.
     """
 
     def __init__(self, path):
@@ -60,6 +61,7 @@ class Outside:
         self._frames, self._prepare = source.frames(), Preparation(source, Framing())
         self.scan, self.seconds, self.is_resting = Scan(Settings()), 0.0, threading.Event()
         self.is_resting.set()
+        self.painted_at, self._revision = [], 0
 
     def clock(self):
         """Seconds, less those of its own turns."""
@@ -71,12 +73,21 @@ class Outside:
         add = Scan.add_frame
 
         def add_in_turn(scan, *arguments):
-            if scan is not self.scan and len(scan.frames) % TURN == TURN - 1:
+            if scan is self.scan:
+                return add(scan, *arguments)
+            if len(scan.frames) % TURN == TURN - 1:
                 self._take_turn()
-            return add(scan, *arguments)
+            result = add(scan, *arguments)
+            self._note_painting(scan)
+            return result
 
         with mock.patch.object(Scan, "add_frame", add_in_turn):
             yield
+
+    def _note_painting(self, scan):
+        if scan.has_map and (revision := scan.engine.painter.canvas.revisions.total()) != self._revision:
+            self._revision = revision
+            self.painted_at.append(self.clock())
 
     def _take_turn(self):
         self.is_resting.clear()
@@ -119,9 +130,13 @@ def compare(path):
         inside, times = scan_inside(application, path, other.clock)
     outside = len(other.scan.frames) / other.seconds
     print(f"{inside:.1f} frames a second in the panel and {outside:.1f} outside: {inside / outside:.0%}")
-    for role in ("Mosaic", "View", "Outline"):
+    times["Painting"] = other.painted_at
+    for role in ("View", "Outline", "Mosaic", "Painting"):
         gaps = np.diff(times[role])
-        print(f"{role}: {1 / gaps.mean():.1f} updates a second; the longest gap is {gaps.max():.2f} s")
+        print(
+            f"{role}: {1 / gaps.mean():.1f} a second; the longest gap is {gaps.max():.2f} s, "
+            f"and {(gaps > 0.5).mean():.1%} are over 0.5 s"
+        )
     print(f"A markup followed {len(times['Site'])} corrections, and the scan was stored {len(times['State'])} times")
     mosaic, state = (pixels_of(application.widget.logic.node(role)) for role in ("Mosaic", "State"))
     print(f"The mosaic is {mosaic.shape[2]} x {mosaic.shape[1]}, and the state {state.nbytes / 1e6:.0f} MB")

@@ -1,5 +1,6 @@
 """Finding tissue again: markups in the scope view, and the way back to a point's frame."""
 
+import gc
 import json
 
 import numpy as np
@@ -11,6 +12,7 @@ from NonRigidMosaicLib import InputError
 from NonRigidMosaicLib.geometry.mesh import Mesh
 from NonRigidMosaicLib.imaging.resolution import Resolution, Window
 from NonRigidMosaicLib.io.sources.source import Origin
+from NonRigidMosaicLib.scene import pace
 from NonRigidMosaicLib.scene.frame_map import FrameMap
 from NonRigidMosaicLib.scene.guide_shapes import Landmark, guide_shapes
 from NonRigidMosaicLib.scene.provenance import LIVE, Provenance
@@ -116,6 +118,23 @@ def test_the_outline_is_that_of_each_frame_shown_though_nothing_is_painted_or_st
     logic.pause()
     scan = finished(logic).scan()
     np.testing.assert_allclose(corners, [scan.to_mosaic(index, [(-0.5, -0.5)])[0] for index in range(1, 5)], atol=0.5)
+
+
+def test_a_hidden_path_waits_and_then_has_every_point_once_it_is_shown(scene, logic, monkeypatch):
+    monkeypatch.setattr(pace, "_HIDDEN_SECONDS", 1e3)
+    node = start_live(scene, logic)
+    feed_and_show(logic, node, FRAMES[1:6])
+    assert not len(model_points(logic.node("Path")))
+    logic.setOptions(show_path=True)
+    for frame in [FRAMES[6], FRAMES[7]] * 100:
+        feed_and_show(logic, node, [frame])
+        if len(path := model_points(logic.node("Path"))):
+            break
+    np.testing.assert_allclose(path[0], (239.5, 134.5), atol=1)
+    assert path[-1, 0] > path[0, 0] + 20
+    logic.pause()
+    finished(logic)
+    assert gc.get_freeze_count() == 0
 
 
 @given(st.floats(-np.pi, np.pi), st.floats(0, 5000), st.sampled_from([(640, 360), (320, 180), (400, 400)]))
