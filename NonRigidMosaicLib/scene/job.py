@@ -62,6 +62,7 @@ class Job:
             display.show_view(view, self._shown_map)
         if update is not None:
             worker.garbage += display.show_update(update)
+        if view is not None or update is not None:
             self._pace.shows_overlays = display.shows_overlays
         return has_ended
 
