@@ -43,15 +43,20 @@ slicerMacroBuildScriptedModule(
     NonRigidMosaicLib/compute.py
     NonRigidMosaicLib/engine.py
     NonRigidMosaicLib/errors.py
+    NonRigidMosaicLib/gauge.py
     NonRigidMosaicLib/geometry/__init__.py
     NonRigidMosaicLib/geometry/banded.py
     NonRigidMosaicLib/geometry/emdq.py
     NonRigidMosaicLib/geometry/emdq_kernels.py
     NonRigidMosaicLib/geometry/folds.py
+    NonRigidMosaicLib/geometry/measuring.py
     NonRigidMosaicLib/geometry/mesh.py
     NonRigidMosaicLib/geometry/mesh_fit.py
+    NonRigidMosaicLib/geometry/optics.py
     NonRigidMosaicLib/geometry/points.py
+    NonRigidMosaicLib/geometry/spline.py
     NonRigidMosaicLib/geometry/stiffness.py
+    NonRigidMosaicLib/geometry/surface.py
     NonRigidMosaicLib/geometry/tilt.py
     NonRigidMosaicLib/geometry/warps.py
     NonRigidMosaicLib/gui/__init__.py
@@ -83,6 +88,8 @@ slicerMacroBuildScriptedModule(
     NonRigidMosaicLib/imaging/viewfinder.py
     NonRigidMosaicLib/io/__init__.py
     NonRigidMosaicLib/io/atomic.py
+    NonRigidMosaicLib/io/lenses/__init__.py
+    NonRigidMosaicLib/io/lenses/lens.py
     NonRigidMosaicLib/io/openigtlink/__init__.py
     NonRigidMosaicLib/io/openigtlink/client.py
     NonRigidMosaicLib/io/openigtlink/crc.py
@@ -239,6 +246,17 @@ slicerMacroBuildScriptedModule(
     NonRigidMosaicLib/slam/refinement/joining.py
     NonRigidMosaicLib/slam/refinement/wide_search.py
     NonRigidMosaicLib/slam/registration.py
+    NonRigidMosaicLib/slam/surface/__init__.py
+    NonRigidMosaicLib/slam/surface/bundle.py
+    NonRigidMosaicLib/slam/surface/cycles.py
+    NonRigidMosaicLib/slam/surface/draping.py
+    NonRigidMosaicLib/slam/surface/layout.py
+    NonRigidMosaicLib/slam/surface/least_squares.py
+    NonRigidMosaicLib/slam/surface/poses.py
+    NonRigidMosaicLib/slam/surface/recovery.py
+    NonRigidMosaicLib/slam/surface/relief.py
+    NonRigidMosaicLib/slam/surface/reprojection.py
+    NonRigidMosaicLib/slam/surface/sightings.py
     NonRigidMosaicLib/slam/tracking/__init__.py
     NonRigidMosaicLib/slam/tracking/alignment.py
     NonRigidMosaicLib/slam/tracking/instruments.py

@@ -15,6 +15,8 @@ _HOMES = {
     "Status": "results",
     "FrameResult": "results",
     "Mosaic": "results",
+    "Measurement": "results",
+    "Lens": "io.lenses.lens",
     "MosaicError": "errors",
     "InputError": "errors",
     "emdq": "geometry.emdq",

@@ -16,6 +16,7 @@ from .settings import Settings
 from .slam.map.estimates import TrackedFrame
 from .slam.map.key_frames import KeyFrame, Moves
 from .slam.mapper import Mapper
+from .slam.surface.sightings import RaysOf
 from .slam.tracking.locator import Locator
 from .steps import watch, within
 from .undo import remember
@@ -82,7 +83,7 @@ class Engine:
             own, mask, self.resolution, self.pattern, self.settings.cleaning, self.settings.tracking.features
         )
 
-    def refine(self, progress: Callable[[float], object] | None) -> bool:
+    def refine(self, progress: Callable[[float], object] | None, rays_of: RaysOf | None) -> bool:
         """All or nothing: False if `progress` stopped it."""
         if self.mapper.last is None:
             return True
@@ -91,7 +92,7 @@ class Engine:
             self.painter.clear()
         undo, is_done = remember([*self.mapper.state, *self.painter.state]), False
         try:
-            is_done = watch(self._refining(self.mapper.last), progress)
+            is_done = watch(self._refining(self.mapper.last, rays_of), progress)
         finally:
             if not is_done:
                 undo()
@@ -102,11 +103,11 @@ class Engine:
         view = self.look(rgb, mask)
         return view, self.locator.measure(view, self.mapper.last)
 
-    def _refining(self, last: TrackedFrame) -> Iterator[float]:
+    def _refining(self, last: TrackedFrame, rays_of: RaysOf | None) -> Iterator[float]:
         joined = _JOINED if self.mapper.has_loose_parts else 0.0
         yield from within(0.0, joined, self.mapper.connect_all())
         exposures = {key: key.exposure for key in self.mapper.atlas.keys}
-        yield from within(joined, _ADJUSTED, self.mapper.adjust_all())
+        yield from within(joined, _ADJUSTED, self.mapper.adjust_all(rays_of))
         yield from within(_ADJUSTED, 1.0, self.painter.repaint_all(last, exposures))
 
     def _placed_late(self, key: KeyFrame, source: SourceImage) -> None:

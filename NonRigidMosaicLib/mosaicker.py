@@ -2,14 +2,16 @@
 
 import os
 from collections.abc import Callable, Sequence
+from dataclasses import asdict
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .errors import InputError
+from .io.lenses.lens import Lens
 from .io.storage.scan_file import load_scan, save_scan
 from .picture.reading import as_box
-from .results import FrameResult, Mosaic
+from .results import FrameResult, Measurement, Mosaic
 from .scan import Scan
 from .settings import Settings
 
@@ -17,14 +19,27 @@ from .settings import Settings
 class Mosaicker:
     """One scan: give it frames in order, and ask for the mosaic at any time. Use it from one thread at a time."""
 
-    def __init__(self, settings: Settings | None = None) -> None:
+    def __init__(self, settings: Settings | None = None, *, lens: Lens | None = None) -> None:
+        """With the scope's `lens`, measurements are surer. Frames and their points stay in the video's pixels."""
         if not isinstance(settings, Settings | None):
             raise InputError(f"settings must be a Settings, not {type(settings).__name__}")
         self._scan = Scan(settings or Settings())
+        self.lens = lens
 
     @property
     def settings(self) -> Settings:
         return self._scan.settings
+
+    @property
+    def lens(self) -> Lens | None:
+        """It can be set at any time, and counts from the next `refine`."""
+        return self._scan.lens and Lens(**asdict(self._scan.lens))
+
+    @lens.setter
+    def lens(self, lens: Lens | None) -> None:
+        if not isinstance(lens, Lens | None):
+            raise InputError(f"lens must be a Lens, such as Lens.load(path) gives, not {type(lens).__name__}")
+        self._scan.take_lens(lens)
 
     @property
     def frames(self) -> Sequence[FrameResult]:
@@ -51,7 +66,7 @@ class Mosaicker:
         return self._scan.to_frame(index, xy)
 
     def refine(self, *, progress: Callable[[float], object] | None = None) -> None:
-        """Adjust all key frames together and repaint from source pixels. Frames may be added afterwards.
+        """Adjust all key frames together, find the tissue's surface, and repaint. Frames may be added afterwards.
 
         `progress` is given the share done, at least once a second. If it returns False, the scan is left as it was.
         """
@@ -70,6 +85,21 @@ class Mosaicker:
     def patches(self) -> list[Mosaic]:
         """Every patch, the largest first. Patches that never joined lie far apart in mosaic coordinates."""
         return self._scan.patches()
+
+    def to_surface(self, xy: ArrayLike) -> np.ndarray:
+        """(n, 2) mosaic points as (n, 3) points in space, up to scale; right-handed, with z away from the scope.
+
+        They are NaN beyond the surface that `refine` found. Where it found none, they are the flat picture's at z = 0.
+        """
+        return self._scan.gauge().to_surface(xy)
+
+    def length(self, xy: ArrayLike, *, known: tuple[ArrayLike, float]) -> Measurement:
+        """Of a polyline of (n, 2) mosaic points, along the tissue. `known` is another one, and its true length."""
+        return self._scan.gauge().length(xy, known)
+
+    def area(self, xy: ArrayLike, *, known: tuple[ArrayLike, float]) -> Measurement:
+        """Of the tissue within a polygon of (n, 2) mosaic points. `known` is as for `length`."""
+        return self._scan.gauge().area(xy, known)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the whole scan. If writing fails, an earlier file at `path` is left as it was."""

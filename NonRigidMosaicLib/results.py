@@ -48,3 +48,27 @@ class Mosaic:
     origin: tuple[int, int]
     zoom: float = 1.0
     last_seen: np.ndarray = field(default_factory=lambda: np.zeros((0, 0), np.int32))
+
+
+class Advice(StrEnum):
+    """What would narrow a measurement's interval, in a user's words."""
+
+    REFINE = "move the scope across the tissue and refine, so that its surface can be found"
+    LENS = "give a lens file, and refine again"
+    SECOND_PASS = "scan this place and the calibration again from another side, and refine"
+    NEARER = "calibrate nearer to it"
+    LONGER = "calibrate on something longer"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Measurement:
+    """A length or an area, in the known length's unit or its square. `low` to `high` is a 90% interval.
+
+    Unless `on_surface`, it was taken on the flat picture. `advice` says what would narrow it, the most telling first.
+    """
+
+    value: float
+    low: float
+    high: float
+    on_surface: bool
+    advice: tuple[str, ...] = ()

@@ -13,7 +13,9 @@ from .canvas.canvas import blank_mosaic
 from .canvas.tiles import Box
 from .engine import Engine
 from .errors import InputError
+from .gauge import Gauge
 from .geometry.mesh import Mesh
+from .geometry.optics import Optics
 from .geometry.points import as_complex, as_xy
 from .imaging.resolution import Resolution, check_frame_size
 from .imaging.viewfinder import Viewfinder
@@ -32,8 +34,8 @@ class Scan:
     There is no engine until a frame has told its size. Meshes are in working pixels, and all else in the video's.
     """
 
-    def __init__(self, settings: Settings) -> None:
-        self.settings = settings
+    def __init__(self, settings: Settings, lens: Optics | None = None) -> None:
+        self.settings, self.lens = settings, lens
         self.frames: list[FrameResult] = []
         self.engine: Engine | None = None
         self.viewfinder: Viewfinder | None = None
@@ -56,7 +58,7 @@ class Scan:
 
     def refine(self, progress: Callable[[float], object] | None = None) -> bool:
         """False if `progress` stopped it, which leaves the scan as it was."""
-        is_done = self.engine is None or self.engine.refine(progress)
+        is_done = self.engine is None or self.engine.refine(progress, self._rays_of if self.lens else None)
         self._note_late_frames()
         return is_done
 
@@ -115,6 +117,19 @@ class Scan:
         assert mesh is not None
         return self.resolution.to_video(mesh(newest[0].field_of_view) if newest else mesh.outline)
 
+    # Measuring
+
+    def take_lens(self, lens: Optics | None) -> None:
+        """It counts from the next refining on."""
+        if lens is not None and self.has_map:
+            lens.check_frames(self.resolution.width, self.resolution.height)
+        self.lens = lens
+
+    def gauge(self) -> Gauge:
+        if not self.has_map:
+            raise InputError("there is nothing to measure on until a frame has been placed")
+        return Gauge(self.resolution, self._started.mapper.surfaces.copy())
+
     # The picture
 
     def extent(self) -> Box:
@@ -166,12 +181,19 @@ class Scan:
                 own = self.resolution
                 raise InputError(f"the frame is {width} x {height}, but this scan's are {own.width} x {own.height}")
             check_frame_size(width, height)
+            if self.lens is not None:
+                self.lens.check_frames(width, height)
             self.engine = Engine(self.settings, Resolution.whole(width, height))
             self.viewfinder = Viewfinder(width, height)
         self.viewfinder.follow(index, rgb, ignored, afresh=not self.has_map)
         if not self.has_map and self.resolution != self.resolution_of(index):
             self.engine = Engine(self.settings, self.resolution_of(index))
         return self.viewfinder
+
+    def _rays_of(self, index: int, pixels: np.ndarray) -> np.ndarray:
+        assert self.lens is not None
+        frame = self.resolution_of(index)
+        return self.lens.rays(frame.to_video(pixels), frame.width, frame.height)
 
     def _note_late_frames(self) -> None:
         for index, reason in self.engine.placed_late() if self.engine else ():

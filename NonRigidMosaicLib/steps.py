@@ -9,9 +9,14 @@ Result = TypeVar("Result")
 _REPORT_SECONDS = 0.4
 
 
-def within(start: float, end: float, shares: Iterator[float]) -> Iterator[float]:
-    """A part's shares as those of the whole."""
-    return (start + (end - start) * share for share in shares)
+def within(start: float, end: float, shares: Iterator[float]) -> Generator[float, None, Any]:
+    """A part's shares as those of the whole, and then its result if it has one."""
+    while True:
+        try:
+            share = next(shares)
+        except StopIteration as stop:
+            return stop.value
+        yield start + (end - start) * share
 
 
 def at(share: float, steps: Generator[Any, None, Result]) -> Generator[float, None, Result]:

@@ -3,8 +3,7 @@
 import numpy as np
 
 from .mesh import Grid, Mesh
-
-_FOCAL_LENGTH = 0.72  # of the image's diagonal: a field of 70°, usual for laparoscopes
+from .optics import USUAL_FOCAL_LENGTH
 
 
 def rectify(grid: Grid, pixels: np.ndarray, tilt: complex | np.ndarray) -> np.ndarray:
@@ -25,7 +24,7 @@ def turn_at(mesh: Mesh, tilt: complex) -> complex:
 
 
 def _focal(grid: Grid) -> float:
-    return _FOCAL_LENGTH * 2 * abs(grid.centre)
+    return USUAL_FOCAL_LENGTH * 2 * abs(grid.centre)
 
 
 def _stretch(offsets: np.ndarray, tilt: complex | np.ndarray, power: float) -> np.ndarray:

@@ -7,6 +7,7 @@ from functools import partial
 import numpy as np
 
 from ..geometry.mesh import Grid, Mesh
+from ..geometry.surface import Surface
 from ..imaging.lighting import MOST_EXPOSURE, Lighting
 from ..imaging.patches import Matches
 from ..imaging.source_image import SourceImage
@@ -16,7 +17,7 @@ from ..steps import at, within
 from .loops.loop_closer import LoopCloser
 from .loops.place_recognition import PlaceRecogniser
 from .loops.stray_finder import StrayFinder
-from .map.atlas import Atlas
+from .map.atlas import Atlas, patch_of
 from .map.clarity import Clarity
 from .map.culling import choose_anchors, choose_redundant, hand_over_links
 from .map.estimates import Estimate, TrackedFrame
@@ -27,9 +28,11 @@ from .map.trajectory import Trajectory, follow
 from .optimisation.turn_priors import initialise_turn_prior
 from .refinement.global_adjustment import refine_patch
 from .refinement.joining import Member, join_all
+from .surface.sightings import RaysOf
 
 _EXPOSURE_MEMORY = 0.9  # less than 1, so that errors in the chain of exposures fade
 _SPARSE = 0.7  # key frames to a frame
+_OFF_THE_SURFACE = 2.0  # working pixels that a key frame may move before its patch's surface no longer fits
 _TRACKED_ONLY = (0.05, 0.0, 0.05)  # the information of a link that rests on tracking alone
 
 
@@ -37,6 +40,7 @@ class Mapper:
     """`on_move` is told the former meshes of key frames that a loop closure has moved.
 
     `on_late` is told of each key frame that was lost at first, with its pixels. `late` lists those not yet reported.
+    `surfaces` are by patch, from the last refining.
     """
 
     def __init__(
@@ -56,6 +60,7 @@ class Mapper:
         self._policy = KeyPolicy(settings, self.atlas)
         self.last: TrackedFrame | None = None
         self.clarity = Clarity()
+        self.surfaces: dict[int, Surface] = {}
 
     def add(self, index: int, view: View, estimate: Estimate) -> TrackedFrame:
         before = self.last
@@ -98,12 +103,15 @@ class Mapper:
             yield from join_all(self.atlas, self.stray_finder.strays, self._enter_overlap)
             yield from at(1.0, self.loop_closer.finish())
 
-    def adjust_all(self) -> Iterator[float]:
-        """The second half."""
+    def adjust_all(self, rays_of: RaysOf | None) -> Iterator[float]:
+        """The second half. `rays_of` is the lens, if that is known."""
+        self.surfaces = {}
         before, done = {key: key.mesh for key in self.atlas.keys}, 0.0
-        for keys in self.atlas.patches().values():
+        for patch, keys in self.atlas.patches().items():
             share = len(keys) / len(before)
-            yield from within(done, done + share, refine_patch(self.atlas, keys, self.lighting))
+            surface = yield from within(done, done + share, refine_patch(self.atlas, keys, self.lighting, rays_of))
+            if surface is not None:
+                self.surfaces[patch] = surface
             done += share
         self._follow(before)
 
@@ -221,6 +229,9 @@ class Mapper:
         return tuple(dict.fromkeys([*estimate.references, *newest]))
 
     def _loop_closed(self, before: Moves) -> None:
+        for key, mesh in before.items():
+            if np.abs(key.mesh.points - mesh.points).mean() > _OFF_THE_SURFACE:
+                self.surfaces.pop(patch_of(mesh.centre), None)
         self._follow(before)
         self._on_move(before)
 

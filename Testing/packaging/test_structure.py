@@ -9,10 +9,11 @@ from Testing.support.system import ROOT
 PACKAGE = ROOT / "NonRigidMosaicLib"
 # Within each of these folders, a part may import only those before it.
 ORDER = {
-    (): """__init__ errors results settings compute steps undo geometry imaging phantom canvas slam picture engine scan
+    (): """__init__ errors results settings compute steps undo geometry imaging phantom canvas slam picture engine
+        gauge scan
         io mosaicker running scene gui cli __main__""",
-    ("slam",): "__init__ registration map optimisation paper loops refinement tracking mapper",
-    ("io",): "__init__ atomic sources recordings openigtlink storage results",
+    ("slam",): "__init__ registration map optimisation surface paper loops refinement tracking mapper",
+    ("io",): "__init__ atomic sources recordings lenses openigtlink storage results",
 }
 MODULES = {
     path.relative_to(PACKAGE).with_suffix("").parts: ast.parse(path.read_text("utf-8"))

@@ -7,6 +7,7 @@ import numpy as np
 from ...compute import spread
 from ...geometry.folds import is_sound
 from ...geometry.stiffness import Stiffness
+from ...geometry.surface import Surface
 from ...imaging.lighting import MOST_EXPOSURE, Lighting
 from ...imaging.patches import Matches, PatchMatcher
 from ...steps import at, within
@@ -14,9 +15,11 @@ from ..map.atlas import Atlas
 from ..map.key_frames import CONSISTENT_GAP, LEAST_SHARED, KeyFrame, Moves, connect, links_of
 from ..map.misregistration import expected_error
 from ..optimisation.adjustment import Effort, adjust
-from ..optimisation.camera_plane import fit_cameras, upright
+from ..optimisation.camera_plane import Camera, fit_cameras, upright
 from ..optimisation.pose_graph import DifferenceSolver
 from ..registration import register
+from ..surface.recovery import SurfaceRecovery
+from ..surface.sightings import RaysOf
 from .wide_search import loose_blocks, search_widely
 
 _FIRM = Stiffness(1.5, 0.01, 1e-3)
@@ -37,22 +40,30 @@ _WIDE_SEARCHES = 3  # a key frame
 _STAY_EXPOSED = 0.5  # in links, the pull of each exposure toward zero
 
 
-def refine_patch(atlas: Atlas, keys: list[KeyFrame], lighting: Lighting) -> Iterator[float]:
-    """Yields the share done."""
+def refine_patch(
+    atlas: Atlas, keys: list[KeyFrame], lighting: Lighting, rays_of: RaysOf | None
+) -> Generator[float, None, Surface | None]:
+    """Yields the share done, and gives the surface behind the patch if one can be found."""
     if not links_of(keys):
-        return
-    yield from within(0.0, 0.35, _relink(atlas, keys))
-    cameras = yield from at(0.35, fit_cameras(keys, links_of(keys)))
-    flat = {key: camera.mesh for key, camera in cameras.items()}
-    yield from at(0.45, _settle(atlas, keys, flat, _FIRM, (40.0, 6.0, 1.5)))
-    yield from within(0.55, 0.9, _relink(atlas, keys))
+        return None
+    yield from within(0.0, 0.3, _relink(atlas, keys))
+    cameras = yield from at(0.3, fit_cameras(keys, links_of(keys)))
+    recovery = SurfaceRecovery(keys, rays_of)
+    cameras = (yield from at(0.35, recovery.lay_out(_meshes_of(cameras)))) or cameras
+    yield from at(0.45, _settle(atlas, keys, upright(_meshes_of(cameras)), _FIRM, (40.0, 6.0, 1.5)))
+    yield from within(0.5, 0.8, _relink(atlas, keys))
     stiffness, finest = _suited_to(keys)
-    yield from at(0.9, _settle(atlas, keys, {key: key.mesh for key in keys}, stiffness, (30.0, 10.0, 3.0, finest)))
+    yield from at(0.8, _settle(atlas, keys, {key: key.mesh for key in keys}, stiffness, (30.0, 10.0, 3.0, finest)))
     atlas.move(upright({key: key.mesh for key in keys}))
     for key, camera in cameras.items():
         key.take_tilt(camera.tilt)
     _estimate_errors(keys)
     _balance_exposure(keys, lighting)
+    return (yield from at(0.9, recovery.finish()))
+
+
+def _meshes_of(cameras: dict[KeyFrame, Camera]) -> Moves:
+    return {key: camera.mesh for key, camera in cameras.items()}
 
 
 def _settle(

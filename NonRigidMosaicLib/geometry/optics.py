@@ -1,0 +1,65 @@
+"""Which way each pixel looks. A ray is x + iy at unit depth, with y down."""
+
+from dataclasses import dataclass
+
+import cv2
+import numpy as np
+
+from ..errors import InputError
+from .points import as_xy
+
+USUAL_FOCAL_LENGTH = 0.72  # of the picture's diameter: a field of 70°, usual for laparoscopes
+_USUAL_BARREL = 0.08
+FOCAL_DOUBT, BARREL_DOUBT = 0.15, 0.08  # standard deviations among scopes, of the log of the first and of the second
+_LIKE_ASPECT = 0.01
+_COEFFICIENTS = (4, 5, 8, 12, 14)
+_NEWTON_ROUNDS = 8
+
+
+@dataclass(frozen=True, kw_only=True)
+class Optics:
+    """OpenCV's camera model, for frames of `size`. `focal_lengths` and `centre` are (x, y) in their pixels."""
+
+    size: tuple[int, int]
+    focal_lengths: tuple[float, float]
+    centre: tuple[float, float]
+    distortion: tuple[float, ...]
+
+    def __post_init__(self) -> None:
+        if not np.isfinite([*self.size, *self.focal_lengths, *self.centre, *self.distortion]).all():
+            raise InputError("a value of the lens is not a finite number")
+        if min(self.size) < 1:
+            raise InputError(f"the lens's image size of {self.size[0]} x {self.size[1]} is impossible")
+        if not all(0.05 < focal / max(self.size) < 100 for focal in self.focal_lengths):
+            raise InputError(f"the lens's focal lengths {self.focal_lengths} do not fit its image size in pixels")
+        if not all(0 <= at <= side for at, side in zip(self.centre, self.size, strict=True)):
+            raise InputError(f"the lens's centre {self.centre} lies outside its image")
+        if len(self.distortion) not in _COEFFICIENTS:
+            raise InputError(f"a lens has 4, 5, 8, 12 or 14 distortion coefficients, not {len(self.distortion)}")
+
+    def check_frames(self, width: int, height: int) -> None:
+        if abs(np.log(width / height * self.size[1] / self.size[0])) > _LIKE_ASPECT:
+            raise InputError(
+                f"the lens is for frames of {self.size[0]} x {self.size[1]}, and these of {width} x {height} have "
+                "another aspect; calibrate with the same eye and region as the scan"
+            )
+
+    def rays(self, pixels: np.ndarray, width: int, height: int) -> np.ndarray:
+        """For frames of this size. NaN beyond where the distortion can be undone."""
+        own = (as_xy(pixels) + 0.5) * np.divide(self.size, (width, height)) - 0.5
+        wanted = (own - self.centre) / self.focal_lengths
+        # cv2.undistortPoints stops short under strong distortion, and differs between OpenCV 4 and 5 in how to say so.
+        rays, still, coefficients = wanted.copy(), np.zeros(3), np.array(self.distortion)
+        for _ in range(_NEWTON_ROUNDS):
+            seen, slopes = cv2.projectPoints(np.c_[rays, np.ones(len(rays))], still, still, np.eye(3), coefficients)
+            miss, (a, b, c, d) = wanted - seen.reshape(-1, 2), slopes[:, 3:5].reshape(-1, 4).T
+            area = a * d - b * c
+            step = np.c_[d * miss[:, 0] - b * miss[:, 1], a * miss[:, 1] - c * miss[:, 0]]
+            rays += (step / np.maximum(area, 1e-3)[:, None]).clip(-0.5, 0.5)
+        return np.where((np.abs(miss).max(axis=1) < 1e-5) & (area > 0) & (a > 0), rays @ [1, 1j], np.nan)
+
+
+def usual_rays(offsets: np.ndarray, diameter: float) -> np.ndarray:
+    """For want of a calibration. `offsets` are from the middle of a picture of this diameter."""
+    bent = offsets / (USUAL_FOCAL_LENGTH * diameter)
+    return bent * (1 + _USUAL_BARREL * np.abs(bent) ** 2)

@@ -1,0 +1,1 @@
+"""Lens files, and making them from a video of a board."""

@@ -1,0 +1,91 @@
+"""Recovering one patch's surface in two passes: to lay the map out, and again once its links are final."""
+
+from collections.abc import Generator
+from dataclasses import replace
+
+import numpy as np
+
+from ...geometry.points import as_xy
+from ...geometry.surface import Surface
+from ..map.key_frames import KeyFrame, Moves
+from ..optimisation.camera_plane import Camera
+from .bundle import BENDING, Round
+from .cycles import Cycles
+from .draping import drape, mosaic_grid
+from .layout import lay_out
+from .poses import Port, Poses
+from .relief import Relief
+from .reprojection import Cavity
+from .sightings import RaysOf, Sightings, choose_sightings, guess_rays
+
+_LEAST_KEYS = 4
+_LEAST_TRAVEL = 0.06  # the key frames' spread, in diagonals of a view; under less, moving tissue passes for relief
+_LEAST_SIGHTINGS = 15  # a key frame
+_FIRST_SIGHTINGS, _LAST_SIGHTINGS = 60, 110
+_COARSE_CONTROLS, _FINE_CONTROLS = 80, 220
+_COARSE_ROUNDS, _FINE_ROUNDS, _LAST_ROUNDS = 6, 5, 4
+_MOST_CYCLES = 2
+_MOST_NOISE = 3.0  # working pixels; tissue that the fit misses by more keeps no shape
+
+
+class SurfaceRecovery:
+    """`rays_of` is None without a lens file. Both passes are generators of steps."""
+
+    def __init__(self, keys: list[KeyFrame], rays_of: RaysOf | None) -> None:
+        self._keys, self._is_lens_guessed, self._rays_of = keys, rays_of is None, rays_of or guess_rays(keys)
+        self._last: Round | None = None
+
+    def lay_out(self, plane: Moves) -> Generator[None, None, dict[KeyFrame, Camera] | None]:
+        """From the key frames' meshes on a plane. None if they tell of no surface."""
+        if len(plane) < _LEAST_KEYS or _travel(plane) < _LEAST_TRAVEL:
+            return None
+        sightings = choose_sightings(plane, self._rays_of, _FIRST_SIGHTINGS * len(plane))
+        if len(sightings.ends) < _LEAST_SIGHTINGS * len(plane):
+            return None
+        sites, poses = sightings.placed(plane).mean(axis=1), Poses.over_plane(plane, self._rays_of)
+        still = Cycles.still(sites, len(plane))
+        cavity = Cavity(Relief.level(sites, _COARSE_CONTROLS), poses, Port.behind(poses), still, sites, BENDING[1])
+        for _ in range(_COARSE_ROUNDS):
+            cavity = Round(_regridded(cavity, _COARSE_CONTROLS), sightings).outcome()
+            yield
+        cavity = replace(_regridded(cavity, _FINE_CONTROLS), cycles=Cycles.still(cavity.sites, len(plane)))
+        for count in range(_FINE_ROUNDS):
+            last = Round(cavity, sightings)
+            cavity = last.outcome()
+            yield
+            if count < _MOST_CYCLES:
+                frames = np.array([key.frame for key in plane])
+                cavity = replace(cavity, cycles=last.with_likeliest_cycle(cavity.cycles, frames))
+        if last.noise > _MOST_NOISE:
+            return None
+        self._last = last
+        return lay_out(cavity, plane, self._rays_of)
+
+    def finish(self) -> Generator[None, None, Surface | None]:
+        """The surface behind the mosaic as it now lies."""
+        if self._last is None:
+            return None
+        meshes = {key: key.mesh for key in self._keys}
+        sightings = choose_sightings(meshes, self._rays_of, _LAST_SIGHTINGS * len(meshes))
+        cavity = _regridded(_carried_over(self._last, sightings, meshes), _FINE_CONTROLS)
+        for _ in range(_LAST_ROUNDS):
+            last = Round(cavity, sightings)
+            cavity = last.outcome()
+            yield
+        return drape(last, meshes, self._is_lens_guessed) if last.noise < _MOST_NOISE else None
+
+
+def _travel(meshes: Moves) -> float:
+    centres, scales = np.array([(mesh.centre, mesh.scale) for mesh in meshes.values()]).T
+    return float(np.std(centres) / scales.real.mean() / (2 * abs(next(iter(meshes.values())).grid.centre)))
+
+
+def _regridded(cavity: Cavity, most_controls: int) -> Cavity:
+    return replace(cavity, relief=cavity.relief.around(cavity.sites, most_controls))
+
+
+def _carried_over(last: Round, sightings: Sightings, meshes: Moves) -> Cavity:
+    """With sites for other sightings, by where the mosaic has those beside the last ones."""
+    cavity, grid = last.outcome(), mosaic_grid(meshes)
+    controls = grid.fit(last.sightings.placed(meshes).mean(axis=1), as_xy(cavity.sites), last.weights, 1.0)
+    return replace(cavity, sites=grid.design(sightings.placed(meshes).mean(axis=1)) @ controls @ [1, 1j])

@@ -1,0 +1,64 @@
+"""The matches that the surface is fitted to, as pairs of rays."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from ...geometry.optics import usual_rays
+from ...imaging.detail import MASKED
+from ..map.key_frames import KeyFrame, Moves, links_of
+
+_LEAST_INFORMATION, _AMPLE_INFORMATION = 0.3, 40.0  # in 1/px², along a match's weakest direction
+_CELL = 40.0  # working pixels
+_EVENNESS = 0.8  # at 1, every cell of the mosaic would give as many, however often it was seen
+
+RaysOf = Callable[[int, np.ndarray], np.ndarray]
+"""From a frame's index and working pixels to their rays."""
+
+
+class Sightings(NamedTuple):
+    """n points of tissue, each seen twice. All are (n, 2); `ends` are positions among the key frames."""
+
+    ends: np.ndarray
+    pixels: np.ndarray
+    rays: np.ndarray
+
+    def placed(self, meshes: Moves) -> np.ndarray:
+        """Where the key frames' meshes put both ends."""
+        return _by_end(self.ends, self.pixels, [*meshes.values()])
+
+
+def guess_rays(keys: list[KeyFrame]) -> RaysOf:
+    """Those of a usual scope whose field fills as much of the frame as these show."""
+    grid, level = keys[0].mesh.grid, 2
+    rows, columns = np.nonzero(np.mean([key.detail.levels[level] != MASKED for key in keys], axis=0) > 0.1)
+    radius = np.abs(2**level * (columns + 1j * rows) - grid.centre).max(initial=grid.height / 4) + 2**level
+    return lambda _, pixels: usual_rays(pixels - grid.centre, 2 * radius)
+
+
+def choose_sightings(meshes: Moves, rays_of: RaysOf, count: int) -> Sightings:
+    """Sure matches, spread over the mosaic. Taken evenly from the links, few would lie near its edge."""
+    order, links = {key: i for i, key in enumerate(meshes)}, links_of([*meshes])
+    ends = np.repeat([(order[link.first], order[link.second]) for link in links], [len(k.matches) for k in links], 0)
+    pixels = np.concatenate([np.c_[link.matches.here, link.matches.there] for link in links])
+    xx, xy, yy = np.concatenate([link.matches.information for link in links]).T
+    weakest = (xx * yy - xy**2) / (xx + yy + 1e-9)
+    correlation = np.concatenate([link.matches.correlation for link in links])
+    worth = np.minimum(weakest / _AMPLE_INFORMATION, 1) * correlation**2 * (weakest > _LEAST_INFORMATION)
+    cells = np.concatenate([meshes[link.first](link.matches.here) for link in links]) / _CELL
+    cell = np.unique(np.floor(cells.real) + 1e5 * np.floor(cells.imag), return_inverse=True)[1]
+    chance = worth / (np.bincount(cell, worth)[cell] + 3) ** _EVENNESS
+    usable = np.flatnonzero(worth > 0)
+    chosen = np.sort(usable[np.argsort(np.random.default_rng(0).random(len(usable)) / chance[usable])[:count]])
+    ends, pixels = ends[chosen], pixels[chosen]
+    rays = _by_end(ends, pixels, [lambda at, key=key: rays_of(key.frame, at) for key in meshes])
+    known = np.isfinite(rays).all(axis=1)
+    return Sightings(ends[known], pixels[known], rays[known])
+
+
+def _by_end(ends: np.ndarray, pixels: np.ndarray, functions: list[Callable[..., np.ndarray]]) -> np.ndarray:
+    values = np.empty(pixels.shape, complex)
+    for position in np.unique(ends):
+        values[ends == position] = functions[position](pixels[ends == position])
+    return values
