@@ -89,7 +89,10 @@ slicerMacroBuildScriptedModule(
     NonRigidMosaicLib/io/__init__.py
     NonRigidMosaicLib/io/atomic.py
     NonRigidMosaicLib/io/lenses/__init__.py
+    NonRigidMosaicLib/io/lenses/boards.py
+    NonRigidMosaicLib/io/lenses/calibration.py
     NonRigidMosaicLib/io/lenses/lens.py
+    NonRigidMosaicLib/io/lenses/lens_file.py
     NonRigidMosaicLib/io/openigtlink/__init__.py
     NonRigidMosaicLib/io/openigtlink/client.py
     NonRigidMosaicLib/io/openigtlink/crc.py
@@ -120,7 +123,9 @@ slicerMacroBuildScriptedModule(
     NonRigidMosaicLib/io/results/growth_video.py
     NonRigidMosaicLib/io/results/overview.py
     NonRigidMosaicLib/io/results/pyramid.py
+    NonRigidMosaicLib/io/results/readings.py
     NonRigidMosaicLib/io/results/results_folder.py
+    NonRigidMosaicLib/io/results/surface_mesh.py
     NonRigidMosaicLib/io/results/zoomed.py
     NonRigidMosaicLib/io/sources/__init__.py
     NonRigidMosaicLib/io/sources/frame_queue.py
@@ -138,6 +143,7 @@ slicerMacroBuildScriptedModule(
     NonRigidMosaicLib/io/storage/scan_frames.py
     NonRigidMosaicLib/io/storage/scan_layers.py
     NonRigidMosaicLib/io/storage/scan_map.py
+    NonRigidMosaicLib/io/storage/scan_surfaces.py
     NonRigidMosaicLib/io/storage/scan_tables.py
     NonRigidMosaicLib/io/storage/settings_file.py
     NonRigidMosaicLib/io/storage/snapshot.py
@@ -186,7 +192,9 @@ slicerMacroBuildScriptedModule(
     NonRigidMosaicLib/scene/inputs.py
     NonRigidMosaicLib/scene/job.py
     NonRigidMosaicLib/scene/logic.py
+    NonRigidMosaicLib/scene/markup_watch.py
     NonRigidMosaicLib/scene/markups.py
+    NonRigidMosaicLib/scene/measurements.py
     NonRigidMosaicLib/scene/nodes.py
     NonRigidMosaicLib/scene/opening.py
     NonRigidMosaicLib/scene/outputs.py
@@ -205,6 +213,7 @@ slicerMacroBuildScriptedModule(
     NonRigidMosaicLib/scene/standalone.py
     NonRigidMosaicLib/scene/state_buffer.py
     NonRigidMosaicLib/scene/state_node.py
+    NonRigidMosaicLib/scene/surface_model.py
     NonRigidMosaicLib/scene/transforms.py
     NonRigidMosaicLib/scene/viewport.py
     NonRigidMosaicLib/scene/views.py

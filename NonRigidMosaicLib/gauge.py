@@ -19,6 +19,7 @@ from .slam.map.atlas import patch_of
 _NINETY_PERCENT = 1.645  # standard deviations
 _BETWEEN_PATCHES = 0.45  # the spread of the log of two patches' scales: that of the scope's distance
 _SHORTEST = 1e-6  # working pixels
+_SAME = 0.01  # working pixels; Slicer keeps a curve's points as float32
 _FAR = 120.0  # working pixels from the known length
 _NOTABLE = 0.02**2  # a variance worth advice
 
@@ -44,6 +45,20 @@ class Gauge:
             found[inside] = np.c_[as_xy(self.resolution.to_video(x + 1j * y)), z * np.mean(self.resolution.factors)]
         return found
 
+    def has_surface(self, point: complex) -> bool:
+        """Whether the patch at this point has."""
+        return patch_of(self.resolution.to_working(np.array([point]))[0]) in self.surfaces
+
+    def is_like(self, other: "Gauge") -> bool:
+        return self.resolution == other.resolution and self.surfaces == other.surfaces
+
+    def unit_of(self, known: Known) -> float | None:
+        """The true length of one unit of `to_surface`. None if the known line is on no surface."""
+        ruler, true_length = self._ruler(known)
+        if (surface := self._surface_under(ruler)) is None:
+            return None
+        return true_length / length_of(ruler, surface).size / float(np.mean(self.resolution.factors))
+
     def length(self, xy: ArrayLike, known: Known) -> Measurement:
         path = self._points(xy, "xy", least=2)
         return self._measure(length_of, path, known, is_empty=np.abs(np.diff(path)).sum() < _SHORTEST)
@@ -58,9 +73,7 @@ class Gauge:
         self, extent_of: Callable[[np.ndarray, Surface | None], Extent], sites: np.ndarray, known: Known, is_empty: bool
     ) -> Measurement:
         ruler, true_length = self._ruler(known)
-        surface = self.surfaces.get(patch_of(sites[0]))
-        if surface is not None and not surface.grid.contains(np.r_[sites, ruler]).all():
-            surface = None
+        surface = self._surface_under(np.r_[sites, ruler])
         if is_empty:
             return Measurement(value=0.0, low=0.0, high=0.0, on_surface=surface is not None)
         extent, unit = extent_of(sites, surface), length_of(ruler, surface)
@@ -68,13 +81,17 @@ class Gauge:
         value, doubt = float(extent.size * (true_length / unit.size) ** power), doubt_of(extent, unit, surface)
         if patch_of(sites[0]) != patch_of(ruler[0]):
             doubt = doubt._replace(shape=doubt.shape + (power * _BETWEEN_PATCHES) ** 2)
-        if power == 1 and np.array_equal(sites, ruler):
+        if power == 1 and sites.shape == ruler.shape and np.abs(sites - ruler).max() < _SAME:
             doubt = Doubt(0.0, 0.0, 0.0, 0.0)
         factor = math.exp(min(_NINETY_PERCENT * math.sqrt(sum(doubt)), 20))
         advice = _advice(doubt, extent, unit, surface is not None)
         return Measurement(
             value=value, low=value / factor, high=value * factor, on_surface=surface is not None, advice=advice
         )
+
+    def _surface_under(self, sites: np.ndarray) -> Surface | None:
+        surface = self.surfaces.get(patch_of(sites[0]))
+        return surface if surface is not None and surface.grid.contains(sites).all() else None
 
     def _ruler(self, known: Known) -> tuple[np.ndarray, float]:
         if not (isinstance(known, tuple | list) and len(known) == 2 and isinstance(known[1], Real)):

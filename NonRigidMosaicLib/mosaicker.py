@@ -2,13 +2,12 @@
 
 import os
 from collections.abc import Callable, Sequence
-from dataclasses import asdict
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .errors import InputError
-from .io.lenses.lens import Lens
+from .io.lenses.lens import Lens, lens_of, optics_of
 from .io.storage.scan_file import load_scan, save_scan
 from .picture.reading import as_box
 from .results import FrameResult, Measurement, Mosaic
@@ -33,13 +32,13 @@ class Mosaicker:
     @property
     def lens(self) -> Lens | None:
         """It can be set at any time, and counts from the next `refine`."""
-        return self._scan.lens and Lens(**asdict(self._scan.lens))
+        return lens_of(self._scan.lens) if self._scan.lens else None
 
     @lens.setter
     def lens(self, lens: Lens | None) -> None:
         if not isinstance(lens, Lens | None):
             raise InputError(f"lens must be a Lens, such as Lens.load(path) gives, not {type(lens).__name__}")
-        self._scan.take_lens(lens)
+        self._scan.take_lens(optics_of(lens) if lens else None)
 
     @property
     def frames(self) -> Sequence[FrameResult]:

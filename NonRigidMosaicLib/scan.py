@@ -51,6 +51,9 @@ class Scan:
         index, seconds = len(self.frames), None if timestamp is None else float(timestamp)
         viewfinder = self._aim(index, rgb, ignored)
         picture, ignored = viewfinder.picture(rgb), None if ignored is None else viewfinder.window.cut(ignored)
+        size = rgb.shape[1], rgb.shape[0]
+        if self.lens and not self.lens.suits(*size) and not self._started.look(picture, ignored).fault:
+            self.lens.check_frames(*size)  # a capture card's blank screen may have any size
         status, reason = self._started.add_frame(index, picture, ignored)
         self.frames.append(FrameResult(index=index, status=status, reason=reason, timestamp=seconds))
         self._note_late_frames()
@@ -181,8 +184,6 @@ class Scan:
                 own = self.resolution
                 raise InputError(f"the frame is {width} x {height}, but this scan's are {own.width} x {own.height}")
             check_frame_size(width, height)
-            if self.lens is not None:
-                self.lens.check_frames(width, height)
             self.engine = Engine(self.settings, Resolution.whole(width, height))
             self.viewfinder = Viewfinder(width, height)
         self.viewfinder.follow(index, rgb, ignored, afresh=not self.has_map)

@@ -9,6 +9,8 @@ from typing import Any, TypeVar
 
 from ..compute import thread_count
 from ..errors import InputError
+from ..io.lenses.calibration import calibrate_lens
+from ..io.lenses.lens_file import read_lens, write_lens
 from ..io.openigtlink.server import ScopeServer
 from ..io.recordings.file_source import FileSource, Selection
 from ..io.recordings.mask_file import read_mask
@@ -73,24 +75,37 @@ def export(options: Namespace) -> int:
     return _summarise(report, options.output)
 
 
-def stream(options: Namespace) -> int:
-    def open_recording() -> Recording:
-        return Recording(FileSource(Path(options.source), _chosen(Selection, options)), _chosen(Framing, options))
+def calibrate(options: Namespace) -> int:
+    if options.output.is_dir():
+        raise InputError(f"{options.output} is a folder; -o names the lens file")
+    if options.output.exists() and not options.overwrite:
+        raise InputError(f"{options.output} exists; choose another name with -o, or pass --overwrite")
+    found = calibrate_lens(frame.rgb for frame in _recording(options))
+    write_lens(found.lens, options.output, found.error, found.views)
+    _warn(found.warnings)
+    print(f"Reprojection error {found.error:.2f} pixels, from {found.views} views of a {found.board}: {options.output}")
+    return 0
 
-    recording = open_recording()
+
+def stream(options: Namespace) -> int:
+    recording = _recording(options)
     frames = itertools.chain([next(iter(recording))], recording)  # a bad file is refused before the port opens
     server = ScopeServer(options.host, options.port, options.device, options.codec)
     print(f"Playing at igtl://{options.host}:{server.port} once a client connects. Ctrl-C stops.", flush=True)
     try:
         server.play(frames, options.fps)
         while options.loop:
-            server.play(open_recording(), options.fps)
+            server.play(_recording(options), options.fps)
     except KeyboardInterrupt:
         pass
     finally:
         server.close()
     _warn(recording.warnings)
     return 0
+
+
+def _recording(options: Namespace) -> Recording:
+    return Recording(FileSource(Path(options.source), _chosen(Selection, options)), _chosen(Framing, options))
 
 
 def _chosen(kind: type[Choices], options: Namespace) -> Choices:
@@ -121,6 +136,7 @@ def _job(options: Namespace, name: str) -> Job:
         output=options.output,
         settings=settings,
         extras=_extras(options),
+        lens=options.lens and read_lens(options.lens),
         most_frames=options.frames,
         refine=settings.loops.correct_map and not options.no_refine,
         scene=options.scene,

@@ -82,6 +82,19 @@ def build_parser() -> argparse.ArgumentParser:
     stream.add_argument("--loop", action="store_true", help="start again at the end")
     _add_reading(stream, with_mask=False)
 
+    calibrate = commands.add_parser("calibrate", help="make a lens file from a clip of a chessboard or ChArUco board")
+    calibrate.add_argument("source", metavar="VIDEO", help=_SOURCE)
+    calibrate.add_argument(
+        "-o",
+        "--output",
+        type=Path,
+        default=Path("lens.yaml"),
+        metavar="FILE",
+        help="the lens file (default: lens.yaml)",
+    )
+    calibrate.add_argument("--overwrite", action="store_true", help="replace that file")
+    _add_reading(calibrate, with_mask=False)
+
     commands.add_parser("doctor", help="show versions and back ends, and check and time the GPU")
     return parser
 
@@ -148,6 +161,7 @@ def _add_engine(parser: argparse.ArgumentParser) -> None:
         "--paper", action="store_true", help="the paper's stages and values only; uses SURF, which is patented"
     )
     group.add_argument("--settings", type=Path, metavar="FILE", help="a TOML or JSON file of settings")
+    group.add_argument("--lens", type=Path, metavar="FILE", help="the scope's OpenCV calibration, for a truer surface")
     group.add_argument("--backend", choices=("auto", "cpu", "cuda"), help="where to paint (default: auto)")
     group.add_argument("--frames", type=_whole(1), metavar="N", help="stop after N frames")
     group.add_argument("--no-refine", action="store_true", help="leave out the global adjustment at the end")

@@ -12,6 +12,7 @@ import numpy as np
 
 from ..canvas.backends import choose_backend
 from ..errors import InputError, MosaicError
+from ..geometry.optics import Optics
 from ..io.results import results_folder
 from ..io.results.growth_video import FRAMES_A_PICTURE, growth_video
 from ..io.results.results_folder import CHECKPOINT, SCAN, Extras
@@ -35,6 +36,7 @@ class Job:
     output: Path
     settings: Settings
     extras: Extras
+    lens: Optics | None = None
     most_frames: int | None = None
     refine: bool = True
     scene: bool = False
@@ -49,7 +51,7 @@ class Job:
         """The options that change which results are made, though not the scan's input."""
         extras = self.extras
         zoom = () if extras.zoom is None else (extras.zoom,)  # as reports without it have them
-        wanted = extras.spacing, extras.tiff, extras.tracks, extras.warps, *zoom
+        wanted = extras.spacing, extras.tiff, extras.tracks, extras.warps, *zoom, *filter(None, [self.lens])
         return repr((self.most_frames, self.refine, self.scene, self.video, wanted))
 
 
@@ -74,6 +76,7 @@ class _Run:
         self._job, self._began = job, time.perf_counter()
         self._notes = {"input": job.input.fingerprint(job.settings)}
         self._scan = self._earlier_scan() or Scan(job.settings)
+        self._scan.take_lens(job.lens or self._scan.lens)
         self._resumed_at = len(self._scan.frames)
         advice = "pass --resume to add to them, or --overwrite"
         results_folder.prepare(job.output, job.overwrite or self._resumed_at > 0, advice)

@@ -1,6 +1,8 @@
 """Which way each pixel looks. A ray is x + iy at unit depth, with y down."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any, Self
 
 import cv2
 import numpy as np
@@ -37,8 +39,25 @@ class Optics:
         if len(self.distortion) not in _COEFFICIENTS:
             raise InputError(f"a lens has 4, 5, 8, 12 or 14 distortion coefficients, not {len(self.distortion)}")
 
+    @classmethod
+    def from_dict(cls, values: Mapping[str, Any]) -> Self:
+        """The inverse of `dataclasses.asdict`, after JSON."""
+        try:
+            (width, height), (fx, fy), (cx, cy) = (
+                map(float, values[name]) for name in ("size", "focal_lengths", "centre")
+            )
+            size, distortion = (round(width), round(height)), tuple(map(float, values["distortion"]))
+        except (KeyError, TypeError, ValueError, OverflowError) as error:
+            raise InputError(
+                "a lens has pairs of numbers as its size, focal_lengths and centre, and a distortion"
+            ) from error
+        return cls(size=size, focal_lengths=(fx, fy), centre=(cx, cy), distortion=distortion)
+
+    def suits(self, width: int, height: int) -> bool:
+        return bool(abs(np.log(width / height * self.size[1] / self.size[0])) < _LIKE_ASPECT)
+
     def check_frames(self, width: int, height: int) -> None:
-        if abs(np.log(width / height * self.size[1] / self.size[0])) > _LIKE_ASPECT:
+        if not self.suits(width, height):
             raise InputError(
                 f"the lens is for frames of {self.size[0]} x {self.size[1]}, and these of {width} x {height} have "
                 "another aspect; calibrate with the same eye and region as the scan"

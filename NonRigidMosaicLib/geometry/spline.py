@@ -31,7 +31,7 @@ class SplineGrid:
             columns, rows = (hull.max(axis=0) / spacing + 1.001).astype(int)
             fine = np.zeros((4 * rows, 4 * columns), np.uint8)
             cv2.fillConvexPoly(fine, (4 * hull / spacing).astype(np.int32), 1)
-            grid = cls(origin, spacing, fine.reshape(rows, 4, columns, 4).any(axis=(1, 3)))
+            grid = cls(origin, spacing, fine.reshape(rows, 4, columns, 4).max(axis=(1, 3)) > 0)
             if grid.size <= most_controls:
                 return grid
             spacing *= 1.04

@@ -136,6 +136,7 @@ class Panel:
         elif time.monotonic() - self._refreshed > _REFRESH_SECONDS:
             self._refreshed = time.monotonic()
             self.guiding.refresh()
+            self.measuring.show_advice()
             self._show_status(self.logic.progress.describe(translate))
 
     def _on_scene(self, *_event: object) -> None:

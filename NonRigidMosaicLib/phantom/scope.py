@@ -7,11 +7,14 @@ from functools import cached_property
 import cv2
 import numpy as np
 
+from ..geometry.optics import Optics
 from .tissue import Tissue, grow_tissue
 
 _FOCAL = 400.0
 _STEP = 4  # geometry and shading are smooth, so they are worked out on every fourth pixel at 480 x 270
 _BREATH = 45  # frames
+_CAP = 450.0  # from the middle, where a curved surface is steepest
+_CASTING_ROUNDS = 14
 _OTHER_SHEET = 1e5
 _DEEP, _LOBE = np.array([[1.1, 0.55, 0.45], [0.75, 0.72, 0.8]], np.float32)
 
@@ -42,7 +45,8 @@ class Phantom:
 
     With a `port`, at (x, y, height), the scope pivots about it instead of gliding, and its light falls with distance.
     A `lobe` lies on the surface and moves by `slide` with each breath. From the frame `cut_at` on, deeper tissue lies
-    open in `cut`. A close-up is a `zoom` above 1.
+    open in `cut`. A close-up is a `zoom` above 1. With `curvature`, the surface falls away from its middle like an
+    organ, or rises like the abdominal wall if that is negative. `barrel` distorts the lens.
     """
 
     frames: int = 260
@@ -61,6 +65,8 @@ class Phantom:
     slide: complex = 14 + 5j
     cut: Oval | None = None
     cut_at: int = 0
+    curvature: float = 0.0
+    barrel: float = 0.0
 
     def __iter__(self) -> Iterator[np.ndarray]:
         return (self.frame(index) for index in range(self.frames))
@@ -72,6 +78,17 @@ class Phantom:
             return material
         on_lobe = material - self._slid(index)
         return np.where(self.lobe.cover(on_lobe) > 0.5, on_lobe + _OTHER_SHEET, material)
+
+    def in_space(self, tissue: np.ndarray) -> np.ndarray:
+        """(n, 3): where points of the resting surface lie, with z away from the scope."""
+        return np.c_[tissue.real, tissue.imag, -self._height(tissue[None])[0]]
+
+    @property
+    def optics(self) -> Optics:
+        """Its distortion is the series that inverts `barrel`."""
+        (width, height), k, focal = self.size, self.barrel, _FOCAL * self.size[0] / 480
+        centre, distortion = ((width - 1) / 2, (height - 1) / 2), (-k, 3 * k**2, 0.0, 0.0, -9 * k**3)
+        return Optics(size=self.size, focal_lengths=(focal, focal), centre=centre, distortion=distortion)
 
     def frame(self, index: int) -> np.ndarray:
         tissue, grid = self._tissue, self._coarse_pixels
@@ -133,15 +150,23 @@ class Phantom:
         flat, slope = self.path(index) + aside * _FOCAL / self.zoom(index), aside + tilt
         if self.port is not None:
             flat, slope, _ = self._cast(index, self._ray(pixels))
-        at = (np.dstack([flat.real, flat.imag]) + np.array(self.extent) / 2).astype(np.float32)
-        height = cv2.remap(self._tissue.height, at, None, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REFLECT)
-        point, phase = flat - slope * height, 2 * np.pi * index / _BREATH
+        point, phase = flat - slope * self._height(flat), 2 * np.pi * index / _BREATH
+        for _ in range(_CASTING_ROUNDS if self.curvature else 0):  # for low relief, that first step is enough
+            point += 0.7 * (flat - slope * self._height(point) - point)
         sway = np.sin(phase + point.imag / 170) * np.cos(point.real / 210) + 1j * np.sin(phase + point.real / 190)
         return point + self.breathing * sway, slope
 
+    def _height(self, points: np.ndarray) -> np.ndarray:
+        at = (np.dstack([points.real, points.imag]) + np.array(self.extent) / 2).astype(np.float32)
+        height = cv2.remap(self._tissue.height, at, None, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REFLECT)
+        if not self.curvature:
+            return height
+        return height - self.curvature * _CAP**2 * (1 - np.exp(-(np.abs(points) ** 2) / (2 * _CAP**2)))
+
     def _ray(self, pixels: np.ndarray) -> np.ndarray:
         width, height = self.size
-        return (pixels - complex(width - 1, height - 1) / 2) * 480 / width / _FOCAL
+        bent = (pixels - complex(width - 1, height - 1) / 2) * 480 / width / _FOCAL
+        return bent * (1 + self.barrel * np.abs(bent) ** 2)
 
     @cached_property
     def _tissue(self) -> Tissue:

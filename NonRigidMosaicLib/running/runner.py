@@ -144,6 +144,7 @@ class Runner:
     def _add(self, scan: Scan, frame: Frame, prepare: Preparation) -> np.ndarray:
         size = (scan.resolution.width, scan.resolution.height) if scan.has_map else None
         view, rgb, ignored = prepare(frame.rgb, size)
+        prepare.framing.check_lens(scan.lens, (view.shape[1], view.shape[0]))
         began = time.perf_counter()
         result = scan.add_frame(rgb, ignored, frame.timestamp)
         self.frame_seconds.append(time.perf_counter() - began)

@@ -3,7 +3,7 @@
 from typing import Any
 
 from . import state_node
-from .parameters import Parameters
+from .parameters import Options, Parameters
 from .session import Session
 
 
@@ -14,7 +14,7 @@ class Custody:
         self._parameters = parameters
         self.session = Session()
         self.known_state: Any = None
-        self._closed: tuple[Session, float | None] | None = None
+        self._closed: tuple[Session, Options] | None = None
 
     @property
     def has_scan(self) -> bool:
@@ -48,10 +48,11 @@ class Custody:
     def set_aside(self) -> None:
         """The scene is closing."""
         if self.session.scan is not None and self.has_scan:
-            self._closed = self.session, self._parameters.options.mm_per_pixel
+            self._closed = self.session, self._parameters.options
         self.discard()
 
     def bring_back(self) -> None:
         assert self._closed is not None
-        (self.session, spacing), self._closed = self._closed, None
-        self._parameters.change(mm_per_pixel=spacing)
+        (self.session, options), self._closed = self._closed, None
+        self._parameters.change(mm_per_pixel=options.mm_per_pixel, ruler=options.ruler)
+        self._parameters.lens = self.session.scan.lens if self.session.scan else None

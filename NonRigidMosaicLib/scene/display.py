@@ -8,10 +8,11 @@ import numpy as np
 from ..canvas.tiles import Box
 from ..geometry.mesh import Mesh
 from ..imaging.resolution import Resolution
-from . import markups, state_node, volumes
+from . import markups, state_node, surface_model, volumes
 from .calibration import line_length
 from .close_up import CloseUp
 from .guides import Guides
+from .measurements import Measurements
 from .outputs import Outputs
 from .parameters import Parameters
 from .publisher import Update, View
@@ -35,11 +36,12 @@ class Display:
         self._scope_view = Viewport(parameters, "Red")
         self._mosaic_view = Viewport(parameters, "Yellow", lambda: self.close_up.ask())
         self.close_up = CloseUp(parameters, self._mosaic_view, wake)
+        self.measurements = Measurements(parameters, wake)
         self.extent: Box | None = None
         self.adopt_scene()
 
     def close(self) -> None:
-        for part in (self._guides, self._scope_view, self._mosaic_view, self.close_up):
+        for part in (self._guides, self._scope_view, self._mosaic_view, self.close_up, self.measurements):
             part.close()
 
     def adopt_scene(self) -> None:
@@ -48,6 +50,8 @@ class Display:
         self._scope_view.forget(self._frame_area)
         self._mosaic_view.forget(self._mosaic_area)
         self._guides.forget_landmarks()
+        surface_model.attach_texture(self._parameters)
+        self.measurements.forget()
 
     def assign_views(self) -> None:
         viewports = {"Red": self._scope_view, "Yellow": self._mosaic_view}
@@ -101,6 +105,7 @@ class Display:
             self._guides.forget_landmarks()
             self._guides.draw()
         self.close_up.ask()
+        self.measurements.outdate()
         return replaced
 
     def calibrate(self, line: Any, millimetres: float) -> None:
@@ -111,6 +116,7 @@ class Display:
             self._parameters.change(mm_per_pixel=self._parameters.spacing * factor)
         self._mosaic_view.rescale(factor)
         self.outputs.show_options()
+        self.measurements.outdate()
 
     def _correct(self, resolution: Resolution, moves: list[tuple[Mesh, Mesh]]) -> None:
         """A correction may stretch the tissue under the calibration line, which is no longer in truth for that."""

@@ -49,8 +49,8 @@ def poly_data(shapes: Sequence[Shape], height: float = 0.0) -> Any:
         (shape.filled, end - shape.points.size + np.arange(shape.points.size).reshape(shape.points.shape))
         for shape, end in zip(shapes, np.cumsum(sizes), strict=True)
     ]
-    data.SetLines(_cells([rows for filled, rows in numbered if not filled]))
-    data.SetPolys(_cells([rows for filled, rows in numbered if filled]))
+    data.SetLines(cells_of([rows for filled, rows in numbered if not filled]))
+    data.SetPolys(cells_of([rows for filled, rows in numbered if filled]))
     return data
 
 
@@ -66,7 +66,7 @@ def lettering(text: str) -> np.ndarray:
     return points[numpy_support.vtk_to_numpy(letters.GetPolys().GetConnectivityArray()).reshape(-1, 3)]
 
 
-def _cells(groups: list[np.ndarray]) -> Any:
+def cells_of(groups: list[np.ndarray]) -> Any:
     cells, none = vtk.vtkCellArray(), np.zeros(1, int)
     if not groups:
         return cells

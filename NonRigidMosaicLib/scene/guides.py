@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 import vtk
-from vtk.util import numpy_support
 
 from . import markups, volumes
 from .drawings import poly_data
 from .guide_shapes import Landmark, guide_shapes
+from .markup_watch import Handler, MarkupWatch
 from .nodes import nodes_of
 from .outputs import VIEW_HEIGHT, Outputs
 from .parameters import Parameters
@@ -25,20 +25,13 @@ class Guides:
 
     def __init__(self, parameters: Parameters, outputs: Outputs, on_trouble: Callable[[str], None]) -> None:
         self._parameters, self._outputs, self._on_trouble = parameters, outputs, on_trouble
-        self._scene = scene = parameters.scene
+        self._scene = parameters.scene
         self._landmarks: list[Landmark] | None = None
         self._is_held = False
-        self._tags = {
-            scene: [
-                scene.AddObserver(event, self._on_scene) for event in (scene.NodeAddedEvent, scene.NodeRemovedEvent)
-            ]
-        }
-        for node in nodes_of(scene, "vtkMRMLMarkupsNode"):
-            self._watch(node)
+        self._watch = MarkupWatch(self._scene, self._handlers, self._on_change)
 
     def close(self) -> None:
-        for node in list(self._tags):
-            self._forget(node)
+        self._watch.close()
 
     @contextmanager
     def held(self) -> Iterator[None]:
@@ -79,32 +72,21 @@ class Guides:
                 shown = (index for index in points if node.GetNthControlPointVisibility(index))
                 yield from (_point(node, index, points[index] / -spacing) for index in shown)
             elif len(points) == node.GetNumberOfDefinedControlPoints():
-                yield Landmark(_evenly(_curve(node) / -spacing, step), _colour(node, 0))
+                yield Landmark(_evenly(markups.curve_of(node) / -spacing, step), _colour(node, 0))
 
     def _target(self) -> Landmark | None:
         node, index = markups.target(self._parameters)
         point = None if node is None else markups.points_on(self._parameters, node, [index]).get(index)
         return None if point is None else _point(node, index, point / -self._parameters.spacing)
 
-    def _watch(self, node: Any) -> None:
+    def _handlers(self, node: Any) -> dict[int, Handler]:
         changes = (
             node.PointModifiedEvent,
             node.PointRemovedEvent,
             node.DisplayModifiedEvent,
             vtk.vtkCommand.ModifiedEvent,
         )
-        self._tags[node] = [node.AddObserver(event, self._on_change) for event in changes]
-        self._tags[node].append(node.AddObserver(node.PointPositionDefinedEvent, self._on_placed))
-
-    def _forget(self, node: Any) -> None:
-        for tag in self._tags.pop(node, ()):
-            node.RemoveObserver(tag)
-
-    @vtk.calldata_type(vtk.VTK_OBJECT)
-    def _on_scene(self, _scene: Any, _event: str, node: Any) -> None:
-        if node.IsA("vtkMRMLMarkupsNode"):
-            self._forget(node) if node in self._tags else self._watch(node)
-            self._on_change()
+        return dict.fromkeys(changes, self._on_change) | {node.PointPositionDefinedEvent: self._on_placed}
 
     def _on_change(self, *_: object) -> None:
         self._landmarks = None
@@ -147,11 +129,6 @@ def _colour(node: Any, index: int) -> tuple[float, float, float]:
     if (display := node.GetDisplayNode()) is None:
         return 1, 1, 1
     return display.GetSelectedColor() if node.GetNthControlPointSelected(index) else display.GetColor()
-
-
-def _curve(node: Any) -> np.ndarray:
-    points = numpy_support.vtk_to_numpy(node.GetCurvePointsWorld().GetData()) @ np.array([1, 1j, 0])
-    return np.append(points, points[0]) if node.GetCurveClosed() else points
 
 
 def _evenly(line: np.ndarray, step: float) -> np.ndarray:

@@ -10,14 +10,18 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import InputError, MosaicError
+from ..gauge import Gauge
+from ..io.lenses.lens import Lens, lens_of, optics_of
 from ..io.results import results_folder
+from ..io.results.readings import Reading, write_readings
+from ..io.sources.preparation import Framing
 from ..io.storage.scan_file import load_with_notes
 from ..mosaicker import Mosaicker, public_face
 from ..running.progress import Progress
 from ..scan import Scan
 from ..settings import Settings
 from . import volumes
-from .calibration import check_calibration
+from .calibration import check_calibration, known_length, note_ruler
 from .custody import Custody
 from .display import Display
 from .inputs import SceneInput
@@ -126,6 +130,21 @@ class MosaicLogic:
     def settings(self, settings: Settings) -> None:
         self._parameters.settings = settings
 
+    @property
+    def lens(self) -> Lens | None:
+        return lens_of(optics) if (optics := self._parameters.lens) else None
+
+    def setLens(self, lens: Lens | str | os.PathLike[str] | None) -> None:
+        """A lens, its file or None: for this scan from its next refining on, and for new ones."""
+        self._require_idle()
+        optics = None if lens is None else optics_of(lens if isinstance(lens, Lens) else Lens.load(lens))
+        if self.hasScan:
+            scan = self._idle_scan()
+            Framing(region=self.options.region).check_lens(optics, (scan.resolution.width, scan.resolution.height))
+            scan.take_lens(optics)
+            self._republish()
+        self._parameters.lens = optics
+
     # Running
 
     def start(self) -> None:
@@ -134,7 +153,8 @@ class MosaicLogic:
         self._custody.adopt()
         mask = read_mask(self._parameters)
         feed, scene_input = open_input(self._parameters)
-        self._launch("waiting", lambda worker: worker.map(feed, mask), scene_input)
+        lens = None if self.options.input == "sample" else self._parameters.lens
+        self._launch("waiting", lambda worker: worker.map(feed, mask, lens), scene_input)
 
     resume = start
 
@@ -151,11 +171,11 @@ class MosaicLogic:
     def export(self, folder: str | os.PathLike[str], *, overwrite: bool = False) -> None:
         self._require_scan()
         results_folder.prepare(Path(folder), overwrite, "allow overwriting")
-        extras = results_folder.Extras(self.options.mm_per_pixel)
+        extras = results_folder.Extras(self.options.mm_per_pixel, known=known_length(self._parameters))
         self._launch("exporting", lambda worker: worker.export(Path(folder), extras))
 
     def reset(self) -> None:
-        """Discard the scan, its nodes and its calibration. Markups and snapshots stay."""
+        """Discard the scan, its nodes and its calibration. Markups, snapshots and the lens stay."""
         self._halt()
         self._display.close_up.discard()
         self._display.outputs.remove()
@@ -164,7 +184,8 @@ class MosaicLogic:
         self._custody.discard()
         self._progress = Progress()
         self._parameters["CalibrationLine"] = None
-        self._parameters.change(mm_per_pixel=None)
+        self._parameters.change(mm_per_pixel=None, ruler=None)
+        self._display.measurements.remove()
 
     def restore(self) -> None:
         """Bring back the scan that was in the scene when it was last closed."""
@@ -180,7 +201,7 @@ class MosaicLogic:
             raise InputError(f"{path}: the scan has no placed frame, so there is no mosaic")
         (session := Session()).take(scan, notes)
         self.reset()
-        self._custody.session, self.settings = session, scan.settings
+        self._custody.session, self.settings, self._parameters.lens = session, scan.settings, scan.lens
         self._launch("saving", Worker.publish)
 
     def poll(self) -> None:
@@ -193,6 +214,8 @@ class MosaicLogic:
             self._display.close_up.poll(
                 self._custody.session if self.busy or self._custody.is_shown else None, self.busy
             )
+        if self._display.measurements.is_stale:
+            self._display.measurements.update(self._gauge)
 
     def wait(self, timeout: float = math.inf) -> bool:
         """Poll until the work ends; False if `timeout` seconds pass first. A live input only ends when paused."""
@@ -243,7 +266,7 @@ class MosaicLogic:
 
     @property
     def needsPolling(self) -> bool:
-        return self.busy or self._display.close_up.is_pending
+        return self.busy or self._display.close_up.is_pending or self._display.measurements.is_stale
 
     @property
     def progress(self) -> Progress:
@@ -263,7 +286,7 @@ class MosaicLogic:
         return self._custody.has_closed_scan and not self.busy and not self.hasScan
 
     def node(self, role: str) -> Any:
-        """Mosaic, Uncertainty, Age, CloseUp, View, Guides, Outline, Path, Nodes or Region; None unless there is one."""
+        """The node with this role in docs/slicer-scripting.md, such as Mosaic or Surface; None unless there is one."""
         return self._parameters[role]
 
     def scan(self) -> Mosaicker:
@@ -274,11 +297,34 @@ class MosaicLogic:
         """A grid transform node that lays that frame, placed like the mosaic at origin 0, on the mosaic."""
         return add_frame_transform(self._scene, self._idle_scan(), index, self._parameters.spacing)
 
+    # Measuring
+
     def calibrate(self, line: Any, millimetres: float) -> None:
         """Scale the mosaic and its markups so that `line` is this long. It is kept so when the map is corrected."""
         check_calibration(self._parameters, line, millimetres)
         self._parameters["CalibrationLine"] = line
+        note_ruler(self._parameters, line, millimetres)
         self._display.calibrate(line, millimetres)
+        self._display.measurements.update(self._gauge)
+
+    @property
+    def readings(self) -> list[Reading]:
+        """The rows of the table: a `markup`'s name, its `quantity` and its `size` as a Measurement."""
+        if self._display.measurements.is_stale:
+            self._display.measurements.update(self._gauge)
+        return self._display.measurements.readings
+
+    def saveMeasurements(self, path: str | os.PathLike[str]) -> None:
+        if known_length(self._parameters) is None:
+            raise MosaicError("set the scale with a line first")
+        write_readings(Path(path), self.readings)
+
+    def _gauge(self) -> Gauge | None:
+        if not self.busy:
+            with suppress(InputError):  # it is raised again when the scan is asked for
+                self._custody.adopt()
+                self._custody.session.load()
+        return self._custody.session.gauge
 
     def _launch(self, activity: str, task: Callable[[Worker], str], scene_input: SceneInput | None = None) -> None:
         self.hideRegion()

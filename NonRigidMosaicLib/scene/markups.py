@@ -4,8 +4,10 @@ from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
+from vtk.util import numpy_support
 
 from ..geometry.mesh import Mesh
+from ..geometry.points import as_complex, as_xy
 from ..imaging.resolution import Resolution
 from . import volumes
 from .nodes import nodes_of
@@ -37,6 +39,12 @@ def points_within(volume: Any, node: Any, layers: list[Any], among: Iterable[int
         if inside and is_defined and (placed_on is None or placed_on in layers):
             found[index] = complex(right, front)
     return found
+
+
+def curve_of(node: Any) -> np.ndarray:
+    """A line or a curve as it is drawn, as R + iA. A closed one ends where it begins."""
+    points = numpy_support.vtk_to_numpy(node.GetCurvePointsWorld().GetData()) @ np.array([1, 1j, 0])
+    return np.append(points, points[0]) if node.GetCurveClosed() else points
 
 
 def target(parameters: Parameters) -> tuple[Any, int]:
@@ -73,6 +81,9 @@ def follow_correction(parameters: Parameters, resolution: Resolution, moves: lis
         return np.where(shifts == 0, points, -spacing * resolution.to_video(working + shifts))
 
     move(parameters, carry)
+    if (ruler := parameters.options.ruler) is not None:
+        ends = as_xy(carry(-spacing * as_complex(np.reshape(ruler[:4], (2, 2)))) / -spacing)
+        parameters.change(ruler=(*ends.ravel().tolist(), ruler[4]))
 
 
 def _shifts(points: np.ndarray, moves: list[tuple[Mesh, Mesh]]) -> np.ndarray:

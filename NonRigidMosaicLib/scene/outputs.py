@@ -7,7 +7,7 @@ from vtk.util import numpy_support
 
 from ..canvas.tiles import Box
 from ..io.results.overview import uncertainty_colours
-from . import fading, nodes, state_node, volumes
+from . import fading, nodes, state_node, surface_model, volumes
 from .drawings import COLOURS, PALETTE, draw_lines, poly_data
 from .frame_map import FrameMap
 from .parameters import Parameters
@@ -69,7 +69,7 @@ class Outputs:
         self.show_options()
 
     def remove(self) -> None:
-        for role in (*ROLES, "CloseUp"):
+        for role in (*ROLES, "CloseUp", surface_model.ROLE):
             nodes.remove(self._parameters[role])
 
     def show_options(self) -> None:
@@ -105,6 +105,8 @@ class Outputs:
             )
         if update.path is not None:
             self._draw("Path", update.path[None])
+        surface_model.show(parameters, update.mesh)
+        surface_model.rescale(parameters, spacing)
         return replaced
 
     def show_view(self, view: View) -> None:

@@ -1,21 +1,26 @@
 """The parameter node: what the user chose, and references to the module's nodes. It is saved with the scene."""
 
 import json
+import math
 from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 from ..errors import InputError
+from ..geometry.optics import Optics
 from ..settings import Settings
 
 MODULE = "NonRigidMosaic"
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 LONGEST_FADE = 120
 INPUT_KINDS = ("scope", "node", "sequence", "file", "sample")
 
 
 @dataclass(frozen=True, kw_only=True)
 class Options:
-    """Those from `eye` to `region` are as in a `Framing`. `target_point` is the ID of a control point."""
+    """Those from `eye` to `region` are as in a `Framing`. `target_point` is the ID of a control point.
+
+    `ruler` is the known length: its ends' x and y in mosaic pixels, and its millimetres.
+    """
 
     input: str = "scope"
     host: str = "127.0.0.1"
@@ -35,9 +40,14 @@ class Options:
     fade_seconds: int = 10
     target_point: str = ""
     mm_per_pixel: float | None = None
+    ruler: tuple[float, ...] | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "region", tuple(self.region))
+        if self.ruler is not None:
+            object.__setattr__(self, "ruler", tuple(self.ruler))
+            if not (len(self.ruler) == 5 and all(map(math.isfinite, self.ruler)) and self.ruler[4] > 0):
+                raise InputError(f"the ruler must be two points and a length, not {self.ruler!r}")
         if self.input not in INPUT_KINDS:
             raise InputError(f"the input must be one of {', '.join(INPUT_KINDS)}, not {self.input!r}")
         if not (isinstance(self.port, int) and 1 <= self.port <= 65535):
@@ -96,6 +106,14 @@ class Parameters:
     @settings.setter
     def settings(self, settings: Settings) -> None:
         self._write("Settings", settings.to_dict())
+
+    @property
+    def lens(self) -> Optics | None:
+        return Optics.from_dict(values) if (values := self._read("Lens")) else None
+
+    @lens.setter
+    def lens(self, lens: Optics | None) -> None:
+        self._write("Lens", asdict(lens) if lens else {})
 
     def __getitem__(self, role: str) -> Any:
         """The node that plays this role, or None."""

@@ -3,7 +3,7 @@
 import math
 import time
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -11,6 +11,7 @@ import numpy as np
 from ..geometry.mesh import Mesh
 from ..geometry.points import as_complex
 from ..imaging.resolution import Resolution
+from ..io.results.surface_mesh import SurfaceMesh, surface_mesh
 from ..picture.live_image import LiveImage, Picture
 from ..scan import Scan
 from ..slam.paper.nodes import lattice_under
@@ -48,12 +49,16 @@ class View:
 
 @dataclass(frozen=True, eq=False)
 class Update:
-    """`ages` are as `Sightings.ages_in` gives them. They and the `path` are None if the overlays are not new."""
+    """`ages` are as `Sightings.ages_in` gives them. They and the `path` are None if the overlays are not new.
+
+    Only a scan at rest has a `mesh`.
+    """
 
     resolution: Resolution
     picture: Picture
     ages: np.ndarray | None
     path: np.ndarray | None
+    mesh: SurfaceMesh | None = None
 
 
 class Publisher:
@@ -95,7 +100,8 @@ class Publisher:
 
     def last_update(self) -> Update:
         self._path_at, picture = -math.inf, self._image.finished()
-        return self._updating(lambda: picture, is_full=True)()
+        mesh = surface_mesh(self._scan.gauge(), np.isfinite(picture.uncertainty), picture.origin)
+        return replace(self._updating(lambda: picture, is_full=True)(), mesh=mesh)
 
     @cached_property
     def _image(self) -> LiveImage:

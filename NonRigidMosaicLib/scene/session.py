@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
+from ..gauge import Gauge
 from ..io.storage.scan_file import read_scan
 from ..picture.layer_copies import LayerCopies
 from ..scan import Scan
@@ -19,13 +20,14 @@ from .state_buffer import StateBuffer
 class Session:
     """`stored` are the bytes of a loaded scene's scan, which are read when they are first needed.
 
-    `layers` may be painted by any thread. Whoever has the scan keeps them up to date.
+    `layers` and `gauge` may be used by any thread. Whoever has the scan keeps them up to date.
     """
 
     def __init__(self, stored: np.ndarray | None = None, unstored_corrections: str = "") -> None:
         self._stored, self._loading = stored, threading.Lock()
         self.scan: Scan | None = None
         self.layers: LayerCopies | None = None
+        self.gauge: Gauge | None = None
         self.provenance, self.shown_map, self.state = Provenance(), ShownMap(unstored_corrections), StateBuffer()
 
     def take(self, scan: Scan, notes: dict[str, Any]) -> None:
@@ -35,6 +37,7 @@ class Session:
             raise InputError("the saved scan is damaged: its notes on the recordings are impossible") from error
         self.shown_map.open(scan.key_placements())
         self.scan, self.layers = scan, scan.layer_copies() if scan.has_map else None
+        self.gauge = scan.gauge() if scan.has_map else None
 
     def load(self) -> None:
         with self._loading:

@@ -63,7 +63,7 @@ def write_scene(path: Path, scan: "Scan", spacing: float | None) -> None:
 
     host = StandaloneScene()
     parameters = Parameters(host.scene)
-    parameters.settings = scan.settings
+    parameters.settings, parameters.lens = scan.settings, scan.lens
     parameters.change(mm_per_pixel=spacing)
     view = host.add_view("Yellow")
     view.ResizeSliceNode(1000, 750)

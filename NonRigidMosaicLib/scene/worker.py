@@ -14,6 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..errors import InputError, MosaicError
+from ..geometry.optics import Optics
 from ..io.results import results_folder
 from ..io.sources.preparation import Framing, Preparation
 from ..io.sources.source import Origin, Source
@@ -77,10 +78,12 @@ class Worker:
 
     # Tasks. Each gives the activity that it ends in.
 
-    def map(self, feed: Feed, mask: np.ndarray | None) -> str:
-        """Going on with the same recording starts where it stopped."""
+    def map(self, feed: Feed, mask: np.ndarray | None, lens: Optics | None) -> str:
+        """Going on with the same recording starts where it stopped. `lens` is for a scan that begins."""
         with self._publishing():
             provenance = self._session.provenance
+            if not self._scan.has_map:
+                self._scan.take_lens(lens)
             if not self.runner.warm_up(self._scan.settings):
                 return "paused"
             if not feed.recording or feed.recording != provenance.source:
@@ -179,7 +182,7 @@ class Worker:
         self.runner.checkpoints.interval = _CHECKPOINT_SECONDS_BEHIND if self._pace.is_behind else _CHECKPOINT_SECONDS
 
     def _note_picture(self) -> None:
-        self._session.layers = self._scan.layer_copies()
+        self._session.layers, self._session.gauge = self._scan.layer_copies(), self._scan.gauge()
         self.runner.report(backend="{} ({})".format(*self._scan.backend))
 
     def _views_of(self, feed: Feed, done: int, last_time: float | None) -> Generator[np.ndarray, None, None]:

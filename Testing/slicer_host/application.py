@@ -59,7 +59,7 @@ class Application:
         for view in self.views.values():
             view.ResizeSliceNode(560, 520)
         self.arrangement, self.errors, self.questions, self.installed = None, [], [], []
-        self.answer, self.chosen_path = True, ""
+        self.answer, self.chosen_path, self.view_axes = True, "", []
         self.samples, self.selected_module, self.translate, self._on_startup = [], None, translate, []
         self._provide_slicer()
         spec = importlib.util.spec_from_file_location("NonRigidMosaic", entry)
@@ -116,6 +116,10 @@ class Application:
     def applicationLogic(self):
         return self.mrml.application
 
+    def threeDWidget(self, index):
+        view = types.SimpleNamespace(rotateToViewAxis=self.view_axes.append, resetFocalPoint=int, resetCamera=int)
+        return types.SimpleNamespace(threeDView=lambda: view)
+
     def setLayout(self, arrangement):
         self.arrangement = arrangement
 
@@ -126,7 +130,9 @@ class Application:
     def _provide_slicer(self):
         pythonqt.install()
         choose = lambda *_: self.chosen_path  # noqa: E731
-        sys.modules["qt"].QFileDialog = types.SimpleNamespace(getOpenFileName=choose, getExistingDirectory=choose)
+        sys.modules["qt"].QFileDialog = types.SimpleNamespace(
+            getOpenFileName=choose, getSaveFileName=choose, getExistingDirectory=choose
+        )
         base = sys.modules["slicer.ScriptedLoadableModule"] = types.ModuleType("slicer.ScriptedLoadableModule")
         base.ScriptedLoadableModule, base.ScriptedLoadableModuleWidget = _Module, _Widget
         base.ScriptedLoadableModuleTest = _Test
@@ -141,6 +147,7 @@ class Application:
         slicer.util.selectModule = lambda name: setattr(self, "selected_module", name)
         slicer.app, slicer.mrmlScene = self, self.scene
         slicer.qMRMLNodeComboBox = pythonqt.StrictClass(pythonqt.NodeComboBox)
+        slicer.qMRMLTableView = pythonqt.StrictClass(pythonqt.TableView)
         slicer.util.errorDisplay = self.errors.append
         slicer.util.confirmOkCancelDisplay = lambda question: self.questions.append(question) or self.answer
         slicer.util.pip_install = lambda words: self.installed.append((words, Path(words[2]).read_text()))

@@ -5,6 +5,7 @@ signals are refused. `clicked` passes its argument to any slot that can take one
 """
 
 import inspect
+import itertools
 import sys
 import types
 
@@ -142,6 +143,19 @@ class NodeComboBox(QtWidgets.QComboBox):
     def _rebuild(self, *_):
         self._select(None)
         self._list()
+
+
+class TableView(QtWidgets.QTableWidget):
+    """As qMRMLTableView, but it only follows its node when it is given that again."""
+
+    def setMRMLTableNode(self, node):
+        rows, columns = (node.GetNumberOfRows(), node.GetNumberOfColumns()) if node else (0, 0)
+        self.setRowCount(rows)
+        self.setColumnCount(columns)
+        self.setHorizontalHeaderLabels([node.GetColumnName(column) for column in range(columns)])
+        for row, column in itertools.product(range(rows), range(columns)):
+            self.setItem(row, column, QtWidgets.QTableWidgetItem(node.GetCellText(row, column)))
+        self.resizeColumnsToContents()
 
 
 def install():

@@ -2,18 +2,20 @@
 
 import json
 import re
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any, Literal
 
 from ... import __version__
 from ...errors import InputError, MosaicError, cause_of
+from ...gauge import Known
 from ...results import IN_A_TUBE
 from ...scan import Scan
 from ..atomic import write_bytes
 from ..storage.scan_file import SUFFIX
 from . import exports
 from .overview import draw_overview
+from .surface_mesh import MATERIAL, MESH, mesh_scale, surface_mesh, write_mesh
 from .zoomed import write_zoomed
 
 SCAN, CHECKPOINT, REPORT = f"scan{SUFFIX}", f"checkpoint{SUFFIX}", "report.json"
@@ -22,7 +24,7 @@ _ALWAYS = "mosaic.png", "mosaic.nrrd", "uncertainty.nrrd", "last-seen.nrrd", "ov
 _LARGE = 8192  # beyond this many pixels a side, viewers do better with tiles
 _OURS = re.compile(
     r"mosaic\.(png|nrrd|tif)|uncertainty\.nrrd|overview\.png|report\.json|scene\.mrb|tracks\.csv|growth\.mp4|scan\.nrmscan"
-    r"|last-seen\.nrrd|mosaic-zoom\.tif|close-up\.png|patch-\d+\.png|warp-\d+\.nrrd"
+    r"|last-seen\.nrrd|mosaic-zoom\.tif|close-up\.png|patch-\d+\.png|warp-\d+\.nrrd|surface\.(obj|mtl)"
 )
 
 
@@ -35,6 +37,7 @@ class Extras:
     tracks: tuple[exports.Seed, ...] = ()
     warps: tuple[int, ...] = ()
     zoom: float | Literal["auto"] | None = None
+    known: Known | None = None
 
 
 def existing_results(folder: Path) -> list[Path]:
@@ -75,6 +78,10 @@ def write_results(folder: Path, scan: Scan, extras: Extras) -> dict[str, Any]:
     if extras.tiff or max(mosaic.covered.shape) > _LARGE:
         exports.write_tiff(folder / "mosaic.tif", mosaic, extras.spacing)
         files.append("mosaic.tif")
+    if (mesh := surface_mesh(gauge := scan.gauge(), mosaic.covered, mosaic.origin)) is not None:
+        texture = mesh.texture_coordinates(mosaic.origin, mosaic.covered.shape[::-1])
+        write_mesh(folder, mesh, texture, mesh_scale(gauge, extras.known, extras.spacing))
+        files += MESH, MATERIAL
     for index in (*extras.warps, *([None] if extras.tracks else [])):
         name = "tracks.csv" if index is None else f"warp-{index}.nrrd"
         try:
@@ -112,6 +119,7 @@ def write_results(folder: Path, scan: Scan, extras: Extras) -> dict[str, Any]:
         ],
         "zoomed": zoomed,
         "mm_per_pixel": extras.spacing,
+        "lens": scan.lens and asdict(scan.lens),
         "backend": backend,
         "backend_note": backend_note,
         "warnings": warnings,

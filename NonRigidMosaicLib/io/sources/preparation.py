@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...errors import InputError
+from ...geometry.optics import Optics
 from ...imaging.resolution import check_frame_size
 from .pixels import fit_into, is_combed, looks_blue, top_field
 from .source import Source
@@ -31,6 +32,14 @@ class Framing:
         if self.eye not in (None, *EYES):
             raise InputError(f"the eye must be one of {', '.join(EYES)}, not {self.eye!r}")
 
+    def check_lens(self, lens: Optics | None, size: Size) -> None:
+        """A region with the whole frame's aspect would otherwise pass for that frame at a lower resolution."""
+        if lens is not None and any(self.region) and lens.size != size:
+            raise InputError(
+                "the lens is for frames of {} x {}, and the region is {} x {}; ".format(*lens.size, *size)
+                + "calibrate with the same region, or scan without one"
+            )
+
 
 class Prepared(NamedTuple):
     """`view` is the frame as the user framed it. `rgb` is that at the scan's size, as is the bool mask `ignored`."""
@@ -47,7 +56,7 @@ class Preparation:
     """
 
     def __init__(self, source: Source, framing: Framing, mask: np.ndarray | None = None) -> None:
-        self._source, self._framing, self._mask = source, framing, mask
+        self._source, self.framing, self._mask = source, framing, mask
         self._size: Size | None = None
         self._count = 0
 
@@ -75,8 +84,8 @@ class Preparation:
         return top_field(rgb)
 
     def _one_eye(self, rgb: np.ndarray) -> np.ndarray:
-        if self._framing.eye:
-            return take_eye(rgb, self._framing.eye)
+        if self.framing.eye:
+            return take_eye(rgb, self.framing.eye)
         if self._count in _CHECKED and (layout := stereo_layout(rgb)):
             self._source.warn(f"this looks like {layout} stereo; choose an eye")
         return rgb
@@ -89,12 +98,12 @@ class Preparation:
         return fit_into(rgb, width, height)
 
     def _flipped(self, rgb: np.ndarray) -> np.ndarray:
-        framing = self._framing
+        framing = self.framing
         backwards = framing.flip_vertical, framing.flip_horizontal, framing.swap_red_blue
         return np.flip(rgb, tuple(axis for axis in range(3) if backwards[axis]))
 
     def _cropped(self, rgb: np.ndarray) -> np.ndarray:
-        x, y, width, height = region = self._framing.region
+        x, y, width, height = region = self.framing.region
         if x + max(width, 1) > rgb.shape[1] or y + max(height, 1) > rgb.shape[0]:
             raise InputError(f"the region {region} reaches beyond the {rgb.shape[1]} x {rgb.shape[0]} frame")
         return np.ascontiguousarray(rgb[y : y + height if height else None, x : x + width if width else None])

@@ -7,6 +7,7 @@ from typing import Any, BinaryIO
 
 from ...engine import Engine
 from ...errors import InputError, cause_of
+from ...geometry.optics import Optics
 from ...imaging.resolution import check_frame_size
 from ...imaging.viewfinder import Viewfinder
 from ...results import Status
@@ -19,6 +20,7 @@ from .scan_canvas import read_canvas
 from .scan_frames import read_strays, read_viewfinder
 from .scan_layers import read_layers, read_version_1_layers
 from .scan_map import read_map
+from .scan_surfaces import read_surfaces
 from .scan_tables import read_frames
 from .snapshot import SnapshotWriter, take_snapshot
 
@@ -87,11 +89,15 @@ def _restore(archive: ArchiveReader, document: dict[str, Any]) -> Scan:
             _restore_picture(engine, scan.viewfinder, archive, document)
             if archive.version > 3:
                 read_strays(engine, scan.viewfinder, archive, document["strays"])
+            if archive.version > 5:
+                engine.mapper.surfaces = read_surfaces(archive, document["surfaces"])
         placed = {frame.index for frame in scan.frames if frame.placed}
         require(placed == set(engine.mapper.trajectory.placements), "the placements do not fit the frames")
         lost = {frame.index for frame in scan.frames if frame.status is Status.LOST}
         require(all(stray.frame in lost for stray in engine.mapper.stray_finder.strays), "a lost frame is not lost")
         require(engine.mapper.last is None or engine.mapper.last.index in placed, "the last frame is misplaced")
+    if archive.version > 5 and document["lens"] is not None:
+        scan.take_lens(Optics.from_dict(document["lens"]))
     return scan
 
 

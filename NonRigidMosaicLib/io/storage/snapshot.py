@@ -2,7 +2,7 @@
 
 import weakref
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from typing import Any, BinaryIO, NamedTuple
 
 import numpy as np
@@ -17,6 +17,7 @@ from .scan_canvas import write_canvas
 from .scan_frames import write_strays, write_viewfinder
 from .scan_layers import write_layers
 from .scan_map import write_map
+from .scan_surfaces import write_surfaces
 from .scan_tables import TableWriter
 
 
@@ -38,6 +39,7 @@ def take_snapshot(scan: Scan, *, canvas: bool = True, notes: Mapping[str, Any] |
     """Without `canvas`, the mosaic is repainted from its layers after loading."""
     engine, contents, placements = scan.engine, ArchiveWriter(compact=canvas), {}
     document: dict[str, Any] = {"settings": scan.settings.to_dict(), "notes": dict(notes or {})}
+    document["lens"] = scan.lens and asdict(scan.lens)
     if engine is not None and scan.viewfinder is not None:
         grid = engine.resolution.grid
         document["size"] = engine.resolution.width, engine.resolution.height
@@ -64,6 +66,7 @@ def _write_stages(engine: Engine, contents: ArchiveWriter, canvas: bool) -> dict
         "trims_edge": painter.trims_edge,
         "map": write_map(engine, contents),
         "strays": write_strays(engine, contents),
+        "surfaces": write_surfaces(engine.mapper.surfaces, contents),
         "pattern_samples": pattern.samples,
         "tiles": write_canvas(painter.canvas, contents) if canvas else None,
     }

@@ -1,0 +1,61 @@
+"""The surface as a triangle mesh, with the mosaic as its texture."""
+
+import io
+from collections.abc import Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+import cv2
+import numpy as np
+
+from ...gauge import Gauge, Known
+from ..atomic import write_bytes
+
+MESH, MATERIAL = "surface.obj", "surface.mtl"
+_CELLS = 40_000
+_MATERIAL = "newmtl mosaic\nKa 1 1 1\nKd 1 1 1\nKs 0 0 0\nmap_Kd mosaic.png\n"
+
+
+class SurfaceMesh(NamedTuple):
+    """`points`, (n, 3), are `to_surface` of the (n, 2) mosaic points `sites`. Triangles face the scope."""
+
+    points: np.ndarray
+    sites: np.ndarray
+    triangles: np.ndarray
+
+    def texture_coordinates(self, origin: tuple[float, float], size: Sequence[int]) -> np.ndarray:
+        """In an image of the mosaic with this origin and size, from its first row."""
+        return (self.sites - origin + 0.5) / size
+
+
+def surface_mesh(gauge: Gauge, covered: np.ndarray, origin: tuple[int, int]) -> SurfaceMesh | None:
+    """Of the tissue in this part of the mosaic. None if no surface lies behind it."""
+    step = max(2, round((covered.size / _CELLS) ** 0.5))
+    rows, columns = (side // step for side in covered.shape)
+    if not (rows and columns and gauge.has_surface(complex(*origin) + complex(*covered.shape[::-1]) / 2)):
+        return None
+    whole = covered[: rows * step, : columns * step].view(np.uint8) * np.uint8(255)
+    row, column = np.nonzero(cv2.resize(whole, (columns, rows), interpolation=cv2.INTER_AREA) == 255)
+    corners = (row * (columns + 1) + column)[:, None] + np.array([0, columns + 1, columns + 2, 1])
+    sites = np.indices((rows + 1, columns + 1))[::-1].reshape(2, -1).T * step + origin - 0.5
+    points = gauge.to_surface(sites)
+    corners = corners[np.isfinite(points[corners]).all(axis=(1, 2))]
+    used, numbers = np.unique(corners[:, [0, 1, 2, 0, 2, 3]], return_inverse=True)
+    return SurfaceMesh(points[used], sites[used], numbers.reshape(-1, 3)) if len(used) else None
+
+
+def mesh_scale(gauge: Gauge, known: Known | None, spacing: float | None) -> float:
+    """Millimetres to a unit of the mesh: by a known length on the surface, else by the mosaic's spacing."""
+    return (known and gauge.unit_of(known)) or spacing or 1.0
+
+
+def write_mesh(folder: Path, mesh: SurfaceMesh, texture: np.ndarray, scale: float) -> None:
+    """Wavefront OBJ. `texture` has the points' coordinates in mosaic.png."""
+    text = io.StringIO()
+    text.write(f"# NonRigidMosaic surface. SPACE=LPS\nmtllib {MATERIAL}\n")
+    np.savetxt(text, scale * mesh.points, "v %.7g %.7g %.7g")
+    np.savetxt(text, texture * (1, -1) + (0, 1), "vt %.6f %.6f")  # OBJ counts from the bottom row
+    text.write("usemtl mosaic\n")
+    np.savetxt(text, mesh.triangles.repeat(2, axis=1) + 1, "f %d/%d %d/%d %d/%d")
+    write_bytes(folder / MATERIAL, _MATERIAL.encode())
+    write_bytes(folder / MESH, text.getvalue().encode())

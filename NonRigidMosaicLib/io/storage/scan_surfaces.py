@@ -1,0 +1,40 @@
+"""The surfaces within a saved scan."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from ...geometry.spline import SplineGrid
+from ...geometry.surface import LENS_ERRORS, Surface
+from .scan_archive import ArchiveReader, ArchiveWriter, bounded, require
+
+_MOST_CELLS, _MOST_ERRORS = 10**6, 1000
+
+
+def write_surfaces(surfaces: Mapping[int, Surface], archive: ArchiveWriter) -> list[dict[str, Any]]:
+    entries = []
+    for patch, surface in surfaces.items():
+        name, grid = f"surfaces/{patch}", surface.grid
+        archive.put(f"{name}/cells", grid.cells, "u1", deflate=True)
+        archive.put(f"{name}/points", surface.points, "f8")
+        archive.put(f"{name}/errors", surface.errors, "f4")
+        archive.put(f"{name}/strain", surface.strain, "f8")
+        layout = {"origin": (grid.origin.real, grid.origin.imag), "spacing": grid.spacing, "cells": grid.cells.shape}
+        entries.append({"patch": patch, "errors": surface.errors.shape[2]} | layout)
+    return entries
+
+
+def read_surfaces(archive: ArchiveReader, entries: list[dict[str, Any]]) -> dict[int, Surface]:
+    surfaces = {}
+    for entry in entries:
+        name, (rows, columns), count = f"surfaces/{entry['patch']}", entry["cells"], entry["errors"]
+        require(0 < rows * columns < _MOST_CELLS and LENS_ERRORS <= count < _MOST_ERRORS, "a surface is impossible")
+        cells = archive.get(f"{name}/cells", "u1", rows, columns) > 0
+        require(cells.any(), "a surface is empty")
+        grid = SplineGrid(complex(*entry["origin"]), bounded(entry["spacing"], 1, 1e5), cells)
+        surfaces[int(entry["patch"])] = Surface(
+            grid,
+            archive.get(f"{name}/points", "f8", grid.size, 3),
+            archive.get(f"{name}/errors", "f4", grid.size, 3, count),
+            archive.get(f"{name}/strain", "f8", grid.size, limit=10),
+        )
+    return surfaces
