@@ -29,14 +29,19 @@ Known = tuple[ArrayLike, float]
 
 @dataclass(frozen=True)
 class Gauge:
-    """Points are in mosaic coordinates. `surfaces` are by patch. It stays as it is while the scan goes on."""
+    """Points are in mosaic coordinates. It stays as it is while the scan goes on.
+
+    `surfaces` are by patch, and `shear` is the key frames' mean.
+    """
 
     resolution: Resolution
     surfaces: Mapping[int, Surface]
+    shear: float
 
     def to_surface(self, xy: ArrayLike) -> np.ndarray:
         points = as_complex(xy)
-        sites, found = self.resolution.to_working(points), np.c_[as_xy(points), 0 * np.abs(points)]
+        sites, found = self.resolution.to_working(points), np.c_[as_xy(points), np.zeros(len(points))]
+        found[~np.isfinite(points)] = np.nan
         patches = np.array([patch_of(site) if np.isfinite(site) else -1 for site in sites], int)
         for patch, surface in self.surfaces.items():
             inside = surface.grid.contains(sites)
@@ -49,15 +54,12 @@ class Gauge:
         """Whether the patch at this point has."""
         return patch_of(self.resolution.to_working(np.array([point]))[0]) in self.surfaces
 
-    def is_like(self, other: "Gauge") -> bool:
-        return self.resolution == other.resolution and self.surfaces == other.surfaces
-
     def unit_of(self, known: Known) -> float | None:
         """The true length of one unit of `to_surface`. None if the known line is on no surface."""
         ruler, true_length = self._ruler(known)
         if (surface := self._surface_under(ruler)) is None:
             return None
-        return true_length / length_of(ruler, surface).size / float(np.mean(self.resolution.factors))
+        return float(true_length / length_of(ruler, surface).size / np.mean(self.resolution.factors))
 
     def length(self, xy: ArrayLike, known: Known) -> Measurement:
         path = self._points(xy, "xy", least=2)
@@ -78,7 +80,8 @@ class Gauge:
             return Measurement(value=0.0, low=0.0, high=0.0, on_surface=surface is not None)
         extent, unit = extent_of(sites, surface), length_of(ruler, surface)
         power = round(extent.shares.sum())
-        value, doubt = float(extent.size * (true_length / unit.size) ** power), doubt_of(extent, unit, surface)
+        value = float(extent.size * (true_length / unit.size) ** power)
+        doubt = doubt_of(extent, unit, surface, self.shear)
         if patch_of(sites[0]) != patch_of(ruler[0]):
             doubt = doubt._replace(shape=doubt.shape + (power * _BETWEEN_PATCHES) ** 2)
         if power == 1 and sites.shape == ruler.shape and np.abs(sites - ruler).max() < _SAME:

@@ -131,7 +131,9 @@ class Scan:
     def gauge(self) -> Gauge:
         if not self.has_map:
             raise InputError("there is nothing to measure on until a frame has been placed")
-        return Gauge(self.resolution, self._started.mapper.surfaces.copy())
+        mapper = self._started.mapper
+        shear = sum(key.mesh.shear for key in mapper.atlas.keys) / len(mapper.atlas.keys)
+        return Gauge(self.resolution, mapper.surfaces.copy(), round(shear, 2))
 
     # The picture
 

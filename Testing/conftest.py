@@ -1,6 +1,9 @@
+from types import SimpleNamespace
+
 import pytest
 from hypothesis import HealthCheck, settings
 
+from Testing.support.measuring import ORGAN, lens_for
 from Testing.support.media import write_video
 from Testing.support.scans import SWEEP, frames_of, scanned
 
@@ -22,3 +25,15 @@ def sweep_scan():
 @pytest.fixture(scope="session")
 def sweep_video(tmp_path_factory):
     return write_video(tmp_path_factory.mktemp("video") / "sweep.mp4", frames_of(SWEEP))
+
+
+@pytest.fixture(scope="session")
+def organ_files(tmp_path_factory):
+    """Saved scans of a curved organ: `live`, and `refined` with its lens."""
+    folder, scan = tmp_path_factory.mktemp("organ"), scanned(frames_of(ORGAN))
+    files = SimpleNamespace(live=folder / "live.nrmscan", refined=folder / "refined.nrmscan")
+    scan.save(files.live)
+    scan.lens = lens_for(ORGAN)
+    scan.refine()
+    scan.save(files.refined)
+    return files

@@ -1,16 +1,19 @@
 """Draws the pictures of the README and the tutorial from the phantom: python -m Testing.draw_pictures"""
 
+import tempfile
 from pathlib import Path
 
 import cv2
 import numpy as np
 
 from NonRigidMosaicLib.io.results.overview import draw_overview
-from NonRigidMosaicLib.phantom.scope import SAMPLE
+from Testing.benchmarks.measuring import SCANS
 from Testing.slicer_host.application import Application
 from Testing.slicer_host.mouse import place_point
-from Testing.slicer_host.pictures import panel_picture, rendered_picture
-from Testing.support.scans import scan_of
+from Testing.slicer_host.pictures import model_picture, panel_picture, rendered_picture
+from Testing.support.measuring import disc, lens_for, line
+from Testing.support.mrml import add_markup
+from Testing.support.scans import scan_of, scanned
 
 IMAGES = Path(__file__).resolve().parents[1] / "docs" / "images"
 HEIGHT = 560
@@ -30,11 +33,7 @@ def screen(application, views, with_panel=True):
     return np.hstack([np.pad(part, ((0, height - len(part)), (0, 4), (0, 0)), constant_values=239) for part in parts])
 
 
-def main():
-    application = Application()
-    application.window.resize(500, HEIGHT)
-    for view in application.views.values():
-        view.ResizeSliceNode(600, HEIGHT)
+def draw_scanning(application):
     panel, logic = application.widget.panel, application.widget.logic
     panel.forms.fields["show_path"].put(True)
     application.click("Try sample")
@@ -66,15 +65,43 @@ def main():
     scan = logic.scan()
     save("overview.jpg", draw_overview(scan_of(scan), scan.mosaic()))
 
-    application.click("Draw line")
-    for x, y in scan.to_mosaic(60, np.array(SAMPLE.size) * [[0.3, 0.5], [0.7, 0.4]]):
-        logic.node("ChosenLine").AddControlPoint(-x, -y, 0)
-    logic.node("ChosenLine").GetDisplayNode().SetSelectedColor(1, 1, 1)
-    panel.measuring.length.put(20.0)
-    application.click("Set scale")
-    panel.forms.fields["show_uncertainty"].put(True)
+
+def draw_measuring(application):
+    logic, organ = application.widget.logic, SCANS["organ"]
+    scan = scanned(organ)
+    scan.lens = lens_for(organ)
+    scan.refine()
+    with tempfile.TemporaryDirectory() as folder:
+        scan.save(path := Path(folder, "organ.nrmscan"))
+        logic.openScan(path)
+    application.run_until(lambda: not logic.needsPolling)
+    jaw = line(scan, organ, 0, 240 + 135j, 0.4)
+    shapes = {
+        "Jaw": ("Line", jaw.xy[[0, -1]]),
+        "Margin": ("Line", scan.to_mosaic(60, [(130, 190), (330, 170)])),
+        "Lesion": ("ClosedCurve", disc(scan, organ, 140, 200 + 135j).xy[::4]),
+    }
+    for name, (kind, xy) in shapes.items():
+        (node := add_markup(application.scene, kind, xy)).SetName(name)
+        node.CreateDefaultDisplayNodes()
+        node.GetDisplayNode().SetSelectedColor(1, 1, 1)
+        node.GetDisplayNode().SetTextScale(2.0)
+    application.widget.panel.measuring.length.put(round(jaw.size / 10, 1))
+    logic.calibrate(application.scene.GetFirstNodeByName("Jaw"), round(jaw.size / 10, 1))
+    application.run_until(lambda: not logic.needsPolling)
     application.views["Yellow"].ResizeSliceNode(820, HEIGHT)
+    logic.showInViews()
     save("measuring.jpg", screen(application, ("Yellow",)))
+    save("surface.jpg", model_picture(application, (820, 440), -50))
+
+
+def main():
+    application = Application()
+    application.window.resize(500, HEIGHT)
+    for view in application.views.values():
+        view.ResizeSliceNode(600, HEIGHT)
+    draw_scanning(application)
+    draw_measuring(application)
     application.close()
 
 

@@ -16,7 +16,8 @@ _RASTER = 40
 _MOST_SAMPLES = 400
 _PLACING = 0.5  # pixels by which a point misses what it is meant to mark
 _NEAR, _FAR = 50.0, 350.0  # over which local strain, and a flat picture's distortion, stay alike
-_FLAT_STRAIN, _FLAT_DISTORTION = 0.04, 0.36
+_FLAT_STRAIN, _FLAT_DISTORTION = 0.04, 0.33
+_PER_SHEAR = 3.5  # a map that shears its frames lies over curved or oblique tissue, and drifts in scale too
 _BY_DIRECTION = 0.4  # the share of a strain's variance that is foreshortening
 
 
@@ -93,8 +94,8 @@ def crosses_itself(polygon: np.ndarray) -> bool:
     )
 
 
-def doubt_of(extent: Extent, known: Extent, surface: Surface | None) -> Doubt:
-    """What the two share cancels, so there is least beside the known length and along it."""
+def doubt_of(extent: Extent, known: Extent, surface: Surface | None, shear: float) -> Doubt:
+    """What the two share cancels, so there is least beside the known length and along it. `shear` is the map's."""
     power = extent.shares.sum()
     errors, (extent, known) = extent.errors - power * known.errors, (_thinned(extent), _thinned(known))
     sites, shares = np.r_[extent.sites, known.sites], np.r_[extent.shares, -power * known.shares]
@@ -107,7 +108,8 @@ def doubt_of(extent: Extent, known: Extent, surface: Surface | None) -> Doubt:
 
     placing = extent.placing**2 + (power * known.placing) ** 2
     if surface is None:
-        return Doubt(0.0, variance(_FLAT_DISTORTION, _FAR), variance(_FLAT_STRAIN, _NEAR), placing)
+        distortion = np.hypot(_FLAT_DISTORTION, _PER_SHEAR * shear)
+        return Doubt(0.0, variance(distortion, _FAR), variance(_FLAT_STRAIN, _NEAR), placing)
     lens, shape = (float(part @ part) for part in np.split(errors, [LENS_ERRORS]))
     return Doubt(lens, shape, variance(surface.strain_at(sites), _NEAR), placing)
 

@@ -88,6 +88,12 @@ class Mesh:
         return nearest_turn(*self.affine[1:])
 
     @property
+    def shear(self) -> float:
+        """How far the best affine map is from a rotation and scale: 0 for none, and 1 for a collapse."""
+        _, across, down = self.affine
+        return abs(across + 1j * down) / abs(across - 1j * down)
+
+    @property
     def outline(self) -> np.ndarray:
         points = self.points
         return np.concatenate([points[0, :-1], points[:-1, -1], points[-1, :0:-1], points[:0:-1, 0]])

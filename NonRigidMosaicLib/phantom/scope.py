@@ -46,7 +46,8 @@ class Phantom:
     With a `port`, at (x, y, height), the scope pivots about it instead of gliding, and its light falls with distance.
     A `lobe` lies on the surface and moves by `slide` with each breath. From the frame `cut_at` on, deeper tissue lies
     open in `cut`. A close-up is a `zoom` above 1. With `curvature`, the surface falls away from its middle like an
-    organ, or rises like the abdominal wall if that is negative. `barrel` distorts the lens.
+    organ, or rises like the abdominal wall if that is negative. `barrel` distorts the lens, and
+    `unevenness` the rhythm of the breaths.
     """
 
     frames: int = 260
@@ -67,6 +68,7 @@ class Phantom:
     cut_at: int = 0
     curvature: float = 0.0
     barrel: float = 0.0
+    unevenness: float = 0.0
 
     def __iter__(self) -> Iterator[np.ndarray]:
         return (self.frame(index) for index in range(self.frames))
@@ -151,6 +153,7 @@ class Phantom:
         if self.port is not None:
             flat, slope, _ = self._cast(index, self._ray(pixels))
         point, phase = flat - slope * self._height(flat), 2 * np.pi * index / _BREATH
+        phase += self.unevenness * (2 * np.sin(index / 23) + np.sin(index / 9.7))
         for _ in range(_CASTING_ROUNDS if self.curvature else 0):  # for low relief, that first step is enough
             point += 0.7 * (flat - slope * self._height(point) - point)
         sway = np.sin(phase + point.imag / 170) * np.cos(point.real / 210) + 1j * np.sin(phase + point.real / 190)

@@ -62,7 +62,7 @@ class Measurements:
         self.is_stale = False
         if (known := known_length(self._parameters)) is None or (gauge := gauge_of()) is None:
             return
-        if self._basis is None or not self._basis[0].is_like(gauge) or self._basis[1] != repr(known):
+        if self._basis != (gauge, repr(known)):
             self._basis, self._measured = (gauge, repr(known)), {}
         surface_model.rescale(self._parameters, mesh_scale(gauge, known, None))
         earlier, self._measured = self._measured, {}
@@ -139,5 +139,8 @@ def _label(node: Any, quantity: str, size: Measurement | None) -> None:
         node.AddMeasurement(added)
     digits = max(0, 3 - len(str(int(size.value))))
     interval = f"{size.low:.{digits}f} to {size.high:.{digits}f}" + ("" if size.on_surface else ", flat")
-    node.GetMeasurement(name).SetPrintFormat(f"%.{digits}f %s ({interval})")
-    node.GetMeasurement(name).SetValue(size.value)
+    shown, form = node.GetMeasurement(name), f"%.{digits}f %s ({interval})"
+    if (shown.GetValue(), shown.GetPrintFormat()) != (size.value, form):
+        shown.SetPrintFormat(form)
+        shown.SetValue(size.value)
+        node.UpdateAllMeasurements()  # only this rewrites the label

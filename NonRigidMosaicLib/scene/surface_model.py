@@ -52,6 +52,6 @@ def rescale(parameters: Parameters, scale: float) -> None:
     node = parameters[ROLE]
     if node is not None and node.GetPolyData() and (points := node.GetPolyData().GetPoints()):
         numpy_support.vtk_to_numpy(points.GetData())[:] *= scale / float(node.GetAttribute(_SCALE) or 1)
-        node.SetAttribute(_SCALE, repr(scale))
+        node.SetAttribute(_SCALE, str(scale))
         points.Modified()
         node.GetPolyData().Modified()

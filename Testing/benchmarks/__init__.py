@@ -1,1 +1,4 @@
-"""Figures on the phantom: python make.py bench [accuracy|frames|history|memory|operation|seeking|start|slicer]"""
+"""Figures on the phantom:
+
+python make.py bench [accuracy|frames|history|measuring|memory|operation|seeking|start|slicer]
+"""

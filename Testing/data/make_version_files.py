@@ -5,6 +5,8 @@ Run it once when a format gets a new version. It never replaces a file, since th
 
 import hashlib
 import json
+from contextlib import closing
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -15,7 +17,10 @@ from NonRigidMosaicLib.io.storage.journal import JournalFile
 from NonRigidMosaicLib.io.storage.snapshot import take_snapshot
 from NonRigidMosaicLib.phantom.scope import Phantom
 from NonRigidMosaicLib.scene import parameters
+from NonRigidMosaicLib.scene.logic import MosaicLogic
 from NonRigidMosaicLib.scene.standalone import write_scene
+from Testing.support.measuring import lens_for
+from Testing.support.mrml import add_markup, finished, new_scene, scan_sequence
 from Testing.support.scans import scan_of, scanned
 
 TINY = Phantom(frames=10, size=(112, 80), path=lambda index: complex(9 * index, 0), zoom=lambda _: 2.0)
@@ -28,6 +33,22 @@ JOURNAL_ORDER = 0, 2, 4, 6
 def framed(index):
     """A frame of `TINY` at (40, 8) in a grey surround."""
     return np.pad(TINY.frame(index), ((8, 24), (40, 8), (0, 0)), constant_values=50)
+
+
+def write_measured_scene(path):
+    """With a lens, a surface, a ruler and a measured line."""
+    phantom = replace(TINY, frames=16, size=(128, 72), path=lambda index: 22.0 * index - 170 + 0j, barrel=0.1)
+    scene = new_scene().scene
+    with closing(MosaicLogic(scene)) as logic:
+        logic.setLens(lens_for(phantom))
+        scan_sequence(scene, logic, phantom).refine()
+        scene.RemoveNode(logic.node("InputSequence"))
+        finished(logic).calibrate(add_markup(scene, "Line", [(20, 30), (70, 30)]), 5.0)
+        add_markup(scene, "Line", [(150, 20), (190, 50)], logic.options.mm_per_pixel)
+        expected = {"length": logic.readings[-1].size.value, "distortion": logic.lens.distortion}
+        assert logic.readings[-1].size.on_surface
+        assert scene.WriteToMRB(str(path))
+    path.with_suffix(".json").write_text(json.dumps(expected) + "\n")
 
 
 def main():
@@ -53,6 +74,8 @@ def main():
             journal.store(take_snapshot(scan_of(growing), canvas=index == JOURNAL_ORDER[-1]))
     if not (path := folder / f"scene-v{parameters.FORMAT_VERSION}.mrb").exists():
         write_scene(path, scan_of(scan), 0.25)
+    if not (path := folder / f"measured-v{parameters.FORMAT_VERSION}.mrb").exists():
+        write_measured_scene(path.resolve())
 
 
 if __name__ == "__main__":

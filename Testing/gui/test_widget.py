@@ -12,13 +12,15 @@ import slicer
 from PySide6 import QtWidgets
 
 from NonRigidMosaicLib import FrameResult, Settings, Status
+from NonRigidMosaicLib.io.lenses.lens_file import write_lens
 from NonRigidMosaicLib.running.progress import Progress
 from NonRigidMosaicLib.scan import Scan
 from NonRigidMosaicLib.scene.volumes import pixels_of
 from Testing.slicer_host import pythonqt
 from Testing.slicer_host.application import hold_the_gil
 from Testing.slicer_host.pictures import panel_picture, slice_picture
-from Testing.support.mrml import engine_held
+from Testing.support.measuring import ORGAN
+from Testing.support.mrml import add_markup, engine_held
 from Testing.support.scans import SWEEP, frames_of
 from Testing.support.system import run_python, scope
 
@@ -212,3 +214,28 @@ def test_the_console_logic_runs_by_itself(application):
 def test_the_self_test_passes(application):
     application.module.NonRigidMosaicTest().runTest()
     assert len(application.widget.logic.scan().frames) >= 45
+
+
+def test_the_panel_takes_a_lens_lists_measurements_with_advice_and_shows_the_surface(
+    application, panel, organ_files, tmp_path
+):
+    logic, measuring = panel.logic, panel.measuring
+    write_lens(ORGAN.optics, tmp_path / "scope.yaml", 0.1, 9)
+    application.drop(organ_files.refined)
+    application.run_until(lambda: not logic.needsPolling)
+    assert "Set the scale with a line" in measuring.advice.text
+    for chosen, button, shown in ((None, "Clear", "None"), (tmp_path / "scope.yaml", "Lens file…", "480 x 270")):
+        application.chosen_path = str(chosen)
+        application.click(button)
+        application.run_until(lambda: not logic.needsPolling)
+        assert measuring.lens.text == shown
+    add_markup(application.scene, "Curve", logic.scan().to_mosaic(35, [(300, 50), (400, 60), (420, 150)]))
+    logic.calibrate(add_markup(application.scene, "Line", [(200, 150), (215, 150)]), 2.0)
+    application.run_until(lambda: not logic.needsPolling)
+    assert measuring.table.rowCount == 2
+    assert "calibrate on something longer" in measuring.advice.text
+    application.chosen_path = str(tmp_path / "table.csv")
+    application.click("Save table…")
+    assert len((tmp_path / "table.csv").read_text("utf-8-sig").splitlines()) == 3
+    application.click("Show surface")
+    assert application.view_axes == [4]

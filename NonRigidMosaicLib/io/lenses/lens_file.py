@@ -65,7 +65,8 @@ def _open(content: bytes) -> cv2.FileStorage:
             raise refusal
         storage = cv2.FileStorage(_for_any_opencv(text), cv2.FILE_STORAGE_READ | cv2.FILE_STORAGE_MEMORY)
     except (cv2.error, SystemError) as error:
-        raise refusal from error
+        complaint = re.search(r"\(\d+\): (.+?)'?$", str(error.__cause__ or error), re.MULTILINE)
+        raise InputError(f"{refusal} ({complaint[1]})" if complaint else str(refusal)) from error
     if not storage.root().isMap():
         raise refusal
     return storage

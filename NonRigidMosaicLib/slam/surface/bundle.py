@@ -19,10 +19,11 @@ _USUAL_SLOPE = 0.2 * 400  # as the rise across a view
 _LEAST_NOISE = 0.15  # pixels
 _CAUCHY = 3.0  # in squared noises
 _INDEPENDENT = 33.0  # sightings a key frame; they share its errors, so any more add no weight
-_IRREGULAR = 0.3  # how far a cycle's timing strays from its rhythm
+_UNEVENNESS = 0.15, 1.5
 _LEAST_WOBBLE = 0.003
 _PORT_STEPS, _SHAFT_ANGLE = np.array([1.0, 1.0, 3.0, 1.0, 1.0]), 0.35
 _POSE_STEPS = np.repeat([1.0, 300.0], 3)
+_HELD_PLACE, _HELD_ANGLE = 0.1, 3e-4
 _MOST_TURN, _MOST_MOVE = 0.25, 60.0  # of a pose and of a site, in a round
 
 
@@ -38,7 +39,8 @@ class Round:
         share = min(_INDEPENDENT * len(cavity.poses.centres) / len(squared), 1.0)
         self._telling = seen.telling * (np.sqrt(share * self.weights) / self.noise)[:, None, None]
         self._bending, self._pivoting, self._moving = _bending(cavity), _pivoting(cavity), _moving(cavity)
-        priors = [self._bending, self._pivoting, *self._moving, *_weak_priors(cavity), *_gauge(cavity)]
+        self._timing = _timing(cavity)
+        priors = [self._bending, self._pivoting, self._timing, *self._moving, *_weak_priors(cavity), *_gauge(cavity)]
         self._solution = Solution(seen.jacobian(self._telling), (self._telling @ seen.misses).ravel(), priors)
         self._to_site = seen.jacobian(seen.to_site)
 
@@ -49,11 +51,13 @@ class Round:
         moves = moves @ [1, 1j]
         wobble = cavity.port.wobble * solution.spread_factor(self._pivoting, len(self._pivoting.residuals))
         growth = [solution.spread_factor(prior, len(prior.residuals)) for prior in self._moving]
+        unevenness = cavity.cycles.unevenness * solution.spread_factor(self._timing, cavity.cycles.timing.size)
         cycles = replace(
             cavity.cycles,
             fields=cavity.cycles.fields + step[fields],
             timing=cavity.cycles.timing + step[each_key[:, POSE_UNKNOWNS:]],
             sizes=np.maximum(cavity.cycles.sizes * np.repeat(growth, 2), 0.01),
+            unevenness=float(np.clip(unevenness, *_UNEVENNESS)) if growth else cavity.cycles.unevenness,
         )
         return Cavity(
             Relief(cavity.relief.grid, cavity.relief.heights + step[heights]),
@@ -72,10 +76,9 @@ class Round:
         shapes = seen.shapes / np.sqrt((seen.shapes**2).mean(axis=0) + 0.003)
         np.add.at(pulls, ends, shapes[:, None, :, None] * forces[:, :, None])
         candidates = [cycles.with_cycle(rhythm) for rhythm in likely_rhythms(frames, pulls, ends)]
-        evidence = [
-            self._solution.evidence_for(seen.by_fields(by_point, each.rhythm[:, -2:]) * each.spreads[..., -2:].ravel())
-            for each in candidates
-        ]
+        evidence = self._solution.evidence_for(
+            [seen.by_fields(by_point, each.rhythm[:, -2:]) * each.spreads[..., -2:].ravel() for each in candidates]
+        )
         return candidates[int(np.argmax(evidence))] if max(evidence) > 0 else cycles
 
     def errors(self, is_lens_guessed: bool) -> np.ndarray:
@@ -112,16 +115,17 @@ def _moving(cavity: Cavity) -> list[Prior]:
     return [Prior.on(fields[pair], cycles.spreads[pair], cycles.fields[pair]) for pair in pairs]
 
 
+def _timing(cavity: Cavity) -> Prior:
+    cycles = cavity.cycles
+    return Prior.on(cavity.unknowns[1][:, POSE_UNKNOWNS:], cycles.unevenness, cycles.timing - cycles.rhythm)
+
+
 def _weak_priors(cavity: Cavity) -> list[Prior]:
     """Those that are not learnt. The last three only damp the step."""
-    (heights, each_key, port, _), grid, cycles = cavity.unknowns, cavity.relief.grid, cavity.cycles
+    (heights, each_key, port, _), grid = cavity.unknowns, cavity.relief.grid
     slopes = sparse.vstack([grid.design(grid.sites(), 1, 0), grid.design(grid.sites(), 0, 1)])
     slopes *= grid.spacing / _USUAL_SLOPE
-    timing = (
-        [Prior.on(each_key[:, POSE_UNKNOWNS:], _IRREGULAR, cycles.timing - cycles.rhythm)] if cycles.sizes.size else []
-    )
     return [
-        *timing,
         Prior(0, slopes, slopes @ cavity.relief.heights),
         Prior.on(port[3:], _SHAFT_ANGLE, cavity.port.values[3:]),
         Prior.on(port, _PORT_STEPS),
@@ -131,16 +135,14 @@ def _weak_priors(cavity: Cavity) -> list[Prior]:
 
 
 def _gauge(cavity: Cavity) -> list[Prior]:
-    """Moving, turning or scaling everything changes no miss. So the mean plane stays, and the best seen key frame."""
+    """Moving, turning or scaling everything changes no miss. So the mean plane stays, and the middle key frame."""
     grid, key = cavity.relief.grid, len(cavity.poses.centres) // 2
     pose = cavity.unknowns[1][key]
-    means = [grid.design(cavity.sites, *orders).mean(axis=0) * weight for orders, weight in _MEAN_PLANE]
-    twist = 3000 * cavity.poses.rotations[key][:, 2]
+    height, across, down = (grid.design(cavity.sites[::8], *orders).mean(axis=0) for orders in ((0, 0), (1, 0), (0, 1)))
+    means = height / _HELD_PLACE, across / _HELD_ANGLE, down / _HELD_ANGLE
+    twist = cavity.poses.rotations[key][:, 2] / _HELD_ANGLE
     return [
         Prior(0, sparse.csr_matrix(np.vstack(means)), np.zeros(3)),
         Prior(pose[0], sparse.csr_matrix(twist), np.zeros(1)),
-        Prior.on(pose[3:POSE_UNKNOWNS], 0.1),
+        Prior.on(pose[3:POSE_UNKNOWNS], _HELD_PLACE),
     ]
-
-
-_MEAN_PLANE = ((0, 0), 10.0), ((1, 0), 3000.0), ((0, 1), 3000.0)

@@ -12,14 +12,14 @@ _SHAPES, _ANCHORS = 24, 120
 _REACH = 200.0  # over which tissue moves alike
 _USUAL_MOTION = 2.0
 _PERIODS = 8, 320  # frames
-_FREQUENCIES, _CANDIDATES = 1500, 6
+_FREQUENCIES, _CANDIDATES = 1500, 5
 AXIS_MOTION = np.array([1.0, 1.0, 3.0])  # tissue rises and falls more than it slides
 
 
 @dataclass(frozen=True, eq=False)
 class Cycles:
     """With m fields, two a cycle: `fields` is (shapes, 3, m), and `timing`, (k, m), says how much of each there is at
-    each key frame. It may stray from the steady `rhythm`. `sizes` is the prior's spread of each field.
+    each key frame. It strays by `unevenness` from the steady `rhythm`. `sizes` is the prior's spread of each field.
 
     The shapes are the leading eigenfunctions of a Gaussian process, which `anchors` and `mixing` give.
     """
@@ -30,6 +30,7 @@ class Cycles:
     timing: np.ndarray
     rhythm: np.ndarray
     sizes: np.ndarray
+    unevenness: float = 0.3
 
     @classmethod
     def still(cls, sites: np.ndarray, keys: int) -> "Cycles":

@@ -1,11 +1,11 @@
 """One Gauss-Newton step, with draws from its posterior. Every residual is in its own standard deviations."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
-from scipy.linalg import cho_factor, cho_solve
 from scipy.sparse.linalg import splu
 
 DRAWS = 32
@@ -36,7 +36,9 @@ class Prior(NamedTuple):
     def on(cls, unknowns: np.ndarray, spreads: np.ndarray | float, offsets: np.ndarray | float = 0.0) -> "Prior":
         """That each of these unknowns, now so far from its usual value, lies within its spread of that."""
         weights, count = np.broadcast_to(1 / spreads, unknowns.shape).ravel(), unknowns.size
-        slopes = sparse.csr_matrix((weights, unknowns.ravel(), np.arange(count + 1)), (count, unknowns.max() + 1))
+        slopes = sparse.csr_matrix(
+            (weights, unknowns.ravel(), np.arange(count + 1)), (count, unknowns.max(initial=0) + 1)
+        )
         return cls(0, slopes, weights * np.broadcast_to(offsets, unknowns.shape).ravel())
 
     def over(self, size: int) -> sparse.csr_matrix:
@@ -51,13 +53,15 @@ class Solution:
         self._jacobian = jacobian
         size, random = jacobian.thin.shape[1] + jacobian.dense.shape[1], np.random.default_rng(0)
         slopes = sparse.vstack([prior.over(size) for prior in priors], "csr")
-        self._solve = _factorised(jacobian, slopes.T @ slopes)
+        self._solve = _solver(jacobian, slopes.T @ slopes)
 
         def with_noise(values: np.ndarray) -> np.ndarray:
             return np.c_[-values, random.standard_normal((len(values), DRAWS))]
 
         forces = jacobian.transposed_times(with_noise(residuals))
         solved = self._solve(forces + slopes.T @ with_noise(np.concatenate([prior.residuals for prior in priors])))
+        if not np.isfinite(solved).all():
+            raise np.linalg.LinAlgError("the step is not finite")
         self.step, self.draws = solved[:, 0], solved[:, 1:]
         self.remaining = residuals + jacobian.times(self.step)
 
@@ -71,19 +75,25 @@ class Solution:
         determined = rank - ((slopes @ self.draws) ** 2).sum() / DRAWS
         return float(np.sqrt(((prior.residuals + slopes @ self.step) ** 2).sum() / max(determined, 3)))
 
-    def evidence_for(self, columns: np.ndarray) -> float:
-        """Twice the log of the odds for these further unknowns, each with a prior spread of one."""
-        coupling, forces = self._jacobian.transposed_times(columns), columns.T @ self.remaining
-        normal = columns.T @ columns - coupling.T @ self._solve(coupling) + np.eye(columns.shape[1])
-        return float(forces @ np.linalg.solve(normal, forces) - np.linalg.slogdet(normal)[1])
+    def evidence_for(self, choices: list[np.ndarray]) -> list[float]:
+        """Twice the log of the odds for each choice of further unknowns: their columns, at a prior spread of one."""
+        couplings = [self._jacobian.transposed_times(columns) for columns in choices]
+        responses, evidence = np.hsplit(self._solve(np.hstack(couplings)), len(choices)), []
+        for columns, coupling, response in zip(choices, couplings, responses, strict=True):
+            normal, forces = (
+                columns.T @ columns - coupling.T @ response + np.eye(len(response.T)),
+                self.remaining @ columns,
+            )
+            evidence.append(float(forces @ np.linalg.solve(normal, forces) - np.linalg.slogdet(normal)[1]))
+        return evidence
 
 
-def _factorised(jacobian: Jacobian, prior: sparse.spmatrix) -> Callable[[np.ndarray], np.ndarray]:
+def _solver(jacobian: Jacobian, prior: sparse.spmatrix) -> Callable[[np.ndarray], np.ndarray]:
     thin, dense = jacobian
     own, mixed, last = thin.T @ thin, thin.T @ dense, dense.T @ dense
     if prior.shape[0] > _MOST_DENSE:
         blocks = [[own, sparse.coo_matrix(mixed)], [sparse.coo_matrix(mixed.T), sparse.coo_matrix(last)]]
         normal = (sparse.bmat(blocks) + prior).tocsc()
         return splu(normal, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True}).solve
-    factor = cho_factor(np.block([[own.toarray(), mixed], [mixed.T, last]]) + prior.toarray(), check_finite=False)
-    return lambda forces: cho_solve(factor, forces, check_finite=False)
+    # Not scipy's Cholesky: its BLAS has threads of its own, which would spin against numpy's.
+    return partial(np.linalg.solve, np.block([[own.toarray(), mixed], [mixed.T, last]]) + prior.toarray())

@@ -3,10 +3,12 @@
 from collections.abc import Generator
 from dataclasses import replace
 
+import cv2
 import numpy as np
 
 from ...geometry.points import as_xy
 from ...geometry.surface import Surface
+from ...steps import Result
 from ..map.key_frames import KeyFrame, Moves
 from ..optimisation.camera_plane import Camera
 from .bundle import BENDING, Round
@@ -22,6 +24,7 @@ _LEAST_KEYS = 4
 _LEAST_TRAVEL = 0.06  # the key frames' spread, in diagonals of a view; under less, moving tissue passes for relief
 _LEAST_SIGHTINGS = 15  # a key frame
 _FIRST_SIGHTINGS, _LAST_SIGHTINGS = 60, 110
+_FULLY_SIGHTED = 60  # key frames; any more share their sightings, to bound time and memory
 _COARSE_CONTROLS, _FINE_CONTROLS = 80, 220
 _COARSE_ROUNDS, _FINE_ROUNDS, _LAST_ROUNDS = 6, 5, 4
 _MOST_CYCLES = 2
@@ -37,9 +40,16 @@ class SurfaceRecovery:
 
     def lay_out(self, plane: Moves) -> Generator[None, None, dict[KeyFrame, Camera] | None]:
         """From the key frames' meshes on a plane. None if they tell of no surface."""
+        return _unless_degenerate(self._lay_out(plane))
+
+    def finish(self) -> Generator[None, None, Surface | None]:
+        """The surface behind the mosaic as it now lies."""
+        return _unless_degenerate(self._finish())
+
+    def _lay_out(self, plane: Moves) -> Generator[None, None, dict[KeyFrame, Camera] | None]:
         if len(plane) < _LEAST_KEYS or _travel(plane) < _LEAST_TRAVEL:
             return None
-        sightings = choose_sightings(plane, self._rays_of, _FIRST_SIGHTINGS * len(plane))
+        sightings = choose_sightings(plane, self._rays_of, _count(_FIRST_SIGHTINGS, len(plane)))
         if len(sightings.ends) < _LEAST_SIGHTINGS * len(plane):
             return None
         sites, poses = sightings.placed(plane).mean(axis=1), Poses.over_plane(plane, self._rays_of)
@@ -61,18 +71,29 @@ class SurfaceRecovery:
         self._last = last
         return lay_out(cavity, plane, self._rays_of)
 
-    def finish(self) -> Generator[None, None, Surface | None]:
-        """The surface behind the mosaic as it now lies."""
+    def _finish(self) -> Generator[None, None, Surface | None]:
         if self._last is None:
             return None
         meshes = {key: key.mesh for key in self._keys}
-        sightings = choose_sightings(meshes, self._rays_of, _LAST_SIGHTINGS * len(meshes))
+        sightings = choose_sightings(meshes, self._rays_of, _count(_LAST_SIGHTINGS, len(meshes)))
         cavity = _regridded(_carried_over(self._last, sightings, meshes), _FINE_CONTROLS)
         for _ in range(_LAST_ROUNDS):
             last = Round(cavity, sightings)
             cavity = last.outcome()
             yield
         return drape(last, meshes, self._is_lens_guessed) if last.noise < _MOST_NOISE else None
+
+
+def _unless_degenerate(steps: Generator[None, None, Result | None]) -> Generator[None, None, Result | None]:
+    """Links that no scope could have given are no reason to withhold the refined picture."""
+    try:
+        return (yield from steps)
+    except (np.linalg.LinAlgError, cv2.error):
+        return None
+
+
+def _count(a_key: int, keys: int) -> int:
+    return max(min(a_key * keys, a_key * _FULLY_SIGHTED), 2 * _LEAST_SIGHTINGS * keys)
 
 
 def _travel(meshes: Moves) -> float:

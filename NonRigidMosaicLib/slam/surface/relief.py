@@ -4,7 +4,6 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
-from scipy.linalg import cho_factor, cho_solve
 
 from ...geometry.points import as_xy, nearest_turn
 from ...geometry.spline import SplineGrid
@@ -61,10 +60,10 @@ class Relief:
         across, down = (sparse.diags(along[:, 0, i]) @ x + sparse.diags(along[:, 1, i]) @ y for i in range(2))
         area = sparse.diags(stretch)
         normal = (across.T @ area @ across + down.T @ area @ down).toarray()
-        factor, flat = cho_factor(normal + 1e-9 * normal.max() * np.eye(len(normal))), self.grid.control_sites
+        inverse, flat = np.linalg.inv(normal + 1e-9 * normal.max() * np.eye(len(normal))), self.grid.control_sites
         for _ in range(_UNROLLING_ROUNDS):
             rotations = stretch * np.exp(1j * np.angle(nearest_turn(across @ flat, down @ flat)))
-            flat = cho_solve(factor, as_xy(across.T @ rotations + down.T @ (1j * rotations))) @ [1, 1j]
+            flat = inverse @ as_xy(across.T @ rotations + down.T @ (1j * rotations)) @ [1, 1j]
         return self.grid.design(sites) @ flat
 
     def _unit_steps(self, sites: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -30,10 +30,10 @@ from Testing.support.scans import (
 )
 from Testing.support.system import DATA
 
-VERSIONS = {version: DATA / f"scan-v{version}.nrmscan" for version in (1, 2, 3, 4, 5)}
+VERSIONS = {version: DATA / f"scan-v{version}.nrmscan" for version in (1, 2, 3, 4, 5, 6)}
 
 
-def entries(path=VERSIONS[5]):
+def entries(path=VERSIONS[6]):
     with zipfile.ZipFile(path) as archive:
         return {name: archive.read(name) for name in archive.namelist()}
 
@@ -117,9 +117,9 @@ def test_a_version_4_scan_keeps_its_window_and_its_lost_frame():
 
 def test_a_newer_scan_is_refused_with_advice(tmp_path):
     contents = entries()
-    contents["scan.json"] = json.dumps(json.loads(contents["scan.json"]) | {"version": 6})
+    contents["scan.json"] = json.dumps(json.loads(contents["scan.json"]) | {"version": 7})
     (tmp_path / "new").write_bytes(zipped(contents).getvalue())
-    with pytest.raises(InputError, match=r"new: .*format version 6.*upgrade"):
+    with pytest.raises(InputError, match=r"new: .*format version 7.*upgrade"):
         Mosaicker.load(tmp_path / "new")
 
 
