@@ -1,22 +1,24 @@
 """Draws the pictures of the README and the tutorial from the phantom: python -m Testing.draw_pictures"""
 
 import tempfile
+from dataclasses import replace
 from pathlib import Path
 
 import cv2
 import numpy as np
 
 from NonRigidMosaicLib.io.results.overview import draw_overview
+from NonRigidMosaicLib.scene.parameters import Parameters
 from Testing.benchmarks.measuring import SCANS
 from Testing.slicer_host.application import Application
 from Testing.slicer_host.mouse import place_point
 from Testing.slicer_host.pictures import model_picture, panel_picture, rendered_picture
-from Testing.support.measuring import disc, lens_for, line
+from Testing.support.measuring import lens_for, line
 from Testing.support.mrml import add_markup
 from Testing.support.scans import scan_of, scanned
 
 IMAGES = Path(__file__).resolve().parents[1] / "docs" / "images"
-HEIGHT = 560
+HEIGHT, TALLER = 620, 690
 
 
 def save(name, rgb):
@@ -67,7 +69,7 @@ def draw_scanning(application):
 
 
 def draw_measuring(application):
-    logic, organ = application.widget.logic, SCANS["organ"]
+    logic, organ = application.widget.logic, replace(SCANS["organ"], port=(0, 150, 900))
     scan = scanned(organ)
     scan.lens = lens_for(organ)
     scan.refine()
@@ -75,21 +77,23 @@ def draw_measuring(application):
         scan.save(path := Path(folder, "organ.nrmscan"))
         logic.openScan(path)
     application.run_until(lambda: not logic.needsPolling)
-    jaw = line(scan, organ, 0, 240 + 135j, 0.4)
+    jaw = line(scan, organ, 0, 170 + 135j, 1.4)
     shapes = {
         "Jaw": ("Line", jaw.xy[[0, -1]]),
-        "Margin": ("Line", scan.to_mosaic(60, [(130, 190), (330, 170)])),
-        "Lesion": ("ClosedCurve", disc(scan, organ, 140, 200 + 135j).xy[::4]),
+        "Margin": ("Line", scan.to_mosaic(60, [(60, 160), (200, 60)])),
+        "Lesion": ("ClosedCurve", scan.to_mosaic(140, [(130, 150), (200, 90), (290, 130), (250, 210), (170, 215)])),
     }
     for name, (kind, xy) in shapes.items():
         (node := add_markup(application.scene, kind, xy)).SetName(name)
         node.CreateDefaultDisplayNodes()
         node.GetDisplayNode().SetSelectedColor(1, 1, 1)
         node.GetDisplayNode().SetTextScale(2.0)
+    Parameters(application.scene)["ChosenLine"] = application.scene.GetFirstNodeByName("Jaw")
     application.widget.panel.measuring.length.put(round(jaw.size / 10, 1))
-    logic.calibrate(application.scene.GetFirstNodeByName("Jaw"), round(jaw.size / 10, 1))
+    application.click("Set scale")
     application.run_until(lambda: not logic.needsPolling)
-    application.views["Yellow"].ResizeSliceNode(820, HEIGHT)
+    application.window.resize(500, TALLER)
+    application.views["Yellow"].ResizeSliceNode(920, TALLER)
     logic.showInViews()
     save("measuring.jpg", screen(application, ("Yellow",)))
     save("surface.jpg", model_picture(application, (820, 440), -50))

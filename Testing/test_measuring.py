@@ -46,7 +46,7 @@ def test_with_its_lens_a_curved_organ_is_measured_well_and_the_intervals_hold(or
 def test_without_a_lens_the_intervals_are_wider_and_say_so(organ_files, organ):
     (scan := Mosaicker.load(organ_files.live)).refine()
     error, inside, width = summary(trials(scan, ORGAN))
-    assert error < 18
+    assert error < 9  # with the usual lens's distortion it would be 13
     assert inside >= 80
     assert width > 1.2 * summary(trials(organ, ORGAN))[2]
     known, far = (line(scan, ORGAN, index, 240 + 135j, heading) for index, heading in ((2, 0), (50, 1.5)))
@@ -74,7 +74,7 @@ def test_the_surface_has_the_organs_shape_and_not_its_mirror_image(organ):
 
 def test_refining_lays_the_picture_out_on_the_surface(live, organ):
     before, after = (similarity_misfit(as_complex(xy), tissue) for xy, tissue in map(seen_tissue, (live, organ)))
-    assert after < min(0.05, before / 2)
+    assert after < before / 2  # some is the organ's own curve, which the truth is projected from
 
 
 def test_an_interval_is_narrowest_beside_the_known_length(organ):

@@ -11,7 +11,7 @@ from ..errors import InputError
 from .points import as_xy
 
 USUAL_FOCAL_LENGTH = 0.72  # of the picture's diameter: a field of 70°, usual for laparoscopes
-_USUAL_BARREL = 0.08
+USUAL_BARREL = 0.08
 FOCAL_DOUBT, BARREL_DOUBT = 0.15, 0.08  # standard deviations among scopes, of the log of the first and of the second
 _LIKE_ASPECT = 0.01
 _COEFFICIENTS = (4, 5, 8, 12, 14)
@@ -78,7 +78,7 @@ class Optics:
         return np.where((np.abs(miss).max(axis=1) < 1e-5) & (area > 0) & (a > 0), rays @ [1, 1j], np.nan)
 
 
-def usual_rays(offsets: np.ndarray, diameter: float) -> np.ndarray:
+def guessed_rays(offsets: np.ndarray, diameter: float, barrel: float) -> np.ndarray:
     """For want of a calibration. `offsets` are from the middle of a picture of this diameter."""
     bent = offsets / (USUAL_FOCAL_LENGTH * diameter)
-    return bent * (1 + _USUAL_BARREL * np.abs(bent) ** 2)
+    return bent * (1 + barrel * np.abs(bent) ** 2)

@@ -148,8 +148,9 @@ class Phantom:
         """What each pixel sees, and the slope of its ray."""
         tilt = self.tilt * complex(0.7 + 0.5 * np.sin(index / 37), 0.6 * np.sin(index / 53))
         ray = self._ray(pixels) * np.exp(0.12j * np.sin(index / 61))
-        aside = ray / (1 - (ray * tilt.conjugate()).real)
-        flat, slope = self.path(index) + aside * _FOCAL / self.zoom(index), aside + tilt
+        along, secant = (ray * tilt.conjugate()).real, np.hypot(1, abs(tilt))
+        aside = (ray + tilt * along / (1 + secant)) / (1 - along)  # foreshortened by the secant along the tilt
+        flat, slope = self.path(index) + aside * _FOCAL / self.zoom(index), secant * aside + tilt
         if self.port is not None:
             flat, slope, _ = self._cast(index, self._ray(pixels))
         point, phase = flat - slope * self._height(flat), 2 * np.pi * index / _BREATH

@@ -233,7 +233,7 @@ def test_the_panel_takes_a_lens_lists_measurements_with_advice_and_shows_the_sur
     logic.calibrate(add_markup(application.scene, "Line", [(200, 150), (215, 150)]), 2.0)
     application.run_until(lambda: not logic.needsPolling)
     assert measuring.table.rowCount == 2
-    assert "calibrate on something longer" in measuring.advice.text
+    assert "calibrate nearer to what you measure" in measuring.advice.text
     application.chosen_path = str(tmp_path / "table.csv")
     application.click("Save table…")
     assert len((tmp_path / "table.csv").read_text("utf-8-sig").splitlines()) == 3

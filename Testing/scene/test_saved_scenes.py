@@ -167,8 +167,8 @@ def test_markups_follow_a_correction_before_it_is_stored_and_a_scene_saved_betwe
 
 
 def test_a_newer_scene_is_refused_with_advice(scene, logic):
-    Parameters(scene).node.SetParameter("Version", "3")
-    with pytest.raises(InputError, match="format version 3; upgrade"):
+    Parameters(scene).node.SetParameter("Version", "4")
+    with pytest.raises(InputError, match="format version 4; upgrade"):
         logic.start()
 
 

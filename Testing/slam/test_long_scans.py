@@ -37,7 +37,8 @@ def history():
 def test_key_frames_and_layers_stop_growing(history):
     scan, _, counts = history
     assert engine_of(scan).mapper.atlas.next_number > 2 * counts[:, 0].max()
-    assert (counts[-60:].max(axis=0) <= counts[80:140].max(axis=0) + 4).all()
+    assert counts[-60:, 0].max() <= counts[80:140, 0].max() + 4
+    assert counts[:, 1].max() <= 28  # of 87 painted; 640 frames leave no more
 
 
 def test_what_is_retired_is_freed_without_the_cycle_collector(monkeypatch):

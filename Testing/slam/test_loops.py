@@ -44,7 +44,7 @@ def test_a_loop_is_closed_live_and_refined_so_that_no_tissue_appears_twice():
     live_shape = shape_error(scan, LOOP)
     scan.refine()
     assert np.median(transfer_errors(scan, LOOP, 0, 120)) < 0.4
-    assert shape_error(scan, LOOP) < min(0.04, live_shape)
+    assert shape_error(scan, LOOP) < min(0.03, live_shape)
     assert min(likeness(seen_from(scan, index, LOOP.size), clean.frame(index)) for index in (0, 63, 121)) > 0.88
 
 
@@ -54,7 +54,7 @@ def test_refining_undoes_the_scale_drift_of_a_tilted_scope(monkeypatch):
     scan = scanned(tilted)
     drifted = shape_error(scan, tilted)
     scan.refine()
-    assert shape_error(scan, tilted) < min(0.04, drifted / 2)
+    assert shape_error(scan, tilted) < min(0.03, drifted / 2)
 
 
 def test_refining_does_not_take_a_beat_under_a_fixed_scope_for_tilt():

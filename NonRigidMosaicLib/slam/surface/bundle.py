@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from ...geometry.optics import BARREL_DOUBT, FOCAL_DOUBT
+from ...geometry.optics import BARREL_DOUBT, FOCAL_DOUBT, USUAL_BARREL
 from ...geometry.points import as_xy
 from .cycles import Cycles, likely_rhythms
 from .least_squares import DRAWS, Prior, Solution
@@ -15,6 +15,9 @@ from .reprojection import PIXELS_A_RADIAN, Cavity, Reprojection
 from .sightings import Sightings
 
 BENDING = 0.01, 0.12  # the least and the most; any more lets the mosaic's edge curl away
+UNDERSTATED = 2.0  # the posterior's spread, since it knows nothing of the model's own faults
+_BARRELS = -0.02, 0.3
+_FITTED_BARREL_DOUBT = 0.04  # it is still confused with the focal length, and with a dome
 _USUAL_SLOPE = 0.2 * 400  # as the rise across a view
 _LEAST_NOISE = 0.15  # pixels
 _CAUCHY = 3.0  # in squared noises
@@ -68,6 +71,16 @@ class Round:
             float(np.clip(cavity.bending * solution.spread_factor(self._bending, len(heights) - 3), *BENDING)),
         )
 
+    def likeliest_barrel(self, barrel: float) -> float:
+        """For a guessed lens whose distortion is now this."""
+        rays, squared = self.sightings.rays, np.abs(self.sightings.rays) ** 2
+        # The second term keeps misses in pixels; otherwise a lens would gain by shrinking them.
+        bends = PIXELS_A_RADIAN * as_xy(rays * squared).reshape(-1, 4, 1)
+        bends += 2 * squared.repeat(2, axis=1)[..., None] * self._seen.misses
+        slope, curvature = self._solution.slope_and_curvature(-(self._telling @ bends).ravel())
+        prior = (UNDERSTATED / BARREL_DOUBT) ** 2
+        return float(np.clip(barrel - (slope + prior * (barrel - USUAL_BARREL)) / (curvature + prior), *_BARRELS))
+
     def with_likeliest_cycle(self, cycles: Cycles, frames: np.ndarray) -> Cycles:
         """With one more, if the misses bear one out. `frames` are the key frames' indices."""
         seen, ends = self._seen, self.sightings.ends
@@ -84,10 +97,10 @@ class Round:
     def errors(self, is_lens_guessed: bool) -> np.ndarray:
         """(n, 3, k) for the sightings' points, as `Surface.errors` has them."""
         rays, relief, sites = self.sightings.rays, self.cavity.relief, self.cavity.sites
-        bends = np.stack([as_xy(FOCAL_DOUBT * rays), as_xy(BARREL_DOUBT * rays * np.abs(rays) ** 2)], axis=-1)
+        bends = np.stack([as_xy(FOCAL_DOUBT * rays), as_xy(_FITTED_BARREL_DOUBT * rays * np.abs(rays) ** 2)], -1)
         misses = is_lens_guessed * PIXELS_A_RADIAN * bends.reshape(len(rays), 4, -1)
         by_lens = self._solution.response((self._telling @ misses).reshape(2 * len(rays), -1))
-        steps = np.c_[by_lens, self._solution.draws / np.sqrt(DRAWS)]
+        steps = np.c_[by_lens, UNDERSTATED * self._solution.draws / np.sqrt(DRAWS)]
         moves = self._to_site.times(steps).reshape(len(rays), 2, -1)
         moves[..., : misses.shape[2]] += self._seen.to_site @ misses
         errors = relief.tangents(sites) @ moves

@@ -6,13 +6,12 @@ from scipy.spatial.transform import Rotation
 
 from ...geometry.points import as_xy
 from ...geometry.spline import SplineGrid
-from ...geometry.surface import LENS_ERRORS, Surface
+from ...geometry.surface import Surface
 from ..map.key_frames import Moves
 from .bundle import Round
 
 _MOST_CONTROLS, _LEAST_SPACING = 1000, 24.0
 _SMOOTHING = 0.1
-_UNDERSTATED = 2.0  # the posterior knows nothing of the model's own faults
 _LEAST_STRAIN, _UNSEEN_STRAIN = 0.012, 0.2
 _MISFIT_SPAN = 60.0  # the length that a misfit counts against
 _UNSEEN_BEYOND = 120.0
@@ -28,7 +27,6 @@ def mosaic_grid(meshes: Moves) -> SplineGrid:
 def drape(last: Round, meshes: Moves, is_lens_guessed: bool) -> Surface:
     cavity, grid, sites = last.outcome(), mosaic_grid(meshes), last.sightings.placed(meshes).mean(axis=1)
     points, errors = cavity.relief(cavity.sites), last.errors(is_lens_guessed)
-    errors[..., LENS_ERRORS:] *= _UNDERSTATED
     both = grid.fit(sites, np.concatenate([points[..., None], errors], axis=2), 2 * last.weights, _SMOOTHING)
     # The pose and the scale are free, so it is laid over the mosaic at that one's size.
     flat, middle = np.c_[as_xy(sites), np.zeros(len(sites))], points.mean(axis=0)

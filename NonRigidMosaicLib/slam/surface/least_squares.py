@@ -69,6 +69,10 @@ class Solution:
         """How the step would change with these changes of the measurements' residuals."""
         return -self._solve(self._jacobian.transposed_times(residuals))
 
+    def slope_and_curvature(self, column: np.ndarray) -> tuple[float, float]:
+        """Of half the sum of squares by a further unknown with this column, while all others follow it."""
+        return float(column @ self.remaining), float(column @ (column + self._jacobian.times(self.response(column))))
+
     def spread_factor(self, prior: Prior, rank: int) -> float:
         """By how much the evidence would widen a prior that binds so many unknowns (MacKay, 1992)."""
         slopes = prior.over(len(self.step))
@@ -80,10 +84,8 @@ class Solution:
         couplings = [self._jacobian.transposed_times(columns) for columns in choices]
         responses, evidence = np.hsplit(self._solve(np.hstack(couplings)), len(choices)), []
         for columns, coupling, response in zip(choices, couplings, responses, strict=True):
-            normal, forces = (
-                columns.T @ columns - coupling.T @ response + np.eye(len(response.T)),
-                self.remaining @ columns,
-            )
+            normal = columns.T @ columns - coupling.T @ response + np.eye(len(response.T))
+            forces = self.remaining @ columns
             evidence.append(float(forces @ np.linalg.solve(normal, forces) - np.linalg.slogdet(normal)[1]))
         return evidence
 

@@ -18,7 +18,7 @@ from .layout import lay_out
 from .poses import Port, Poses
 from .relief import Relief
 from .reprojection import Cavity
-from .sightings import RaysOf, Sightings, choose_sightings, guess_rays
+from .sightings import GuessedLens, RaysOf, Sightings, choose_sightings
 
 _LEAST_KEYS = 4
 _LEAST_TRAVEL = 0.06  # the key frames' spread, in diagonals of a view; under less, moving tissue passes for relief
@@ -35,7 +35,7 @@ class SurfaceRecovery:
     """`rays_of` is None without a lens file. Both passes are generators of steps."""
 
     def __init__(self, keys: list[KeyFrame], rays_of: RaysOf | None) -> None:
-        self._keys, self._is_lens_guessed, self._rays_of = keys, rays_of is None, rays_of or guess_rays(keys)
+        self._keys, self._rays_of = keys, rays_of or GuessedLens.filling(keys)
         self._last: Round | None = None
 
     def lay_out(self, plane: Moves) -> Generator[None, None, dict[KeyFrame, Camera] | None]:
@@ -62,6 +62,8 @@ class SurfaceRecovery:
         for count in range(_FINE_ROUNDS):
             last = Round(cavity, sightings)
             cavity = last.outcome()
+            if 0 < count < _FINE_ROUNDS - 1:
+                sightings = self._fit_barrel(last)
             yield
             if count < _MOST_CYCLES:
                 frames = np.array([key.frame for key in plane])
@@ -77,11 +79,20 @@ class SurfaceRecovery:
         meshes = {key: key.mesh for key in self._keys}
         sightings = choose_sightings(meshes, self._rays_of, _count(_LAST_SIGHTINGS, len(meshes)))
         cavity = _regridded(_carried_over(self._last, sightings, meshes), _FINE_CONTROLS)
-        for _ in range(_LAST_ROUNDS):
+        for count in range(_LAST_ROUNDS):
             last = Round(cavity, sightings)
             cavity = last.outcome()
+            if 0 < count < _LAST_ROUNDS - 1:
+                sightings = self._fit_barrel(last)
             yield
-        return drape(last, meshes, self._is_lens_guessed) if last.noise < _MOST_NOISE else None
+        return drape(last, meshes, isinstance(self._rays_of, GuessedLens)) if last.noise < _MOST_NOISE else None
+
+    def _fit_barrel(self, last: Round) -> Sightings:
+        """Neither in a pass's first round, which is far from the fit, nor in its last, which none would follow."""
+        if not isinstance(lens := self._rays_of, GuessedLens):
+            return last.sightings
+        self._rays_of = lens._replace(barrel=last.likeliest_barrel(lens.barrel))
+        return last.sightings._replace(rays=self._rays_of(0, last.sightings.pixels))
 
 
 def _unless_degenerate(steps: Generator[None, None, Result | None]) -> Generator[None, None, Result | None]:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...geometry.optics import usual_rays
+from ...geometry.optics import USUAL_BARREL, guessed_rays
 from ...imaging.detail import MASKED
 from ..map.key_frames import KeyFrame, Moves, links_of
 
@@ -29,12 +29,23 @@ class Sightings(NamedTuple):
         return _by_end(self.ends, self.pixels, [*meshes.values()])
 
 
-def guess_rays(keys: list[KeyFrame]) -> RaysOf:
-    """Those of a usual scope whose field fills as much of the frame as these show."""
-    grid, level = keys[0].mesh.grid, 2
-    rows, columns = np.nonzero(np.mean([key.detail.levels[level] != MASKED for key in keys], axis=0) > 0.1)
-    radius = np.abs(2**level * (columns + 1j * rows) - grid.centre).max(initial=grid.height / 4) + 2**level
-    return lambda _, pixels: usual_rays(pixels - grid.centre, 2 * radius)
+class GuessedLens(NamedTuple):
+    """A usual scope's field across a picture of this `diameter`. It serves as a `RaysOf`."""
+
+    centre: complex
+    diameter: float
+    barrel: float = USUAL_BARREL
+
+    @classmethod
+    def filling(cls, keys: list[KeyFrame]) -> "GuessedLens":
+        """As much of the frame as these show."""
+        grid, level = keys[0].mesh.grid, 2
+        rows, columns = np.nonzero(np.mean([key.detail.levels[level] != MASKED for key in keys], axis=0) > 0.1)
+        radius = np.abs(2**level * (columns + 1j * rows) - grid.centre).max(initial=grid.height / 4) + 2**level
+        return cls(grid.centre, 2 * radius)
+
+    def __call__(self, _frame: int, pixels: np.ndarray) -> np.ndarray:
+        return guessed_rays(pixels - self.centre, self.diameter, self.barrel)
 
 
 def choose_sightings(meshes: Moves, rays_of: RaysOf, count: int) -> Sightings:
