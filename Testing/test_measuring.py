@@ -1,5 +1,7 @@
 """Lengths, areas and the surface against the phantom's truth."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -35,7 +37,7 @@ def seen_tissue(scan):
     )
 
 
-@pytest.mark.parametrize(("quantity", "most_error", "most_width"), [("length", 8, 10), ("area", 14, 18)])
+@pytest.mark.parametrize(("quantity", "most_error", "most_width"), [("length", 8, 16), ("area", 14, 30)])
 def test_with_its_lens_a_curved_organ_is_measured_well_and_the_intervals_hold(organ, quantity, most_error, most_width):
     error, inside, width = summary(trials(organ, ORGAN, quantity))
     assert error < most_error
@@ -48,9 +50,18 @@ def test_without_a_lens_the_intervals_are_wider_and_say_so(organ_files, organ):
     error, inside, width = summary(trials(scan, ORGAN))
     assert error < 9  # with the usual lens's distortion it would be 13
     assert inside >= 80
-    assert width > 1.2 * summary(trials(organ, ORGAN))[2]
+    assert width > 1.1 * summary(trials(organ, ORGAN))[2]
     known, far = (line(scan, ORGAN, index, 240 + 135j, heading) for index, heading in ((2, 0), (50, 1.5)))
     assert Advice.LENS in scan.length(far.xy, known=known).advice
+
+
+def test_a_pan_that_ends_within_one_breath_has_intervals_wide_enough():
+    pan = replace(ORGAN, frames=30, path=lambda index: complex(7 * index - 100, 50), breathing=5)
+    scan = scanned(pan)
+    scan.lens = lens_for(pan)
+    scan.refine()
+    assert scan.length([(200, 50), (300, 50)], known=(RULER, 1)).on_surface
+    assert summary(trials(scan, pan))[1] >= 80
 
 
 def test_before_refining_the_flat_picture_is_measured_with_intervals_to_match(live):

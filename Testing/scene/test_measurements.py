@@ -62,8 +62,8 @@ def test_markups_show_their_size_along_the_tissue_in_a_table_and_on_their_labels
     assert rows["Jaw", "length"][:3] == pytest.approx([jaw.GetLineLengthWorld()] * 3, rel=1e-3)
     for key, true, unit in ((("=Margin", "length"), length, "mm"), (("Lesion", "area"), area, "mm2")):
         value, low, high, *rest = rows[key]
-        assert 0.8 * true < low < true < high < 1.25 * true
-        assert low < value < high
+        assert 0.6 * true < low < true < high < 1.6 * true
+        assert value == pytest.approx(true, rel=0.12)
         assert rest[:2] == [unit, "surface"]
     label = re.search(r"tissue length: (.+) mm \((.+) to (.+)\)", margin.GetPropertiesLabelText())
     assert [float(number) for number in label.groups()] == pytest.approx(rows["=Margin", "length"][:3], abs=0.06)

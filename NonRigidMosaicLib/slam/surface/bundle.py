@@ -94,13 +94,16 @@ class Round:
         )
         return candidates[int(np.argmax(evidence))] if max(evidence) > 0 else cycles
 
-    def errors(self, is_lens_guessed: bool) -> np.ndarray:
-        """(n, 3, k) for the sightings' points, as `Surface.errors` has them."""
+    def errors(self, frames: np.ndarray, is_lens_guessed: bool) -> np.ndarray:
+        """(n, 3, k) for the sightings' points, as `Surface.errors` has them. `frames` are the key frames'."""
         rays, relief, sites = self.sightings.rays, self.cavity.relief, self.cavity.sites
         bends = np.stack([as_xy(FOCAL_DOUBT * rays), as_xy(_FITTED_BARREL_DOUBT * rays * np.abs(rays) ** 2)], -1)
         misses = is_lens_guessed * PIXELS_A_RADIAN * bends.reshape(len(rays), 4, -1)
         by_lens = self._solution.response((self._telling @ misses).reshape(2 * len(rays), -1))
-        steps = np.c_[by_lens, UNDERSTATED * self._solution.draws / np.sqrt(DRAWS)]
+        breaths = self.cavity.cycles.unnoticed(frames)
+        by_breaths = self._seen.by_fields(self._seen.by_point(self._telling), breaths.rhythm) * breaths.spreads.ravel()
+        draws = self._solution.draws + self._solution.draws_for(by_breaths)
+        steps = np.c_[by_lens, UNDERSTATED * draws / np.sqrt(DRAWS)]
         moves = self._to_site.times(steps).reshape(len(rays), 2, -1)
         moves[..., : misses.shape[2]] += self._seen.to_site @ misses
         errors = relief.tangents(sites) @ moves

@@ -12,6 +12,8 @@ _SHAPES, _ANCHORS = 24, 120
 _REACH = 200.0  # over which tissue moves alike
 _USUAL_MOTION = 2.0
 _PERIODS = 8, 320  # frames
+_BREATHS = 40, 100  # their usual periods, in frames
+_DEEP, _NEGLIGIBLE = 2.0, 0.1  # of the usual motion
 _FREQUENCIES, _CANDIDATES = 1500, 5
 AXIS_MOTION = np.array([1.0, 1.0, 3.0])  # tissue rises and falls more than it slides
 
@@ -53,6 +55,17 @@ class Cycles:
         fields, sizes = np.pad(self.fields, ((0, 0), (0, 0), (0, 2))), np.r_[self.sizes, _USUAL_MOTION, _USUAL_MOTION]
         timing, rhythm = np.c_[self.timing, rhythm], np.c_[self.rhythm, rhythm]
         return replace(self, fields=fields, timing=timing, rhythm=rhythm, sizes=sizes)
+
+    def unnoticed(self, frames: np.ndarray) -> "Cycles":
+        """In place of these: the breaths that may pass for relief, because key frames at `frames` span too few."""
+        breaths = replace(
+            self, fields=self.fields[..., :0], timing=self.timing[:, :0], rhythm=self.rhythm[:, :0], sizes=np.zeros(0)
+        )
+        for period in _BREATHS:
+            phases, depth = 2 * np.pi * frames / period, _DEEP * np.exp(-((np.ptp(frames) / (2 * period)) ** 2))
+            if depth > _NEGLIGIBLE:
+                breaths = breaths.with_cycle(depth * 2**0.5 * np.c_[np.cos(phases), np.sin(phases)])
+        return breaths
 
 
 def likely_rhythms(frames: np.ndarray, pulls: np.ndarray, ends: np.ndarray) -> list[np.ndarray]:

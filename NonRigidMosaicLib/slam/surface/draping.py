@@ -26,7 +26,7 @@ def mosaic_grid(meshes: Moves) -> SplineGrid:
 
 def drape(last: Round, meshes: Moves, is_lens_guessed: bool) -> Surface:
     cavity, grid, sites = last.outcome(), mosaic_grid(meshes), last.sightings.placed(meshes).mean(axis=1)
-    points, errors = cavity.relief(cavity.sites), last.errors(is_lens_guessed)
+    points, errors = cavity.relief(cavity.sites), last.errors(np.array([key.frame for key in meshes]), is_lens_guessed)
     both = grid.fit(sites, np.concatenate([points[..., None], errors], axis=2), 2 * last.weights, _SMOOTHING)
     # The pose and the scale are free, so it is laid over the mosaic at that one's size.
     flat, middle = np.c_[as_xy(sites), np.zeros(len(sites))], points.mean(axis=0)

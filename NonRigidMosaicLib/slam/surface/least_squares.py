@@ -1,6 +1,6 @@
 """One Gauss-Newton step, with draws from its posterior. Every residual is in its own standard deviations."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import partial
 from typing import NamedTuple
 
@@ -81,13 +81,24 @@ class Solution:
 
     def evidence_for(self, choices: list[np.ndarray]) -> list[float]:
         """Twice the log of the odds for each choice of further unknowns: their columns, at a prior spread of one."""
-        couplings = [self._jacobian.transposed_times(columns) for columns in choices]
-        responses, evidence = np.hsplit(self._solve(np.hstack(couplings)), len(choices)), []
-        for columns, coupling, response in zip(choices, couplings, responses, strict=True):
-            normal = columns.T @ columns - coupling.T @ response + np.eye(len(response.T))
+        evidence = []
+        for columns, (_, normal) in zip(choices, self._with_further(choices), strict=True):
             forces = self.remaining @ columns
             evidence.append(float(forces @ np.linalg.solve(normal, forces) - np.linalg.slogdet(normal)[1]))
         return evidence
+
+    def draws_for(self, columns: np.ndarray) -> np.ndarray:
+        """Errors of the step from leaving such further unknowns out, as far as the measurements allow them."""
+        ((response, normal),) = self._with_further([columns])
+        noise = np.random.default_rng(1).standard_normal((len(normal), DRAWS))
+        return response @ np.linalg.solve(np.linalg.cholesky(normal).T, noise)
+
+    def _with_further(self, choices: list[np.ndarray]) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        """For each, how the present unknowns would stand in for them, and their normal matrix after that."""
+        couplings = [self._jacobian.transposed_times(columns) for columns in choices]
+        responses = np.hsplit(self._solve(np.hstack(couplings)), len(choices))
+        for columns, coupling, response in zip(choices, couplings, responses, strict=True):
+            yield response, columns.T @ columns - coupling.T @ response + np.eye(len(response.T))
 
 
 def _solver(jacobian: Jacobian, prior: sparse.spmatrix) -> Callable[[np.ndarray], np.ndarray]:
