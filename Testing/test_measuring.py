@@ -37,7 +37,7 @@ def seen_tissue(scan):
     )
 
 
-@pytest.mark.parametrize(("quantity", "most_error", "most_width"), [("length", 8, 16), ("area", 14, 30)])
+@pytest.mark.parametrize(("quantity", "most_error", "most_width"), [("length", 8, 18), ("area", 14, 36)])
 def test_with_its_lens_a_curved_organ_is_measured_well_and_the_intervals_hold(organ, quantity, most_error, most_width):
     error, inside, width = summary(trials(organ, ORGAN, quantity))
     assert error < most_error

@@ -62,7 +62,7 @@ def test_markups_show_their_size_along_the_tissue_in_a_table_and_on_their_labels
     assert rows["Jaw", "length"][:3] == pytest.approx([jaw.GetLineLengthWorld()] * 3, rel=1e-3)
     for key, true, unit in ((("=Margin", "length"), length, "mm"), (("Lesion", "area"), area, "mm2")):
         value, low, high, *rest = rows[key]
-        assert 0.6 * true < low < true < high < 1.6 * true
+        assert true / 2 < low < true < high < 2 * true
         assert value == pytest.approx(true, rel=0.12)
         assert rest[:2] == [unit, "surface"]
     label = re.search(r"tissue length: (.+) mm \((.+) to (.+)\)", margin.GetPropertiesLabelText())

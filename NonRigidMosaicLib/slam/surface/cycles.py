@@ -13,7 +13,7 @@ _REACH = 200.0  # over which tissue moves alike
 _USUAL_MOTION = 2.0
 _PERIODS = 8, 320  # frames
 _BREATHS = 40, 100  # their usual periods, in frames
-_DEEP, _NEGLIGIBLE = 2.0, 0.1  # of the usual motion
+_DEEP, _NEGLIGIBLE = 2.5, 0.1  # of the usual motion
 _FREQUENCIES, _CANDIDATES = 1500, 5
 AXIS_MOTION = np.array([1.0, 1.0, 3.0])  # tissue rises and falls more than it slides
 
