@@ -4,15 +4,19 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from NonRigidMosaicLib import Mosaicker
 from NonRigidMosaicLib.geometry.mesh import Mesh
 from NonRigidMosaicLib.geometry.tilt import project, rectify
+from NonRigidMosaicLib.imaging.detail import MASKED
 from NonRigidMosaicLib.imaging.patches import PatchMatcher
 from NonRigidMosaicLib.io.results.results_folder import Extras, write_results
 from NonRigidMosaicLib.phantom.scope import Phantom
 from NonRigidMosaicLib.phantom.tube import Tube
 from NonRigidMosaicLib.slam.loops import flattening
+from NonRigidMosaicLib.slam.refinement import wide_search
 from NonRigidMosaicLib.slam.refinement.wide_search import loose_blocks, search_widely
 from Testing.support.scans import SWEEP, engine_of, frames_of, scan_of, scanned, shape_error, transfer_errors
 
@@ -60,6 +64,16 @@ def test_a_wide_search_finds_tissue_that_is_far_off_and_no_other(sweep_scan, rel
     guess = Mesh.identity(engine.resolution.grid)
     found = search_widely(PatchMatcher(own), other, guess, loose_blocks(guess, np.empty(0, complex)))
     assert found is None if not related else np.median(abs(found.there - found.here - (-33 + 21j))) < 0.2
+
+
+@given(st.integers(-26, 26), st.integers(-26, 26), st.integers(0, 1000))
+def test_blocks_are_found_at_any_shift_within_reach_unless_they_are_masked(x, y, seed):
+    other = np.random.default_rng(seed).integers(-60, 60, (135 + 52, 240 + 52))
+    own = other[26 + y :, 26 + x :][:135, :240].astype(np.int8)
+    own[:24, :24] = MASKED
+    centres = np.array([24 + 24j, 72 + 24j, 96 + 48j, 456 + 240j])
+    here, shifts = wide_search._best_shifts(own, other.astype(np.float32), centres)
+    assert (list(here), list(shifts)) == (list(centres[1:]), [2 * complex(x, y)] * 3)
 
 
 @pytest.mark.parametrize("tube", [Tube(frames=45), Tube(frames=45, speed=4), Tube(frames=60, falloff=0)], ids=str)

@@ -6,6 +6,7 @@ The other frame is first drawn as the map says this one would see it, which take
 import cv2
 import numpy as np
 
+from ...compute import kernel
 from ...geometry.mesh import Mesh
 from ...geometry.mesh_fit import fit_mesh
 from ...geometry.points import lattice
@@ -15,7 +16,9 @@ from ...imaging.patches import Matches, PatchMatcher
 from ..registration import register
 
 _ZOOM = 2  # the search is on the second level of detail; the next three are in its pixels
-_BLOCK, _STRIDE, _REACH = 24, 12, 26
+_STRIDE, _REACH = 12, 26
+_BLOCK = 2 * _STRIDE
+_PADDED = 64  # shifts in a row, rounded up to whole vectors
 _HELD_WITHIN = 22.0  # working pixels from a match
 _LEAST_SHOWN = 0.7
 _LEAST_CORRELATION = 0.5
@@ -74,17 +77,59 @@ def _as_seen(other: Detail, guess: Mesh, shape: tuple[int, ...]) -> np.ndarray:
 
 def _best_shifts(own: np.ndarray, other: np.ndarray, centres: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The centres of the blocks that were found, and how far off each was, in working pixels."""
-    found, values, is_shown = [], _values(own), own != MASKED
-    for centre in centres:
-        left, top = int(centre.real) // _ZOOM - _BLOCK // 2, int(centre.imag) // _ZOOM - _BLOCK // 2
-        block = np.s_[top : top + _BLOCK, left : left + _BLOCK]
-        if np.count_nonzero(is_shown[block]) > _LEAST_SHOWN * _BLOCK**2:
-            around = other[top : top + _BLOCK + 2 * _REACH, left : left + _BLOCK + 2 * _REACH]
-            _, correlation, _, (x, y) = cv2.minMaxLoc(cv2.matchTemplate(around, values[block], cv2.TM_CCORR_NORMED))
-            if correlation > _LEAST_CORRELATION:
-                found.append((centre, _ZOOM * complex(x - _REACH, y - _REACH)))
-    here, shifts = np.array(found, complex).reshape(-1, 2).T
-    return here.copy(), shifts.copy()
+    lefts, tops = ((axis.astype(int) // _ZOOM - _BLOCK // 2) for axis in (centres.real, centres.imag))
+    values = _values(own)
+    is_shown = _block_sums(own != MASKED)[tops, lefts] > _LEAST_SHOWN * _BLOCK**2
+    scales = [(1 / np.sqrt(np.maximum(_block_sums(image**2), 1))).astype(np.float32) for image in (values, other)]
+    padded = np.pad(other, ((0, 0), (0, _PADDED)))
+    peaks, shifts = _correlate(values, padded, scales[1], lefts[is_shown], tops[is_shown])
+    is_found = peaks * scales[0][tops, lefts][is_shown] > _LEAST_CORRELATION
+    return centres[is_shown][is_found], _ZOOM * shifts[is_found]
+
+
+def _block_sums(image: np.ndarray) -> np.ndarray:
+    """By each block's top left corner."""
+    return cv2.boxFilter(image.astype(np.float32), -1, (_BLOCK, _BLOCK), anchor=(0, 0), normalize=False)
+
+
+@kernel
+def _correlate(
+    own: np.ndarray, other: np.ndarray, scales: np.ndarray, lefts: np.ndarray, tops: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each block's highest product with `other` times `scales`, and its shift. Neighbours share their quarters."""
+    side = 2 * _REACH + 1
+    shape = own.shape[0] // _STRIDE, own.shape[1] // _STRIDE
+    products, is_known = np.empty((*shape, side, _PADDED), np.float32), np.zeros(shape, np.bool_)
+    peaks, shifts = np.zeros(len(lefts)), np.zeros(len(lefts), np.complex128)
+    for block in range(len(lefts)):
+        row, column = tops[block] // _STRIDE, lefts[block] // _STRIDE
+        for quarter in range(4):
+            r, c = row + quarter // 2, column + quarter % 2
+            if not is_known[r, c]:
+                _multiply(own, other, _STRIDE * c, _STRIDE * r, products[r, c])
+                is_known[r, c] = True
+        for y in range(side):
+            for x in range(side):
+                total = products[row, column, y, x] + products[row, column + 1, y, x]
+                total += products[row + 1, column, y, x] + products[row + 1, column + 1, y, x]
+                if (total := total * scales[tops[block] + y, lefts[block] + x]) > peaks[block]:
+                    peaks[block], shifts[block] = total, complex(x - _REACH, y - _REACH)
+    return peaks, shifts
+
+
+@kernel
+def _multiply(own: np.ndarray, other: np.ndarray, left: int, top: int, products: np.ndarray) -> None:
+    """One quarter's, at every shift. The loop over x vectorises, since the one inside it has a fixed length."""
+    for y in range(len(products)):
+        sums = products[y]
+        sums[:] = 0
+        for i in range(_STRIDE):
+            weights, line = own[top + i, left:], other[top + y + i, left:]
+            for x in range(np.uint64(len(sums))):
+                total = sums[x]
+                for j in range(_STRIDE):
+                    total += weights[np.uint64(j)] * line[np.uint64(x) + np.uint64(j)]
+                sums[x] = total
 
 
 def _values(level: np.ndarray) -> np.ndarray:

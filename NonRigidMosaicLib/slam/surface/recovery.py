@@ -91,7 +91,7 @@ class SurfaceRecovery:
         """Neither in a pass's first round, which is far from the fit, nor in its last, which none would follow."""
         if not isinstance(lens := self._rays_of, GuessedLens):
             return last.sightings
-        self._rays_of = lens._replace(barrel=last.likeliest_barrel(lens.barrel))
+        self._rays_of = replace(lens, barrel=last.likeliest_barrel(lens.barrel))
         return last.sightings._replace(rays=self._rays_of(0, last.sightings.pixels))
 
 

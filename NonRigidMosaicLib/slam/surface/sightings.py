@@ -1,7 +1,8 @@
 """The matches that the surface is fitted to, as pairs of rays."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from dataclasses import dataclass
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -29,7 +30,8 @@ class Sightings(NamedTuple):
         return _by_end(self.ends, self.pixels, [*meshes.values()])
 
 
-class GuessedLens(NamedTuple):
+@dataclass(frozen=True)
+class GuessedLens:
     """A usual scope's field across a picture of this `diameter`. It serves as a `RaysOf`."""
 
     centre: complex
@@ -37,7 +39,7 @@ class GuessedLens(NamedTuple):
     barrel: float = USUAL_BARREL
 
     @classmethod
-    def filling(cls, keys: list[KeyFrame]) -> "GuessedLens":
+    def filling(cls, keys: list[KeyFrame]) -> Self:
         """As much of the frame as these show."""
         grid, level = keys[0].mesh.grid, 2
         rows, columns = np.nonzero(np.mean([key.detail.levels[level] != MASKED for key in keys], axis=0) > 0.1)
