@@ -55,13 +55,17 @@ def test_without_a_lens_the_intervals_are_wider_and_say_so(organ_files, organ):
     assert Advice.LENS in scan.length(far.xy, known=known).advice
 
 
-def test_a_pan_that_ends_within_one_breath_has_intervals_wide_enough():
-    pan = replace(ORGAN, frames=30, path=lambda index: complex(7 * index - 100, 50), breathing=5)
-    scan = scanned(pan)
-    scan.lens = lens_for(pan)
-    scan.refine()
-    assert scan.length([(200, 50), (300, 50)], known=(RULER, 1)).on_surface
-    assert summary(trials(scan, pan))[1] >= 80
+def test_pans_that_end_within_one_breath_allow_for_it_in_their_intervals():
+    """One scan's errors go together, so its share varies from about 75 to 98%. Without the allowance it is about 40."""
+    shares = []
+    for seed in range(3):
+        pan = replace(ORGAN, seed=seed, frames=30, path=lambda index: complex(7 * index - 100, 50), breathing=5)
+        scan = scanned(pan)
+        scan.lens = lens_for(pan)
+        scan.refine()
+        assert scan.length([(200, 50), (300, 50)], known=(RULER, 1)).on_surface
+        shares.append(summary(trials(scan, pan))[1])
+    assert np.mean(shares) > 72
 
 
 def test_before_refining_the_flat_picture_is_measured_with_intervals_to_match(live):
