@@ -24,6 +24,7 @@ slicerMacroBuildScriptedModule(
     NonRigidMosaicLib/canvas/__init__.py
     NonRigidMosaicLib/canvas/backends.py
     NonRigidMosaicLib/canvas/canvas.py
+    NonRigidMosaicLib/canvas/copying.py
     NonRigidMosaicLib/canvas/cpu.py
     NonRigidMosaicLib/canvas/cuda.py
     NonRigidMosaicLib/canvas/multiband.py
@@ -40,7 +41,16 @@ slicerMacroBuildScriptedModule(
     NonRigidMosaicLib/cli/options.py
     NonRigidMosaicLib/cli/progress_bar.py
     NonRigidMosaicLib/cli/run.py
-    NonRigidMosaicLib/compute.py
+    NonRigidMosaicLib/cli/trial_scan.py
+    NonRigidMosaicLib/compute/__init__.py
+    NonRigidMosaicLib/compute/arrays.py
+    NonRigidMosaicLib/compute/compiling.py
+    NonRigidMosaicLib/compute/kernels.py
+    NonRigidMosaicLib/compute/lane_access.py
+    NonRigidMosaicLib/compute/lane_maths.py
+    NonRigidMosaicLib/compute/lane_types.py
+    NonRigidMosaicLib/compute/lanes.py
+    NonRigidMosaicLib/compute/threads.py
     NonRigidMosaicLib/engine.py
     NonRigidMosaicLib/errors.py
     NonRigidMosaicLib/gauge.py
@@ -49,9 +59,11 @@ slicerMacroBuildScriptedModule(
     NonRigidMosaicLib/geometry/emdq.py
     NonRigidMosaicLib/geometry/emdq_kernels.py
     NonRigidMosaicLib/geometry/folds.py
+    NonRigidMosaicLib/geometry/measurements.py
     NonRigidMosaicLib/geometry/measuring.py
     NonRigidMosaicLib/geometry/mesh.py
     NonRigidMosaicLib/geometry/mesh_fit.py
+    NonRigidMosaicLib/geometry/mesh_kernels.py
     NonRigidMosaicLib/geometry/optics.py
     NonRigidMosaicLib/geometry/points.py
     NonRigidMosaicLib/geometry/spline.py
@@ -72,12 +84,15 @@ slicerMacroBuildScriptedModule(
     NonRigidMosaicLib/gui/worker_log.py
     NonRigidMosaicLib/imaging/__init__.py
     NonRigidMosaicLib/imaging/aperture.py
+    NonRigidMosaicLib/imaging/descriptors.py
     NonRigidMosaicLib/imaging/detail.py
+    NonRigidMosaicLib/imaging/detail_kernels.py
     NonRigidMosaicLib/imaging/features.py
     NonRigidMosaicLib/imaging/fixed_pattern.py
     NonRigidMosaicLib/imaging/greyness.py
     NonRigidMosaicLib/imaging/lighting.py
     NonRigidMosaicLib/imaging/masks.py
+    NonRigidMosaicLib/imaging/patch_kernels.py
     NonRigidMosaicLib/imaging/patches.py
     NonRigidMosaicLib/imaging/penalties.py
     NonRigidMosaicLib/imaging/resolution.py
@@ -154,6 +169,7 @@ slicerMacroBuildScriptedModule(
     NonRigidMosaicLib/phantom/tube.py
     NonRigidMosaicLib/picture/__init__.py
     NonRigidMosaicLib/picture/brightness.py
+    NonRigidMosaicLib/picture/cell_kernels.py
     NonRigidMosaicLib/picture/cells.py
     NonRigidMosaicLib/picture/claims.py
     NonRigidMosaicLib/picture/close_ups.py
@@ -169,11 +185,13 @@ slicerMacroBuildScriptedModule(
     NonRigidMosaicLib/picture/repainter.py
     NonRigidMosaicLib/picture/retirement.py
     NonRigidMosaicLib/picture/seams.py
+    NonRigidMosaicLib/picture/sheet_kernel.py
     NonRigidMosaicLib/picture/stack.py
     NonRigidMosaicLib/results.py
     NonRigidMosaicLib/running/__init__.py
     NonRigidMosaicLib/running/checkpoints.py
     NonRigidMosaicLib/running/progress.py
+    NonRigidMosaicLib/running/reading.py
     NonRigidMosaicLib/running/runner.py
     NonRigidMosaicLib/running/warm_up.py
     NonRigidMosaicLib/scan.py
@@ -242,6 +260,7 @@ slicerMacroBuildScriptedModule(
     NonRigidMosaicLib/slam/optimisation/__init__.py
     NonRigidMosaicLib/slam/optimisation/adjustment.py
     NonRigidMosaicLib/slam/optimisation/camera_plane.py
+    NonRigidMosaicLib/slam/optimisation/link_equations.py
     NonRigidMosaicLib/slam/optimisation/pose_graph.py
     NonRigidMosaicLib/slam/optimisation/turn_priors.py
     NonRigidMosaicLib/slam/paper/__init__.py
@@ -250,6 +269,7 @@ slicerMacroBuildScriptedModule(
     NonRigidMosaicLib/slam/paper/nodes.py
     NonRigidMosaicLib/slam/paper/uncertainty.py
     NonRigidMosaicLib/slam/refinement/__init__.py
+    NonRigidMosaicLib/slam/refinement/block_search.py
     NonRigidMosaicLib/slam/refinement/correlation.py
     NonRigidMosaicLib/slam/refinement/global_adjustment.py
     NonRigidMosaicLib/slam/refinement/joining.py
@@ -261,6 +281,7 @@ slicerMacroBuildScriptedModule(
     NonRigidMosaicLib/slam/surface/draping.py
     NonRigidMosaicLib/slam/surface/layout.py
     NonRigidMosaicLib/slam/surface/least_squares.py
+    NonRigidMosaicLib/slam/surface/normal_equations.py
     NonRigidMosaicLib/slam/surface/poses.py
     NonRigidMosaicLib/slam/surface/recovery.py
     NonRigidMosaicLib/slam/surface/relief.py

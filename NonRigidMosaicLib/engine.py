@@ -1,11 +1,11 @@
 """The stages of one scan, built once the size of its frames is known, and a frame's path through them."""
 
 from collections.abc import Callable, Iterator
-from typing import Any
 
 import numpy as np
 
-from .compute import alongside
+from .compute.compiling import compiling
+from .compute.threads import alongside
 from .imaging.fixed_pattern import FixedPattern
 from .imaging.resolution import Resolution
 from .imaging.source_image import SourceImage
@@ -13,7 +13,7 @@ from .imaging.view import View, look_at
 from .picture.painter import Painter
 from .results import IN_A_TUBE, Status
 from .settings import Settings
-from .slam.map.estimates import TrackedFrame
+from .slam.map.estimates import Estimate, TrackedFrame
 from .slam.map.key_frames import KeyFrame, Moves
 from .slam.mapper import Mapper
 from .slam.surface.sightings import RaysOf
@@ -44,28 +44,16 @@ class Engine:
         self.painter = Painter(settings, resolution, self.pattern, self.mapper)
         # Once glibc has freed a large block, it keeps smaller ones instead of faulting them in again every frame.
         np.empty(30 * 2**20, np.uint8)
-        self._buffers: list[np.ndarray] = [np.empty(0, np.uint8)] * 2
 
     def add_frame(self, index: int, rgb: np.ndarray, ignored: np.ndarray | None) -> tuple[Status, str]:
         """What became of it, and why. `rgb` and `ignored` are its window. docs/architecture.md draws these steps."""
-        # The second of each pair is left over from earlier frames: closing loops, and painting.
-        view, motion = alongside(lambda: self._observe(rgb, ignored), self.mapper.loop_closer.step)
-        if view.fault:
-            return Status.UNUSABLE, view.fault
-        last = self.mapper.last
-        status, estimate = alongside(lambda: self.locator.locate(index, view, motion, last), self.painter.step)
-        if estimate is None:
-            if status is Status.LOST:
-                self.mapper.add_lost(index, view)
-            return status, _REASONS[status]
-        tracked = self.mapper.add(index, view, estimate)
-        if self.settings.cleaning.fixed_pattern:
-            self.pattern.learn(view.channels, view.visible, estimate.mesh.centre)
-        self.painter.offer(tracked)
-        self.mapper.seek_strays()
-        if self.painter.is_full:
-            return status, _FULL
-        return status, _POOR if status is Status.TRACKING and not tracked.clear else _REASONS[status]
+        for _ in compiling():
+            pass
+        # Painting and closing loops are left over from earlier frames. None of the three changes the map.
+        leftovers = self.painter.step, self.mapper.loop_closer.step
+        outcome = self._enter(index, *alongside(lambda: self._follow(index, rgb, ignored), *leftovers))
+        self.mapper.loop_closer.change_map()
+        return outcome
 
     def placed_late(self) -> list[tuple[int, str]]:
         """The lost frames that have been given a place since the last call, each with what to say of it now."""
@@ -74,13 +62,8 @@ class Engine:
 
     def look(self, rgb: np.ndarray, mask: np.ndarray | None) -> View:
         """The pixels are copied: the caller may reuse its array, and this frame may yet become a key frame."""
-        last = self.mapper.last
-        in_use = last is not None and last.view is not None and last.view.rgb is self._buffers[0]
-        if self._buffers[in_use].shape != rgb.shape:
-            self._buffers[in_use] = np.empty(rgb.shape, np.uint8)
-        np.copyto(own := self._buffers[in_use], rgb)
         return look_at(
-            own, mask, self.resolution, self.pattern, self.settings.cleaning, self.settings.tracking.features
+            rgb.copy(), mask, self.resolution, self.pattern, self.settings.cleaning, self.settings.tracking.features
         )
 
     def refine(self, progress: Callable[[float], object] | None, rays_of: RaysOf | None) -> bool:
@@ -98,10 +81,27 @@ class Engine:
                 undo()
         return is_done
 
-    def _observe(self, rgb: np.ndarray, mask: np.ndarray | None) -> tuple[View, Any]:
-        """All that can be done with a frame without the map: its view, and its motion since the last."""
-        view = self.look(rgb, mask)
-        return view, self.locator.measure(view, self.mapper.last)
+    def _follow(self, index: int, rgb: np.ndarray, ignored: np.ndarray | None) -> tuple[View, Status, Estimate | None]:
+        view = self.look(rgb, ignored)
+        return (
+            (view, Status.UNUSABLE, None) if view.fault else (view, *self.locator.follow(index, view, self.mapper.last))
+        )
+
+    def _enter(self, index: int, view: View, status: Status, estimate: Estimate | None) -> tuple[Status, str]:
+        if status is Status.LOST and self.mapper.last is not None:
+            status, estimate = self.locator.recover(view, self.mapper.last)
+        if estimate is None:
+            if status is Status.LOST:
+                self.mapper.add_lost(index, view)
+            return status, view.fault or _REASONS[status]
+        tracked = self.mapper.add(index, view, estimate)
+        if self.settings.cleaning.fixed_pattern:
+            self.pattern.learn(view.channels, view.visible, estimate.mesh.centre)
+        self.painter.offer(tracked)
+        self.mapper.seek_strays()
+        if self.painter.is_full:
+            return status, _FULL
+        return status, _POOR if status is Status.TRACKING and not tracked.clear else _REASONS[status]
 
     def _refining(self, last: TrackedFrame, rays_of: RaysOf | None) -> Iterator[float]:
         joined = _JOINED if self.mapper.has_loose_parts else 0.0

@@ -3,6 +3,7 @@ from types import SimpleNamespace
 import pytest
 from hypothesis import HealthCheck, settings
 
+from NonRigidMosaicLib.compute.compiling import compiling
 from Testing.support.measuring import ORGAN, lens_for
 from Testing.support.media import write_video
 from Testing.support.scans import SWEEP, frames_of, scanned
@@ -14,6 +15,12 @@ settings.register_profile(
     "thorough", deadline=None, max_examples=20_000, database=None, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("seeded")
+
+
+def pytest_sessionstart():
+    """Before the workers start, or each would compile."""
+    for _ in compiling():
+        pass
 
 
 @pytest.fixture(scope="session")

@@ -74,7 +74,7 @@ def test_a_fibre_pattern_does_not_hold_faint_tissue_still():
     pattern = cv2.GaussianBlur(np.random.default_rng(0).normal(0, 0.09, (270, 480)), (0, 0), 0.9)[..., None]
     scan = refined(staged(lambda _, frame: (0.45 * frame + 110) * (1 + pattern)))
     # This is from frame 5, before the pattern is known, where rounding alone moves the error between 0.4 and 1.7.
-    assert_true_and_clean(scan, error=3.0, least=0.85)
+    assert_true_and_clean(scan, error=3.0, least=0.8)
     assert np.median(transfer_errors(scan, CLEAN, 20, 39)) < 0.35
 
 

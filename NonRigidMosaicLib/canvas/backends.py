@@ -4,6 +4,7 @@ from dataclasses import replace
 from functools import cache
 from importlib import import_module
 
+import cv2
 import numpy as np
 
 from ..errors import InputError
@@ -57,6 +58,9 @@ def trial_frame(width: int, height: int, seed: int, sharp: bool = False, over: b
 def difference_from_cpu(backend: Backend) -> float:
     """The largest difference after a few frames: in grey levels, or in hundredths for the other planes."""
     warped_frames = [trial_frame(240, 200, seed, sharp=seed == 2, over=seed == 3) for seed in range(4)]
+    gain = np.random.default_rng(0).uniform(0.9, 1.1, (30, 40)).astype(np.float32)
+    large = cv2.resize(warped_frames[1].rgb, (610, 530))
+    warped_frames[1] = replace(warped_frames[1], rgb=large, gain=gain, reductions=((305, 265), (240, 200)))
     results = []
     for painter in (CpuBackend(), backend):
         tiles = [Tile.empty() for _ in warped_frames[0].addresses]
@@ -79,7 +83,7 @@ class Guarded:
         if isinstance(self._backend, CpuBackend):
             self._backend.paint(warped, tiles)
             return
-        self._unsynced.append((replace(warped, rgb=warped.rgb.copy()), tiles))
+        self._unsynced.append((warped, tiles))
         try:
             self._backend.paint(warped, tiles)
         except Exception as error:

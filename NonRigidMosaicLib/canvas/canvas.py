@@ -7,8 +7,8 @@ from typing import Any
 import cv2
 import numpy as np
 
-from ..compute import kernel
 from ..results import Mosaic
+from .copying import copy_colours, copy_uncertainty
 from .tiles import TILE, TILE_BYTES, Address, Backend, Box, Tile, WarpedFrame
 
 
@@ -41,7 +41,10 @@ class Canvas:
     def read(self, address: Address) -> tuple[np.ndarray, np.ndarray]:
         """A tile's RGB, and its uncertainty with NaN where nothing is painted. Sync the back end first."""
         tile = self.tiles.get(address) or Tile.empty()
-        return _to_rgb(tile.colour), np.where(tile.weight > 0, tile.sigma.astype(np.float32), np.float32(np.nan))
+        rgb, uncertainty = np.empty((TILE, TILE, 3), np.uint8), np.empty((TILE, TILE), np.float32)
+        copy_colours(tile, rgb, 0, 0)
+        copy_uncertainty(tile, uncertainty, 0, 0)
+        return rgb, uncertainty
 
     def blank(self) -> "Canvas":
         """An empty canvas with the same back end and cap."""
@@ -103,12 +106,3 @@ def blank_mosaic(box: Box, zoom: float = 1.0) -> Mosaic:
         origin=(box.x, box.y),
         zoom=zoom,
     )
-
-
-@kernel
-def _to_rgb(colour: np.ndarray) -> np.ndarray:
-    rgb, planes = np.empty(3 * TILE * TILE, np.uint8), colour.reshape(3, -1)
-    for i in range(TILE * TILE):
-        for channel in range(3):
-            rgb[np.uint64(3 * i + channel)] = (planes[channel, i] + 128) >> 8
-    return rgb.reshape(TILE, TILE, 3)

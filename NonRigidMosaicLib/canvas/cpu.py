@@ -1,17 +1,35 @@
-"""Warping, blending and the uncertainty map as numba kernels. kernels.cu states the same for CUDA.
+"""Warping, blending and the uncertainty map as a numba kernel. kernels.cu states the same for CUDA."""
 
-A row is painted in several short passes, so that all but the reading of source pixels vectorises.
-"""
-
+import cv2
 import numpy as np
 
-from ..compute import inline, kernel, spread
+from ..compute.arrays import Byte3D, Float2D, Float3D, Int2D, Short2D, Short3D
+from ..compute.kernels import inline, kernel
+from ..compute.lane_access import gather, load, store
+from ..compute.lane_maths import around, bilinear
+from ..compute.lanes import (
+    LANES,
+    Lanes,
+    any_of,
+    bits_of,
+    counting_from,
+    floor,
+    from_bits,
+    maximum,
+    minimum,
+    to_floats,
+    to_ints,
+    where,
+)
+from ..compute.threads import in_parts, spread
 from .tiles import (
+    HALF_BIAS,
     LEAST_SIGMA,
     MOST_SIGMA,
     NEGLIGIBLE,
     NOTICEABLE,
     OPACITY,
+    PLANES,
     RED,
     SIGMA,
     TILE,
@@ -23,8 +41,11 @@ from .tiles import (
     Y,
 )
 
-_ZERO, _HALF, _ONE = np.float32(0), np.float32(0.5), np.float32(1)
-_BIAS = (127 - 15) << 10  # between the exponents of a float32 and a float16
+_TILES_A_PART = 4
+_SHARE, _ACROSS, _DOWN, _START, _SAMPLED = range(0, 5 * TILE, TILE)  # where a row's work is kept; the last has three
+_WORK = 7, TILE
+
+Colour = tuple[Lanes, Lanes, Lanes]
 
 
 class CpuBackend:
@@ -34,223 +55,155 @@ class CpuBackend:
         self.note = note
 
     def paint(self, warped: WarpedFrame, tiles: list[Tile]) -> None:
-        rgb = warped.rgb
-        # Overlapping words, one starting at each byte: a single load fetches a whole pixel.
-        words = np.ndarray(rgb.size - 3, "<i4", rgb, strides=(1,))
+        rgb, (width, height) = _retouched(warped), warped.size
+        # Cubic sampling has no special cases for the border, and reads 16 bytes for four pixels.
+        rgb = cv2.copyMakeBorder(rgb, 1, 1, 1, 3, cv2.BORDER_REPLICATE) if warped.sharp else rgb
+        frame = np.ascontiguousarray(rgb), width, height, warped.frame, warped.sharp, warped.over
 
-        def paint_one(index: int) -> None:
-            tile, lattice = tiles[index], warped.lattices[index]
-            planes = tile.colour, tile.weight, tile.sigma.view(np.uint16), tile.last_seen
-            paint_tile(*planes, lattice, rgb, words, warped.frame, warped.sharp, warped.over)
+        def paint_part(part: slice) -> None:
+            scratch = np.empty((2, PLANES, TILE), np.float32), np.empty(_WORK, np.float32)
+            for tile, lattice in zip(tiles[part], warped.lattices[part], strict=True):
+                planes = tile.colour, tile.weight, tile.sigma.view(np.uint16), tile.last_seen
+                paint_tile(*planes, lattice, *scratch, *frame)
 
-        spread(paint_one, range(len(tiles)))
+        spread(paint_part, in_parts(len(tiles), _TILES_A_PART))
 
     def sync(self) -> None:
         """The host's tiles are the only copy."""
 
 
-@kernel
-def _widen(lattice: np.ndarray, row: int, wide: np.ndarray) -> None:
-    """One row of the lattice, interpolated to every column of the tile."""
-    cells = lattice.shape[2] - 1
-    step = TILE // cells
-    for plane in range(len(lattice)):
-        knots, out = lattice[plane, row], wide[plane]
-        for i in range(step):
-            share = np.float32(i / step)
-            for cell in range(cells):
-                out[np.uint64(cell * step + i)] = knots[cell] + share * (knots[cell + 1] - knots[cell])
+def _retouched(warped: WarpedFrame) -> np.ndarray:
+    rgb = warped.rgb
+    if warped.gain is not None:
+        rgb = cv2.multiply(rgb, cv2.merge([cv2.resize(warped.gain, rgb.shape[1::-1])] * 3), dtype=cv2.CV_8U)
+    for size in warped.reductions:
+        rgb = cv2.resize(rgb, size, interpolation=cv2.INTER_AREA)
+    return rgb
 
 
-@kernel
-def _share_out(line: np.ndarray, total: np.ndarray, width: int, height: int, over: bool) -> tuple[int, int]:
-    """Leave each pixel's share of the result in OPACITY, and give the span of those that have one.
+@inline
+def _widen(lattice: Float3D, row: int, wide: Float3D) -> None:
+    """Move `wide` down a row of the lattice. It holds two, interpolated to every column of the tile."""
+    knots = lattice.shape[2]
+    for column in range(0, TILE, LANES):
+        position = counting_from(column) * ((knots - 1) / TILE)
+        before, share = to_ints(position) + row * knots, position - floor(position)
+        for plane in range(PLANES):
+            left, right = gather(lattice, before + plane * knots * knots, 2)
+            store(wide, (0, plane, column), load(wide, (1, plane, column)))
+            store(wide, (1, plane, column), left + share * (right - left))
+
+
+@inline
+def _between(wide: Float3D, plane: int, column: int, share: Lanes) -> Lanes:
+    above = load(wide, plane * TILE + column)
+    return above + share * (load(wide, (PLANES + plane) * TILE + column) - above)
+
+
+@inline
+def _linear(rgb: Byte3D, first: Lanes, u: Lanes, v: Lanes) -> Colour:
+    # Eight bytes are read for two pixels. The lower ones' begin early, so that they do not overrun the image.
+    high, low = gather(rgb, first, 8), gather(rgb, first + (3 * rgb.shape[1] - 2), 8)
+    red = bilinear(high[0], high[3], low[2], low[5], u, v)
+    return red, bilinear(high[1], high[4], low[3], low[6], u, v), bilinear(high[2], high[5], low[4], low[7], u, v)
+
+
+@inline
+def _catmull_rom(t: Lanes) -> tuple[Lanes, ...]:
+    s = 1 - t
+    return -0.5 * t * s * s, s * (1 + t - 1.5 * t * t), t * (1 + s - 1.5 * s * s), -0.5 * s * t * t
+
+
+@inline
+def _cubic(rgb: Byte3D, first: Lanes, u: Lanes, v: Lanes) -> Colour:
+    (a, b, c, d), shares = _catmull_rom(u), _catmull_rom(v)
+    red = green = blue = to_floats(0)
+    for row in range(4):
+        run, share = gather(rgb, first + row * 3 * rgb.shape[1], 16), shares[row]
+        red += share * (a * run[0] + b * run[3] + c * run[6] + d * run[9])
+        green += share * (a * run[1] + b * run[4] + c * run[7] + d * run[10])
+        blue += share * (a * run[2] + b * run[5] + c * run[8] + d * run[11])
+    return red, green, blue
+
+
+@inline
+def _share_out(old: Lanes, weight: Lanes, opacity: Lanes, over: bool) -> tuple[Lanes, Lanes]:
+    """Each pixel's share of the result, and its new weight.
 
     In the capped running average, colour = (w·colour + new weight·new)/(w + new weight).
     """
-    right, bottom, least = np.float32(width - 0.5), np.float32(height - 0.5), np.float32(NEGLIGIBLE)
-    for i in range(TILE):
-        x, y = line[X, i], line[Y, i]
-        line[WEIGHT, i] = line[WEIGHT, i] if (x > -_HALF) & (x < right) & (y > -_HALF) & (y < bottom) else _ZERO
     if over:
-        for i in range(TILE):
-            share = line[OPACITY, i] if total[i] > _ZERO else _ONE
-            counts = (line[WEIGHT, i] > _ZERO) & (share > least)
-            line[OPACITY, i], total[i] = share if counts else _ZERO, _ONE if counts else total[i]
-    else:
-        for i in range(TILE):
-            weight, old = line[WEIGHT, i], total[i]
-            weight = weight if weight > least * old else _ZERO
-            cap = np.float32(WEIGHT_CAP) * weight if np.float32(WEIGHT_CAP) * weight > old else old
-            line[OPACITY, i] = weight / (old + weight) if weight > _ZERO else _ZERO
-            total[i] = old + weight if old + weight < cap else cap
-    first, last = 0, TILE
-    while first < last and line[OPACITY, first] == 0:
-        first += 1
-    while first < last and line[OPACITY, last - 1] == 0:
-        last -= 1
+        share = where(old > 0, opacity, 1)
+        counts = (weight > 0) & (share > NEGLIGIBLE)
+        return where(counts, share, 0), where(counts, 1, old)
+    weight = where(weight > NEGLIGIBLE * old, weight, 0)
+    return where(weight > 0, weight / (old + weight), 0), minimum(old + weight, maximum(WEIGHT_CAP * weight, old))
+
+
+@inline
+def _mixed_sigma(bits: Lanes, new: Lanes, share: Lanes) -> Lanes:
+    """numba has no float16, so its bits are shifted to and from those of a float32."""
+    old = from_bits((bits + HALF_BIAS) << 13)
+    mixed = minimum(maximum(old + share * (new - old), LEAST_SIGMA), MOST_SIGMA)
+    return where(share > 0, ((bits_of(mixed) + 4096) >> 13) - HALF_BIAS, bits)
+
+
+@inline
+def _aim_row(
+    total: Float2D, row: int, wide: Float3D, down: Lanes, work: Float2D, size: tuple[int, int, int], over: bool
+) -> tuple[int, int]:
+    """Find where each pixel is sampled and what share it takes, and give the span of those that take one."""
+    (width, height, stride), first, last = size, TILE, 0
+    for column in range(0, TILE, LANES):
+        x, y = _between(wide, X, column, down), _between(wide, Y, column, down)
+        inside = (x > -0.5) & (x < width - 0.5) & (y > -0.5) & (y < height - 0.5)
+        weight, opacity = where(inside, _between(wide, WEIGHT, column, down), 0), _between(wide, OPACITY, column, down)
+        share, weight = _share_out(load(total, row * TILE + column), weight, opacity, over)
+        pixel, u, v = around(x, y, height, width, stride)
+        store(total, row * TILE + column, weight)
+        store(work, _SHARE + column, share)
+        store(work, _ACROSS + column, u)
+        store(work, _DOWN + column, v)
+        store(work, _START + column, from_bits(3 * pixel))
+        if any_of(share > 0):
+            first, last = first if last else column, column + LANES
     return first, last
-
-
-@inline
-def _split(position: np.float32, length: int) -> tuple[np.int32, np.float32]:
-    """A clamped position's pixel, never the last, and its fraction. NaN becomes 0."""
-    end, before_end = np.float32(length - 1), np.float32(length - 2)
-    position = position if position > _ZERO else _ZERO
-    position = position if position < end else end
-    whole = np.floor(position if position < before_end else before_end)
-    return np.int32(whole), position - whole
-
-
-@inline
-def _byte(word: np.int32, shift: np.int32) -> np.float32:
-    return np.float32(np.int32(np.int32(word >> shift) & np.int32(255)))
-
-
-@kernel
-def _bilinear(
-    words: np.ndarray,
-    width: int,
-    height: int,
-    line: np.ndarray,
-    first: int,
-    last: int,
-    fetched: np.ndarray,
-    colours: np.ndarray,
-) -> None:
-    for i in range(TILE):
-        (left, u), (top, v) = _split(line[X, i], width), _split(line[Y, i], height)
-        fetched[0, i], line[X, i], line[Y, i] = np.int32(3) * np.int32(top * np.int32(width) + left), u, v
-    for i in range(np.uint64(first), np.uint64(last)):
-        upper, lower, two = np.uint64(fetched[0, i]), np.uint64(fetched[0, i] + 3 * width), np.uint64(2)
-        # The right-hand pixel is read from a byte early, so that the last one does not overrun the image.
-        fetched[0, i], fetched[1, i], fetched[2, i], fetched[3, i] = (
-            words[upper],
-            words[upper + two],
-            words[lower],
-            words[lower + two],
-        )
-    for channel in range(3):
-        near, far, out = np.int32(8 * channel), np.int32(8 * channel + 8), colours[channel]
-        for i in range(TILE):
-            a, b = _byte(fetched[0, i], near), _byte(fetched[1, i], far)
-            c, d = _byte(fetched[2, i], near), _byte(fetched[3, i], far)
-            high, low = a + line[X, i] * (b - a), c + line[X, i] * (d - c)
-            out[i] = high + line[Y, i] * (low - high)
-
-
-@inline
-def _catmull_rom(t: np.float32) -> tuple[np.float32, ...]:
-    s, three_halves = _ONE - t, np.float32(1.5)
-    return (
-        -_HALF * t * s * s,
-        s * (_ONE + t - three_halves * t * t),
-        t * (_ONE + s - three_halves * s * s),
-        -_HALF * s * t * t,
-    )
-
-
-@kernel
-def _bicubic(
-    words: np.ndarray,
-    width: int,
-    height: int,
-    line: np.ndarray,
-    first: int,
-    last: int,
-    fetched: np.ndarray,
-    colours: np.ndarray,
-) -> None:
-    """One of the four rows of source pixels at a time."""
-    offsets, shares = np.empty((8, TILE), np.int32), np.empty((8, TILE), np.float32)
-    for i in range(TILE):
-        (left, u), (top, v) = _split(line[X, i], width), _split(line[Y, i], height)
-        shares[0, i], shares[1, i], shares[2, i], shares[3, i] = _catmull_rom(u)
-        shares[4, i], shares[5, i], shares[6, i], shares[7, i] = _catmull_rom(v)
-        # The right-hand pixels are read from a byte early, so that the last one does not overrun the image.
-        offsets[0, i], offsets[1, i] = 3 * max(left - 1, 0), 3 * left
-        offsets[2, i], offsets[3, i] = 3 * left + 2, 3 * min(left + 2, width - 1) - 1
-        offsets[4, i], offsets[5, i] = 3 * width * max(top - 1, 0), 3 * width * top
-        offsets[6, i], offsets[7, i] = 3 * width * (top + 1), 3 * width * min(top + 2, height - 1)
-    colours[:] = 0
-    for j in range(4, 8):
-        for i in range(np.uint64(first), np.uint64(last)):
-            for k in range(4):
-                fetched[k, i] = words[np.uint64(offsets[j, i] + offsets[k, i])]
-        for channel in range(3):
-            near, far, out = np.int32(8 * channel), np.int32(8 * channel + 8), colours[channel]
-            for i in range(TILE):
-                before = shares[0, i] * _byte(fetched[0, i], near) + shares[1, i] * _byte(fetched[1, i], near)
-                after = shares[2, i] * _byte(fetched[2, i], far) + shares[3, i] * _byte(fetched[3, i], far)
-                out[i] += shares[j, i] * (before + after)
-
-
-@kernel
-def _blend(
-    colour: np.ndarray,
-    row: int,
-    sigma: np.ndarray,
-    last_seen: np.ndarray,
-    line: np.ndarray,
-    colours: np.ndarray,
-    frame: int,
-) -> None:
-    white = np.float32(255 * 256)
-    # numba has no float16, so its bits are shifted to and from those of a float32.
-    values, bits = line[WEIGHT], line[WEIGHT].view(np.int32)
-    for i in range(TILE):
-        bits[i] = (np.int32(sigma[i]) + _BIAS) << 13
-    for i in range(TILE):
-        mixed = values[i] + line[OPACITY, i] * (line[SIGMA, i] - values[i])
-        mixed = mixed if mixed > np.float32(LEAST_SIGMA) else np.float32(LEAST_SIGMA)
-        values[i] = mixed if mixed < np.float32(MOST_SIGMA) else np.float32(MOST_SIGMA)
-    for i in range(TILE):
-        sigma[i] = np.uint16(((bits[i] + 4096) >> 13) - _BIAS) if line[OPACITY, i] > _ZERO else sigma[i]
-    for i in range(TILE):
-        last_seen[i] = np.int32(frame) if line[OPACITY, i] > np.float32(NOTICEABLE) else last_seen[i]
-    for channel in range(3):
-        out, source, gain = colour[channel, row], colours[channel], line[RED + channel]
-        for i in range(TILE):
-            new, old = np.float32(256) * gain[i] * source[i], np.float32(out[i])
-            new = new if new > _ZERO else _ZERO
-            new = new if new < white else white
-            out[i] = np.uint16(np.int32(old + line[OPACITY, i] * (new - old) + _HALF))
 
 
 @kernel
 def paint_tile(
-    colour: np.ndarray,
-    total: np.ndarray,
-    sigma: np.ndarray,
-    last_seen: np.ndarray,
-    lattice: np.ndarray,
-    rgb: np.ndarray,
-    words: np.ndarray,
+    colour: Short3D,
+    total: Float2D,
+    sigma: Short2D,
+    last_seen: Int2D,
+    lattice: Float3D,
+    wide: Float3D,
+    work: Float2D,
+    rgb: Byte3D,
+    width: int,
+    height: int,
     frame: int,
     sharp: bool,
     over: bool,
 ) -> None:
-    height, width, cells, planes = rgb.shape[0], rgb.shape[1], lattice.shape[1] - 1, len(lattice)
-    step = TILE // cells
-    above, below, line = (
-        np.empty((planes, TILE), np.float32),
-        np.empty((planes, TILE), np.float32),
-        np.empty((planes, TILE), np.float32),
-    )
-    fetched, colours = np.zeros((4, TILE), np.int32), np.zeros((3, TILE), np.float32)
-    _widen(lattice, 0, below)
+    """A row takes three short loops, whose turns a processor can overlap as it could not those of one long loop."""
+    step, widened = TILE // (lattice.shape[1] - 1), 0
     for row in range(TILE):
-        if row % step == 0:
-            above, below = below, above
-            _widen(lattice, row // step + 1, below)
-        share = np.float32(row % step / step)
-        for plane in range(planes):
-            for i in range(TILE):
-                line[plane, i] = above[plane, i] + share * (below[plane, i] - above[plane, i])
-        first, last = _share_out(line, total[row], width, height, over)
-        if first < last:
-            if sharp:
-                _bicubic(words, width, height, line, first, last, fetched, colours)
-            else:
-                _bilinear(words, width, height, line, first, last, fetched, colours)
-            _blend(colour, row, sigma[row], last_seen[row], line, colours, frame)
+        while widened < row // step + 2:
+            _widen(lattice, widened, wide)
+            widened += 1
+        down = to_floats(row % step / step)
+        first, last = _aim_row(total, row, wide, down, work, (width, height, rgb.shape[1]), over)
+        for column in range(first, last, LANES):
+            start, u, v = bits_of(load(work, _START + column)), load(work, _ACROSS + column), load(work, _DOWN + column)
+            sampled = _cubic(rgb, start, u, v) if sharp else _linear(rgb, start, u, v)
+            for channel in range(3):
+                store(work, _SAMPLED + channel * TILE + column, sampled[channel])
+        for column in range(first, last, LANES):
+            at, share = row * TILE + column, load(work, _SHARE + column)
+            for channel in range(3):
+                new = _between(wide, RED + channel, column, down) * load(work, _SAMPLED + channel * TILE + column)
+                new, old = minimum(maximum(new, 0), 255), load(colour, channel * TILE * TILE + at)
+                store(colour, channel * TILE * TILE + at, old + share * (256 * new - old) + 0.5)
+            store(sigma, at, _mixed_sigma(to_ints(load(sigma, at)), _between(wide, SIGMA, column, down), share))
+            store(last_seen, at, where(share > NOTICEABLE, frame, load(last_seen, at)))

@@ -10,6 +10,7 @@ from . import tiles as layout
 from .tiles import TILE, Tile, WarpedFrame
 
 _BLOCK = (32, 8, 1)
+_KERNELS = "apply_gain", "reduce_by_area", "paint_tiles"
 
 
 def kernel_source() -> str:
@@ -30,7 +31,7 @@ class CudaBackend:
 
     def __init__(self, cupy: Any) -> None:
         self._cupy = cupy
-        self._kernel = cupy.RawKernel(kernel_source(), "paint_tiles")
+        self._kernels = {name: cupy.RawKernel(kernel_source(), name) for name in _KERNELS}
         self._on_device: WeakKeyDictionary[Tile, Any] = WeakKeyDictionary()  # an erased tile frees its twin
         self._changed: dict[Tile, None] = {}
 
@@ -40,10 +41,9 @@ class CudaBackend:
             if tile not in self._on_device:
                 self._on_device[tile] = cupy.asarray(np.concatenate([_as_bytes(plane) for plane in tile.planes]))
         pointers = cupy.asarray(np.array([self._on_device[tile].data.ptr for tile in tiles], np.uint64))
-        knots, (height, width, _) = warped.lattices.shape[-1], warped.rgb.shape
-        sizes = map(np.int32, (width, height, warped.frame, warped.sharp, warped.over))
-        arguments = (pointers, cupy.asarray(warped.lattices), np.int32(knots), cupy.asarray(warped.rgb), *sizes)
-        self._kernel((TILE // _BLOCK[0], TILE // _BLOCK[1], len(tiles)), _BLOCK, arguments)
+        lattices, knots = cupy.asarray(warped.lattices), warped.lattices.shape[-1]
+        frame = self._retouched(warped), *warped.size, warped.frame, warped.sharp, warped.over
+        self._launch("paint_tiles", (TILE, TILE, len(tiles)), pointers, lattices, knots, *frame)
         self._changed.update(dict.fromkeys(tiles))
 
     def sync(self) -> None:
@@ -55,6 +55,23 @@ class CudaBackend:
                 _as_bytes(plane)[:] = data[start : start + plane.nbytes]
                 start += plane.nbytes
         self._changed.clear()
+
+    def _retouched(self, warped: WarpedFrame) -> Any:
+        rgb, size = self._cupy.asarray(np.ascontiguousarray(warped.rgb)), warped.rgb.shape[1::-1]
+        if warped.gain is not None:
+            self._launch(
+                "apply_gain", (*size, 1), rgb, *size, self._cupy.asarray(warped.gain), *warped.gain.shape[::-1]
+            )
+        for smaller in warped.reductions:
+            reduced = self._cupy.empty((*smaller[::-1], 3), np.uint8)
+            self._launch("reduce_by_area", (*smaller, 1), rgb, *size, reduced, *smaller)
+            rgb, size = reduced, smaller
+        return rgb
+
+    def _launch(self, name: str, threads: tuple[int, ...], *arguments: Any) -> None:
+        grid = tuple(-(-count // each) for count, each in zip(threads, _BLOCK, strict=True))
+        values = tuple(np.int32(value) if isinstance(value, int | np.integer) else value for value in arguments)
+        self._kernels[name](grid, _BLOCK, values)
 
 
 def _as_bytes(plane: np.ndarray) -> np.ndarray:

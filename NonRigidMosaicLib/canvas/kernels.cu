@@ -27,6 +27,12 @@ __device__ int taps(float position, int length, int sharp, float* shares) {
 
 __device__ int clamp_index(int index, int length) { return index < 0 ? 0 : index >= length ? length - 1 : index; }
 
+// Of the i-th span of one length and the j-th of another.
+__device__ int overlap(int i, int length, int j, int other) {
+  const int start = i * length > j * other ? i * length : j * other;
+  return ((i + 1) * length < (j + 1) * other ? (i + 1) * length : (j + 1) * other) - start;
+}
+
 // A tile is three planes of 16-bit colour, then one each of weights, float16 uncertainties and frames last seen.
 extern "C" __global__ void paint_tiles(const unsigned long long* tiles, const float* lattices, int knots,
                                        const unsigned char* rgb, int width, int height, int frame, int sharp,
@@ -70,4 +76,38 @@ extern "C" __global__ void paint_tiles(const unsigned long long* tiles, const fl
   sigma[pixel] = (unsigned short)(((spread.bits + 4096) >> 13) - BIAS);
   if (share > NOTICEABLE) last_seen[pixel] = frame;
   total[pixel] = over ? 1.0f : fminf(old + weight, fmaxf(old, WEIGHT_CAP * weight));
+}
+
+// A frame times a coarser image of gains that spans it.
+extern "C" __global__ void apply_gain(unsigned char* rgb, int width, int height, const float* gain, int columns,
+                                      int rows) {
+  const int x = blockIdx.x * blockDim.x + threadIdx.x, y = blockIdx.y * blockDim.y + threadIdx.y;
+  if (x >= width || y >= height) return;
+  float along[4], down[4];
+  const int left = taps((x + 0.5) * columns / width - 0.5, columns, 0, along) + 1;
+  const float* corner = gain + (taps((y + 0.5) * rows / height - 0.5, rows, 0, down) + 1) * columns + left;
+  const float factor = down[1] * (along[1] * corner[0] + along[2] * corner[1]) +
+                       down[2] * (along[1] * corner[columns] + along[2] * corner[columns + 1]);
+  unsigned char* pixel = rgb + 3 * (y * width + x);
+  for (int channel = 0; channel < 3; ++channel) {
+    pixel[channel] = (unsigned char)fminf(factor * pixel[channel] + 0.5f, 255.0f);
+  }
+}
+
+// Each pixel of `reduced` is the mean over its area. Counted in parts of both sizes, every overlap is whole.
+extern "C" __global__ void reduce_by_area(const unsigned char* rgb, int width, int height, unsigned char* reduced,
+                                          int columns, int rows) {
+  const int x = blockIdx.x * blockDim.x + threadIdx.x, y = blockIdx.y * blockDim.y + threadIdx.y;
+  if (x >= columns || y >= rows) return;
+  long long totals[3] = {0, 0, 0};
+  for (int j = y * height / rows; j * rows < (y + 1) * height; ++j) {
+    for (int i = x * width / columns; i * columns < (x + 1) * width; ++i) {
+      const long long area = (long long)overlap(i, columns, x, width) * overlap(j, rows, y, height);
+      for (int channel = 0; channel < 3; ++channel) totals[channel] += area * rgb[3 * (j * width + i) + channel];
+    }
+  }
+  const long long whole = (long long)width * height;
+  for (int channel = 0; channel < 3; ++channel) {
+    reduced[3 * (y * columns + x) + channel] = (unsigned char)((totals[channel] + whole / 2) / whole);
+  }
 }

@@ -12,6 +12,7 @@ WEIGHT_CAP = 30.0  # in multiples of the newest frame's weight
 NEGLIGIBLE = 0.01  # a pixel that would count for less than this is skipped
 NOTICEABLE = 0.02  # a frame with a smaller share of a pixel does not count as having seen it
 LEAST_SIGMA, MOST_SIGMA = 2.0**-10, 2.0**15  # well within a float16's normal numbers
+HALF_BIAS = (127 - 15) << 10  # between the exponents of a float32 and a float16
 X, Y, SIGMA, RED, GREEN, BLUE, WEIGHT, OPACITY = range(PLANES := 8)
 
 Address = tuple[int, int]
@@ -55,9 +56,11 @@ class WarpedFrame:
     """One frame with its warp and weights over some tiles, ready to paint.
 
     `lattices` is float32 (tiles, PLANES, n, n), at points spread evenly from each tile's first pixel to the next
-    tile's. X and Y are in `rgb`, and RED to BLUE are gains. Nothing is painted where WEIGHT is not positive.
-    It joins the running average by its WEIGHT or, if it is laid `over`, hides the share OPACITY of what is
-    there. `sharp` asks for cubic sampling.
+    tile's. RED to BLUE are gains. Nothing is painted where WEIGHT is not positive. It joins the running average by its
+    WEIGHT or, if it is laid `over`, hides the share OPACITY of what is there. `sharp` asks for cubic sampling.
+
+    `rgb` is first multiplied by `gain`, a float32 image that spans it, and then reduced by area to each of the
+    widths and heights in `reductions`. X and Y are in the result.
     """
 
     rgb: np.ndarray
@@ -66,6 +69,13 @@ class WarpedFrame:
     frame: int = 0
     sharp: bool = False
     over: bool = False
+    gain: np.ndarray | None = None
+    reductions: tuple[tuple[int, int], ...] = ()
+
+    @property
+    def size(self) -> tuple[int, int]:
+        """Once reduced."""
+        return self.reductions[-1] if self.reductions else (self.rgb.shape[1], self.rgb.shape[0])
 
     def only(self, indices: list[int]) -> "WarpedFrame":
         if len(indices) == len(self.addresses):

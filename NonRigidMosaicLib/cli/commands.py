@@ -7,7 +7,7 @@ from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any, TypeVar
 
-from ..compute import thread_count
+from ..compute.threads import thread_count
 from ..errors import InputError
 from ..io.lenses.calibration import calibrate_lens
 from ..io.lenses.lens_file import read_lens, write_lens
@@ -26,6 +26,7 @@ from ..scene.standalone import require_slicer_core, write_scene
 from ..settings import Settings
 from .batch import SUMMARY, Row, plan, run_batch
 from .inputs import PHANTOM, Input, is_address
+from .progress_bar import compile_aloud
 from .run import Job
 from .run import run as run_job
 
@@ -53,6 +54,8 @@ def batch(options: Namespace) -> int:
     if any(is_address(name) for name in options.sources):
         raise InputError("batch takes recordings; use run for a live scope")
     jobs = plan(_job(options, ""), options.sources)
+    if not options.scheduler:
+        compile_aloud(quiet=False)  # once, and not in each worker
     rows = run_batch(jobs, options.output, options.workers or max(1, thread_count() // 2), options.scheduler, tell)
     finished = sum(row["outcome"] in ("done", "skipped") for row in rows)
     print(f"{finished} of {len(rows)} recordings have a mosaic; see {options.output / SUMMARY}")

@@ -1,7 +1,6 @@
 """What is installed, which back end will paint, and how fast each one is."""
 
 import platform
-import time
 from collections.abc import Iterator
 from importlib import import_module, metadata
 
@@ -34,20 +33,13 @@ def examine() -> Iterator[tuple[str, bool]]:
 
 
 def _back_ends() -> Iterator[tuple[str, bool]]:
-    from ..canvas.backends import choose_backend, trial_frame
-    from ..canvas.tiles import Tile
-    from ..compute import thread_count
+    from ..canvas.backends import choose_backend
+    from ..compute.threads import thread_count
+    from .trial_scan import time_scan, trial_frames
 
     chosen = choose_backend("auto")
     yield f"{'threads':12}{thread_count()}", True
     yield f"{'back end':12}{chosen.name}: {chosen.note}", True
-    warped = trial_frame(1920, 1080, 0)
-    for backend in {backend.name: backend for backend in (choose_backend("cpu"), chosen)}.values():
-        tiles, seconds = [Tile.empty() for _ in warped.addresses], []
-        for _ in range(3):
-            began = time.perf_counter()
-            for _ in range(8):
-                backend.paint(warped, tiles)
-            backend.sync()
-            seconds.append((time.perf_counter() - began) / 8)
-        yield f"{backend.name:12}{1e3 * min(seconds):.1f} ms to paint a 1080p frame, copies included", True
+    frames = trial_frames()
+    for name in dict.fromkeys(("cpu", chosen.name)):
+        yield f"{name:12}{time_scan(frames, name)}", True

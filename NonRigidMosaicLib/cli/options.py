@@ -95,7 +95,7 @@ def build_parser() -> argparse.ArgumentParser:
     calibrate.add_argument("--overwrite", action="store_true", help="replace that file")
     _add_reading(calibrate, with_mask=False)
 
-    commands.add_parser("doctor", help="show versions and back ends, and check and time the GPU")
+    commands.add_parser("doctor", help="show versions and back ends, and time a scan on each")
     return parser
 
 

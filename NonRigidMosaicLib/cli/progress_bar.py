@@ -1,9 +1,13 @@
 """A runner's progress on a terminal."""
 
+import sys
+from collections.abc import Callable
+from contextlib import closing
 from typing import Any
 
 from tqdm import tqdm
 
+from ..compute.compiling import compiling
 from ..running.progress import Progress
 
 _SHARE_FORMAT = "{desc} {percentage:3.0f}%|{bar}| {elapsed}<{remaining}"
@@ -34,3 +38,14 @@ class ProgressBar:
         if self._bar is not None:
             self._bar.close()
         self._bar, self._stage = None, ""
+
+
+def compile_aloud(quiet: bool, is_paused: Callable[[], bool] = lambda: False) -> None:
+    """If there is anything to compile, it says so in a line too, since a log shows no bar and would seem to hang."""
+    with closing(ProgressBar(quiet)) as bar:
+        for count, share in enumerate(compiling()):
+            if not (count or quiet):
+                print("Compiling the engine. This happens once, and takes up to a minute.", file=sys.stderr, flush=True)
+            bar.show(Progress(activity="compiling", share=share))
+            if is_paused():
+                return

@@ -27,7 +27,7 @@ from ..scene.standalone import require_slicer_core, write_scene
 from ..settings import Settings
 from .inputs import Input
 from .interrupt import polite_interrupts
-from .progress_bar import ProgressBar
+from .progress_bar import ProgressBar, compile_aloud
 
 
 @dataclass(frozen=True)
@@ -123,9 +123,11 @@ class _Run:
     def _map(self) -> tuple[bool, list[str]]:
         """Whether it was interrupted, and the source's warnings."""
         job, runner = self._job, self._runner
-        if job.input.is_live and not runner.warm_up(job.settings):
+        source = None if job.input.is_live else job.input.open()  # a bad file need not wait for the compiler
+        compile_aloud(job.quiet, lambda: runner.is_paused)
+        if source is None and not runner.warm_up(job.settings):
             raise MosaicError("interrupted before the scope was connected")
-        source = job.input.open()
+        source = source or job.input.open()
         interrupted = not runner.map(
             self._scan, source, job.input.framing, job.input.mask, done=self._resumed_at, most_frames=job.most_frames
         )

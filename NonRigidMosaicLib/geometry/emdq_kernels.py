@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from ..compute import inline, kernel
+from ..compute.arrays import Complex1D, Complex2D, Double1D, Float1D, Float2D, Long1D, Unsigned1D, Unsigned2D
+from ..compute.kernels import inline, kernel
 
 _MOST_TRIALS = 100
 _MOST_ROUNDS = 15
@@ -14,15 +15,15 @@ def _squared(z: complex) -> float:
     return z.real * z.real + z.imag * z.imag
 
 
-@kernel
-def _reweighted_turn(source: np.ndarray, target: np.ndarray, pivot: int, tolerance: float) -> complex:
+@inline
+def _reweighted_turn(source: Complex1D, target: Complex1D, pivot: int, tolerance: float) -> complex:
     turn = 1 + 0j
     for _ in range(3):
         cross, before, after = 0j, 1e-12, 0.0
         for i in range(len(source)):
             start, end = source[i] - source[pivot], target[i] - target[pivot]
             weight = min(1.0, tolerance * tolerance / (_squared(end - turn * start) + 1e-12))
-            weight /= 1 + _squared(start) / (4 * tolerance) ** 2  # else far mismatches outvote a small patch
+            weight /= 1 + _squared(start) / (16 * tolerance * tolerance)  # else far mismatches outvote a small patch
             cross += weight * start.conjugate() * end
             before += weight * _squared(start)
             after += weight * _squared(end)
@@ -30,29 +31,45 @@ def _reweighted_turn(source: np.ndarray, target: np.ndarray, pivot: int, toleran
     return turn
 
 
-@kernel
-def _has_distinct_places(source: np.ndarray, target: np.ndarray, chosen: np.ndarray, wanted: int) -> bool:
-    found, count = np.empty(wanted, np.int64), 0
-    for i in np.flatnonzero(chosen):
-        fresh = True
-        for j in found[:count]:
-            fresh &= min(_squared(source[i] - source[j]), _squared(target[i] - target[j])) > 1.0
+@inline
+def _has_distinct_places(source: Complex1D, target: Complex1D, squared: Double1D, limit: float, found: Long1D) -> bool:
+    """Whether enough of the matches that miss by less than `limit` do to fill `found`."""
+    count = 0
+    for i in range(len(source)):
+        fresh = squared[i] < limit
+        for j in range(count if fresh else 0):
+            fresh &= min(_squared(source[i] - source[found[j]]), _squared(target[i] - target[found[j]])) > 1.0
         if fresh:
             found[count] = i
             count += 1
-            if count == wanted:
+            if count == len(found):
                 return True
     return False
 
 
-@kernel
 def one_point_ransac(
     source: np.ndarray, target: np.ndarray, order: np.ndarray, tolerance: float, least_support: int
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Each match's rotation and scale, the support of the trial that gave it (0 if none did), and its error."""
     count = len(source)
-    turns, support, errors = np.ones(count, np.complex128), np.zeros(count), np.full(count, 1e6)
-    squared, close = np.empty(count), np.empty(count, np.bool_)
+    results = np.ones(count, complex), np.zeros(count), np.full(count, 1e6)
+    _try_pivots(source, target, order, tolerance, *results, np.empty(count), np.empty(least_support, np.int64))
+    return results
+
+
+@kernel
+def _try_pivots(
+    source: Complex1D,
+    target: Complex1D,
+    order: Long1D,
+    tolerance: float,
+    turns: Complex1D,
+    support: Double1D,
+    errors: Double1D,
+    squared: Double1D,
+    places: Long1D,
+) -> None:
+    count, least_support, limit = len(source), len(places), tolerance * tolerance
     trials, accepted = 0, 0
     for pivot in order:
         if support[pivot] > 0:
@@ -67,27 +84,30 @@ def one_point_ransac(
         score = 0.0
         for i in range(count):
             squared[i] = _squared(target[i] - target[pivot] - turn * (source[i] - source[pivot]))
-            close[i] = squared[i] < tolerance * tolerance
-            if close[i]:
-                score += np.exp(-squared[i] / (2 * tolerance * tolerance))
-        if _has_distinct_places(source, target, close, least_support):
+            if squared[i] < limit:
+                score += np.exp(-squared[i] / (2 * limit))
+        if _has_distinct_places(source, target, squared, limit, places):
             for i in range(count):
-                if close[i] and score > support[i]:
+                if squared[i] < limit and score > support[i]:
                     accepted += support[i] == 0
                     turns[i], support[i], errors[i] = turn, score, np.sqrt(squared[i])
-    return turns, support, errors
 
 
-@kernel
 def nearest_matches(
     source: np.ndarray, target: np.ndarray, wanted: int, radius: float
 ) -> tuple[np.ndarray, np.ndarray]:
     """Each match's nearest others in either image, and their weights exp(−d²/r²)."""
-    count = len(source)
-    sx, sy = source.real.astype(np.float32), source.imag.astype(np.float32)
-    tx, ty = target.real.astype(np.float32), target.imag.astype(np.float32)
+    count, places = len(source), np.array([source.real, source.imag, target.real, target.imag], np.float32)
     neighbours, weights = np.zeros((count, wanted), np.uint32), np.zeros((count, wanted), np.float32)
-    squared, chosen = np.empty(count, np.float32), np.empty(count + 1, np.uint32)
+    _find_nearest(places, radius, neighbours, weights, np.empty(count, np.float32), np.empty(count + 1, np.uint32))
+    return neighbours, weights
+
+
+@kernel
+def _find_nearest(
+    places: Float2D, radius: float, neighbours: Unsigned2D, weights: Float2D, squared: Float1D, chosen: Unsigned1D
+) -> None:
+    (count, wanted), sx, sy, tx, ty = weights.shape, places[0], places[1], places[2], places[3]
     limit = np.float32(radius * radius)
     for i in range(count):
         ax, ay, bx, by = sx[i], sy[i], tx[i], ty[i]
@@ -116,7 +136,6 @@ def nearest_matches(
         for k in range(wanted):
             neighbours[i, k] = chosen[k]
             weights[i, k] = np.exp(-squared[chosen[k]] / np.float32(radius * radius))
-    return neighbours, weights
 
 
 @inline
@@ -125,7 +144,6 @@ def _inlier_probability(error: float, variance: float, share: float, outlier_den
     return likelihood / (likelihood + 2 * np.pi * variance * outlier_density * (1 - share) / share)
 
 
-@kernel
 def expectation_maximisation(
     source: np.ndarray,
     target: np.ndarray,
@@ -139,13 +157,38 @@ def expectation_maximisation(
 ) -> np.ndarray:
     """Each match's inlier probability. `turns` and `errors` are updated in place."""
     count = len(source)
-    variance, share = tolerance * tolerance, min(max(np.count_nonzero(support) / count, 0.05), 0.95)
-    probability, reals, scales = np.empty(count), np.sqrt(turns / np.abs(turns)), np.abs(turns)
+    probability, share = support.copy(), min(max(np.count_nonzero(support) / count, 0.05), 0.95)
+    warps = turns, np.sqrt(turns / np.abs(turns)), np.abs(turns)
+    room = np.empty((2, count), complex), np.empty(count)
+    _iterate(source, target, neighbours, weights, *warps, errors, probability, share, tolerance, outlier_density, *room)
+    return probability
+
+
+@kernel
+def _iterate(
+    source: Complex1D,
+    target: Complex1D,
+    neighbours: Unsigned2D,
+    weights: Float2D,
+    turns: Complex1D,
+    reals: Complex1D,
+    scales: Double1D,
+    errors: Double1D,
+    probability: Double1D,
+    share: float,
+    tolerance: float,
+    outlier_density: float,
+    old: Complex2D,
+    old_scales: Double1D,
+) -> None:
+    """`probability` begins as each match's support."""
+    count, variance, old_reals, old_turns = len(source), tolerance * tolerance, old[0], old[1]
     for i in range(count):
         likely = _inlier_probability(errors[i], variance, share, outlier_density)
-        probability[i] = max(likely * support[i], _LEAST_PROBABILITY)
+        probability[i] = max(likely * probability[i], _LEAST_PROBABILITY)
     for _ in range(_MOST_ROUNDS):
-        old_reals, old_turns, old_scales = reals.copy(), turns.copy(), scales.copy()
+        for i in range(count):
+            old_reals[i], old_turns[i], old_scales[i] = reals[i], turns[i], scales[i]
         for i in range(count):
             real, dual, scale, total = 0j, 0j, 0.0, 0.0
             for k in range(neighbours.shape[1]):
@@ -178,4 +221,3 @@ def expectation_maximisation(
         share = min(max(inliers / count, 0.05), 0.95)
         if change < 0.005 * count:
             break
-    return probability

@@ -1,11 +1,14 @@
 """A frame's placement: a coarse grid over its rectangle, with a point of another plane at each vertex."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from ..compute import inline, kernel
+from ..compute.lane_access import with_spare_lanes
+from ..compute.lanes import LANES
+from .mesh_kernels import area_within, interpolate, invert, summarise
 from .points import lattice, nearest_turn
 
 
@@ -45,8 +48,7 @@ class Grid:
 
     def sample(self, values: np.ndarray, points: np.ndarray) -> np.ndarray:
         """Interpolate real values given at the vertices; beyond the edge they stay as at the edge."""
-        moved = _interpolate(values.astype(complex), self.step, 0j, 0j, points.ravel())
-        return moved.real.reshape(points.shape)
+        return _interpolated(values.astype(complex, "C"), self.step, 0j, 0j, points).real
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,10 +62,10 @@ class Mesh:
     def identity(cls, grid: Grid, shift: complex = 0j) -> "Mesh":
         return cls(grid, grid.vertices + shift)
 
-    @cached_property
+    @property
     def affine(self) -> tuple[complex, complex, complex]:
         """The best affine map: the image of the centre, and the steps for one pixel in x and in y."""
-        return _fit_affine(self.points, self.grid.step)
+        return self._summary[0]
 
     @property
     def centre(self) -> complex:
@@ -77,10 +79,8 @@ class Mesh:
     @cached_property
     def zoom_within(self) -> float:
         """The scale over the part that stays inside the image, for a mesh that leads into another frame."""
-        points = self.points
-        area = ((points[:-1, 1:] - points[:-1, :-1]).conj() * (points[1:, :-1] - points[:-1, :-1])).imag
-        area = area[(self.grid.inset(points[:-1, :-1]) > 0) & (area > 0)]
-        return float(area.mean() / (self.grid.step.real * self.grid.step.imag)) ** 0.5 if len(area) else 1.0
+        area = area_within(self.points, self.grid.width, self.grid.height)
+        return (area / (self.grid.step.real * self.grid.step.imag)) ** 0.5 if area > 0 else 1.0
 
     @property
     def turn(self) -> complex:
@@ -98,23 +98,24 @@ class Mesh:
         points = self.points
         return np.concatenate([points[0, :-1], points[:-1, -1], points[-1, :0:-1], points[:0:-1, 0]])
 
-    @cached_property
+    @property
     def bounds(self) -> tuple[float, float, float, float]:
         """Left, top, right and bottom."""
-        x, y = self.points.real, self.points.imag
-        return float(x.min()), float(y.min()), float(x.max()), float(y.max())
+        return self._summary[1]
 
     def __call__(self, points: np.ndarray) -> np.ndarray:
         _, across, down = self.affine
-        return _interpolate(self.points, self.grid.step, across, down, points.ravel()).reshape(points.shape)
+        return _interpolated(self.points, self.grid.step, across, down, points)
 
     def inverse(self, points: np.ndarray) -> np.ndarray:
-        return _invert(self.points, self.grid.step, *self.affine, points.ravel()).reshape(points.shape)
+        return inverses([self], points)[0]
 
-    def slopes(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The steps for one pixel in x and in y, averaged over a cell's width around each point."""
+    def with_slopes(self, points: np.ndarray) -> np.ndarray:
+        """Three rows: the values at (n,) points, and the steps for one pixel in x and in y over a cell's width."""
         _, across, down = self.affine
-        return _slopes(self.points, self.grid.step, across, down, points)
+        found = np.empty((3, len(points) + LANES), complex)
+        interpolate(self.points, self.grid.step, across, down, points.ravel(), True, found)
+        return found[:, :-LANES]
 
     def on(self, grid: Grid) -> "Mesh":
         return self if grid == self.grid else Mesh(grid, self(grid.vertices))
@@ -126,94 +127,20 @@ class Mesh:
         """From this image to the other, both being placed in one plane."""
         return Mesh(self.grid, other.inverse(self.points))
 
-
-@inline
-def _at(
-    points: np.ndarray, step: complex, across: complex, down: complex, at: complex
-) -> tuple[complex, complex, complex]:
-    """The mesh's value and slopes at one finite point."""
-    rows, columns = points.shape
-    u, v = (at.real + 0.5) / step.real, (at.imag + 0.5) / step.imag
-    inner_u, inner_v = min(max(u, 0.0), columns - 1.0), min(max(v, 0.0), rows - 1.0)
-    column, row = min(int(inner_u), columns - 2), min(int(inner_v), rows - 2)
-    a, b = inner_u - column, inner_v - row
-    corner = points[row, column]
-    right, below = points[row, column + 1] - corner, points[row + 1, column] - corner
-    twist = points[row + 1, column + 1] - corner - right - below
-    value = corner + a * right + b * below + (a * b) * twist
-    value += ((u - inner_u) * step.real) * across + ((v - inner_v) * step.imag) * down
-    slope_x = (right + b * twist) * (1 / step.real) if u == inner_u else across
-    slope_y = (below + a * twist) * (1 / step.imag) if v == inner_v else down
-    return value, slope_x, slope_y
+    @cached_property
+    def _summary(self) -> tuple[tuple[complex, complex, complex], tuple[float, float, float, float]]:
+        return summarise(self.points, self.grid.step)
 
 
-@inline
-def _solve(slope_x: complex, slope_y: complex, miss: complex) -> complex:
-    area = max((slope_x.conjugate() * slope_y).imag, 1e-9)
-    return complex((miss.conjugate() * slope_y).imag / area, (slope_x.conjugate() * miss).imag / area)
+def inverses(meshes: Sequence[Mesh], points: np.ndarray) -> np.ndarray:
+    """Where the points lie in each of these images, which have one grid."""
+    vertices, affines = np.array([mesh.points for mesh in meshes]), np.array([mesh.affine for mesh in meshes])
+    found = with_spare_lanes(len(meshes) * points.size, complex)
+    invert(vertices, meshes[0].grid.step, affines, points.ravel(), found)
+    return found.reshape(len(meshes), *points.shape)
 
 
-@kernel
-def _fit_affine(points: np.ndarray, step: complex) -> tuple[complex, complex, complex]:
-    rows, columns = points.shape
-    centre, across, down, spread_x, spread_y = points.sum() / points.size, 0j, 0j, 0.0, 0.0
-    for row in range(rows):
-        for column in range(columns):
-            x, y = (column - (columns - 1) / 2) * step.real, (row - (rows - 1) / 2) * step.imag
-            across += x * (points[row, column] - centre)
-            down += y * (points[row, column] - centre)
-            spread_x += x * x
-            spread_y += y * y
-    return centre, across / spread_x, down / spread_y
-
-
-@kernel
-def _interpolate(points: np.ndarray, step: complex, across: complex, down: complex, at: np.ndarray) -> np.ndarray:
-    values = np.full(len(at), complex(np.nan, np.nan))
-    for i in range(len(at)):
-        if np.isfinite(at[i]):
-            values[i] = _at(points, step, across, down, at[i])[0]
-    return values
-
-
-@kernel
-def _slopes(
-    points: np.ndarray, step: complex, across: complex, down: complex, at: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    slopes = np.zeros((2, len(at)), np.complex128)
-    for i in range(len(at)):
-        for side in range(4):
-            reach = complex(step.real) if side < 2 else 1j * step.imag
-            sign = 1.0 if side % 2 else -1.0
-            value = _at(points, step, across, down, at[i] + sign * 0.5 * reach)[0]
-            slopes[side // 2, i] += value * (sign / (reach.real + reach.imag))
-    return slopes[0], slopes[1]
-
-
-@kernel
-def _invert(
-    points: np.ndarray, step: complex, centre: complex, across: complex, down: complex, wanted: np.ndarray
-) -> np.ndarray:
-    """Newton's method from the affine guess, halving any step that overshoots."""
-    rows, columns = points.shape
-    middle = complex((columns - 1) * step.real - 1, (rows - 1) * step.imag - 1) / 2
-    tolerance = 1e-8 * abs((across.conjugate() * down).imag)
-    found = np.full(len(wanted), complex(np.nan, np.nan))
-    for i in range(len(wanted)):
-        best, least = middle + _solve(across, down, wanted[i] - centre), np.inf
-        if not np.isfinite(best):
-            continue
-        move = 0j
-        for _ in range(40):
-            value, slope_x, slope_y = _at(points, step, across, down, best + move)
-            miss = wanted[i] - value
-            squared = miss.real * miss.real + miss.imag * miss.imag
-            if squared < least:
-                best, least = best + move, squared
-                move = _solve(slope_x, slope_y, miss)
-                if squared < tolerance or not np.isfinite(move):
-                    break
-            else:
-                move *= 0.5
-        found[i] = best
-    return found
+def _interpolated(vertices: np.ndarray, step: complex, across: complex, down: complex, at: np.ndarray) -> np.ndarray:
+    found = np.empty((1, at.size + LANES), complex)
+    interpolate(vertices, step, across, down, at.ravel(), False, found)
+    return found[0, :-LANES].reshape(at.shape)

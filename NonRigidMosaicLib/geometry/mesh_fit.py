@@ -1,13 +1,26 @@
-"""Robust fitting of a mesh to point measurements, each with a 2 x 2 information matrix (xx, xy, yy)."""
+"""Robust fitting of a mesh to point measurements."""
 
-from collections.abc import Iterable
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from ..compute import kernel
-from . import banded
+from ..compute.arrays import Complex1D, Double1D, Double2D, Float1D, Float2D, Float3D, Unsigned2D
+from ..compute.kernels import kernel
+from ..compute.lane_access import load, store
+from ..compute.lanes import LANES
+from .banded import factorise, room_for_factor, solve_with
+from .measurements import add_measurement, carry_information, locate, push, shift_at, weigh
 from .mesh import Grid, Mesh
 from .stiffness import Stiffness, from_unknowns, penalty, shape_pull
+
+
+class _Room(NamedTuple):
+    band: Double2D
+    factor: Float3D
+    line: Float1D
+    unknowns: Double1D
+    change: Complex1D  # the same numbers
 
 
 def fit_mesh(
@@ -16,115 +29,60 @@ def fit_mesh(
     targets: np.ndarray,
     information: np.ndarray,
     stiffness: Stiffness,
-    tolerances: Iterable[float | np.ndarray],
+    tolerances: Sequence[float | np.ndarray],
     turn: complex | None = None,
     tilt: complex = 0j,
+    grid: Grid | None = None,
 ) -> tuple[Mesh, np.ndarray]:
     """Bend `guess` so that it takes `sites` to `targets`; also give each measurement's remaining miss.
 
     Information, tolerances and misses are in the pixels of the sites' image. There is one round a tolerance,
     and in it measurements that miss by much more count for little. `turn` and `tilt` are as for `shape_pull`.
+    The change is found on `grid`, which may be coarser than the guess's own.
     """
-    grid, scale = guess.grid, guess.scale
-    prior = penalty(grid, stiffness)
-    corners, shares = locate(grid, sites)
-    metric = carry_information(information, *guess.slopes(sites), scale)
-    wanted = (targets - guess(sites)) / scale
-    pull = shape_pull(prior, guess, turn, tilt)
-    change = np.zeros(len(pull))
-    for tolerance in tolerances:
-        weights = robust_weights(misses(metric, wanted - gather(change, corners, shares)), tolerance)
-        weighted = metric * weights[:, None]
-        band = prior.band.copy()
-        add_measurements(band, corners, shares, weighted)
-        banded.factorise(band)
-        change = banded.solve(band, pull + scatter(wanted, corners, shares, weighted, len(pull)))
-    fitted = Mesh(grid, guess.points + scale * from_unknowns(change, grid))
-    return fitted, misses(metric, wanted - gather(change, corners, shares))
-
-
-def robust_weights(miss: np.ndarray, tolerance: float | np.ndarray) -> np.ndarray:
-    """Geman-McClure."""
-    return 1 / (1 + (miss / tolerance) ** 2) ** 2
-
-
-def locate(grid: Grid, sites: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The four vertices around each site, in the order of the unknowns, and their bilinear shares."""
-    return _locate(sites, grid.step, grid.columns, grid.rows)
+    grid, scale = grid or guess.grid, guess.scale
+    prior, (guessed, *slopes) = penalty(grid, stiffness), guess.with_slopes(sites)
+    measurements = *locate(grid, sites), carry_information(information, slopes, scale), (targets - guessed) / scale
+    pull = shape_pull(prior, guess.on(grid), turn, tilt) if prior.shape.nnz else np.zeros(len(prior.band))
+    unknowns, miss, allowed = np.zeros(len(pull)), np.empty(len(sites)), np.empty((len(tolerances), len(sites)))
+    for row, tolerance in zip(allowed, tolerances, strict=True):
+        row[:] = tolerance
+    line = np.zeros(sum(prior.band.shape), np.float32)
+    room = _Room(np.empty_like(prior.band), room_for_factor(prior.band, 1), line, unknowns, unknowns.view(complex))
+    _fit(prior.band, pull, *measurements, allowed, room, miss)
+    shift = Mesh(grid, from_unknowns(unknowns, grid)).on(guess.grid)
+    return Mesh(guess.grid, guess.points + scale * shift.points), miss
 
 
 @kernel
-def _locate(sites: np.ndarray, step: complex, columns: int, rows: int) -> tuple[np.ndarray, np.ndarray]:
-    corners, shares = np.empty((len(sites), 4), np.uint32), np.empty((len(sites), 4), np.float32)
-    for i in range(len(sites)):
-        u = min(max((sites[i].real + 0.5) / step.real, 0.0), columns - 1.0)
-        v = min(max((sites[i].imag + 0.5) / step.imag, 0.0), rows - 1.0)
-        column, row = min(int(u), columns - 2), min(int(v), rows - 2)
-        for k in range(4):
-            corners[i, k] = (column + k // 2) * rows + row + k % 2
-            shares[i, k] = (u - column if k // 2 else 1 - u + column) * (v - row if k % 2 else 1 - v + row)
-    return corners, shares
-
-
-@kernel
-def carry_information(information: np.ndarray, across: np.ndarray, down: np.ndarray, scale: float) -> np.ndarray:
-    """Express information in the plane that a mesh with these slopes maps to, in units of `scale`."""
-    carried = np.empty((len(information), 3))
-    for i in range(len(information)):
-        factor = scale / max((across[i].conjugate() * down[i]).imag, 0.1 * scale * scale)
-        a, b, c, d = down[i].imag * factor, -down[i].real * factor, -across[i].imag * factor, across[i].real * factor
-        xx, xy, yy = information[i, 0], information[i, 1], information[i, 2]
-        carried[i, 0] = xx * a * a + 2 * xy * a * c + yy * c * c
-        carried[i, 1] = xx * a * b + xy * (a * d + b * c) + yy * c * d
-        carried[i, 2] = xx * b * b + 2 * xy * b * d + yy * d * d
-    return carried
-
-
-@kernel
-def misses(metric: np.ndarray, offsets: np.ndarray) -> np.ndarray:
-    """Lengths of offsets, not counting directions that the measurement says nothing about."""
-    lengths = np.empty(len(offsets))
-    for i in range(len(offsets)):
-        x, y = offsets[i].real, offsets[i].imag
-        squared = metric[i, 0] * x * x + 2 * metric[i, 1] * x * y + metric[i, 2] * y * y
-        lengths[i] = np.sqrt(max(2 * squared / (metric[i, 0] + metric[i, 2] + 1e-12), 0.0))
-    return lengths
-
-
-@kernel
-def gather(unknowns: np.ndarray, corners: np.ndarray, shares: np.ndarray) -> np.ndarray:
-    values = np.empty(len(corners), np.complex128)
-    for i in range(len(corners)):
-        x, y = 0.0, 0.0
-        for k in range(4):
-            x += shares[i, k] * unknowns[2 * corners[i, k]]
-            y += shares[i, k] * unknowns[2 * corners[i, k] + 1]
-        values[i] = complex(x, y)
-    return values
-
-
-@kernel
-def scatter(offsets: np.ndarray, corners: np.ndarray, shares: np.ndarray, metric: np.ndarray, size: int) -> np.ndarray:
-    """The transpose of `gather`, applied to offsets weighted by their information."""
-    forces = np.zeros(size)
-    for i in range(len(corners)):
-        x = metric[i, 0] * offsets[i].real + metric[i, 1] * offsets[i].imag
-        y = metric[i, 1] * offsets[i].real + metric[i, 2] * offsets[i].imag
-        for k in range(4):
-            forces[2 * corners[i, k]] += shares[i, k] * x
-            forces[2 * corners[i, k] + 1] += shares[i, k] * y
-    return forces
-
-
-@kernel
-def add_measurements(band: np.ndarray, corners: np.ndarray, shares: np.ndarray, metric: np.ndarray) -> None:
-    for i in range(len(corners)):
-        for a in range(4):
-            row = 2 * np.int64(corners[i, a])
-            for b in range(a, 4):
-                offset, share = 2 * np.int64(corners[i, b]) - row, shares[i, a] * shares[i, b]
-                band[row, offset] += share * metric[i, 0]
-                band[row, offset + 1] += share * metric[i, 1]
-                band[row + 1, offset] += share * metric[i, 2]
-                if b > a:
-                    band[row + 1, offset - 1] += share * metric[i, 1]
+def _fit(
+    prior: Double2D,
+    pull: Double1D,
+    corners: Unsigned2D,
+    shares: Float2D,
+    metric: Double2D,
+    wanted: Complex1D,
+    tolerances: Double2D,
+    room: _Room,
+    miss: Double1D,
+) -> None:
+    for turn in range(len(tolerances) + 1):
+        for i in range(len(wanted)):
+            offset = wanted[i] - shift_at(room.change, corners, shares, i)
+            squared = (offset.conjugate() * weigh(metric, i, offset)).real
+            miss[i] = np.sqrt(max(2 * squared / (metric[i, 0] + metric[i, 2] + 1e-12), 0.0))
+        if turn == len(tolerances):
+            return
+        for i in range(0, prior.size, LANES):
+            store(room.band, i, load(prior, i))
+        for i in range(len(pull)):
+            room.unknowns[i] = pull[i]
+        for i in range(len(wanted)):
+            if metric[i, 0] + metric[i, 2] > 0:
+                missed = miss[i] / tolerances[turn, i]
+                weight = 1 / ((1 + missed * missed) * (1 + missed * missed))  # as `robust_weights`
+                information = weight * metric[i, 0], weight * metric[i, 1], weight * metric[i, 2]
+                add_measurement(room.band, corners, shares, i, information, 0)
+                push(room.change, corners, shares, i, weight * weigh(metric, i, wanted[i]))
+        factorise(room.band, room.factor[0])
+        solve_with(room.factor, room.unknowns, room.line)

@@ -1,5 +1,7 @@
 """Points as complex numbers, and the similarities and affine maps between sets of them."""
 
+import cmath
+import math
 from typing import TypeVar
 
 import numpy as np
@@ -28,10 +30,11 @@ def as_xy(points: np.ndarray) -> np.ndarray:
 
 def fit_similarity(source: np.ndarray, target: np.ndarray) -> tuple[complex, complex]:
     """`(turn, shift)` with `target ≈ turn * source + shift`. The scale is a ratio of spreads, so never shrunk."""
-    start, end = source - source.mean(), target - target.mean()
-    spread = np.sqrt((abs(end) ** 2).sum() / max((abs(start) ** 2).sum(), 1e-12))
-    turn = spread * np.exp(1j * np.angle((start.conj() * end).sum()))
-    return complex(turn), complex(target.mean() - turn * source.mean())
+    first, second = complex(source.sum() / source.size), complex(target.sum() / target.size)
+    start, end = source - first, target - second
+    spread = math.sqrt(np.vdot(end, end).real / max(np.vdot(start, start).real, 1e-12))
+    turn = cmath.rect(spread, cmath.phase(np.vdot(start, end)))
+    return turn, second - turn * first
 
 
 def nearest_turn(across: Slope, down: Slope) -> Slope:

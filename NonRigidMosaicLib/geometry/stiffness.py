@@ -9,8 +9,9 @@ from functools import lru_cache
 import numpy as np
 from scipy import sparse
 
+from .banded import empty_band
 from .mesh import Grid, Mesh
-from .tilt import rectify, turn_at
+from .tilt import flat_view, turn_at
 
 _REFERENCE_CELL = 20.0  # weights are stated for this cell size, and mean the same on any grid
 
@@ -43,8 +44,8 @@ def from_unknowns(unknowns: np.ndarray, grid: Grid) -> np.ndarray:
 
 def shape_pull(prior: Penalty, mesh: Mesh, turn: complex | None = None, tilt: complex = 0j) -> np.ndarray:
     """The force that draws a mesh toward a view of a plane at this tilt, by default at its own rotation and scale."""
-    flat = rectify(mesh.grid, mesh.grid.vertices, tilt)
-    plain = (turn or turn_at(mesh, tilt)) * (flat - flat.mean())
+    flat = flat_view(mesh.grid, tilt)
+    plain = (turn or turn_at(mesh, tilt)) * (flat.points - flat.centre)
     return prior.shape @ to_unknowns((mesh.centre + plain - mesh.points) / mesh.scale)
 
 
@@ -56,8 +57,9 @@ def penalty(grid: Grid, stiffness: Stiffness) -> Penalty:
     moving = stiffness.moving * sparse.identity(bending.shape[0])
     total = (shape + area * (stiffness.bending * bending + stiffness.stretching * stretching + moving)).tocsr()
     upper = sparse.triu(total).tocoo()
-    band = np.zeros((total.shape[0], 4 * grid.rows + 4))
+    band = empty_band(total.shape[0], 4 * grid.rows + 4)
     band[upper.row, upper.col - upper.row] = upper.data
+    shape.eliminate_zeros()
     return Penalty(total, shape.tocsr(), band)
 
 

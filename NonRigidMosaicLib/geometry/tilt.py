@@ -1,5 +1,7 @@
 """A pinhole camera tilted over a plane. A tilt is a complex tangent that points, in the image, to the far side."""
 
+from functools import lru_cache
+
 import numpy as np
 
 from .mesh import Grid, Mesh
@@ -9,6 +11,8 @@ from .optics import USUAL_FOCAL_LENGTH
 def rectify(grid: Grid, pixels: np.ndarray, tilt: complex | np.ndarray) -> np.ndarray:
     """Where pixels fall on the plane, from where the image's centre does and at its scale across the tilt."""
     offsets = pixels - grid.centre
+    if isinstance(tilt, complex) and not tilt:
+        return offsets
     return _stretch(offsets, tilt, 1) / np.maximum(1 - (offsets * np.conj(tilt)).real / _focal(grid), 0.1)
 
 
@@ -18,9 +22,15 @@ def project(grid: Grid, points: np.ndarray, tilt: complex | np.ndarray) -> np.nd
     return grid.centre + offsets / np.maximum(1 + (offsets * np.conj(tilt)).real / _focal(grid), 0.1)
 
 
+@lru_cache(maxsize=512)
+def flat_view(grid: Grid, tilt: complex) -> Mesh:
+    """A whole image, rectified."""
+    return Mesh(grid, rectify(grid, grid.vertices, tilt))
+
+
 def turn_at(mesh: Mesh, tilt: complex) -> complex:
     """A mesh's rotation and scale, apart from what this tilt accounts for."""
-    return mesh.turn / Mesh(mesh.grid, rectify(mesh.grid, mesh.grid.vertices, tilt)).turn if tilt else mesh.turn
+    return mesh.turn / flat_view(mesh.grid, tilt).turn if tilt else mesh.turn
 
 
 def _focal(grid: Grid) -> float:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..compute import kernel
+from ..compute.kernels import allocating_kernel
 
 
 @dataclass(frozen=True)
@@ -54,7 +54,7 @@ class Warps:
         return Warps.carrying(points, here + scale * 2 * dual * real / norm, scale * real**2 / norm)
 
 
-@kernel
+@allocating_kernel
 def _gaussian_blend(
     sites: np.ndarray,
     moved_sites: np.ndarray,

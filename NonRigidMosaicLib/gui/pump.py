@@ -7,6 +7,7 @@ from typing import Any
 import qt
 import slicer
 
+from ..compute.compiling import begin_compiling
 from ..scene.logic import MosaicLogic
 from ..scene.pace import Pace
 from .worker_log import WorkerLog
@@ -23,6 +24,7 @@ class Pump:
         self._timer = qt.QTimer()
         self._timer.setInterval(0)
         self._timer.timeout.connect(self._tick)
+        begin_compiling()  # in other processes, so that it is done or under way when Start is pressed
         self.logic = MosaicLogic(scene, self._wake, _serve_timers, self._pace)
 
     def close(self) -> None:

@@ -7,13 +7,12 @@ from functools import cache
 import cv2
 import numpy as np
 
-from ..compute import inline, kernel
+from .descriptors import mutual_best
 from .detail import Detail
 from .masks import square
 from .surf import surf
 
 _MOST_FEATURES, _MOST_COARSE_FEATURES = 700, 400
-_RATIO = 0.9  # loose, since EMDQ is there to remove mismatches
 _BORDER = 16  # ORB ignores this much of the edge, where overlaps begin, so the image is padded
 
 
@@ -52,8 +51,7 @@ def match_features(source: Features, target: Features) -> tuple[np.ndarray, np.n
     """Indices into each of the features that choose one another, by a margin."""
     if min(len(source.points), len(target.points)) < 2:
         return np.empty(0, np.int64), np.empty(0, np.int64)
-    measure = _hamming_distances if source.descriptors.dtype == np.uint64 else _euclidean_distances
-    return _mutual_best(measure(source.descriptors, target.descriptors))
+    return mutual_best(source.descriptors, target.descriptors)
 
 
 def _orb(
@@ -82,76 +80,9 @@ _DETECTORS: dict[str, Callable[[np.ndarray, np.ndarray], tuple[np.ndarray, np.nd
 
 
 def _positions(keys: tuple[cv2.KeyPoint, ...]) -> np.ndarray:
-    return np.array([complex(*key.pt) for key in keys], complex)
+    return np.array(cv2.KeyPoint.convert(keys) if keys else (), float).reshape(-1, 2).view(complex)[:, 0]
 
 
 @cache
 def _hyperplanes(length: int) -> np.ndarray:
     return np.random.default_rng(0).standard_normal((length, 256), np.float32)
-
-
-@inline
-def _count_bits(bits: np.uint64) -> np.uint64:
-    """LLVM recognises this as its popcount instruction."""
-    bits = bits - ((bits >> np.uint64(1)) & np.uint64(0x5555555555555555))
-    bits = (bits & np.uint64(0x3333333333333333)) + ((bits >> np.uint64(2)) & np.uint64(0x3333333333333333))
-    bits = (bits + (bits >> np.uint64(4))) & np.uint64(0x0F0F0F0F0F0F0F0F)
-    return (bits * np.uint64(0x0101010101010101)) >> np.uint64(56)
-
-
-@kernel
-def _hamming_distances(source: np.ndarray, target: np.ndarray) -> np.ndarray:
-    distances, words = np.empty((len(source), len(target)), np.float32), np.ascontiguousarray(target.T)
-    for i in range(len(source)):
-        a, b, c, d = source[i, 0], source[i, 1], source[i, 2], source[i, 3]
-        for j in range(len(target)):
-            first = _count_bits(a ^ words[0, j]) + _count_bits(b ^ words[1, j])
-            distances[i, j] = np.int32(first + _count_bits(c ^ words[2, j]) + _count_bits(d ^ words[3, j]))
-    return distances
-
-
-@kernel
-def paired_hamming_distances(
-    source: np.ndarray, rows: np.ndarray, target: np.ndarray, others: np.ndarray
-) -> np.ndarray:
-    """Between `source[rows[i]]` and `target[others[i]]`."""
-    distances = np.zeros(len(rows), np.int64)
-    for i in range(len(rows)):
-        for word in range(4):
-            distances[i] += np.int64(_count_bits(source[rows[i], word] ^ target[others[i], word]))
-    return distances
-
-
-@kernel
-def _euclidean_distances(source: np.ndarray, target: np.ndarray) -> np.ndarray:
-    distances, words = np.zeros((len(source), len(target)), np.float32), np.ascontiguousarray(target.T)
-    for i in range(len(source)):
-        row = distances[i]
-        for k in range(0, source.shape[1], 4):
-            a, b, c, d = source[i, k], source[i, k + 1], source[i, k + 2], source[i, k + 3]
-            for j in range(len(target)):
-                row[j] += a * words[k, j] + b * words[k + 1, j] + c * words[k + 2, j] + d * words[k + 3, j]
-        for j in range(len(target)):
-            row[j] = np.sqrt(max(np.float32(2) - np.float32(2) * row[j], np.float32(0)))
-    return distances
-
-
-@kernel
-def _mutual_best(distances: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    rows, columns = distances.shape
-    least_in_column = np.full(columns, np.inf, np.float32)
-    for i in range(rows):
-        for j in range(columns):
-            least_in_column[j] = distances[i, j] if distances[i, j] < least_in_column[j] else least_in_column[j]
-    chosen = np.full(rows, -1)
-    for i in range(rows):
-        best, least, second = 0, np.inf, np.inf
-        for j in range(columns):
-            if distances[i, j] < second:
-                second = max(least, distances[i, j])
-                if distances[i, j] < least:
-                    best, least = j, distances[i, j]
-        if least == least_in_column[best] and least < _RATIO * second:
-            chosen[i] = best
-    kept = np.flatnonzero(chosen >= 0)
-    return kept, chosen[kept]

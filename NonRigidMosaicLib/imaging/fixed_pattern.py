@@ -5,6 +5,8 @@ from collections import deque
 import cv2
 import numpy as np
 
+from ..compute.arrays import Byte2D, Float2D
+from ..compute.kernels import kernel
 from .masks import LOG_OFFSET, Channels, disc
 
 _LEAST_TRAVEL = 5.0  # working pixels between samples, so that their tissue is unrelated
@@ -38,18 +40,14 @@ class FixedPattern:
         self.samples += 1
         rate = 1 / min(self.samples, _MEMORY)
         for plane, log in enumerate((channels.log, cv2.LUT(channels.smallest, _LOG))):
-            fine = cv2.subtract(log, cv2.blur(log, (7, 7)), mask=view)
-            cv2.accumulateWeighted(fine, self.mean[plane], rate)
-            cv2.accumulateWeighted(fine * fine, self.energy[plane], rate)
+            _accumulate(log, cv2.blur(log, (7, 7)), view, rate, self.mean[plane], self.energy[plane])
         if self.samples % _REVIEW_EVERY == 0:
             self.review()
 
-    def remove_from(self, rgb: np.ndarray) -> np.ndarray:
-        """The frame without the faint pattern, or the frame itself if the pattern is too weak to see."""
-        if cv2.norm(self.faint, cv2.NORM_L1) < _VISIBLE * self.faint.size:
-            return rgb
-        gain = cv2.resize(cv2.exp(-self.faint), rgb.shape[1::-1])
-        return cv2.multiply(rgb, cv2.merge([gain] * 3), dtype=cv2.CV_8U)
+    @property
+    def gain(self) -> np.ndarray | None:
+        """What takes the faint pattern out of a frame, unless it is too weak to see."""
+        return None if cv2.norm(self.faint, cv2.NORM_L1) < _VISIBLE * self.faint.size else cv2.exp(-self.faint)
 
     def review(self) -> None:
         if self.samples < _LEAST_SAMPLES:
@@ -63,3 +61,13 @@ class FixedPattern:
         self.overlay = cv2.dilate(opaque.view(np.uint8) * np.uint8(255), disc(3))
         # What is opaque may have come lately, like a resting instrument, and must leave no mark on earlier frames.
         self.faint = self.mean[0] * np.maximum(1 - noise, np.float32(0)) * (self.overlay == 0)
+
+
+@kernel
+def _accumulate(log: Float2D, smooth: Float2D, view: Byte2D, rate: float, mean: Float2D, energy: Float2D) -> None:
+    share = np.float32(rate)
+    for row in range(log.shape[0]):
+        for column in range(log.shape[1]):
+            fine = (log[row, column] - smooth[row, column]) * np.float32(view[row, column] > 0)
+            mean[row, column] += share * (fine - mean[row, column])
+            energy[row, column] += share * (fine * fine - energy[row, column])

@@ -6,13 +6,17 @@ from functools import cache
 import cv2
 import numpy as np
 
-from ..compute import kernel
+from ..compute.arrays import Byte3D, Float2D
+from ..compute.kernels import kernel
+from ..compute.lane_access import gather, write
+from ..compute.lane_maths import log
+from ..compute.lanes import LANES, counting_from, maximum, minimum
 
 LOG_OFFSET = 16.0  # keeps noise in dark pixels from passing for detail
 _RIM_LEVELS = 7, 20  # grey levels that a black rim stays under, in the dimmest video and in any other
 _RIM_SHARE = 0.3  # of the tissue's usual level
 _RIM_MARGIN = 4
-_LOG_OF_SUM = np.log(np.arange(766, dtype=np.float32) / 3 + np.float32(LOG_OFFSET))
+_PALE = 0.42  # of the usual redness
 
 
 @dataclass(frozen=True)
@@ -26,29 +30,24 @@ class Channels:
 
 
 def split_channels(rgb: np.ndarray) -> Channels:
-    return Channels(*_split(rgb, _LOG_OF_SUM))
+    log, planes = np.empty(rgb.shape[:2], np.float32), np.empty((3, *rgb.shape[:2]), np.uint8)
+    _split(np.ascontiguousarray(rgb), log, planes)
+    return Channels(log, *planes)
 
 
 @kernel
-def _split(rgb: np.ndarray, log_of_sum: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-    shape, flat = rgb.shape[:2], rgb.reshape(-1)
-    count = shape[0] * shape[1]
-    log, planes, sums = np.empty(count, np.float32), np.empty((3, count), np.uint8), np.empty(count, np.uint16)
-    largest, smallest, redness = planes[0], planes[1], planes[2]
-    for i in range(count):
-        red, green, blue = flat[np.uint64(3 * i)], flat[np.uint64(3 * i + 1)], flat[np.uint64(3 * i + 2)]
-        sums[i], largest[i], smallest[i], redness[i] = (
-            red + green + blue,
-            max(red, green, blue),
-            min(red, green, blue),
-            red,
-        )
-    for i in range(count):  # apart, so that the loops vectorise
-        level = np.float32(redness[i])
-        redness[i] = np.int32(np.float32(255) * (level - np.float32(smallest[i])) / (level + np.float32(12)))
-    for i in range(count):
-        log[i] = log_of_sum[sums[i]]
-    return log.reshape(shape), largest.reshape(shape), smallest.reshape(shape), redness.reshape(shape)
+def _split(rgb: Byte3D, log_brightness: Float2D, planes: Byte3D) -> None:
+    count = log_brightness.size
+    for i in range(0, count, LANES):
+        # Four bytes are read for a pixel. The last ones begin early, so that they do not overrun the image.
+        first, is_last = min(i, count - LANES), i >= count - LANES
+        run = gather(rgb, 3 * counting_from(first) - is_last, 4)
+        red, green, blue = (run[1], run[2], run[3]) if is_last else (run[0], run[1], run[2])
+        smallest = minimum(minimum(red, green), blue)
+        write(log_brightness, first, log((red + green + blue) * (1 / 3) + LOG_OFFSET))
+        write(planes, (0, first), maximum(maximum(red, green), blue))
+        write(planes, (1, first), smallest)
+        write(planes, (2, first), 255 * (red - smallest) / (red + 12))
 
 
 @cache
@@ -71,12 +70,12 @@ def scope_view(largest: np.ndarray) -> np.ndarray:
     samples = largest[::6, ::6]
     rim = rim_level(quantile(samples[samples > _RIM_LEVELS[0]], 2 / 3))
     lit = _above(largest, max(rim, int(0.35 * quantile(samples[samples > rim], 1 / 6))))
-    has_no_rim = lit[[0, 0, -1, -1], [0, -1, 0, -1]].all() and cv2.countNonZero(lit) > 0.9 * lit.size
+    has_no_rim = lit[0, 0] & lit[0, -1] & lit[-1, 0] & lit[-1, -1] and cv2.countNonZero(lit) > 0.9 * lit.size
     view = np.full_like(lit, 255) if has_no_rim else _hull(lit)
-    for turn in range(4):  # capture cards and rescaling leave half-dark lines along an edge
-        edge = np.rot90(largest, turn)[:4].sum(axis=1)
-        if edge[0] < 0.85 * edge[3]:
-            np.rot90(view, turn)[:3] = 0
+    for levels, shown in ((largest, view), (largest.T, view.T)):
+        for step in (1, -1):  # capture cards and rescaling leave half-dark lines along an edge
+            if levels[::step][0].sum() < 0.85 * levels[::step][3].sum():
+                shown[::step][:3] = 0
     return view
 
 
@@ -94,7 +93,7 @@ def quantile(values: np.ndarray, share: float) -> float:
 
 def _above(image: np.ndarray, level: int) -> np.ndarray:
     """As cv2.compare, which would wake OpenCV's threads and leave them spinning."""
-    return (image > level).view(np.uint8) * np.uint8(255)
+    return cv2.inRange(image, level + 1, 255)
 
 
 def _hull(lit: np.ndarray) -> np.ndarray:
@@ -108,13 +107,10 @@ def _hull(lit: np.ndarray) -> np.ndarray:
     return cv2.erode(hull, square(_RIM_MARGIN))
 
 
-def tissue_likeness(redness: np.ndarray, view: np.ndarray) -> np.ndarray:
-    """From 0.1 for steel, plastic and smoke to 1 for tissue. All ones in video with too little colour to tell."""
+def paleness(redness: np.ndarray, view: np.ndarray, step: int) -> np.ndarray:
+    """At every `step`-th pixel, whether it may be steel, plastic or smoke. None is in video with too little colour."""
     usual = quantile(redness[::6, ::6][view[::6, ::6] > 0], 0.5)
-    if usual < 45:
-        return np.ones(redness.shape, np.float32)
-    levels = np.clip(np.arange(256, dtype=np.float32) / np.float32(0.6 * usual), 0.1, 1)
-    return cv2.LUT(cv2.blur(redness, (5, 5)), levels)
+    return cv2.blur(redness, (5, 5))[::step, ::step] < (round(_PALE * usual) if usual >= 45 else 0)
 
 
 def is_in_trocar(redness: np.ndarray, view: np.ndarray) -> bool:

@@ -12,6 +12,7 @@ from .view import View
 
 HIDDEN = 255  # encoded, for what must never be painted
 _STEPS_PER_E = 12.0
+_DECODED = np.float32(np.arange(256) % HIDDEN / _STEPS_PER_E)
 # Not infinite: tissue seen only through glare or text is still better than a hole.
 GLARE, _INSTRUMENT, _OVERLAY = 4.6, 11.5, 11.5
 _HALO = 4.0
@@ -57,5 +58,5 @@ def encode(penalty: np.ndarray, visible: np.ndarray) -> np.ndarray:
 
 def decode(encoded: np.ndarray, overlay: np.ndarray) -> np.ndarray:
     """With the penalty of burnt-in text added, which may have been found since. It is zero on hidden pixels."""
-    penalty = np.where(encoded == HIDDEN, np.float32(0), encoded * np.float32(1 / _STEPS_PER_E))
-    return penalty + overlay[::2, ::2] * np.float32(_OVERLAY / 255)
+    penalty = cv2.LUT(encoded, _DECODED)
+    return penalty + overlay[::2, ::2] * np.float32(_OVERLAY / 255) if cv2.countNonZero(overlay) else penalty

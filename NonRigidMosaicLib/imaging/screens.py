@@ -16,13 +16,19 @@ _HARD_EDGE = 50  # grey levels
 def shows_graphics(rgb: np.ndarray, visible: np.ndarray) -> bool:
     """Whether the view is for the most part exactly flat, and yet has hard edges, as no camera's picture has."""
     here, beside = np.s_[:-2:_STEP, :-2:_STEP], np.s_[2::_STEP, 2::_STEP]
-    steps = reduce(cv2.max, cv2.split(cv2.absdiff(rgb[here], rgb[beside])))[visible[here] > 0]
+    shown, same_green = visible[here] > 0, rgb[here][..., 1] == rgb[beside][..., 1]
+    if np.count_nonzero(same_green & shown) <= _MOSTLY_FLAT * np.count_nonzero(shown):
+        return False
+    steps = reduce(cv2.max, cv2.split(cv2.absdiff(rgb[here], rgb[beside])))[shown]
     return bool((steps == 0).mean() > _MOSTLY_FLAT and (steps > _HARD_EDGE).mean() > _SOME_EDGES)
 
 
 def shows_colour_bars(rgb: np.ndarray, visible: np.ndarray) -> bool:
     some = np.s_[:: 2 * _STEP, ::_STEP]
-    planes = np.ascontiguousarray(rgb[some][visible[some] > 0].T)
+    (red, green, blue), shown = rgb[some].transpose(2, 0, 1), visible[some] > 0
+    if np.count_nonzero(red < np.maximum(green, blue) // 4) <= _LEAST_BAR * np.count_nonzero(shown):
+        return False  # of any three bars, one has no red
+    planes = np.array([red[shown], green[shown], blue[shown]])
     brightest = planes.max(axis=0).astype(np.float32)
     is_on = planes > (1 - _PURE) * brightest
     is_pure = (is_on | (planes < _PURE * brightest)).all(axis=0) & (brightest > _LEAST_LEVEL)

@@ -6,7 +6,8 @@ SURF is covered by US patent 8,165,401, whose expiry we have not verified. The d
 import cv2
 import numpy as np
 
-from ..compute import inline, kernel, spread, thread_count
+from ..compute.kernels import allocating_kernel, inline
+from ..compute.threads import spread, thread_count
 
 _FILTER_SIZES = (9, 15, 21, 27)
 _MARGIN = 64  # holds the largest descriptor window, so that the kernels need no bounds checks
@@ -31,7 +32,7 @@ def _box(flat: np.ndarray, width: int, at: int, left: int, top: int, right: int,
     return np.float32(np.int32(total - flat[np.uint64(upper + right + 1)] + flat[np.uint64(upper + left)]))
 
 
-@kernel
+@allocating_kernel
 def hessian_response(integral: np.ndarray, size: int) -> np.ndarray:
     """The determinant of the box-filter Hessian at every pixel."""
     flat, width = integral.reshape(-1), integral.shape[1]
@@ -72,7 +73,7 @@ def _is_peak(responses: np.ndarray, layer: int, row: int, column: int) -> bool:
     return rivals == 1
 
 
-@kernel
+@allocating_kernel
 def _peaks(responses: np.ndarray, usable: np.ndarray) -> np.ndarray:
     """Rows of x, y, scale and response."""
     _, rows, columns = responses.shape
@@ -108,9 +109,10 @@ def _haar(flat: np.ndarray, width: int, point: complex, half: int) -> complex:
 
 
 @inline
-def _orientation(flat: np.ndarray, width: int, point: complex, scale: float, fade: np.ndarray) -> complex:
+def _orientation(
+    flat: np.ndarray, width: int, point: complex, scale: float, fade: np.ndarray, sectors: np.ndarray
+) -> complex:
     """The direction of the 60° sector whose Haar responses add up to the most."""
-    sectors = np.zeros(36, np.complex128)
     for i in range(-5, 6):
         for j in range(-5, 6):
             if i * i + j * j < 36:
@@ -126,7 +128,7 @@ def _orientation(flat: np.ndarray, width: int, point: complex, scale: float, fad
     return best / abs(best)
 
 
-@kernel
+@allocating_kernel
 def _describe(integral: np.ndarray, peaks: np.ndarray) -> np.ndarray:
     flat, width = integral.reshape(-1), integral.shape[1]
     descriptors = np.zeros((len(peaks), 64), np.float32)
@@ -134,7 +136,7 @@ def _describe(integral: np.ndarray, peaks: np.ndarray) -> np.ndarray:
     far_fade = np.exp(-((np.arange(20.0) - 9.5) ** 2) / (2 * 3.3**2))
     for p in range(len(peaks)):
         point, scale, values = complex(peaks[p, 0], peaks[p, 1]), peaks[p, 2], descriptors[p]
-        heading, half = _orientation(flat, width, point, scale, near_fade), round(scale)
+        heading, half = _orientation(flat, width, point, scale, near_fade, np.zeros(36, np.complex128)), round(scale)
         for i in range(20):
             for j in range(20):
                 slope = _haar(flat, width, point + scale * heading * complex(j - 9.5, i - 9.5), half)

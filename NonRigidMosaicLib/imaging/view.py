@@ -6,6 +6,10 @@ from functools import cached_property
 import cv2
 import numpy as np
 
+from ..compute.arrays import Byte2D, Float2D
+from ..compute.kernels import kernel
+from ..compute.lane_access import load
+from ..compute.lanes import sum_of, to_floats, where
 from ..results import NOT_THE_SCOPE
 from ..settings import Cleaning
 from . import masks
@@ -19,7 +23,7 @@ from .screens import shows_colour_bars, shows_graphics
 _LEAST_LIT = 0.08
 _LEAST_CONTRAST = 0.006  # codec noise on a blank view reaches about 0.004
 _NOISE_ALONE = 0.4  # coarse over fine contrast; noise fades with scale, and tissue does not
-THUMBNAIL_STEP = 8
+THUMBNAIL_STEP = 8  # as many as there are lanes
 
 
 @dataclass(eq=False)
@@ -46,7 +50,6 @@ class View:
     channels: masks.Channels
     visible: np.ndarray
     glare: np.ndarray
-    likeness: np.ndarray
     template: Template
     instruments: np.ndarray | None = None
 
@@ -72,13 +75,9 @@ class View:
     @cached_property
     def thumbnail(self) -> np.ndarray:
         """Log brightness in blocks, for comparing lighting; NaN where a block is partly hidden."""
-        rows, columns = (side // THUMBNAIL_STEP for side in self.visible.shape)
-        whole = np.s_[: rows * THUMBNAIL_STEP, : columns * THUMBNAIL_STEP]
-        log, clear = (
-            cv2.resize(image[whole], (columns, rows), interpolation=cv2.INTER_AREA)
-            for image in (self.channels.log, self.visible & ~self.glare)
-        )
-        return np.where(clear == 255, log, np.float32(np.nan))
+        thumbnail = np.empty([side // THUMBNAIL_STEP for side in self.visible.shape], np.float32)
+        _average_blocks(self.channels.log, self.visible, self.glare, thumbnail)
+        return thumbnail
 
     @cached_property
     def fault(self) -> str | None:
@@ -113,6 +112,16 @@ def look_at(
         # The margin keeps interpolation, of weights and of colours, from reaching an ignored pixel.
         visible[cv2.dilate(touched.view(np.uint8), masks.square(4)) > 0] = 0
     glare = masks.glare(channels.smallest) if cleaning.glare else np.zeros_like(visible)
-    likeness = masks.tissue_likeness(channels.redness, visible) if cleaning.instruments else np.ones_like(channels.log)
-    detail = find_detail(channels.log - pattern.faint, visible & ~(glare | pattern.overlay))
-    return View(rgb, small, channels, visible, glare, likeness, Template(detail, feature_kind))
+    detail = find_detail(channels.log, visible & ~(glare | pattern.overlay), pattern.faint)
+    return View(rgb, small, channels, visible, glare, Template(detail, feature_kind))
+
+
+@kernel
+def _average_blocks(log: Float2D, visible: Byte2D, glare: Byte2D, thumbnail: Float2D) -> None:
+    for row in range(thumbnail.shape[0]):
+        for column in range(thumbnail.shape[1]):
+            total = to_floats(0)
+            for y in range(row * THUMBNAIL_STEP, (row + 1) * THUMBNAIL_STEP):
+                at = y, column * THUMBNAIL_STEP
+                total += where(load(visible, at) > load(glare, at), load(log, at), np.nan)
+            thumbnail[row, column] = sum_of(total) / THUMBNAIL_STEP**2

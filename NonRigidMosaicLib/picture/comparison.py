@@ -1,14 +1,17 @@
 """Where a view agrees with what is already shown, and where it contradicts it."""
 
-from dataclasses import dataclass
+import math
 from typing import NamedTuple
 
-import cv2
 import numpy as np
 
-from .cells import grey, local_mean, ramp, smooth
+from ..compute.arrays import Float2D, Float3D
+from ..compute.kernels import inline, kernel
+from ..compute.lane_access import read, write
+from ..compute.lane_maths import rise
+from ..compute.lanes import LANES, Lanes, maximum, minimum, sqrt, where
+from .cell_kernels import blur, median
 from .composite import Composite
-from .layers import Appearance
 
 _WINDOW = 2.0  # cells, over which fine detail is correlated
 _WIDE_WINDOW = 6.0  # over which a slight misfit can be told from noise
@@ -26,8 +29,17 @@ _PALER, _FAINTER = (0.04, 0.12), (0.1, 0.35)
 _MOST_NOISE = 0.75  # of the detail's energy
 
 
-@dataclass(frozen=True)
-class Comparison:
+class Sight(NamedTuple):
+    """A view over its cells, as a `Composite` is. Its colour is under even light."""
+
+    colour: Float3D
+    trust: Float2D
+    contrast: Float2D
+    sample: Float2D
+    depth: Float2D
+
+
+class Comparison(NamedTuple):
     """Images over the view's cells.
 
     From 0 to 1: `ageing` where the picture fits the view less well than the last view did, `differs` where an
@@ -37,86 +49,121 @@ class Comparison:
     of detail that agreeing views do not share.
     """
 
-    ageing: np.ndarray
-    differs: np.ndarray
-    contradicts: np.ndarray
-    veiled: np.ndarray
-    ratio: np.ndarray
-    shading: np.ndarray
-    residual: np.ndarray
-    reliable: np.ndarray
+    ageing: Float2D
+    differs: Float2D
+    contradicts: Float2D
+    veiled: Float2D
+    residual: Float2D
+    reliable: Float2D
+    ratio: Float3D
+    shading: Float3D
     noise: float
 
 
-def compare(
-    view: Appearance, colour: np.ndarray, trust: np.ndarray, depth: np.ndarray, shown: Composite, noise: float | None
-) -> Comparison:
-    """`colour` is the view's, in log units under even light. If `noise` is None it is estimated from these two."""
-    shared = ramp(np.minimum(depth, shown.depth), 1, 5)
-    reliable = shared * ramp(np.minimum(trust, shown.trust), -4.5, -2.5)
-    ratio = (shown.colour - colour) * (shared > 0)[..., None]
-    shading = _shading(ratio, reliable)
-    residual = _size(ratio - shading, _BRIGHTNESS) * shared
-    misfit = _misfit(view.sample, shown.sample, shared)
-    noise = misfit.usual() if noise is None else noise
-    unexplained = misfit.beyond(_NOISE_ALLOWANCE * noise) * ramp(misfit.known, 0.15, 0.4)
-    widely = local_mean(np.minimum(misfit.beyond(noise), _MOST_MISFIT), misfit.known * reliable, _WIDE_WINDOW, 0.05)
-    recoloured = ramp(smooth(residual, 1), *_RECOLOURED)
-    unrelated = ramp(unexplained, *_UNRELATED)
-    paler = local_mean(ratio[..., 0] - np.minimum(ratio[..., 1], ratio[..., 2]), shared, _WINDOW)
-    return Comparison(
-        ageing=ramp(widely, *_AGEING),
-        differs=np.maximum(np.maximum(ramp(unexplained, *_MISREGISTERED), ramp(widely, *_OUTDATED)), recoloured),
-        contradicts=np.maximum(unrelated, recoloured),
-        veiled=ramp(paler, *_PALER) * ramp(shown.contrast - view.contrast, *_FAINTER) * (1 - unrelated),
-        ratio=ratio,
-        shading=shading,
-        residual=residual,
-        reliable=reliable,
-        noise=noise,
-    )
+def compare(view: Sight, shown: Composite, noise: float | None) -> Comparison:
+    """If `noise` is None it is estimated from these two."""
+    planes, work = np.empty((2, 12, *view.depth.shape), np.float32)
+    ageing, differs, contradicts, veiled, residual, reliable = planes[:6]
+    ratio, shading, shared = planes[6:9], planes[9:], work[-1]
+    _compare_colours(view, shown, shared, reliable, ratio, shading, residual, work)
+    comparison = Comparison(ageing, differs, contradicts, veiled, residual, reliable, ratio, shading, 0.0)
+    noise = _compare_detail(view, shown, shared, math.nan if noise is None else noise, comparison, work)
+    return comparison._replace(noise=noise)
 
 
-def _shading(ratio: np.ndarray, reliable: np.ndarray) -> np.ndarray:
-    """Robustly, and starting from the median, so that changed tissue does not pass for a change of light."""
-    some = ratio[::3, ::3][reliable[::3, ::3] > 0.5]
-    overall = np.median(some, axis=0) if len(some) else np.zeros(3, np.float32)
-    beyond, local = ratio - overall, np.zeros_like(ratio)
-    for tolerance in (2 * _SHADING_TOLERANCE, _SHADING_TOLERANCE):
-        weights = reliable / (1 + (_size(beyond - local) / np.float32(tolerance)) ** 2) ** 2
-        local = local_mean(beyond, weights, _SHADING, prior=0.03)
-    return overall + local
-
-
-def _size(log_colour: np.ndarray, brightness: float = 1.0) -> np.ndarray:
+@inline
+def _size_apart(first: Float3D, second: Float3D, i: int, brightness: float) -> Lanes:
     """The root mean square over the channels, with what they have in common scaled by `brightness`."""
-    return cv2.sqrt(
-        np.maximum(grey(log_colour * log_colour) - np.float32(1 - brightness**2) * grey(log_colour) ** 2, 0)
-    )
+    red, green = read(first, (0, i)) - read(second, (0, i)), read(first, (1, i)) - read(second, (1, i))
+    blue = read(first, (2, i)) - read(second, (2, i))
+    grey = (red + green + blue) / 3
+    return sqrt(maximum((red * red + green * green + blue * blue) / 3 - (1 - brightness * brightness) * grey * grey, 0))
 
 
-class _Misfit(NamedTuple):
-    """The `energy` of the fine detail, the part that two views do not share, and how much of each window is `known`."""
+@kernel
+def _compare_colours(
+    view: Sight,
+    shown: Composite,
+    shared: Float2D,
+    reliable: Float2D,
+    ratio: Float3D,
+    shading: Float3D,
+    residual: Float2D,
+    work: Float3D,
+) -> None:
+    """Shading is found robustly, from the median on, so that changed tissue does not pass for a change of light."""
+    cells, total, spare = range(0, shared.size, LANES), work[3], work[4]
+    for i in cells:
+        both = rise(minimum(read(view.depth, i), read(shown.depth, i)), (1.0, 5.0))
+        write(shared, i, both)
+        write(reliable, i, both * rise(minimum(read(view.trust, i), read(shown.trust, i)), (-4.5, -2.5)))
+        for channel in range(3):
+            difference = read(shown.colour, (channel, i)) - read(view.colour, (channel, i))
+            write(ratio, (channel, i), where(both > 0, difference, 0))
+    overall = work[5, 0]
+    for channel in range(3):
+        overall[channel] = median(ratio[channel], reliable, 0.5, 4.0)
+        for i in cells:
+            write(shading, (channel, i), overall[channel])
+    for tolerance in (2 * _SHADING_TOLERANCE, _SHADING_TOLERANCE):
+        for i in cells:
+            miss = _size_apart(ratio, shading, i, 1.0) / tolerance
+            weight = read(reliable, i) / ((1 + miss * miss) * (1 + miss * miss))
+            write(total, i, weight)
+            for channel in range(3):
+                write(work, (channel, i), weight * (read(ratio, (channel, i)) - overall[channel]))
+        for plane in range(4):
+            blur(work[plane], _SHADING, spare)
+        for channel in range(3):
+            for i in cells:
+                write(shading, (channel, i), overall[channel] + read(work, (channel, i)) / (read(total, i) + 0.03))
+    for i in cells:
+        write(residual, i, _size_apart(ratio, shading, i, _BRIGHTNESS) * read(shared, i))
 
-    energy: np.ndarray
-    unshared: np.ndarray
-    known: np.ndarray
 
-    def usual(self) -> float:
-        if not (judged := self.known > 0.8).any():
-            return 0.0
-        return float(min(np.median(self.unshared[judged]), _MOST_NOISE * np.median(self.energy[judged])))
-
-    def beyond(self, noise: float) -> np.ndarray:
-        """As a share of the energy."""
-        return (self.unshared - np.float32(noise)) / (self.energy + np.float32(_LEAST_ENERGY))
-
-
-def _misfit(own: np.ndarray, shown: np.ndarray, shared: np.ndarray) -> _Misfit:
-    known = np.isfinite(own + shown) & (shared > 0)
-    own, shown = (np.where(known, sample, np.float32(0)) for sample in (own, shown))
-    sums = smooth(cv2.merge([own * own, shown * shown, own * shown, known.astype(np.float32)]), _WINDOW)
-    own_energy, shown_energy, product, count = cv2.split(sums)
-    correlation = product / (cv2.sqrt(own_energy * shown_energy) + np.float32(1e-9))
-    energy = np.maximum(own_energy, shown_energy) / (count + np.float32(1e-6))
-    return _Misfit(energy, energy * (1 - correlation), count)
+@kernel
+def _compare_detail(
+    view: Sight, shown: Composite, shared: Float2D, noise: float, out: Comparison, work: Float3D
+) -> float:
+    """Fills the first four images of `out`, and gives the noise."""
+    cells, own_energy, shown_energy, product, known = range(0, shared.size, LANES), work[0], work[1], work[2], work[3]
+    paler, overlap, recoloured, energy, unshared, spare = work[4], work[5], work[6], work[7], work[8], work[9]
+    for i in cells:
+        own, other, both = read(view.sample, i), read(shown.sample, i), read(shared, i)
+        is_known = (own + other < np.inf) & (both > 0)
+        write(own_energy, i, where(is_known, own * own, 0))
+        write(shown_energy, i, where(is_known, other * other, 0))
+        write(product, i, where(is_known, own * other, 0))
+        write(known, i, is_known)
+        write(paler, i, both * (read(out.ratio, (0, i)) - minimum(read(out.ratio, (1, i)), read(out.ratio, (2, i)))))
+        write(overlap, i, both)
+        write(recoloured, i, read(out.residual, i))
+    for plane in range(7):
+        blur(work[plane], _WINDOW if plane < 6 else 1.0, spare)
+    for i in cells:
+        own, other = maximum(read(own_energy, i), 0), maximum(read(shown_energy, i), 0)
+        larger = maximum(own, other) / maximum(read(known, i), 1e-3)
+        write(energy, i, larger)
+        write(unshared, i, larger * (1 - read(product, i) / (sqrt(own * other) + 1e-6)))
+    if not noise >= 0:
+        noise = min(median(unshared, known, 0.8, 2.0), _MOST_NOISE * median(energy, known, 0.8, 2.0))
+    misfits, weights = work[0], work[1]
+    for i in cells:
+        weight = read(known, i) * read(out.reliable, i)
+        write(
+            misfits, i, weight * minimum((read(unshared, i) - noise) / (read(energy, i) + _LEAST_ENERGY), _MOST_MISFIT)
+        )
+        write(weights, i, weight)
+    for plane in range(2):
+        blur(work[plane], _WIDE_WINDOW, spare)
+    for i in cells:
+        unexplained = (read(unshared, i) - _NOISE_ALLOWANCE * noise) / (read(energy, i) + _LEAST_ENERGY)
+        unexplained *= rise(read(known, i), (0.15, 0.4))
+        widely, changed = read(misfits, i) / (read(weights, i) + 0.05), rise(read(recoloured, i), _RECOLOURED)
+        unrelated, fainter = rise(unexplained, _UNRELATED), read(shown.contrast, i) - read(view.contrast, i)
+        write(out.ageing, i, rise(widely, _AGEING))
+        write(out.differs, i, maximum(maximum(rise(unexplained, _MISREGISTERED), rise(widely, _OUTDATED)), changed))
+        write(out.contradicts, i, maximum(unrelated, changed))
+        veiled = rise(read(paler, i) / (read(overlap, i) + 1e-3), _PALER) * rise(fainter, _FAINTER)
+        write(out.veiled, i, veiled * (1 - unrelated))
+    return noise

@@ -1,7 +1,7 @@
 """A layer: a frame that is kept for the picture, and what it claims of the tissue that it shows."""
 
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import cv2
 import numpy as np
@@ -12,17 +12,22 @@ from ..imaging.detail import MASKED, Detail
 from ..imaging.penalties import HIDDEN
 from ..imaging.source_image import SourceImage
 from ..imaging.view import View
-from .cells import cell_centres, cell_shape, local_mean, to_cells
+from .cells import cell_centres, cell_insets, cell_shape, smooth, to_cells
 
 COLOUR_OFFSET = 16.0  # keeps noise in dark pixels from passing for a difference
 _STEPS = 256  # of a claim's values, to a unit
-_CONTRAST_WINDOW = 3  # cells
+_CONTRAST_WINDOW = 3.6  # cells
 _EDGE_SMOOTHING = 1.2  # pixels of the penalty image
+# Tables over the bytes of detail.
+_DETAIL = np.arange(256, dtype=np.uint8).view(np.int8)
+_KNOWN_OF = np.where(_DETAIL == MASKED, np.uint8(0), np.uint8(255))
+_SIZE_OF = np.abs(_DETAIL).view(np.uint8) & _KNOWN_OF
+_SAMPLE_OF = np.where(_DETAIL == MASKED, np.float32(np.nan), _DETAIL / np.float32(127))
 
 
 @dataclass(frozen=True, eq=False)
 class Appearance:
-    """In each cell, the mean `rgb`, the log `contrast` of fine detail, and one `sample` of it (NaN if masked)."""
+    """In each cell, three planes of mean `rgb`, fine detail's log `contrast`, and a `sample` of it (NaN if masked)."""
 
     rgb: np.ndarray
     contrast: np.ndarray
@@ -31,43 +36,43 @@ class Appearance:
 
     @classmethod
     def of(cls, view: View, grid: Grid) -> "Appearance":
-        finest, centres = view.detail.levels[0], sample_points(grid)
-        known = finest != MASKED
-        size = to_cells(np.abs(finest, dtype=np.float32) * known, grid)
-        share = to_cells(known.astype(np.float32), grid)
+        finest = view.detail.levels[0].view(np.uint8)
+        size, share = (to_cells(cv2.LUT(finest, table), grid) for table in (_SIZE_OF, _KNOWN_OF))
+        share *= np.float32(1 / 255)
         usual = size.sum() / (share.sum() + 1e-6) + 1e-3
-        local = usual + local_mean(size / (share + np.float32(1e-3)) - usual, share, _CONTRAST_WINDOW, prior=0.05)
-        sample = finest[centres.imag.astype(int), centres.real.astype(int)]
+        local = usual + smooth(size - usual * share, _CONTRAST_WINDOW) / (smooth(share, _CONTRAST_WINDOW) + 0.05)
         return cls(
-            to_cells(view.small, grid),
+            np.array(cv2.split(to_cells(view.small, grid))),
             np.log((local + 1) * view.detail.contrast[0], dtype=np.float32),
-            np.where(sample == MASKED, np.float32(np.nan), sample / np.float32(127)),
+            _SAMPLE_OF[finest.take(_sampled_pixels(grid))],
             view.detail,
         )
 
     def log_colour(self, log_gain: np.ndarray) -> np.ndarray:
-        return cv2.log(self.rgb * cv2.exp(log_gain) + np.float32(COLOUR_OFFSET))
+        return np.log(self.rgb * np.exp(log_gain) + np.float32(COLOUR_OFFSET))
 
 
-def sample_points(grid: Grid) -> np.ndarray:
-    """The working pixel nearest to each cell's centre."""
-    return np.round(cell_centres(grid) + (0.01 + 0.01j))
+@lru_cache(maxsize=8)
+def _sampled_pixels(grid: Grid) -> np.ndarray:
+    """The number of the working pixel nearest to each cell's centre."""
+    nearest = np.round(cell_centres(grid) + (0.01 + 0.01j))
+    return (nearest.imag * grid.width + nearest.real).astype(np.intp)
 
 
 @dataclass(frozen=True, eq=False)
 class Claim:
     """How a layer is laid over those before it, as int16 (rows, columns, 6) over its cells.
 
-    `opacity` is the share of the picture that it takes, and `log_gain` matches its colours to the picture's.
-    `best` is the merit of the best view so far of the tissue as it now looks, and `total` that of all the views that
-    are averaged there.
+    `opacity` is the share of the picture that it takes, and the planes of `log_gain` match its colours to the
+    picture's. `best` is the merit of the best view so far of the tissue as it now looks, and `total` that of all the
+    views that are averaged there.
     """
 
     packed: np.ndarray
 
     @classmethod
     def pack(cls, log_gain: np.ndarray, opacity: np.ndarray, best: np.ndarray, total: np.ndarray) -> "Claim":
-        return cls(np.rint(np.dstack([log_gain, opacity, best, total]) * _STEPS).astype(np.int16))
+        return cls(np.rint(cv2.merge([*log_gain, opacity, best, total]) * _STEPS).astype(np.int16))
 
     @property
     def is_possible(self) -> bool:
@@ -75,7 +80,7 @@ class Claim:
 
     @property
     def log_gain(self) -> np.ndarray:
-        return self.packed[..., :3] * np.float32(1 / _STEPS)
+        return np.multiply(self.packed.transpose(2, 0, 1)[:3], np.float32(1 / _STEPS), order="C")
 
     @property
     def opacity(self) -> np.ndarray:
@@ -90,7 +95,9 @@ class Claim:
         return self.packed[..., 5] * np.float32(1 / _STEPS)
 
     def with_opacity(self, opacity: np.ndarray) -> "Claim":
-        return self.pack(self.log_gain, opacity, self.best, self.total)
+        packed = self.packed.copy()
+        packed[..., 3] = np.rint(opacity * _STEPS)
+        return Claim(packed)
 
 
 @dataclass(eq=False)
@@ -121,7 +128,7 @@ class Layer:
     def depth(self) -> np.ndarray:
         """How far inside what the frame shows each cell lies, in working pixels; negative outside."""
         grid, visible = self.mesh.grid, (self.source.penalty != HIDDEN).view(np.uint8)
-        depth = grid.inset(cell_centres(grid)).astype(np.float32)
+        depth = cell_insets(grid)
         if visible.all():
             return depth
         inside, outside = (cv2.distanceTransform(mask, cv2.DIST_L2, 5) for mask in (visible, 1 - visible))

@@ -6,14 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..canvas.copying import copy_colours, copy_uncertainty
 from ..canvas.tiles import TILE, Address, Box, Tile
-from ..compute import kernel
 from ..slam.map.atlas import patch_of
 from .painter import Painter
 from .reading import box_of, read
 
 _ROOM = 0.12  # of the mosaic's size on each side, so that most growth needs no new image
-_NAN, _HALF_TO_SINGLE = np.uint32(0x7FC00000), np.uint32((127 - 15) << 23)  # the bits of a float32
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,12 +69,12 @@ class LiveImage:
         (tiles, colours, others, extent), blank = changes, Tile.empty()
         if self._picture is None or not _holds(self._picture, extent):
             self._picture, colours, others = self._blank_around(extent), list(tiles), list(tiles)
-        picture, step, bits = self._picture, self._step, self._picture.uncertainty.view(np.uint32)
+        picture, step = self._picture, self._step
         for address, x, y in _places(colours, picture):
-            _copy_colours(tiles.get(address, blank).colour, picture.rgb, x, y)
+            copy_colours(tiles.get(address, blank), picture.rgb, x, y)
         for address, x, y in _places(others, picture):
             tile = tiles.get(address, blank)
-            _copy_uncertainty(tile.weight, tile.sigma.view(np.uint16), bits, x, y)
+            copy_uncertainty(tile, picture.uncertainty, x, y)
             picture.last_seen[y // step :, x // step :][: TILE // step, : TILE // step] = tile.last_seen[::step, ::step]
         self._picture = replace(picture, extent=extent)
         return self._picture
@@ -137,22 +136,3 @@ def _places(addresses: list[Address], picture: Picture) -> Iterator[tuple[Addres
     (left, top), (rows, columns) = picture.origin, picture.uncertainty.shape
     places = ((address, address[0] * TILE - left, address[1] * TILE - top) for address in addresses)
     return ((address, x, y) for address, x, y in places if 0 <= x < columns and 0 <= y < rows)
-
-
-@kernel
-def _copy_colours(colour: np.ndarray, rgb: np.ndarray, x: int, y: int) -> None:
-    for row in range(TILE):
-        line = rgb[y + row].reshape(-1)[3 * x :]
-        for i in range(TILE):
-            for channel in range(3):
-                line[np.uint64(3 * i + channel)] = (colour[channel, row, i] + 128) >> 8
-
-
-@kernel
-def _copy_uncertainty(weight: np.ndarray, sigma: np.ndarray, bits: np.ndarray, x: int, y: int) -> None:
-    """`sigma` holds a float16's bits, and `bits` a float32's."""
-    for row in range(TILE):
-        line = bits[y + row, x:]
-        for i in range(TILE):
-            widened = (np.uint32(sigma[row, i]) << np.uint32(13)) + _HALF_TO_SINGLE
-            line[i] = widened if weight[row, i] > 0 else _NAN

@@ -160,9 +160,7 @@ class Painter:
         if tracked is None or (view := tracked.view) is None:
             return
         mesh, pixel_penalties = tracked.estimate.mesh, find_penalties(view, self._settings.cleaning)
-        source = SourceImage(
-            view.rgb.copy() if self.is_layered else view.rgb, encode(pixel_penalties.total, pixel_penalties.visible)
-        )
+        source = SourceImage(view.rgb, encode(pixel_penalties.total, pixel_penalties.visible))
         sigma, contrast = tracked.estimate.sigma / mesh.scale, view.detail.contrast[0]
         layer = Layer(tracked.index, mesh, sigma, source, tracked.exposure, contrast)
         if self.is_layered:

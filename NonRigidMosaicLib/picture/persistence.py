@@ -6,7 +6,7 @@ import numpy as np
 from ..geometry.mesh import Mesh
 from ..imaging.masks import square
 from ..imaging.penalties import GLARE, Penalties
-from .cells import carried, grey, ramp, smooth, to_cells
+from .cells import carried, ramp, smooth, to_cells
 from .claims import settledness
 from .comparison import Comparison
 from .composite import Composite
@@ -16,6 +16,7 @@ UNSTEADY = 2.0  # the penalty of what does not look as it did a moment ago
 _PASSING = 6, 12  # frames of difference, over which a settled picture gives way
 _PATIENCE = 15, 30  # frames of contradiction, over which penalties that could be wrong are set aside
 _INSISTENCE = 3.0  # beyond its penalties, so that no remnant is kept for the sake of a shorter seam
+_FAINT_SHINE = 0.25  # sparing less would be lost in rounding
 _NEARBY = 6  # cells
 _UNLIKE = 0.1, 0.25  # in log units
 
@@ -35,11 +36,16 @@ def excuse(
     shown: Composite,
 ) -> np.ndarray:
     """How much of its penalty each cell is spared. Instruments never are."""
+    if disputed.max() <= _PASSING[0]:
+        return np.zeros(disputed.shape, np.uint8)
     pale, shine, instrument = (
         to_cells(each, layer.mesh.grid)
         for each in (pixel_penalties.pale, pixel_penalties.shine, pixel_penalties.instrument)
     )
-    soft = np.maximum(pale * (shine < GLARE), shine * _out_of_place(shown.colour, comparison)) + unsteady
+    soft = pale * (shine < GLARE)
+    if (shine * (disputed > _PATIENCE[0])).max() > _FAINT_SHINE:
+        soft = np.maximum(soft, shine * _out_of_place(shown.colour, comparison))
+    soft += unsteady
     soft += np.float32(_INSISTENCE) * comparison.contradicts * (1 - comparison.veiled) * ramp(shine, 2, 1)
     spared = ramp(disputed, *_PASSING) * settledness(shown) + ramp(disputed, *_PATIENCE) * soft
     # A cell beyond, or the seam would follow the edge of the change and leave a fringe of the old tissue.
@@ -48,8 +54,8 @@ def excuse(
 
 def _out_of_place(colour: np.ndarray, comparison: Comparison) -> np.ndarray:
     """Where the picture has a colour that the view has nowhere near: old tissue, which is worse than a glint."""
-    own, is_known = colour - comparison.ratio, cv2.merge([comparison.reliable] * 3) > 0.5
-    darkest = cv2.erode(np.where(is_known, own, np.float32(9)), square(_NEARBY))
-    brightest = cv2.dilate(np.where(is_known, own, np.float32(0)), square(_NEARBY))
+    own, is_known = colour - comparison.ratio, comparison.reliable > 0.5
+    darkest = np.array([cv2.erode(plane, square(_NEARBY)) for plane in np.where(is_known, own, np.float32(9))])
+    brightest = np.array([cv2.dilate(plane, square(_NEARBY)) for plane in own * is_known])
     expected = colour - comparison.shading
-    return ramp(grey(np.maximum(darkest - expected, expected - brightest)), *_UNLIKE) * (darkest[..., 0] < 9)
+    return ramp(np.maximum(darkest - expected, expected - brightest).mean(axis=0), *_UNLIKE) * (darkest[0] < 9)

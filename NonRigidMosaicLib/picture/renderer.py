@@ -12,7 +12,7 @@ from ..canvas.tiles import Address
 from ..geometry.points import lattice
 from ..imaging import penalties
 from ..imaging.fixed_pattern import FixedPattern
-from ..imaging.lighting import Lighting
+from ..imaging.lighting import Lighting, squared_radii
 from ..settings import Settings
 from ..slam.map.atlas import Atlas
 from ..slam.map.misregistration import error_in_mosaic
@@ -46,15 +46,15 @@ class Renderer:
             sigma = error_in_mosaic(self._atlas, layer.mesh, sigma)
         over = layer.claim is not None
         fields = self._claimed_fields(layer, raster) if over else self._averaging_fields(layer, weight)
-        warped = rasterise(self._pattern.remove_from(layer.source.rgb()), layer.mesh, raster, addresses, sigma, fields)
-        return canvas.paint(replace(warped, frame=layer.frame, sharp=sharp, over=over))
+        warped = rasterise(layer.source.rgb(), layer.mesh, raster, addresses, sigma, fields)
+        return canvas.paint(replace(warped, frame=layer.frame, sharp=sharp, over=over, gain=self._pattern.gain))
 
     @staticmethod
     def _claimed_fields(layer: Layer, raster: Raster) -> np.ndarray:
         assert layer.claim is not None
         # A view that is reduced would otherwise take colour from beyond its rim.
         margin = np.float32(max(0.0, 1.5 / raster.pixels_per_working(layer.mesh) - 1.5))
-        return np.dstack([cv2.exp(layer.claim.log_gain), layer.depth - margin, layer.claim.opacity])
+        return np.array([*np.exp(layer.claim.log_gain), layer.depth - margin, layer.claim.opacity])
 
     def _averaging_fields(self, layer: Layer, importance: float) -> np.ndarray:
         painting, grid, visible = self._settings.painting, layer.mesh.grid, layer.source.penalty != penalties.HIDDEN
@@ -65,8 +65,8 @@ class Renderer:
         gain = np.ones_like(weight)
         if painting.even_lighting:
             pixels = lattice(np.arange(0.0, grid.width, 2), np.arange(0.0, grid.height, 2))
-            gain = np.exp(self._lighting.log_gain(layer.exposure, pixels), dtype=np.float32)
-        return cv2.merge([gain, gain, gain, weight, weight])
+            gain = np.exp(self._lighting.log_gain(layer.exposure, squared_radii(grid, pixels)))
+        return np.array([gain, gain, gain, weight, weight])
 
 
 def _feather(visible: np.ndarray) -> np.ndarray:

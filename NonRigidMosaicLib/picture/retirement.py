@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .cells import grey, ramp
+from .cells import ramp
 from .composite import Composite
 
 _WILLING = 0.1  # a layer with less opacity than this has declined the tissue, and inherits none of it
@@ -27,8 +27,8 @@ def inherited_opacity(own: np.ndarray, retiring: np.ndarray) -> np.ndarray:
 def loss_between(before: Composite, after: Composite, depth: np.ndarray, cell: float) -> Loss:
     """From the picture with a layer to that without it, over cells of this width that lie `depth` inside it."""
     colour = before.colour - after.colour
-    change = grey(colour * colour) / np.float32(_PLAIN_COLOUR**2)
-    change += np.nan_to_num(before.sample - after.sample) ** 2 / np.float32(_PLAIN_DETAIL**2)
+    change = (colour * colour).mean(axis=0) / np.float32(_PLAIN_COLOUR**2)
+    change += np.fmax((before.sample - after.sample) ** 2, 0) / np.float32(_PLAIN_DETAIL**2)
     change += (np.maximum(before.trust - after.trust, 0) / np.float32(_PLAIN_PENALTY)) ** 2
     changed = np.minimum(change, _MOST_A_CELL)[(depth > 0) & (after.depth > 0)].sum()
     # Along its edge, by how far it stands out, so that strips thinner than a cell count too.

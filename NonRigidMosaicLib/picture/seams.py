@@ -2,42 +2,44 @@
 
 import numpy as np
 
-from ..compute import kernel
+from ..compute.arrays import Float2D
+from ..compute.kernels import kernel
+from ..compute.lane_access import load, store
+from ..compute.lanes import LANES, maximum, minimum, sqrt
 
 _ROUNDS = 40
-_PRIMAL_STEP, _DUAL_STEP = np.float32(0.125), np.float32(1.0)  # their product must not exceed 1/8
+_PRIMAL_STEP, _DUAL_STEP = 0.125, 1.0  # their product must not exceed 1/8
+_PREFERENCE, _COST, _CHOICE, _AHEAD, _ACROSS, _DOWN, _HAS_RIGHT, _HAS_BELOW = range(8)
+
+
+def cut(preference: np.ndarray, cost: np.ndarray) -> np.ndarray:
+    """The u in [0, 1] that minimises Σ cost·|∇u| − preference·u; u > ½ is a minimum cut."""
+    rows, columns = preference.shape
+    planes = np.zeros((8, 1 + rows + 2, columns), np.float32)  # with rows to spare, so that no cell is a special case
+    inner = planes[:, 1 : rows + 1]
+    inner[_PREFERENCE], inner[_COST], inner[_CHOICE : _AHEAD + 1] = preference, cost, preference > 0
+    inner[_HAS_RIGHT, :, :-1] = inner[_HAS_BELOW, :-1] = 1
+    _iterate(planes.reshape(8, -1), rows, columns)
+    return inner[_CHOICE]
 
 
 @kernel
-def cut(preference: np.ndarray, cost: np.ndarray) -> np.ndarray:
-    """The u in [0, 1] that minimises Σ cost·|∇u| − preference·u; u > ½ is a minimum cut.
-
-    It is Chambolle and Pock's iteration, on images of float32.
-    """
-    rows, columns = preference.shape
-    zero, one = np.float32(0), np.float32(1)
-    # With a border, so that the loops have no special cases and vectorise.
-    choice, ahead = np.zeros((rows, columns), np.float32), np.zeros((rows + 1, columns + 1), np.float32)
-    flow_x, flow_y = np.zeros((rows, columns + 1), np.float32), np.zeros((rows + 1, columns), np.float32)
-    for row in range(rows):
-        for i in range(columns):
-            choice[row, i] = ahead[row, i] = one if preference[row, i] > zero else zero
+def _iterate(planes: Float2D, rows: int, columns: int) -> None:
+    """Chambolle and Pock's iteration."""
+    cells = range(columns, (rows + 1) * columns, LANES)
     for _ in range(_ROUNDS):
-        ahead[:rows, columns], ahead[rows, :columns] = ahead[:rows, columns - 1], ahead[rows - 1, :columns]
-        for row in range(rows):
-            here, right, below = ahead[row], ahead[row, 1:], ahead[row + 1]
-            across, down, limit = flow_x[row, 1:], flow_y[row + 1], cost[row]
-            for i in range(columns):
-                x, y = across[i] + _DUAL_STEP * (right[i] - here[i]), down[i] + _DUAL_STEP * (below[i] - here[i])
-                length = np.sqrt(x * x + y * y)
-                shrink = limit[i] / (length if length > limit[i] else limit[i])
-                across[i], down[i] = x * shrink, y * shrink
-        for row in range(rows):
-            left, right, above, below = flow_x[row], flow_x[row, 1:], flow_y[row], flow_y[row + 1]
-            wanted, line, next_line = preference[row], choice[row], ahead[row]
-            for i in range(columns):
-                moved = line[i] + _PRIMAL_STEP * (right[i] - left[i] + below[i] - above[i] + wanted[i])
-                moved = moved if moved > zero else zero
-                moved = moved if moved < one else one
-                next_line[i], line[i] = moved + moved - line[i], moved
-    return choice
+        for i in cells:
+            here, limit = load(planes, (_AHEAD, i)), load(planes, (_COST, i))
+            right = (load(planes, (_AHEAD, i + 1)) - here) * load(planes, (_HAS_RIGHT, i))
+            below = (load(planes, (_AHEAD, i + columns)) - here) * load(planes, (_HAS_BELOW, i))
+            x, y = load(planes, (_ACROSS, i)) + _DUAL_STEP * right, load(planes, (_DOWN, i)) + _DUAL_STEP * below
+            shrink = minimum(limit / sqrt(x * x + y * y + 1e-12), 1)
+            store(planes, (_ACROSS, i), x * shrink)
+            store(planes, (_DOWN, i), y * shrink)
+        for i in cells:
+            outflow = load(planes, (_ACROSS, i)) - load(planes, (_ACROSS, i - 1))
+            outflow += load(planes, (_DOWN, i)) - load(planes, (_DOWN, i - columns))
+            choice = load(planes, (_CHOICE, i))
+            moved = minimum(maximum(choice + _PRIMAL_STEP * (outflow + load(planes, (_PREFERENCE, i))), 0), 1)
+            store(planes, (_AHEAD, i), moved + moved - choice)
+            store(planes, (_CHOICE, i), moved)

@@ -1,13 +1,12 @@
 """The layers of a scan, oldest first: laying a new one over them, and retiring those that no longer show."""
 
 from bisect import bisect_left
-from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import cv2
 import numpy as np
 
-from ..geometry.mesh import Mesh
+from ..geometry.mesh import Mesh, inverses
 from ..imaging import penalties
 from ..imaging.fixed_pattern import FixedPattern
 from ..imaging.lighting import Lighting
@@ -15,11 +14,11 @@ from ..imaging.resolution import Resolution
 from ..imaging.view import View, look_at
 from ..settings import Settings
 from . import persistence
-from .brightness import match_brightness, without_clipping
-from .cells import CELL, carried, cell_centres, smooth, to_cells
+from .brightness import matched_gain
+from .cells import CELL, carried, cell_radii, smooth, to_cells
 from .claims import decide, merit_of
-from .comparison import Comparison, compare
-from .composite import Composite, Sheet, composite, stack_planes, with_opacity
+from .comparison import Comparison, Sight, compare
+from .composite import Composite, Seen, Sheet, composite
 from .layers import Appearance, Claim, Layer
 from .retirement import inherited_opacity, loss_between
 
@@ -27,7 +26,7 @@ _CHANGED, _UNCOVERED = 0.003, 0.002  # the shares of a layer's view that its ret
 _USUAL_DEPTH = 14  # where more layers than this lie on one another, more may be lost to keep their number down
 _FRESH = 4  # the newest layers are all kept, so that a repaint shows the last moments as they were seen
 _LIKE_SCALE = 2.0
-_MOST_PLANES = 96
+_MOST_SHEETS = 96
 
 
 class Newcomer(NamedTuple):
@@ -36,6 +35,7 @@ class Newcomer(NamedTuple):
     layer: Layer
     pixel_penalties: penalties.Penalties
     unsteady: np.ndarray
+    sight: Sight
 
 
 class Stack:
@@ -43,7 +43,7 @@ class Stack:
         self._settings, self._resolution, self._pattern, self._lighting = settings, resolution, pattern, lighting
         self.layers: list[Layer] = []
         self._dispute: np.ndarray | None = None  # over the newest layer; see `persistence.carry_on`
-        self._planes: dict[Claim, np.ndarray] = {}  # the most lately used last
+        self._sheets: dict[Claim, Sheet] = {}  # the most lately used last
         self._overlay = pattern.overlay
         self._is_tidy, self._looks_back = True, False
         self._reviewed = -1  # the frame of the older layer whose turn it last was
@@ -51,31 +51,33 @@ class Stack:
     def prepare(self, layer: Layer, view: View, pixel_penalties: penalties.Penalties) -> Newcomer:
         """Penalise a live frame further where it does not look as the last layer did."""
         if not np.array_equal(self._overlay, self._pattern.overlay):  # which the layers' trust depends on
-            self._planes, self._overlay = {}, self._pattern.overlay
+            self._sheets, self._overlay = {}, self._pattern.overlay
         layer.appearance, unsteady = Appearance.of(view, layer.mesh.grid), np.zeros(layer.depth.shape, np.float32)
+        sight = self._sight(layer)
         if self.layers and overlap(self.layers[-1].mesh, layer.mesh):
-            moment_ago = self._compare(layer, composite(self._sheets(self.layers[-1:], layer.mesh), layer.mesh), None)
+            moment_ago = compare(sight, self._shown(self.layers[-1:], layer.mesh), None)
             layer.noise = moment_ago.noise
             if self._settings.cleaning.instruments:
                 unsteady = np.float32(persistence.UNSTEADY) * smooth(moment_ago.contradicts * moment_ago.reliable, 1)
                 total = pixel_penalties.total + cv2.resize(unsteady, pixel_penalties.visible.shape[::-1])
                 layer.source.penalty = penalties.encode(total, pixel_penalties.visible)
-        return Newcomer(layer, pixel_penalties, unsteady)
+                sight = sight._replace(trust=self._trust(layer))
+        return Newcomer(layer, pixel_penalties, unsteady, sight)
 
     def lay(self, newcomer: Newcomer) -> None:
         """Put it on top."""
         self.tidy()
-        layer, pixel_penalties, unsteady = newcomer
-        shown = composite(self._sheets(self.layers, layer.mesh), layer.mesh)
-        comparison, disputed = self._compare(layer, shown, layer.noise), np.zeros_like(unsteady)
+        layer, pixel_penalties, unsteady, sight = newcomer
+        shown = self._shown(self.layers, layer.mesh)
+        comparison, disputed = compare(sight, shown, layer.noise), np.zeros_like(unsteady)
         if self._dispute is not None and overlap((previous := self.layers[-1]).mesh, layer.mesh):
             into_previous, elapsed = layer.mesh.into(previous.mesh), layer.frame - previous.frame
             disputed = persistence.carry_on(self._dispute, into_previous, elapsed, comparison)
         layer.excused = persistence.excuse(layer, pixel_penalties, unsteady, disputed, comparison, shown)
-        chosen = self._claim(layer, shown, comparison)
+        chosen = self._claim(layer, sight, shown, comparison)
         self._dispute = disputed * (1 - chosen)
         # What it has replaced stays replaced, should it be laid again.
-        overcome = chosen * comparison.contradicts * np.maximum(shown.trust - self._trust(layer), 0)
+        overcome = chosen * comparison.contradicts * np.maximum(shown.trust - sight.trust, 0)
         layer.excused = np.maximum(layer.excused, np.rint(overcome).astype(np.uint8))
         self.layers.append(layer)
         self._is_tidy = False
@@ -88,8 +90,8 @@ class Stack:
 
     def claim_again(self, layer: Layer) -> None:
         """Lay it afresh over the layers before it, which lie differently now."""
-        shown = composite(self._sheets(self.layers[: self.position(layer.frame)], layer.mesh), layer.mesh)
-        self._claim(layer, shown, self._compare(layer, shown, layer.noise or None))
+        sight, shown = self._sight(layer), self._shown(self.layers[: self.position(layer.frame)], layer.mesh)
+        self._claim(layer, sight, shown, compare(sight, shown, layer.noise or None))
 
     def tidy(self) -> None:
         """Once after each new layer, try to retire one that is no longer fresh, and an older one whose turn it is."""
@@ -107,7 +109,7 @@ class Stack:
 
     def share_detailed(self, layer: Layer) -> float:
         """Over how much of a layer the picture is still about as good as it."""
-        shown = composite(self._sheets(self.layers, layer.mesh), layer.mesh)
+        shown = self._shown(self.layers, layer.mesh)
         is_as_good = shown.best > merit_of(layer, self._appearance(layer).contrast) - 1
         return float(is_as_good[layer.depth > 0].mean()) if (layer.depth > 0).any() else 0.0
 
@@ -121,56 +123,71 @@ class Stack:
         if heir is None:
             return False
         assert layer.claim is not None and heir.claim is not None
-        into_layer = heir.mesh.into(layer.mesh)
+        into_layer, grid = heir.mesh.into(layer.mesh), layer.mesh.grid
         opacity = inherited_opacity(heir.claim.opacity, carried(layer.claim.opacity * (layer.depth > 0), into_layer))
-        sheets = {other: self._sheet(other, layer.mesh) for other in reversed(near)}
-        depth = cv2.resize(layer.depth, None, fx=0.5, fy=0.5, interpolation=cv2.INTER_AREA)  # coarse cells will do
-        before = composite(sheets.values(), layer.mesh, depth.shape)
+        sheets = self._seen_from(layer.mesh, near)
+        depth = cv2.resize(layer.depth, None, fx=0.5, fy=0.5, interpolation=cv2.INTER_LINEAR)  # coarse cells will do
+        before = composite(list(sheets.values()), grid, depth.shape)
         del sheets[layer]
-        sheets[heir] = sheets[heir]._replace(planes=with_opacity(sheets[heir].planes, opacity))
-        loss = loss_between(before, composite(sheets.values(), layer.mesh, depth.shape), depth, 2 * CELL)
+        sheets[heir] = sheets[heir]._replace(sheet=sheets[heir].sheet.with_opacity(opacity))
+        loss = loss_between(before, composite(list(sheets.values()), grid, depth.shape), depth, 2 * CELL)
 
         # What each of a long line of heirs uncovers must be added up, or a slow sweep would eat its own trail.
         uncovered = loss.uncovered and loss.uncovered + layer.overhang
-        crowding = max(1.0, _depth_of(sheets.values(), layer.mesh) / _USUAL_DEPTH) ** 4
+        crowding = max(1.0, _depth_of(list(sheets.values()), layer.mesh) / _USUAL_DEPTH) ** 4
         if loss.changed > crowding * _CHANGED or uncovered > crowding * _UNCOVERED:
             return False
+        for gone in (layer.claim, heir.claim):
+            self._sheets.pop(gone, None)
         heir.claim = heir.claim.with_opacity(opacity)
         heir.overhang = max(heir.overhang, uncovered)
-        heir.excused = np.maximum(heir.excused, carried(layer.excused, into_layer) * (opacity > 0.5))
+        if layer.excused.any():
+            heir.excused = np.maximum(
+                heir.excused, np.rint(carried(layer.excused, into_layer) * (opacity > 0.5)).astype(np.uint8)
+            )
         self.layers.remove(layer)
         return True
 
-    def _claim(self, layer: Layer, shown: Composite, comparison: Comparison) -> np.ndarray:
-        appearance, trust = self._appearance(layer), self._trust(layer)
-        decision = decide(layer, comparison, shown, merit_of(layer, appearance.contrast), trust)
-        log_gain = self._even_gain(layer)
+    def _claim(self, layer: Layer, sight: Sight, shown: Composite, comparison: Comparison) -> np.ndarray:
+        decision, even_gain = decide(layer, sight, comparison, shown), self._even_gain(layer)
         if self._settings.painting.even_lighting:
-            log_gain += match_brightness(comparison, decision.opacity)
-            log_gain = without_clipping(log_gain, appearance.rgb, trust)
+            log_gain = matched_gain(even_gain, comparison, decision.opacity, self._appearance(layer).rgb, sight.trust)
+        else:
+            log_gain = np.array([even_gain] * 3)
         layer.claim = Claim.pack(log_gain, decision.opacity, decision.best, decision.total)
         return decision.chosen
 
-    def _compare(self, layer: Layer, shown: Composite, noise: float | None) -> Comparison:
+    def _sight(self, layer: Layer) -> Sight:
         appearance = self._appearance(layer)
         colour = appearance.log_colour(self._even_gain(layer))
-        return compare(appearance, colour, self._trust(layer), layer.depth, shown, noise)
+        return Sight(colour, self._trust(layer), appearance.contrast, appearance.sample, layer.depth)
 
-    def _sheets(self, layers: list[Layer], viewer: Mesh) -> Iterator[Sheet]:
-        return (self._sheet(layer, viewer) for layer in reversed(layers) if overlap(layer.mesh, viewer))
+    def _shown(self, layers: list[Layer], viewer: Mesh) -> Composite:
+        near = [layer for layer in layers if overlap(layer.mesh, viewer)]
+        return composite(list(self._seen_from(viewer, near).values()), viewer.grid)
 
-    def _sheet(self, layer: Layer, viewer: Mesh) -> Sheet:
-        appearance, claim = self._appearance(layer), layer.claim
+    def _seen_from(self, viewer: Mesh, layers: list[Layer]) -> dict[Layer, Seen]:
+        """The newest first."""
+        if not layers:
+            return {}
+        intos = inverses([layer.mesh for layer in layers], viewer.points)
+        return {
+            layer: Seen(self._sheet(layer), into, viewer.scale / layer.mesh.scale)
+            for layer, into in zip(layers[::-1], intos[::-1], strict=True)
+        }
+
+    def _sheet(self, layer: Layer) -> Sheet:
+        claim = layer.claim
         assert claim is not None
-        if (planes := self._planes.pop(claim, None)) is None:
-            colour, trust = appearance.log_colour(claim.log_gain), self._trust(layer)
-            planes = stack_planes(
-                colour, trust, claim.best, claim.total, appearance.contrast, claim.opacity, layer.depth
-            )
-        self._planes[claim] = planes
-        if len(self._planes) > _MOST_PLANES:
-            del self._planes[next(iter(self._planes))]
-        return Sheet(planes, appearance.detail, viewer.into(layer.mesh), viewer.scale / layer.mesh.scale)
+        if (sheet := self._sheets.pop(claim, None)) is None:
+            own = self._appearance(layer)
+            colour, trust = own.log_colour(claim.log_gain), self._trust(layer)
+            shows = Composite(colour, trust, own.contrast, claim.best, claim.total, own.sample, layer.depth)
+            sheet = Sheet.of(shows, claim.opacity, own.detail)
+        self._sheets[claim] = sheet
+        if len(self._sheets) > _MOST_SHEETS:
+            del self._sheets[next(iter(self._sheets))]
+        return sheet
 
     def _appearance(self, layer: Layer) -> Appearance:
         if layer.appearance is None:
@@ -185,8 +202,8 @@ class Stack:
         return -to_cells(penalties.decode(layer.source.penalty, self._pattern.overlay), layer.mesh.grid)
 
     def _even_gain(self, layer: Layer) -> np.ndarray:
-        log_gain = self._lighting.log_gain(layer.exposure, cell_centres(layer.mesh.grid)).astype(np.float32)
-        return cv2.merge([log_gain * self._settings.painting.even_lighting] * 3)
+        log_gain = self._lighting.log_gain(float(layer.exposure), cell_radii(layer.mesh.grid))
+        return log_gain * self._settings.painting.even_lighting
 
 
 def overlap(first: Mesh, second: Mesh) -> bool:
@@ -195,7 +212,7 @@ def overlap(first: Mesh, second: Mesh) -> bool:
     return left < other_right and other_left < right and top < other_bottom and other_top < bottom
 
 
-def _depth_of(sheets: Iterable[Sheet], viewer: Mesh) -> float:
+def _depth_of(sheets: list[Seen], viewer: Mesh) -> float:
     """How many of those at about the viewer's scale lie over an average point of it."""
-    alike = (sheet for sheet in sheets if 1 / _LIKE_SCALE < sheet.closer < _LIKE_SCALE)
-    return float((viewer.grid.inset(np.array([sheet.into.points for sheet in alike])) > 0).sum() / viewer.points.size)
+    alike = [seen.into for seen in sheets if 1 / _LIKE_SCALE < seen.closer < _LIKE_SCALE]
+    return float((viewer.grid.inset(np.array(alike)) > 0).sum() / viewer.points.size)

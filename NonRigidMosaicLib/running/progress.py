@@ -77,7 +77,7 @@ def _of_status(status: Status, translate: Translate) -> tuple[str, str, str]:
 
 
 def _of_activity(activity: str, translate: Translate) -> tuple[str, str]:
-    compiling = translate("Status", "The first start compiles the engine, which takes about a minute")
+    compiling = translate("Status", "The first start compiles the engine, which takes up to a minute")
     return {
         "empty": (translate("Status", "Ready"), translate("Status", "Choose an input and press Start")),
         "preparing": (translate("Status", "Preparing"), compiling),

@@ -5,17 +5,20 @@ import time
 from collections import deque
 from contextlib import closing, suppress
 from dataclasses import replace
+from functools import partial
 from typing import Any, Protocol
 
 import numpy as np
 
+from ..compute.threads import alongside
 from ..errors import MosaicError
 from ..io.sources.preparation import Framing, Preparation
-from ..io.sources.source import Frame, Source
+from ..io.sources.source import Source
 from ..scan import Scan
 from ..settings import Settings
 from .checkpoints import Checkpoints
 from .progress import Progress
+from .reading import Reading, ReadyFrame
 from .warm_up import warm_up
 
 _RATE_FRAMES = 30  # over which the frame rate is taken
@@ -123,14 +126,17 @@ class Runner:
         if self.progress.position >= most_frames:
             return
         done = self.progress.position
-        for frame in source.frames(done, scan.frames[-1].timestamp if done and scan.frames else None):
+        frames = source.frames(done, scan.frames[-1].timestamp if done and scan.frames else None)
+        for frame in (reading := Reading(frames, prepare, scan)):
             if self.is_paused and not source.has_backlog:
                 return
             if frame is None:
                 view = None
                 self._idle(scan)
+            elif source.is_recording and scan.has_map and self.progress.position + 1 < most_frames:
+                view = alongside(partial(self._add, scan, frame), reading.read_ahead)
             else:
-                view = self._add(scan, frame, prepare)
+                view = self._add(scan, frame)
             self._report_on(source)
             self._host.between_frames(view)
             if self.checkpoints.is_due:
@@ -141,16 +147,12 @@ class Runner:
     def _report_on(self, source: Source) -> None:
         self.report(note="; ".join(filter(None, (source.note, *self.warnings))), dropped=source.dropped)
 
-    def _add(self, scan: Scan, frame: Frame, prepare: Preparation) -> np.ndarray:
-        size = (scan.resolution.width, scan.resolution.height) if scan.has_map else None
-        view, rgb, ignored = prepare(frame.rgb, size)
-        prepare.framing.check_lens(scan.lens, (view.shape[1], view.shape[0]))
+    def _add(self, scan: Scan, frame: ReadyFrame) -> np.ndarray:
+        view, rgb, ignored = frame.images
         began = time.perf_counter()
         result = scan.add_frame(rgb, ignored, frame.timestamp)
         self.frame_seconds.append(time.perf_counter() - began)
         self.revision += 1
-        if not scan.has_map:
-            prepare.forget_size()
         times, position, total = self._frame_times, self.progress.position + 1, self.progress.total
         times.append(time.monotonic())
         self.report(

@@ -1,16 +1,25 @@
-"""Compiling the kernels before a live scan starts, so that the first frames are not lost to the compiler."""
+"""Compiling and loading the kernels before a live scan starts, so that no frames are lost to that."""
 
 from collections.abc import Iterator
 
+from ..compute.compiling import compiling
 from ..phantom.scope import Phantom
 from ..scan import Scan
 from ..settings import Settings
+from ..steps import within
 
 _FRAMES = 8
+_COMPILED = 0.9  # the share of a first start that compiling takes
 
 
 def warm_up(settings: Settings) -> Iterator[float]:
-    """Runs a tiny scan, and yields the share done. It takes under a second once the kernels are cached."""
+    """Yields the share done. It takes about a second once the kernels are cached."""
+    yield from within(0.0, _COMPILED, compiling())
+    yield from within(_COMPILED, 1.0, _rehearse(settings))
+
+
+def _rehearse(settings: Settings) -> Iterator[float]:
+    """A tiny scan, which loads the kernels, and compiles those that only these settings need."""
     phantom = Phantom(frames=_FRAMES, size=(320, 180), extent=(720, 400), path=lambda index: 22.0 * (index - 4) + 0j)
     scan = Scan(settings)
     for index, frame in enumerate(phantom):

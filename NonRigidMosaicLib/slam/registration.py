@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import cv2
@@ -28,6 +29,7 @@ _STIFFNESS = (
 )
 _GOOD_CORRELATION = 0.65
 _MOST_ZOOM = 3.4
+_FINE_CELL = 30.0  # working pixels
 
 
 @dataclass(frozen=True)
@@ -39,7 +41,7 @@ class Registration:
     agreeing: np.ndarray
     coarser: Matches | None = None
 
-    @property
+    @cached_property
     def evidence(self) -> Matches:
         """What agreed, at the finest two scales: smooth or blurred tissue matches at the coarser one only."""
         finest = self.matches[self.agreeing]
@@ -64,10 +66,13 @@ def register(
     for level in levels:
         matches = matcher.match(other, guess, level, _STRIDES[level], where)
         miss = np.full(len(matches), np.inf)
-        if matches.found.sum() >= 3:
+        if np.count_nonzero(matches.found) >= 3:
             tolerances = (3.0 * 2**level, 1.0 * 2**level)
+            grid = (
+                guess.grid.coarser if level and guess.grid.step.real < _FINE_CELL else None
+            )  # coarse patches tell nothing of single cells
             guess, miss = fit_mesh(
-                guess, matches.here, matches.there, matches.information, _STIFFNESS[level], tolerances
+                guess, matches.here, matches.there, matches.information, _STIFFNESS[level], tolerances, grid=grid
             )
         coarser = result.matches[result.agreeing] if result else None
         result = Registration(guess, matches, agreement(matches, miss, level), coarser)

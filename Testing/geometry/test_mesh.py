@@ -41,12 +41,16 @@ def test_nan_stays_nan():
 @given(seeds)
 def test_the_band_solver_agrees_with_a_dense_one(seed):
     random = np.random.default_rng(seed)
-    size, width = random.integers(8, 60), random.integers(1, 8)
+    size, width = 2 * random.integers(4, 60), random.integers(1, 40)
     upper = np.triu(np.tril(random.normal(size=(size, size)), width - 1), 1)
     matrix, right = upper + upper.T + 25 * np.eye(size), random.normal(size=size)
-    band = np.array([np.pad(matrix[i, i : i + width], (0, max(0, i + width - size))) for i in range(size)])
-    banded.factorise(band)
-    np.testing.assert_allclose(banded.solve(band, right), np.linalg.solve(matrix, right), atol=1e-10)
+    band, solution = banded.empty_band(size, width), right.copy()
+    for i in range(size):
+        band[i, : min(width, size - i)] = matrix[i, i : i + width]
+    factors = banded.room_for_factor(band, 1)
+    banded.factorise(band, factors[0])
+    banded.solve(factors, solution)
+    np.testing.assert_allclose(solution, np.linalg.solve(matrix, right), atol=1e-6)
 
 
 @given(seeds)

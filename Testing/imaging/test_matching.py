@@ -6,7 +6,8 @@ from hypothesis import strategies as st
 
 from NonRigidMosaicLib.geometry.mesh import Grid, Mesh
 from NonRigidMosaicLib.imaging import surf
-from NonRigidMosaicLib.imaging.detail import find_detail, halve
+from NonRigidMosaicLib.imaging.detail import find_detail
+from NonRigidMosaicLib.imaging.detail_kernels import SPARE, halve
 from NonRigidMosaicLib.imaging.features import Features, find_features, match_features
 from NonRigidMosaicLib.imaging.masks import split_channels
 from NonRigidMosaicLib.imaging.patches import PatchMatcher
@@ -47,8 +48,11 @@ def test_patches_beside_a_mask_are_not_pushed_away_from_it():
 
 @given(st.integers(3, 40), st.integers(3, 40))
 def test_halving_is_a_gaussian_pyramids_step(rows, columns):
-    image = np.random.default_rng(0).random((rows, columns), np.float32)
-    np.testing.assert_allclose(halve(image), cv2.pyrDown(image), atol=1e-5)
+    image = np.random.default_rng(0).random((2, rows, columns + SPARE), np.float32)
+    expected = np.array([cv2.pyrDown(plane[:, :columns]) for plane in image])
+    small = np.empty((*expected.shape[:2], expected.shape[2] + SPARE), np.float32)
+    halve(image, columns, small, np.empty((2, columns + SPARE), np.float32))
+    np.testing.assert_allclose(small[..., :-SPARE], expected, atol=1e-5)
 
 
 def test_no_motion_measures_as_none():

@@ -3,18 +3,17 @@
 import numpy as np
 import pytest
 
-from NonRigidMosaicLib.picture.comparison import compare
+from NonRigidMosaicLib.picture.comparison import Sight, compare
 from NonRigidMosaicLib.picture.composite import Composite
-from NonRigidMosaicLib.picture.layers import Appearance
 
 SHAPE = 60, 100
-ZERO, COLOUR = np.zeros(SHAPE, np.float32), np.full((*SHAPE, 3), 4.5, np.float32)
+ZERO, COLOUR = np.zeros(SHAPE, np.float32), np.full((3, *SHAPE), 4.5, np.float32)
 TISSUE, OTHER_TISSUE, *NOISE = np.random.default_rng(0).normal(0, 0.2, (4, *SHAPE)).astype(np.float32)
 
 
 def compared(own, shown, noise, colour=COLOUR):
     picture = Composite(COLOUR, ZERO, ZERO, ZERO, ZERO, shown, ZERO + 50)
-    return compare(Appearance(colour, ZERO, own, None), colour, ZERO, ZERO + 50, picture, noise)
+    return compare(Sight(colour, ZERO, ZERO, own, ZERO + 50), picture, noise)
 
 
 @pytest.mark.parametrize("noisiness", [0.1, 0.5, 1.0])
@@ -33,8 +32,8 @@ def test_a_wide_misfit_differs_though_it_is_too_slight_to_be_other_tissue():
 
 
 def test_a_shadow_contradicts_less_than_as_large_a_change_of_hue():
-    spot, shadowed, tinted = np.s_[26:34, 46:54], COLOUR.copy(), COLOUR.copy()
+    spot, shadowed, tinted = np.s_[:, 26:34, 46:54], COLOUR.copy(), COLOUR.copy()
     shadowed[spot] -= 0.3
-    tinted[spot] += 0.3 * np.float32([1.22, 0, -1.22])
+    tinted[spot] += 0.3 * np.float32([1.22, 0, -1.22])[:, None, None]
     assert compared(TISSUE, TISSUE, 0.0, shadowed).contradicts[30, 50] < 0.2
     assert compared(TISSUE, TISSUE, 0.0, tinted).contradicts[30, 50] > 0.7

@@ -5,11 +5,10 @@ import numpy as np
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from NonRigidMosaicLib.geometry.mesh import Mesh
 from NonRigidMosaicLib.imaging.detail import Detail
 from NonRigidMosaicLib.imaging.resolution import Resolution
 from NonRigidMosaicLib.phantom.scope import Phantom
-from NonRigidMosaicLib.picture.composite import Sheet, composite, stack_planes
+from NonRigidMosaicLib.picture.composite import Composite, Seen, Sheet, composite
 from NonRigidMosaicLib.picture.retirement import inherited_opacity
 from NonRigidMosaicLib.picture.seams import cut
 from Testing.support.scans import scanned
@@ -19,8 +18,9 @@ GRID = Resolution.whole(160, 96).grid
 
 def sheet(colour, opacity, shift=0):
     plane = np.ones((24, 40), np.float32)
-    planes = stack_planes(np.dstack([colour * plane] * 3), plane, plane, plane, plane, opacity * plane, 20 * plane)
-    return Sheet(planes, Detail((np.zeros((96, 160), np.int8),), (1.0,)), Mesh.identity(GRID, shift), 1.0)
+    shows = Composite(np.array([colour * plane] * 3), *[plane] * 5, 20 * plane)
+    detail = Detail((np.zeros((96, 160), np.int8),), (1.0,))
+    return Seen(Sheet.of(shows, opacity * plane, detail), GRID.vertices + shift, 1.0)
 
 
 @settings(max_examples=10)
@@ -43,12 +43,12 @@ def test_a_composite_is_each_layer_laid_over_the_last(layers):
     expected = layers[0][0]
     for colour, opacity in layers[1:]:
         expected += opacity * (colour - expected)
-    shown = composite([sheet(*layer) for layer in reversed(layers)], Mesh.identity(GRID))
+    shown = composite([sheet(*layer) for layer in reversed(layers)], GRID)
     np.testing.assert_allclose(shown.colour, expected, atol=1e-4)
 
 
 def test_a_composite_knows_where_it_ends():
-    shown = composite([sheet(1, 1, shift=80)], Mesh.identity(GRID))
+    shown = composite([sheet(1, 1, shift=80)], GRID)
     np.testing.assert_array_equal(shown.depth[12] > 0, np.arange(40) < 20)
 
 

@@ -12,9 +12,10 @@ from scipy.spatial.transform import Rotation
 from NonRigidMosaicLib import Mosaicker
 from NonRigidMosaicLib.geometry.points import as_xy, lattice
 from NonRigidMosaicLib.geometry.spline import SplineGrid
-from NonRigidMosaicLib.slam.surface import least_squares
+from NonRigidMosaicLib.slam.surface import normal_equations
 from NonRigidMosaicLib.slam.surface.cycles import Cycles
-from NonRigidMosaicLib.slam.surface.least_squares import Jacobian, Prior, Solution
+from NonRigidMosaicLib.slam.surface.least_squares import Prior, Solution
+from NonRigidMosaicLib.slam.surface.normal_equations import Jacobian
 from NonRigidMosaicLib.slam.surface.poses import Port, Poses
 from NonRigidMosaicLib.slam.surface.relief import Relief
 from NonRigidMosaicLib.slam.surface.reprojection import Cavity, Reprojection
@@ -81,7 +82,7 @@ def test_the_jacobians_are_the_slopes_of_the_misses():
 
 @pytest.mark.parametrize("most_dense", [0, 100], ids=["sparse", "dense"])
 def test_a_step_is_the_least_squares_one_and_its_draws_have_the_posteriors_spread(most_dense, monkeypatch):
-    monkeypatch.setattr(least_squares, "_MOST_DENSE", most_dense)
+    monkeypatch.setattr(normal_equations, "_MOST_DENSE", most_dense)
     random = np.random.default_rng(0)
     slopes, residuals = random.normal(size=(90, 30)), random.normal(size=90)
     jacobian, normal = Jacobian(sparse.csr_matrix(slopes[:, :20]), slopes[:, 20:]), slopes.T @ slopes + np.eye(30) / 4

@@ -17,12 +17,14 @@ struct Index { int x, y, z; };
 static Index blockIdx, blockDim, threadIdx;
 %s
 #define EACH(i, n) for (i = 0; i < n; ++i)
-extern "C" void launch(const int* grid, const int* block, const unsigned long long* tiles, const float* lattices,
-                       int knots, const unsigned char* rgb, int width, int height, int frame, int sharp, int over) {
+typedef long long Word;
+// Pointers and ints are passed alike, so one call serves every kernel.
+typedef void (*Kernel)(Word, Word, Word, Word, Word, Word, Word, Word, Word);
+extern "C" void launch(Kernel kernel, const int* grid, const int* block, const Word* a) {
   blockDim = {block[0], block[1], block[2]};
   EACH(blockIdx.z, grid[2]) EACH(blockIdx.y, grid[1]) EACH(blockIdx.x, grid[0])
     EACH(threadIdx.y, block[1]) EACH(threadIdx.x, block[0])
-      paint_tiles(tiles, lattices, knots, rgb, width, height, frame, sharp, over);
+      kernel(a[0], a[1], a[2], a[3], a[4], a[5], a[6], a[7], a[8]);
 }
 """
 
@@ -54,13 +56,16 @@ class CpuCupy:
 
         return SimpleNamespace(data=SimpleNamespace(ptr=memory.ctypes.data), get=get)
 
-    def RawKernel(self, source, name):
-        assert name == "paint_tiles"
+    def empty(self, shape, dtype):
+        return self.asarray(np.empty(shape, dtype))
 
+    def RawKernel(self, source, name):
         def launch(grid, block, arguments):
             self._call()
-            values = [ctypes.c_int(a) if isinstance(a, np.int32) else ctypes.c_void_p(a.data.ptr) for a in arguments]
-            _compiled(self._edit(source)).launch((ctypes.c_int * 3)(*grid), (ctypes.c_int * 3)(*block), *values)
+            library = _compiled(self._edit(source))
+            values = [int(a) if isinstance(a, np.int32) else a.data.ptr for a in arguments]
+            sizes = (ctypes.c_int * 3)(*grid), (ctypes.c_int * 3)(*block)
+            library.launch(getattr(library, name), *sizes, (ctypes.c_longlong * 9)(*values))
 
         return launch
 

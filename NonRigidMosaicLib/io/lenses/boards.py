@@ -7,7 +7,7 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
-from ...compute import spread
+from ...compute.threads import spread
 
 LEAST_CORNERS = 12
 _SEARCH_AREA = 800 * 600

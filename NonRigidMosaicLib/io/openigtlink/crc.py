@@ -4,7 +4,7 @@ from functools import cache
 
 import numpy as np
 
-from ...compute import kernel
+from ...compute.kernels import allocating_kernel
 
 _POLYNOMIAL = np.uint64(0x42F0E1EBA9EA3693)
 
@@ -25,7 +25,7 @@ def _tables() -> np.ndarray:
     return tables
 
 
-@kernel
+@allocating_kernel
 def _crc(data: np.ndarray, tables: np.ndarray) -> np.uint64:
     crc, whole, byte = np.uint64(0), len(data) // 8 * 8, np.uint64(255)
     for start in range(0, whole, 8):

@@ -54,6 +54,8 @@ class Selection:
 
 
 class FileSource(Source):
+    is_recording = True
+
     def __init__(self, path: Path, selection: Selection) -> None:
         super().__init__(str(path))
         self._selection = selection

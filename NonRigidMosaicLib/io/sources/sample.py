@@ -9,6 +9,8 @@ _FRAME_RATE = 30
 
 
 class SampleSource(Source):
+    is_recording = True
+
     def __init__(self) -> None:
         super().__init__("the phantom", SAMPLE.frames)
 

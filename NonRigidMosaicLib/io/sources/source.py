@@ -34,9 +34,10 @@ class Source(ABC):
 
     `has_backlog` is true if frames wait in it that could not be had again after a pause. It is then read to its end,
     so whoever pauses must end it too. `origin` is that of the frame last given, where a live source knows one.
+    One that `is_recording` may be read a frame ahead, on any thread, though on only one at a time.
     """
 
-    has_backlog = False
+    has_backlog = is_recording = False
     origin: Origin | None = None
 
     def __init__(self, name: str = "", count: int | None = None) -> None:

@@ -1,6 +1,7 @@
 """Loop closing, map correction and culling, done a few milliseconds at a time between frames.
 
-Work is counted in steps, never by the clock, so the same frames always give the same map.
+Work is counted in steps, never by the clock, so the same frames always give the same map. Most steps only read
+the map, and run while a frame is being placed. One that changes it is announced by yielding `_ALONE`.
 """
 
 from collections import deque
@@ -8,13 +9,13 @@ from collections.abc import Callable, Generator, Iterator
 
 from ...settings import Loops
 from ..map.atlas import Atlas, patch_of
-from ..map.key_frames import CONSISTENT_GAP, RECENT, KeyFrame, Link, Moves, disconnect, links_of
+from ..map.key_frames import CONSISTENT_GAP, RECENT, KeyFrame, Link, Moves, connect, disconnect, links_of
 from ..map.trajectory import follow
 from .correction import LOCAL_GAP, Correction, correct, join, joins_patches
 from .flattening import Flattener
 from .place_recognition import PlaceRecogniser
 
-_DONE = object()
+_DONE, _ALONE = object(), object()
 _STEPS = 4  # a frame; each takes about a third of a plain frame's time
 
 
@@ -35,8 +36,9 @@ class LoopCloser:
     ) -> None:
         self._settings, self._atlas, self._recogniser, self._on_move = settings, atlas, recogniser, on_move
         self.unlinked: deque[KeyFrame] = deque()
-        self._linking: Iterator[None] | None = None
-        self._correcting: Iterator[None] | None = None
+        self._linking: Iterator[object] | None = None
+        self._correcting: Iterator[object] | None = None
+        self._waiting: list[Iterator[object]] = []  # those whose next step changes the map
         self.inconsistent: list[Link] = []
         self.flattener = Flattener(atlas)
         self._cull, self._has_grown = cull, False
@@ -50,26 +52,32 @@ class LoopCloser:
         self.inconsistent = [link for link in self.inconsistent if key not in (link.first, link.second)]
 
     def step(self) -> None:
+        """A frame's steps, as far as they only read the map."""
         linking_steps = min(len(self.unlinked), 1 if self._correcting or self.inconsistent else _STEPS - 1)
         for _ in range(linking_steps):
-            while self.unlinked:
+            while self.unlinked and self._linking not in self._waiting:
                 self._linking = self._linking or self._link(self.unlinked[0])
-                if next(self._linking, _DONE) is not _DONE:
+                if self._advance(self._linking):
                     break
-                self._linking = None
-                self.unlinked.popleft()
         if self._correcting is None and (self.inconsistent or self._has_grown):
             self._correcting = self._reshape()
         for _ in range(_STEPS - linking_steps):
-            if self._correcting is not None and next(self._correcting, _DONE) is _DONE:
-                self._correcting = None
+            if self._correcting is not None and self._correcting not in self._waiting:
+                self._advance(self._correcting)
+
+    def change_map(self) -> None:
+        """The steps that were waiting to have the map to themselves."""
+        for _ in range(_STEPS):
+            if self._waiting and (steps := self._waiting.pop(0)) in (self._linking, self._correcting):
+                self._advance(steps)
 
     def finish(self) -> Generator[None, None, None]:
         """All that is left. Steps in hand begin again, so that they can still be resumed if this is undone."""
-        self._linking = self._correcting = None
+        self._linking, self._correcting, self._waiting = None, None, []
         self._recogniser.forget()
         while self.unlinked or self._correcting or self.inconsistent:
             self.step()
+            self.change_map()
             yield
 
     def accept(self, link: Link | None) -> None:
@@ -82,24 +90,41 @@ class LoopCloser:
         if link.gap >= CONSISTENT_GAP:
             self.inconsistent.append(link)
 
-    def _link(self, key: KeyFrame) -> Iterator[None]:
-        self._recogniser.catch_up(key)
-        yield
-        if self._settings.close and self._settings.correct_map:
-            for link in self._recogniser.find_links(key):
-                self.accept(link)
-                yield
+    def _advance(self, steps: Iterator[object]) -> bool:
+        """False if there was no step left."""
+        sign = next(steps, _DONE)
+        if sign is _ALONE:
+            self._waiting.append(steps)
+        elif sign is _DONE and steps is self._linking:
+            self._linking = None
+            self.unlinked.popleft()
+        elif sign is _DONE:
+            self._correcting = None
+        return sign is not _DONE
 
-    def _reshape(self) -> Iterator[None]:
+    def _link(self, key: KeyFrame) -> Iterator[object]:
+        self._recogniser.catch_up(key)
+        yield None
+        if self._settings.close and self._settings.correct_map:
+            for overlap in self._recogniser.find_overlaps(key):
+                if overlap is not None:
+                    yield _ALONE
+                    self.accept(None if overlap.other.retired else connect(key, *overlap))
+                yield None
+
+    def _reshape(self) -> Iterator[object]:
         yield from self._correct()
         if self._has_grown:
             self._has_grown = False
             known, is_due = self._atlas.next_number, self._settings.correct_map and self.flattener.is_due
-            if is_due and (correction := (yield from self.flattener.flatten())):
+            correction = (yield from self.flattener.flatten()) if is_due else None
+            yield _ALONE
+            if correction:
                 self._apply(correction, known, is_large=True)
-            yield from self._cull()
+            for _ in self._cull():
+                yield _ALONE
 
-    def _correct(self) -> Iterator[None]:
+    def _correct(self) -> Iterator[object]:
         self.inconsistent = [link for link in self.inconsistent if link.gap >= CONSISTENT_GAP]
         if not self.inconsistent:
             return
@@ -107,11 +132,13 @@ class LoopCloser:
         causes = [link for link in self.inconsistent if patch_of(link.first.mesh.centre) == patch]
         known, is_large = self._atlas.next_number, max(link.gap for link in causes) > LOCAL_GAP
         correction = yield from correct(self._atlas, causes)
+        yield _ALONE
         self.inconsistent = [link for link in self.inconsistent if link not in causes]
         if correction is None:
             disconnect(max(causes, key=lambda link: link.gap))
         else:
             self._apply(correction, known, is_large)
+        yield None
 
     def _apply(self, correction: Correction, known: int, is_large: bool) -> None:
         """Key frames from the number `known` on were made while it was being worked out."""

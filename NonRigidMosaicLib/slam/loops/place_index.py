@@ -2,8 +2,10 @@
 
 import numpy as np
 
-from ...compute import kernel
-from ...imaging.features import Features, paired_hamming_distances
+from ...compute.arrays import Bits2D, Int1D, Int2D, Short2D
+from ...compute.kernels import kernel
+from ...compute.lanes import count_bits
+from ...imaging.features import Features
 
 LEAST_VOTES = 5  # fewer are chance
 _TABLES = 16
@@ -16,7 +18,7 @@ class PlaceIndex:
         self._next = np.empty((0, _TABLES), np.int32)
         self._signatures = np.empty((0, 4), np.uint64)
         self._owners = np.empty(0, np.int32)
-        self._count = 0
+        self._count = self._owner_count = 0
 
     def add(self, number: int, features: Features) -> None:
         signatures = features.signatures
@@ -26,16 +28,19 @@ class PlaceIndex:
             self._signatures = _lengthened(self._signatures, end)
             self._owners = _lengthened(self._owners, end)
         self._signatures[start:end], self._owners[start:end], self._count = signatures, number, end
+        self._owner_count = max(self._owner_count, number + 1)
         _insert(self._heads, self._next, signatures.view(np.uint16), start)
 
     def search(self, features: Features) -> list[tuple[int, int]]:
         """Key-frame numbers, each with how many features voted for it, most first."""
-        signatures = features.signatures
-        queries, entries = _collisions(self._heads, self._next, signatures.view(np.uint16))
-        alike = paired_hamming_distances(signatures, queries, self._signatures, entries) < features.like_signatures
-        ballots = np.sort(self._owners[entries[alike]].astype(np.int64) << 32 | queries[alike])
-        numbers, votes = np.unique(ballots[np.diff(ballots, prepend=-1) > 0] >> 32, return_counts=True)  # one a feature
-        return [(int(numbers[i]), int(votes[i])) for i in np.argsort(-votes, kind="stable")]
+        signatures, (votes, last_voters) = features.signatures, np.zeros((2, self._owner_count), np.int32)
+        index, query = (
+            (self._heads, self._next, self._signatures, self._owners),
+            (signatures, signatures.view(np.uint16)),
+        )
+        _vote(*index, *query, features.like_signatures, np.empty(_TABLES, np.int32), votes, last_voters)
+        numbers = np.flatnonzero(votes)
+        return [(int(number), int(votes[number])) for number in numbers[np.argsort(-votes[numbers], kind="stable")]]
 
 
 def _lengthened(array: np.ndarray, rows: int) -> np.ndarray:
@@ -43,7 +48,7 @@ def _lengthened(array: np.ndarray, rows: int) -> np.ndarray:
 
 
 @kernel
-def _insert(heads: np.ndarray, following: np.ndarray, words: np.ndarray, start: int) -> None:
+def _insert(heads: Int2D, following: Int2D, words: Short2D, start: int) -> None:
     for i in range(len(words)):
         for table in range(_TABLES):
             following[start + i, table] = heads[table, words[i, table]]
@@ -51,15 +56,29 @@ def _insert(heads: np.ndarray, following: np.ndarray, words: np.ndarray, start: 
 
 
 @kernel
-def _collisions(heads: np.ndarray, following: np.ndarray, words: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    pairs, count = np.empty((2, len(words) * _TABLES * _DEPTH), np.int64), 0
+def _vote(
+    heads: Int2D,
+    following: Int2D,
+    known: Bits2D,
+    owners: Int1D,
+    signatures: Bits2D,
+    words: Short2D,
+    most_bits: int,
+    entries: Int1D,
+    votes: Int1D,
+    last_voters: Int1D,
+) -> None:
+    """A feature has one vote for each key frame. Its buckets are read side by side, since each read waits on memory."""
     for i in range(len(words)):
         for table in range(_TABLES):
-            entry = heads[table, words[i, table]]
-            for _ in range(_DEPTH):
-                if entry < 0:
-                    break
-                pairs[0, count], pairs[1, count] = i, entry
-                count += 1
-                entry = following[entry, table]
-    return pairs[0, :count], pairs[1, :count]
+            entries[table] = heads[table, words[i, table]]
+        for _ in range(_DEPTH):
+            for table in range(_TABLES):
+                entry = entries[table]
+                if entry >= 0:
+                    entries[table], apart = following[entry, table], 0
+                    for word in range(4):
+                        apart += count_bits(signatures[i, word] ^ known[entry, word])
+                    if apart < most_bits:
+                        owner = owners[entry]
+                        votes[owner], last_voters[owner] = votes[owner] + (last_voters[owner] <= i), i + 1

@@ -1,17 +1,18 @@
 """Recognising tissue seen before, and proving it. Used to recover lost tracking and to close loops."""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
 from ...geometry.folds import is_sound
 from ...geometry.mesh import Mesh
 from ...imaging.features import Features
-from ...imaging.patches import PatchMatcher
+from ...imaging.patches import Matches, PatchMatcher
 from ...imaging.view import View
 from ..map.atlas import Atlas, patch_of
 from ..map.estimates import Estimate
-from ..map.key_frames import RECENT, KeyFrame, Link, connect
+from ..map.key_frames import RECENT, KeyFrame
 from ..registration import Registration, guess_by_features, register
 from .place_index import LEAST_VOTES, PlaceIndex
 
@@ -22,6 +23,11 @@ _NEIGHBOURS_TRIED, _LOOK_ALIKES_TRIED, _RECOVERIES_TRIED = 3, 2, 2
 # Unrelated tissue can share a few features, but not dozens of patches on one smooth warp.
 _PROOF = (20, 0.4)
 _PROOF_BY_NUMBERS = (80, 0.22)  # where much of the overlap has moved or changed
+
+
+class Overlap(NamedTuple):
+    other: KeyFrame
+    matches: Matches
 
 
 class PlaceRecogniser:
@@ -56,29 +62,29 @@ class PlaceRecogniser:
                 self._index.add(len(self._indexed), key.features)
                 self._indexed.append(key)
 
-    def find_links(self, key: KeyFrame) -> Iterator[Link | None]:
-        """Link a new key frame to earlier ones, by position and then by appearance; one attempt a step."""
+    def find_overlaps(self, key: KeyFrame) -> Iterator[Overlap | None]:
+        """Earlier key frames to link a new one to, by position and then by appearance; one attempt a step."""
         matcher = PatchMatcher(key.detail)
         if other := self._least_held(key, _FEW_PROBES):
-            yield self._link_in_place(key, matcher, other)
+            yield self._overlap_in_place(key, matcher, other)
             if other := self._least_held(key, _MANY_PROBES):
-                yield from self._link_by_features(key, matcher, other)
+                yield from self._overlap_by_features(key, matcher, other)
         for other in self._unlinked_neighbours(key):
-            yield self._link_in_place(key, matcher, other)
+            yield self._overlap_in_place(key, matcher, other)
         strangers = [other for other in self._look_alikes(key.features) if _may_have_drifted(key, other)]
         for other in strangers[:_LOOK_ALIKES_TRIED]:
-            yield from self._link_by_features(key, matcher, other)
+            yield from self._overlap_by_features(key, matcher, other)
 
-    def _link_by_features(self, key: KeyFrame, matcher: PatchMatcher, other: KeyFrame) -> Iterator[Link | None]:
+    def _overlap_by_features(self, key: KeyFrame, matcher: PatchMatcher, other: KeyFrame) -> Iterator[Overlap | None]:
         guess = guess_by_features(key.features, other.features, key.mesh.grid.coarser)
         yield None
         if guess is not None:
-            yield self._link(key, other, self._prove(matcher, other, guess))
+            yield self._overlap(key, other, self._prove(matcher, other, guess))
 
-    def _link_in_place(self, key: KeyFrame, matcher: PatchMatcher, other: KeyFrame) -> Link | None:
-        """Link two key frames that the map already puts within some pixels of one another."""
+    def _overlap_in_place(self, key: KeyFrame, matcher: PatchMatcher, other: KeyFrame) -> Overlap | None:
+        """For two key frames that the map already puts within some pixels of one another."""
         guess = key.mesh.on(key.mesh.grid.coarser).into(other.mesh)
-        return self._link(key, other, self._prove(matcher, other, guess)) if is_sound(guess) else None
+        return self._overlap(key, other, self._prove(matcher, other, guess)) if is_sound(guess) else None
 
     def _look_alikes(self, features: Features) -> list[KeyFrame]:
         found = (self._indexed[number] for number, votes in self._index.search(features) if votes >= LEAST_VOTES)
@@ -114,12 +120,12 @@ class PlaceRecogniser:
         return fine if is_proven or (rough.holds(*_PROOF) and fine.holds(_PROOF[0], 0.15)) else None
 
     @staticmethod
-    def _link(key: KeyFrame, other: KeyFrame, proof: Registration | None) -> Link | None:
+    def _overlap(key: KeyFrame, other: KeyFrame, proof: Registration | None) -> Overlap | None:
         if proof is None or other.retired:
             return None
         if other in key.links and proof.agreeing.sum() < len(key.links[other].matches):
             return None
-        return connect(key, other, proof.matches[proof.agreeing])
+        return Overlap(other, proof.matches[proof.agreeing])
 
 
 def _may_have_drifted(key: KeyFrame, other: KeyFrame) -> bool:

@@ -9,6 +9,8 @@ from collections.abc import Iterable, Mapping
 
 import numpy as np
 
+from ...compute.arrays import Bool2D, Complex1D, Complex2D, Double1D
+from ...compute.kernels import kernel
 from ...geometry.mesh import Grid, Mesh
 from ...geometry.points import lattice
 from .key_frames import KeyFrame
@@ -79,17 +81,37 @@ class Atlas:
 
     def compare(self, mesh: Mesh, keys: Iterable[KeyFrame]) -> tuple[np.ndarray, np.ndarray]:
         """Each key frame's distance from `mesh` (the paper's Eq. 6), and which of the view's probes it shows."""
-        centres, across, down = np.array([key.mesh.affine for key in keys], complex).reshape(-1, 3).T[..., None]
-        centre, own_across, own_down = mesh.affine
-        offsets = centre + own_across * self._probes.real + own_down * self._probes.imag - centres
-        seen_at = ((offsets.conj() * down).imag + 1j * (across.conj() * offsets).imag) / (across.conj() * down).imag
-        return np.abs(seen_at - self._probes).mean(axis=1), self.grid.inset(seen_at + self.grid.centre) > 0
+        affines = np.array([mesh.affine, *(key.mesh.affine for key in keys)])
+        distances, shows = np.empty(len(affines) - 1), np.empty((len(affines) - 1, len(self._probes)), bool)
+        _compare(affines, self._probes, self.grid.width, self.grid.height, distances, shows)
+        return distances, shows
 
     def probes_among(self, points: np.ndarray) -> np.ndarray:
         """Which of the view's probes have more than a stray one of these points around them."""
-        extent = (0, self.grid.height), (0, self.grid.width)
-        return np.histogram2d(points.imag, points.real, _PROBES_A_SIDE, extent)[0].ravel() > 1
+        points = points[self.grid.inset(points) > 0] + (0.5 + 0.5j)
+        rows, columns = (
+            points.imag * _PROBES_A_SIDE // self.grid.height,
+            points.real * _PROBES_A_SIDE // self.grid.width,
+        )
+        return np.bincount((rows * _PROBES_A_SIDE + columns).astype(np.intp), minlength=len(self._probes)) > 1
 
 
 def _bucket(point: complex) -> tuple[int, int]:
     return int(point.real // _BUCKET), int(point.imag // _BUCKET)
+
+
+@kernel
+def _compare(
+    affines: Complex2D, probes: Complex1D, width: int, height: int, distances: Double1D, shows: Bool2D
+) -> None:
+    """The first affine map is the view's."""
+    for key in range(len(distances)):
+        centre, across, down = affines[key + 1, 0], affines[key + 1, 1], affines[key + 1, 2]
+        total, area = 0.0, (across.conjugate() * down).imag
+        for i in range(len(probes)):
+            offset = affines[0, 0] + affines[0, 1] * probes[i].real + affines[0, 2] * probes[i].imag - centre
+            x, y = (offset.conjugate() * down).imag / area, (across.conjugate() * offset).imag / area
+            right, below = x - probes[i].real, y - probes[i].imag
+            total += np.sqrt(right * right + below * below)
+            shows[key, i] = abs(x) < width / 2 and abs(y) < height / 2
+        distances[key] = total / len(probes)

@@ -4,8 +4,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from ...geometry.measurements import carry_information, misses
 from ...geometry.mesh import Mesh
-from ...geometry.mesh_fit import carry_information, misses
 from ...geometry.points import fit_similarity
 from ...geometry.tilt import rectify, turn_at
 from ...imaging.detail import Detail
@@ -93,8 +93,9 @@ class Link:
     def misses(self, first: Mesh, second: Mesh) -> np.ndarray:
         """How far apart these meshes put each match, in the first frame's pixels."""
         matches = self.matches
-        metric = carry_information(matches.information, *first.slopes(matches.here), first.scale)
-        return misses(metric, (first(matches.here) - second(matches.there)) / first.scale)
+        placed, *slopes = first.with_slopes(matches.here)
+        metric = carry_information(matches.information, slopes, first.scale)
+        return misses(metric, (placed - second(matches.there)) / first.scale)
 
     @property
     def gap(self) -> float:

@@ -3,9 +3,10 @@
 import cv2
 import numpy as np
 
-from ...compute import kernel
+from ...compute.arrays import Double2D, Float2D, Unsigned2D
+from ...compute.kernels import kernel
+from ...geometry.measurements import locate, robust_weights
 from ...geometry.mesh import Grid, Mesh
-from ...geometry.mesh_fit import locate, robust_weights
 from .atlas import Atlas
 
 _FLOOR = 0.07
@@ -16,19 +17,17 @@ _MOST_MISS = 3.0
 
 def local_sums(grid: Grid, sites: np.ndarray, *values: np.ndarray) -> np.ndarray:
     """Each of `values`, summed over about a cell around every vertex: (values, rows, columns)."""
-    totals = _splat(*locate(grid, sites), np.array(values, float), grid.rows, grid.columns)
-    return np.moveaxis(cv2.GaussianBlur(totals, (5, 5), 0.8), 2, 0)
+    totals = np.zeros((grid.columns, grid.rows, len(values)))
+    _splat(*locate(grid, sites), np.array(values, float), totals.reshape(-1, len(values)))
+    return cv2.GaussianBlur(totals, (5, 5), 0.8).T
 
 
 @kernel
-def _splat(corners: np.ndarray, shares: np.ndarray, values: np.ndarray, rows: int, columns: int) -> np.ndarray:
-    totals = np.zeros((rows, columns, len(values)))
-    for i in range(len(corners)):
-        for k in range(4):
-            column, row = divmod(corners[i, k], rows)
-            for plane in range(len(values)):
-                totals[row, column, plane] += shares[i, k] * values[plane, i]
-    return totals
+def _splat(corners: Unsigned2D, shares: Float2D, values: Double2D, totals: Double2D) -> None:
+    for plane in range(len(values)):
+        for i in range(len(corners)):
+            for k in range(4):
+                totals[corners[i, k], plane] += shares[i, k] * values[plane, i]
 
 
 def expected_error(grid: Grid, sites: np.ndarray, information: np.ndarray, miss: np.ndarray) -> np.ndarray:

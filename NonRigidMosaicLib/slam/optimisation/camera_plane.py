@@ -29,7 +29,9 @@ _NOISE_PER_MEDIAN, _LEAST_NOISE = 1.5, 0.3  # the latter in working pixels
 _ROUNDS = 12
 _FIRST_DAMPING, _DAMPING_DECAY = 1e-4, 0.1
 _MOST_STEP = 0.3  # in log turn and in tilt, a round
+_SETTLED = 1e-4  # a step that is smaller in both is the last
 _NUDGE = 1e-5  # for derivatives by finite differences
+_NUDGES = _NUDGE, 1j * _NUDGE
 
 
 class Camera(NamedTuple):
@@ -47,21 +49,30 @@ class _Observations(NamedTuple):
     there: np.ndarray
     ends: np.ndarray
 
-    def errors(self, end_poses: np.ndarray) -> np.ndarray:
-        """(n,) reprojection errors in working pixels. `end_poses` is (n, 6): the poses at both ends of each."""
-        on_plane = _to_plane(self.grid, end_poses[:, :3], self.here)
-        return _to_image(self.grid, end_poses[:, 3:], on_plane) - self.there
-
     def linearise(self, poses: np.ndarray) -> tuple[np.ndarray, sparse.csr_matrix]:
-        """The (n,) errors, and their Jacobian with x and y as rows of their own: (2n, 6 · key frames)."""
-        end_poses, count = poses[self.ends].reshape(-1, 6), len(self.ends)
-        errors, nudges = self.errors(end_poses), _NUDGE * np.eye(2 * _UNKNOWNS).view(complex)
-        slopes = np.stack([(self.errors(end_poses + nudge) - errors) / _NUDGE for nudge in nudges], axis=1)
+        """(n,) reprojection errors in working pixels, and their Jacobian with x and y as rows: (2n, 6 · key frames)."""
+        (first, second), count = poses[self.ends.T], len(self.ends)
+        flat, turn = rectify(self.grid, self.here, first[:, _TILT]), np.exp(poses[:, _LOG_TURN])[self.ends.T]
+        beneath = (first[:, _CENTRE] + turn[0] * flat - second[:, _CENTRE]) / turn[1]
+        seen, tilt = project(self.grid, beneath, second[:, _TILT]), second[:, _TILT]
+        by_x, by_y = ((project(self.grid, beneath + nudge, tilt) - seen) / _NUDGE for nudge in _NUDGES)
+        # How each real unknown moves the point beneath the second camera; its own tilt moves only the image.
+        relative = turn[0] / turn[1]
+        moves = [way * move for move in (1 / turn[1], relative * flat) for way in (1, 1j)]
+        moves += [
+            relative * (rectify(self.grid, self.here, first[:, _TILT] + nudge) - flat) / _NUDGE for nudge in _NUDGES
+        ]
+        moves += [way * move for move in (-1 / turn[1], -beneath) for way in (1, 1j)]
+        by_tilt = [(project(self.grid, beneath, tilt + nudge) - seen) / _NUDGE for nudge in _NUDGES]
+        errors, slopes = (
+            seen - self.there,
+            np.array([*(by_x * move.real + by_y * move.imag for move in moves), *by_tilt]).T,
+        )
         values = np.stack([slopes.real, slopes.imag], axis=1).ravel()
-        rows = np.repeat(np.arange(2 * count), 2 * _UNKNOWNS)
+        starts = 2 * _UNKNOWNS * np.arange(2 * count + 1)
         unknowns = (_UNKNOWNS * self.ends[:, :, None] + np.arange(_UNKNOWNS)).reshape(count, -1)
         columns = np.repeat(unknowns, 2, axis=0).ravel()
-        return errors, sparse.csr_matrix((values, (rows, columns)), (2 * count, _UNKNOWNS * len(poses)))
+        return errors, sparse.csr_matrix((values, columns, starts), (2 * count, _UNKNOWNS * len(poses)))
 
 
 def fit_cameras(keys: list[KeyFrame], links: list[Link]) -> Generator[None, None, dict[KeyFrame, Camera]]:
@@ -78,9 +89,11 @@ def fit_cameras(keys: list[KeyFrame], links: list[Link]) -> Generator[None, None
         normal = jacobian.T @ sparse.diags(weights) @ jacobian + sparse.diags(prior)
         gradient = jacobian.T @ (weights * errors.view(float)) + prior * (poses - start).view(float).ravel()
         step = spsolve((normal + damping * sparse.diags(normal.diagonal())).tocsc(), -gradient)
-        poses = _stepped(poses, step.view(complex).reshape(poses.shape))
+        before, poses = poses, _stepped(poses, step.view(complex).reshape(poses.shape))
         damping *= _DAMPING_DECAY
         yield
+        if np.abs(poses - before)[:, _LOG_TURN:].max() < _SETTLED:
+            break
     return {
         key: Camera(Mesh(grid, _to_plane(grid, pose, grid.vertices)), complex(pose[_TILT]))
         for key, pose in zip(keys, poses, strict=True)
@@ -138,8 +151,3 @@ def _level_pose(mesh: Mesh, grid: Grid) -> tuple[complex, complex, complex]:
 def _to_plane(grid: Grid, poses: np.ndarray, pixels: np.ndarray) -> np.ndarray:
     centre, log_turn, tilt = poses.T
     return centre + np.exp(log_turn) * rectify(grid, pixels, tilt)
-
-
-def _to_image(grid: Grid, poses: np.ndarray, points: np.ndarray) -> np.ndarray:
-    centre, log_turn, tilt = poses.T
-    return project(grid, (points - centre) * np.exp(-log_turn), tilt)

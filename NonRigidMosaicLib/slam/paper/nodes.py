@@ -24,7 +24,7 @@ class Nodes:
     def from_mesh(cls, rest: np.ndarray, mesh: Mesh, sigma: np.ndarray) -> "Nodes":
         """The nodes of a frame whose placement and uncertainty, in its own pixels, are known."""
         pixels = mesh.inverse(rest)
-        turns = 1 / nearest_turn(*mesh.slopes(pixels))
+        turns = 1 / nearest_turn(*mesh.with_slopes(pixels)[1:])
         return cls(rest, Warps.carrying(rest, pixels, turns), mesh.grid.sample(sigma, pixels) ** 2)
 
     @property

@@ -4,7 +4,7 @@ from collections.abc import Generator, Iterator
 
 import numpy as np
 
-from ...compute import spread
+from ...compute.threads import spread
 from ...geometry.folds import is_sound
 from ...geometry.stiffness import Stiffness
 from ...geometry.surface import Surface
@@ -46,12 +46,13 @@ def refine_patch(
     """Yields the share done, and gives the surface behind the patch if one can be found."""
     if not links_of(keys):
         return None
-    yield from within(0.0, 0.3, _relink(atlas, keys))
+    fruitless: set[tuple[KeyFrame, KeyFrame]] = set()
+    yield from within(0.0, 0.3, _relink(atlas, keys, fruitless))
     cameras = yield from at(0.3, fit_cameras(keys, links_of(keys)))
     recovery = SurfaceRecovery(keys, rays_of)
     cameras = (yield from at(0.35, recovery.lay_out(_meshes_of(cameras)))) or cameras
     yield from at(0.45, _settle(atlas, keys, upright(_meshes_of(cameras)), _FIRM, (40.0, 6.0, 1.5)))
-    yield from within(0.5, 0.8, _relink(atlas, keys))
+    yield from within(0.5, 0.8, _relink(atlas, keys, fruitless))
     stiffness, finest = _suited_to(keys)
     yield from at(0.8, _settle(atlas, keys, {key: key.mesh for key in keys}, stiffness, (30.0, 10.0, 3.0, finest)))
     atlas.move(upright({key: key.mesh for key in keys}))
@@ -87,17 +88,18 @@ def _suited_to(keys: list[KeyFrame]) -> tuple[Stiffness, float]:
     return Stiffness(bending, stretching, moving=stretching / 20), tolerance
 
 
-def _relink(atlas: Atlas, keys: list[KeyFrame]) -> Iterator[float]:
+def _relink(atlas: Atlas, keys: list[KeyFrame], fruitless: set[tuple[KeyFrame, KeyFrame]]) -> Iterator[float]:
+    """`fruitless` gathers the pairs in which a wide search found nothing, and is not tried again."""
     for start in range(0, len(keys), _KEYS_A_STEP):
         some = keys[start : start + _KEYS_A_STEP]
-        for key, found in zip(some, spread(lambda key: _match_overlaps(atlas, key), some), strict=True):
+        for key, found in zip(some, spread(lambda key: _match_overlaps(atlas, key, fruitless), some), strict=True):
             for other, matches in found.items():
                 if other not in key.links or len(matches) > 0.8 * len(key.links[other].matches):
                     connect(key, other, matches)
         yield (start + len(some)) / len(keys)
 
 
-def _match_overlaps(atlas: Atlas, key: KeyFrame) -> dict[KeyFrame, Matches]:
+def _match_overlaps(atlas: Atlas, key: KeyFrame, fruitless: set[tuple[KeyFrame, KeyFrame]]) -> dict[KeyFrame, Matches]:
     matcher, found, loose = PatchMatcher(key.detail), {}, []
     for other in _partners(atlas, key):
         guess, is_close = key.mesh.into(other.mesh), other in key.links and key.links[other].gap < CONSISTENT_GAP
@@ -109,7 +111,9 @@ def _match_overlaps(atlas: Atlas, key: KeyFrame) -> dict[KeyFrame, Matches]:
     # The more of an overlap is loose, the likelier it is to be misplaced and not merely changed.
     loose.sort(key=lambda entry: -len(entry[2]) / (len(found.get(entry[0], ())) + _LEAST_MATCHES_A_LINK))
     for other, guess, blocks in [entry for entry in loose if len(entry[2])][:_WIDE_SEARCHES]:
-        if (matches := search_widely(matcher, other.detail, guess, blocks)) is not None:
+        if (key, other) in fruitless or (matches := search_widely(matcher, other.detail, guess, blocks)) is None:
+            fruitless.add((key, other))
+        else:
             found[other] = found[other] + matches if other in found else matches
     return found
 

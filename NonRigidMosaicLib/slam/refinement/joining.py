@@ -10,7 +10,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from ...compute import spread
+from ...compute.threads import spread
 from ...geometry.folds import is_sound
 from ...geometry.mesh import Mesh
 from ...imaging.patches import Matches, PatchMatcher

@@ -7,6 +7,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import ndimage
+from scipy.spatial.distance import cdist
+
+from ...geometry.points import as_xy
 
 _SHAPES, _ANCHORS = 24, 120
 _REACH = 200.0  # over which tissue moves alike
@@ -80,5 +83,4 @@ def likely_rhythms(frames: np.ndarray, pulls: np.ndarray, ends: np.ndarray) -> l
 
 
 def _likeness(first: np.ndarray, second: np.ndarray) -> np.ndarray:
-    apart = (first[:, None] - second) / _REACH
-    return np.exp(-(apart.real**2 + apart.imag**2) / 2)
+    return np.exp(cdist(as_xy(first), as_xy(second), "sqeuclidean") * (-0.5 / _REACH**2))

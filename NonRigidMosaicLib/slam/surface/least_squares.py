@@ -1,28 +1,14 @@
 """One Gauss-Newton step, with draws from its posterior. Every residual is in its own standard deviations."""
 
-from collections.abc import Callable, Iterator
-from functools import partial
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import splu
+
+from .normal_equations import Jacobian, solver
 
 DRAWS = 32
-_MOST_DENSE = 2500  # unknowns
-
-
-class Jacobian(NamedTuple):
-    """The columns of `dense` follow those of `thin`."""
-
-    thin: sparse.csr_matrix
-    dense: np.ndarray
-
-    def times(self, unknowns: np.ndarray) -> np.ndarray:
-        return self.thin @ unknowns[: self.thin.shape[1]] + self.dense @ unknowns[self.thin.shape[1] :]
-
-    def transposed_times(self, rows: np.ndarray) -> np.ndarray:
-        return np.concatenate([self.thin.T @ rows, self.dense.T @ rows])
 
 
 class Prior(NamedTuple):
@@ -53,7 +39,7 @@ class Solution:
         self._jacobian = jacobian
         size, random = jacobian.thin.shape[1] + jacobian.dense.shape[1], np.random.default_rng(0)
         slopes = sparse.vstack([prior.over(size) for prior in priors], "csr")
-        self._solve = _solver(jacobian, slopes.T @ slopes)
+        self._solve = solver(jacobian, slopes.T @ slopes)
 
         def with_noise(values: np.ndarray) -> np.ndarray:
             return np.c_[-values, random.standard_normal((len(values), DRAWS))]
@@ -99,14 +85,3 @@ class Solution:
         responses = np.hsplit(self._solve(np.hstack(couplings)), len(choices))
         for columns, coupling, response in zip(choices, couplings, responses, strict=True):
             yield response, columns.T @ columns - coupling.T @ response + np.eye(len(response.T))
-
-
-def _solver(jacobian: Jacobian, prior: sparse.spmatrix) -> Callable[[np.ndarray], np.ndarray]:
-    thin, dense = jacobian
-    own, mixed, last = thin.T @ thin, thin.T @ dense, dense.T @ dense
-    if prior.shape[0] > _MOST_DENSE:
-        blocks = [[own, sparse.coo_matrix(mixed)], [sparse.coo_matrix(mixed.T), sparse.coo_matrix(last)]]
-        normal = (sparse.bmat(blocks) + prior).tocsc()
-        return splu(normal, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True}).solve
-    # Not scipy's Cholesky: its BLAS has threads of its own, which would spin against numpy's.
-    return partial(np.linalg.solve, np.block([[own.toarray(), mixed], [mixed.T, last]]) + prior.toarray())

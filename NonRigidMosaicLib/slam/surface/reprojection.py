@@ -8,7 +8,7 @@ from scipy import sparse
 
 from ...geometry.points import as_xy
 from .cycles import Cycles
-from .least_squares import Jacobian
+from .normal_equations import Jacobian
 from .poses import PORT_UNKNOWNS, POSE_UNKNOWNS, Port, Poses
 from .relief import Relief
 from .sightings import Sightings
@@ -77,7 +77,9 @@ class Reprojection:
         """The 2n rows of slopes by fields with this timing."""
         count = len(by_point)
         by_motion = (by_point.swapaxes(2, 3) @ timing[self._ends][:, None]).reshape(count, 2, 1, 3 * timing.shape[1])
-        return (self.shapes[:, None, :, None] * by_motion).reshape(2 * count, self.shapes.shape[1] * by_motion.shape[3])
+        return np.einsum("ns,nrm->nrsm", self.shapes, by_motion[:, :, 0]).reshape(
+            2 * count, self.shapes.shape[1] * by_motion.shape[3]
+        )
 
 
 def _each_end(picked: np.ndarray, slopes: np.ndarray) -> np.ndarray:

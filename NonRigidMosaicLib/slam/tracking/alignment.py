@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...compute import spread
+from ...compute.threads import spread
 from ...geometry.folds import unfold
 from ...geometry.mesh import Mesh
 from ...geometry.mesh_fit import fit_mesh

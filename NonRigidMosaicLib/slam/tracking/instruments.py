@@ -7,11 +7,10 @@ from ...geometry.mesh import Mesh
 from ...geometry.mesh_fit import fit_mesh
 from ...geometry.stiffness import Stiffness
 from ...imaging.detail import Detail
-from ...imaging.masks import square
+from ...imaging.masks import paleness, square
 from ...imaging.view import View
 
 _STEP = 4  # regions are found on every fourth working pixel
-_PALE = 0.7
 _LEAST_AREA = 25
 _MOST_SHARE = 0.5
 _MOST_CONTACT = 1.4
@@ -23,9 +22,8 @@ _STIFFNESS = Stiffness(20.0, 0.01)
 def find_instruments(view: View, last: Detail, flow: Mesh) -> tuple[np.ndarray, Mesh] | None:
     """A mask of instruments, and the `flow` into the `last` frame as it would be without them."""
     visible = view.visible[::_STEP, ::_STEP] > 0
-    pale = cv2.morphologyEx(
-        ((view.likeness[::_STEP, ::_STEP] < _PALE) & visible).view(np.uint8), cv2.MORPH_OPEN, square(1)
-    )
+    pale = paleness(view.channels.redness, view.visible, _STEP) & visible
+    pale = cv2.morphologyEx(pale.view(np.uint8), cv2.MORPH_OPEN, square(1))
     if not _LEAST_AREA <= cv2.countNonZero(pale) <= _MOST_SHARE * visible.sum():
         return None
     _, labels, boxes, _ = cv2.connectedComponentsWithStats(pale)
@@ -48,9 +46,7 @@ def find_instruments(view: View, last: Detail, flow: Mesh) -> tuple[np.ndarray, 
     if not guilty.any():
         return None
     region = guilty[labels].view(np.uint8)
-    mask = cv2.resize(
-        cv2.dilate(region, square(2)) * np.uint8(255), None, fx=_STEP, fy=_STEP, interpolation=cv2.INTER_NEAREST
-    )
+    mask = (cv2.dilate(region, square(2)) * np.uint8(255)).repeat(_STEP, axis=1).repeat(_STEP, axis=0)
     return mask[: flow.grid.height, : flow.grid.width], around if (guilty == suspects).all() else _bridged(flow, region)
 
 

@@ -28,35 +28,38 @@ class Locator:
         self._tracker = choose_tracker(settings, atlas)
         self._scout = PatchTracker(atlas.grid)
         self._unplaced: Template | None = None
-        self._steady = 0
+        self._steady, self._follows = 0, False  # frames that followed from one another while lost, and the latest
         self.tube = TubeWatch()
 
-    def measure(self, view: View, last: TrackedFrame | None) -> Any:
-        """The first half of `locate`, which needs no map."""
-        return None if last is None or view.fault or self.tube.is_inside else self._tracker.measure(view, last.template)
-
-    def locate(self, index: int, view: View, motion: Any, last: TrackedFrame | None) -> tuple[Status, Estimate | None]:
-        """Within a tube, a frame is `UNUSABLE`."""
+    def follow(self, index: int, view: View, last: TrackedFrame | None) -> tuple[Status, Estimate | None]:
+        """By tracking, which only reads the map. Within a tube, a frame is `UNUSABLE`."""
         if last is None:
             return Status.TRACKING, self._begin_patch()
+        motion = None if self.tube.is_inside else self._tracker.measure(view, last.template)
         own_flow = None if self._unplaced is None else self._scout.measure(view, self._unplaced)
+        self._follows = own_flow is not None
         if self._settings.tracking.method == "patches":
             self.tube.observe(view, motion if self._unplaced is None else own_flow)
         if self.tube.is_inside:
             self._unplaced, self._steady = view.template, 0
             return Status.UNUSABLE, None
-        if estimate := self._aligned(view, self._tracked(view, motion, last), last):
-            middle = np.array([self._atlas.grid.centre])
-            speed = abs(last.estimate.mesh.inverse(estimate.mesh(middle)) - middle)[0]
-            status = Status.TOO_FAST if speed > _TOO_FAST * (index - last.index) else Status.TRACKING
-            status = status if self._unplaced is None else Status.RELOCALISED
-        elif estimate := self._aligned(view, self._recogniser.relocalise(view), None):
-            status = Status.RELOCALISED
-        elif self._may_begin_patch(last, follows=own_flow is not None):
-            status, estimate = Status.NEW_PATCH, self._begin_patch()
-        else:
-            self._unplaced = view.template
+        if (estimate := self._aligned(view, self._tracked(view, motion, last), last)) is None:
             return Status.LOST, None
+        middle = np.array([self._atlas.grid.centre])
+        speed = abs(last.estimate.mesh.inverse(estimate.mesh(middle)) - middle)[0]
+        status = Status.TOO_FAST if speed > _TOO_FAST * (index - last.index) else Status.TRACKING
+        return self._placed(status if self._unplaced is None else Status.RELOCALISED, estimate)
+
+    def recover(self, view: View, last: TrackedFrame) -> tuple[Status, Estimate | None]:
+        """A frame that `follow` has lost. This uses the index of places, as closing loops does."""
+        if estimate := self._aligned(view, self._recogniser.relocalise(view), None):
+            return self._placed(Status.RELOCALISED, estimate)
+        if self._may_begin_patch(last):
+            return self._placed(Status.NEW_PATCH, self._begin_patch())
+        self._unplaced = view.template
+        return Status.LOST, None
+
+    def _placed(self, status: Status, estimate: Estimate) -> tuple[Status, Estimate]:
         self._unplaced, self._steady = None, 0
         return status, estimate
 
@@ -75,11 +78,11 @@ class Locator:
             estimate = align_to_map(view, estimate, self._atlas, last)
         return estimate if estimate is not None and is_sound(estimate.mesh) else None
 
-    def _may_begin_patch(self, last: TrackedFrame, follows: bool) -> bool:
+    def _may_begin_patch(self, last: TrackedFrame) -> bool:
         false_start = len(self._atlas.keys) == 1 and last.key is not None
         if not (self._settings.loops.separate_patches or false_start):
             return False
-        self._steady = self._steady + 1 if follows else 0
+        self._steady = self._steady + 1 if self._follows else 0
         return self._steady >= _STEADY_FRAMES
 
     def _begin_patch(self) -> Estimate:

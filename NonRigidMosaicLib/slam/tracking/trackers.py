@@ -16,7 +16,7 @@ class Tracker(Protocol[Motion]):
     """Follows the scope from one frame to the next."""
 
     def measure(self, view: View, last_template: Template) -> Motion | None:
-        """The motion since the last placed frame. This must not touch the map, which may be changing meanwhile."""
+        """The motion since the last placed frame."""
 
     def place(self, motion: Motion, view: View, last_template: Template, last: Estimate) -> Estimate | None:
         """Where that motion leads."""

@@ -17,6 +17,7 @@ _FLAT_SHARE, _TUBE_SHARE = 0.85, 0.7  # of the far magnification that the near o
 _FADING = 0.998  # a frame, so that slow drift never adds up
 _STILL, _TRAVELLING = 0.001, 0.004  # log zoom a frame
 _CLEAR_FRAMES = 15
+_LUMEN_FRAMES = 4  # for which a look for the lumen holds
 _SECTORS = 8
 
 
@@ -25,12 +26,16 @@ class TubeWatch:
         self.is_inside = False
         self._near = self._far = self._toward_lumen = 0.0  # sums of log magnification
         self._clear_for = 0
+        self._lumen, self._lumen_age = (0j, False), _LUMEN_FRAMES
 
     def observe(self, view: View, flow: Mesh | None) -> None:
         """`flow` leads into the frame before, if that is known."""
         near = far = 0.0
         is_zooming = flow is not None and abs(np.log(flow.scale)) > _STILL
-        centre, is_lumen = _darkest(view) if is_zooming or self.is_inside else (0j, False)
+        self._lumen_age += 1
+        if self.is_inside or (is_zooming and self._lumen_age >= _LUMEN_FRAMES):
+            self._lumen, self._lumen_age = _darkest(view), 0
+        centre, is_lumen = self._lumen
         if flow is not None and is_zooming:
             near, far = _magnifications(flow, centre if is_lumen else flow.grid.centre, view.visible)
         self._near, self._far = _FADING * self._near + near, _FADING * self._far + far

@@ -1,0 +1,116 @@
+"""How work is spread over cores.
+
+Kernels release the GIL and run on threads of our own. numba's `parallel=True` is avoided because its fallback layer
+aborts the process when two threads use it, and its thread count is shared with all of Slicer. An executor will not
+do either: a caller that waits for it cannot help with what its own items spread in turn.
+"""
+
+import os
+import threading
+from collections.abc import Callable, Sequence
+from functools import cache
+from typing import Any, TypeVar
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+_MOST_THREADS = 8
+_current = threading.local()
+
+
+@cache
+def thread_count() -> int:
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return min(cores, _MOST_THREADS)
+
+
+def spread(function: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
+    """`map` over the cores, beginning in order. Calls can nest. None is still at work when an error is raised."""
+    if min(thread_count(), len(items)) < 2:
+        return [function(item) for item in items]
+    return _crew(os.getpid()).finish(_Job(function, items))
+
+
+def alongside(main: Callable[[], Result], *others: Callable[[], object]) -> Result:
+    """Run them all, at once as far as there are cores, and give the first's result."""
+    result: Any = spread(lambda task: task(), (main, *others))[0]
+    return result
+
+
+def in_parts(count: int, each: int) -> list[slice]:
+    """Equal runs of at most `each`. They do not depend on the cores, so neither does the rounding of their sum."""
+    parts = -(-count // max(each, 1))
+    return [slice(count * part // parts, count * (part + 1) // parts) for part in range(parts)]
+
+
+class _Job:
+    """`lineage` is this job, and those whose items it serves."""
+
+    def __init__(self, function: Callable[[Any], Any], items: Sequence[Any]) -> None:
+        self.function, self.items = function, items
+        self.lineage: tuple[int, ...] = (*getattr(_current, "lineage", ()), id(self))
+        self.results: list[Any] = [None] * len(items)
+        self.error: BaseException | None = None
+        self.begun = self.running = 0
+
+
+class _Crew:
+    """A thread for each core but the caller's."""
+
+    def __init__(self) -> None:
+        self._open: list[_Job] = []  # those with items not yet begun, oldest first
+        self._changed = threading.Condition(threading.Lock())
+        for number in range(1, thread_count()):
+            threading.Thread(target=self._serve, name=f"mosaic-{number}", daemon=True).start()
+
+    def finish(self, job: _Job) -> list[Any]:
+        with self._changed:
+            self._open.append(job)
+            self._changed.notify_all()
+            while job in self._open or job.running:
+                try:
+                    if not self._work_on(next((each for each in self._open if id(job) in each.lineage), None)):
+                        self._changed.wait()
+                except KeyboardInterrupt as interrupt:
+                    self._abandon(job, interrupt)
+        if job.error is not None:
+            raise job.error
+        return job.results
+
+    def _serve(self) -> None:
+        with self._changed:
+            while True:
+                if not self._work_on(self._open[0] if self._open else None):
+                    self._changed.wait()
+
+    def _work_on(self, job: _Job | None) -> bool:
+        """One item. The lock is held before and after."""
+        if job is None:
+            return False
+        index, outer, failure = job.begun, getattr(_current, "lineage", ()), None
+        job.begun, job.running, _current.lineage = index + 1, job.running + 1, job.lineage
+        if job.begun == len(job.items):
+            self._open.remove(job)
+        try:
+            self._changed.release()
+            job.results[index] = job.function(job.items[index])
+        except BaseException as error:
+            failure = error
+        self._changed.acquire()
+        job.running, _current.lineage = job.running - 1, outer
+        if failure is not None:
+            self._abandon(job, failure)
+        if not job.running and job not in self._open:
+            self._changed.notify_all()
+        return True
+
+    def _abandon(self, job: _Job, error: BaseException) -> None:
+        job.error = job.error or error
+        if job in self._open:
+            self._open.remove(job)
+
+
+@cache
+def _crew(process: int) -> _Crew:
+    """One a process, since threads do not survive a fork."""
+    return _Crew()

@@ -1,0 +1,49 @@
+"""A source's frames, prepared, of which the next can be read while this one is mapped."""
+
+from collections.abc import Iterator
+from concurrent.futures import Future
+from typing import NamedTuple
+
+from ..io.sources.preparation import Preparation, Prepared, Size
+from ..io.sources.source import Frame
+from ..scan import Scan
+
+
+class ReadyFrame(NamedTuple):
+    images: Prepared
+    timestamp: float | None
+
+
+class Reading:
+    """It gives None where the source does."""
+
+    def __init__(self, frames: Iterator[Frame | None], prepare: Preparation, scan: Scan) -> None:
+        self._frames, self._prepare, self._scan = frames, prepare, scan
+        self._ahead: Future[ReadyFrame | None] | None = None
+
+    def __iter__(self) -> "Reading":
+        return self
+
+    def __next__(self) -> ReadyFrame | None:
+        ahead, self._ahead = self._ahead, None
+        return self._read() if ahead is None else ahead.result()
+
+    def read_ahead(self) -> None:
+        """Only once the scan has a map, which fixes the frames' size. An error, or the end, waits for its turn."""
+        self._ahead = Future()
+        try:
+            self._ahead.set_result(self._read())
+        except Exception as error:
+            self._ahead.set_exception(error)
+
+    def _read(self) -> ReadyFrame | None:
+        if (frame := next(self._frames)) is None:
+            return None
+        size: Size | None = None
+        if self._scan.has_map:
+            size = self._scan.resolution.width, self._scan.resolution.height
+        else:
+            self._prepare.forget_size()
+        images = self._prepare(frame.rgb, size)
+        self._prepare.framing.check_lens(self._scan.lens, (images.view.shape[1], images.view.shape[0]))
+        return ReadyFrame(images, frame.timestamp)
