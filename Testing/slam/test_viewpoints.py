@@ -16,7 +16,7 @@ from NonRigidMosaicLib.io.results.results_folder import Extras, write_results
 from NonRigidMosaicLib.phantom.scope import Phantom
 from NonRigidMosaicLib.phantom.tube import Tube
 from NonRigidMosaicLib.slam.loops import flattening
-from NonRigidMosaicLib.slam.refinement import wide_search
+from NonRigidMosaicLib.slam.refinement.block_search import best_shifts
 from NonRigidMosaicLib.slam.refinement.wide_search import loose_blocks, search_widely
 from Testing.support.scans import SWEEP, engine_of, frames_of, scan_of, scanned, shape_error, transfer_errors
 
@@ -68,12 +68,12 @@ def test_a_wide_search_finds_tissue_that_is_far_off_and_no_other(sweep_scan, rel
 
 @given(st.integers(-26, 26), st.integers(-26, 26), st.integers(0, 1000))
 def test_blocks_are_found_at_any_shift_within_reach_unless_they_are_masked(x, y, seed):
-    other = np.random.default_rng(seed).integers(-60, 60, (135 + 52, 240 + 52))
+    other = np.random.default_rng(seed).integers(-60, 60, (135 + 52, 240 + 60))
     own = other[26 + y :, 26 + x :][:135, :240].astype(np.int8)
     own[:24, :24] = MASKED
-    centres = np.array([24 + 24j, 72 + 24j, 96 + 48j, 456 + 240j])
-    here, shifts = wide_search._best_shifts(own, other.astype(np.float32), centres)
-    assert (list(here), list(shifts)) == (list(centres[1:]), [2 * complex(x, y)] * 3)
+    centres = np.array([12 + 12j, 36 + 12j, 48 + 24j, 228 + 120j])
+    here, shifts = best_shifts(own, other.astype(np.float32), centres)
+    assert (list(here), list(shifts)) == (list(centres[1:]), [complex(x, y)] * 3)
 
 
 @pytest.mark.parametrize("tube", [Tube(frames=45), Tube(frames=45, speed=4), Tube(frames=60, falloff=0)], ids=str)

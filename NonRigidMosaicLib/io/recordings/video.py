@@ -10,6 +10,7 @@ from typing import Any
 import av
 import cv2
 import numpy as np
+from av.video.reformatter import VideoReformatter
 
 from ...errors import InputError, cause_of
 from ...imaging.resolution import check_frame_size
@@ -60,7 +61,8 @@ class _Video:
         check_frame_size(frame.width, frame.height)
         is_as_first, codec = (frame.width, frame.height) == (first.width, first.height), track.stream.codec_context
         aspect = float((is_as_first and track.stream.sample_aspect_ratio) or codec.sample_aspect_ratio or 1)
-        return Entry(partial(_as_shown, frame, codec.codec_tag if codec.name == "rawvideo" else "", aspect), clock)
+        codec_tag = codec.codec_tag if codec.name == "rawvideo" else ""
+        return Entry(partial(_as_shown, frame, track.reformatter, codec_tag, aspect), clock)
 
 
 def read_video(source: Path | bytes, warn: Warn) -> RawFrames:
@@ -94,8 +96,8 @@ def read_chapters(paths: list[Path], warn: Warn) -> RawFrames:
     return RawFrames(entries, sum(chapter.count or 0 for chapter in chapters) or None, seeks=True)
 
 
-def _as_shown(frame: Any, codec_tag: str, aspect: float) -> np.ndarray:
-    rgb = to_rgb(frame, codec_tag)
+def _as_shown(frame: Any, reformatter: VideoReformatter, codec_tag: str, aspect: float) -> np.ndarray:
+    rgb = to_rgb(frame, reformatter, codec_tag)
     if abs(aspect - 1) > 0.01 and 0.25 <= aspect <= 4:
         rgb = cv2.resize(rgb, (round(frame.width * aspect), frame.height), interpolation=cv2.INTER_CUBIC)
     matrix = frame.side_data.get("DISPLAYMATRIX")

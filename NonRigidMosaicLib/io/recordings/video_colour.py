@@ -16,16 +16,17 @@ _KNEE = 0.75  # of white; what is brighter is compressed, so that highlights kee
 _GAMMA = 2.4
 
 
-def to_rgb(frame: Any, codec_tag: str) -> np.ndarray:
+def to_rgb(frame: Any, reformatter: Any, codec_tag: str) -> np.ndarray:
     if codec_tag == "RV24":  # PLUS and Slicer store RGB under this tag, which FFmpeg takes for BGR
-        return frame.to_ndarray(format="bgr24")
+        return reformatter.reformat(frame, format="bgr24").to_ndarray()
     is_hdr, is_hd = frame.color_trc in (_PQ, _HLG), frame.width >= 1280 or frame.height > 576
     is_untagged = frame.colorspace == _UNSPECIFIED and not frame.format.is_rgb
     assumed = ("BT2020" if is_hdr else "ITU709" if is_hd else None) if is_untagged else None
     if not is_hdr:
-        return frame.to_ndarray(format="rgb24", src_colorspace=assumed)
+        return reformatter.reformat(frame, format="rgb24", src_colorspace=assumed).to_ndarray()
     # Planar, since PyAV 17 garbles the colours on the way from 4:2:0 to rgb48.
-    light = _light_of(frame.color_trc)[frame.to_ndarray(format="gbrp16le", src_colorspace=assumed)]
+    codes = reformatter.reformat(frame, format="gbrp16le", src_colorspace=assumed).to_ndarray()
+    light = _light_of(frame.color_trc)[codes]
     if frame.color_trc == _HLG:
         gain = _hlg_gains()[cv2.transform(light, _BT2020_LUMINANCE)]
         light = cv2.multiply(light, cv2.merge([gain] * 3), dtype=cv2.CV_16U)

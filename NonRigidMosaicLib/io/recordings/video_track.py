@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 import av
+from av.video.reformatter import VideoReformatter
 
 from ...errors import InputError
 from ...imaging.resolution import LARGEST_SIDE, check_frame_size
@@ -33,6 +34,8 @@ class Track:
     """Close it after use. `index` is that of an earlier `Track` of the same file."""
 
     def __init__(self, source: Path | bytes, index: int | None = None) -> None:
+        # PyAV would keep one for the thread, and a fork hangs on freeing that of another thread.
+        self.reformatter = VideoReformatter()
         self.container = _open(source)
         try:
             self.stream = self.container.streams[_choose(self.container, source) if index is None else index]
