@@ -273,6 +273,7 @@ slicerMacroBuildScriptedModule(
     NonRigidMosaicLib/slam/refinement/correlation.py
     NonRigidMosaicLib/slam/refinement/global_adjustment.py
     NonRigidMosaicLib/slam/refinement/joining.py
+    NonRigidMosaicLib/slam/refinement/relinking.py
     NonRigidMosaicLib/slam/refinement/wide_search.py
     NonRigidMosaicLib/slam/registration.py
     NonRigidMosaicLib/slam/surface/__init__.py

@@ -107,7 +107,7 @@ class Painting(_Group):
     blending: `weighted` averages views that agree, and otherwise takes the newest; `average` is the paper's capped
         running average; `multiband` is its alternative.
     even_lighting: undo vignetting and changes of exposure.
-    interval: paint every this many frames.
+    interval: paint every this many frames. Unless it is 1, `weighted` waits twice as long while nothing changes.
     memory_limit_mb: the cap on the canvas, which takes 16 bytes a pixel, and on a zoomed picture.
     backend: where to paint. `auto` takes CUDA only if it passes a comparison with the CPU.
     """

@@ -1,5 +1,6 @@
 """Which live frames are painted, and when."""
 
+import math
 from collections import defaultdict
 from collections.abc import Collection, Iterator
 
@@ -26,6 +27,7 @@ from .stack import Newcomer, Stack
 
 _MOST_UNTIDY_STEPS = 2
 _NEW_GROUND = 4.0  # working pixels
+_LIKE_ZOOM = 0.05  # in log units
 
 
 class Painter:
@@ -57,7 +59,7 @@ class Painter:
         self._waited += 1
         if not tracked.clear:
             return
-        if self._waited >= self._settings.painting.interval or self._is_far(tracked.estimate.mesh):
+        if self._waited >= self._interval(tracked.estimate.mesh) or self._is_far(tracked.estimate.mesh):
             self._waited, self._offered, self._last_taken = 0, tracked, tracked.estimate.mesh
         elif tracked.key is not None and not self.is_layered:
             self._offered = tracked
@@ -143,6 +145,12 @@ class Painter:
             layer.frame < tracked.index and abs(mesh.centre - layer.mesh.centre) > _NEW_GROUND * mesh.scale
             for layer in newest
         )
+
+    def _interval(self, mesh: Mesh) -> int:
+        """Doubled while more views would only agree with the picture, unless every frame is asked for."""
+        interval, last = self._settings.painting.interval, self._last_taken
+        is_alike = self.stack.is_calm and last is not None and abs(math.log(mesh.scale / last.scale)) < _LIKE_ZOOM
+        return 2 * interval if is_alike and interval > 1 else interval
 
     def _is_far(self, mesh: Mesh) -> bool:
         """Whether waiting for the next frame that is due could leave a gap."""

@@ -26,6 +26,7 @@ _CHANGED, _UNCOVERED = 0.003, 0.002  # the shares of a layer's view that its ret
 _USUAL_DEPTH = 14  # where more layers than this lie on one another, more may be lost to keep their number down
 _FRESH = 4  # the newest layers are all kept, so that a repaint shows the last moments as they were seen
 _LIKE_SCALE = 2.0
+_CALM = 0.01  # the share of a view that may differ from the picture
 _MOST_SHEETS = 96
 
 
@@ -42,6 +43,7 @@ class Stack:
     def __init__(self, settings: Settings, resolution: Resolution, pattern: FixedPattern, lighting: Lighting) -> None:
         self._settings, self._resolution, self._pattern, self._lighting = settings, resolution, pattern, lighting
         self.layers: list[Layer] = []
+        self.is_calm = False  # whether the newest layer agreed with the picture
         self._dispute: np.ndarray | None = None  # over the newest layer; see `persistence.carry_on`
         self._sheets: dict[Claim, Sheet] = {}  # the most lately used last
         self._overlay = pattern.overlay
@@ -80,6 +82,7 @@ class Stack:
         overcome = chosen * comparison.contradicts * np.maximum(shown.trust - sight.trust, 0)
         layer.excused = np.maximum(layer.excused, np.rint(overcome).astype(np.uint8))
         self.layers.append(layer)
+        self.is_calm = bool((comparison.differs * comparison.reliable).sum() < _CALM * comparison.reliable.sum())
         self._is_tidy = False
 
     def insert(self, layer: Layer) -> None:

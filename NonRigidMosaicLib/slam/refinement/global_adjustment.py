@@ -1,26 +1,23 @@
 """Global adjustment of one patch: flatten it, link every overlap, and bend all key frames until the links agree."""
 
-from collections.abc import Generator, Iterator
+from collections.abc import Generator
 
 import numpy as np
 
-from ...compute.threads import spread
 from ...geometry.folds import is_sound
 from ...geometry.stiffness import Stiffness
 from ...geometry.surface import Surface
 from ...imaging.lighting import MOST_EXPOSURE, Lighting
-from ...imaging.patches import Matches, PatchMatcher
 from ...steps import at, within
 from ..map.atlas import Atlas
-from ..map.key_frames import CONSISTENT_GAP, LEAST_SHARED, KeyFrame, Moves, connect, links_of
+from ..map.key_frames import KeyFrame, Moves, links_of
 from ..map.misregistration import expected_error
 from ..optimisation.adjustment import Effort, adjust
 from ..optimisation.camera_plane import Camera, fit_cameras, upright
 from ..optimisation.pose_graph import DifferenceSolver
-from ..registration import register
 from ..surface.recovery import SurfaceRecovery
 from ..surface.sightings import RaysOf
-from .wide_search import loose_blocks, search_widely
+from .relinking import Relinker
 
 _FIRM = Stiffness(1.5, 0.01, 1e-3)
 # A firm mesh averages out noise, and only a supple one can follow parallax and pulling. Roughness tells which is
@@ -29,14 +26,8 @@ _ROUGH_MISS = 1.0
 _ROUGHNESS = 0.01, 0.03, 0.08
 _BENDING, _STRETCHING, _TOLERANCE = (6.0, 1.5, 0.1), (0.02, 0.01, 0.003), (0.8, 0.8, 1.5)  # at each of those
 _ITERATIONS = 25
-_MOST_PARTNERS = 10
-_KEYS_A_STEP = 16
 _MOST_MATCHES = 600_000  # beyond this they are thinned, to bound memory
 _LEAST_MATCHES_A_LINK = 80
-_LEVELS = (2, 1, 0)
-_LEAST_SHARE = 0.15
-_LEAST_OVERLAP = 0.15
-_WIDE_SEARCHES = 3  # a key frame
 _STAY_EXPOSED = 0.5  # in links, the pull of each exposure toward zero
 
 
@@ -46,13 +37,13 @@ def refine_patch(
     """Yields the share done, and gives the surface behind the patch if one can be found."""
     if not links_of(keys):
         return None
-    fruitless: set[tuple[KeyFrame, KeyFrame]] = set()
-    yield from within(0.0, 0.3, _relink(atlas, keys, fruitless))
+    relinker = Relinker(atlas, keys)
+    yield from within(0.0, 0.3, relinker.relink())
     cameras = yield from at(0.3, fit_cameras(keys, links_of(keys)))
     recovery = SurfaceRecovery(keys, rays_of)
     cameras = (yield from at(0.35, recovery.lay_out(_meshes_of(cameras)))) or cameras
     yield from at(0.45, _settle(atlas, keys, upright(_meshes_of(cameras)), _FIRM, (40.0, 6.0, 1.5)))
-    yield from within(0.5, 0.8, _relink(atlas, keys, fruitless))
+    yield from within(0.5, 0.8, relinker.relink())
     stiffness, finest = _suited_to(keys)
     yield from at(0.8, _settle(atlas, keys, {key: key.mesh for key in keys}, stiffness, (30.0, 10.0, 3.0, finest)))
     atlas.move(upright({key: key.mesh for key in keys}))
@@ -86,45 +77,6 @@ def _suited_to(keys: list[KeyFrame]) -> tuple[Stiffness, float]:
         for values in (_BENDING, _STRETCHING, _TOLERANCE)
     )
     return Stiffness(bending, stretching, moving=stretching / 20), tolerance
-
-
-def _relink(atlas: Atlas, keys: list[KeyFrame], fruitless: set[tuple[KeyFrame, KeyFrame]]) -> Iterator[float]:
-    """`fruitless` gathers the pairs in which a wide search found nothing, and is not tried again."""
-    for start in range(0, len(keys), _KEYS_A_STEP):
-        some = keys[start : start + _KEYS_A_STEP]
-        for key, found in zip(some, spread(lambda key: _match_overlaps(atlas, key, fruitless), some), strict=True):
-            for other, matches in found.items():
-                if other not in key.links or len(matches) > 0.8 * len(key.links[other].matches):
-                    connect(key, other, matches)
-        yield (start + len(some)) / len(keys)
-
-
-def _match_overlaps(atlas: Atlas, key: KeyFrame, fruitless: set[tuple[KeyFrame, KeyFrame]]) -> dict[KeyFrame, Matches]:
-    matcher, found, loose = PatchMatcher(key.detail), {}, []
-    for other in _partners(atlas, key):
-        guess, is_close = key.mesh.into(other.mesh), other in key.links and key.links[other].gap < CONSISTENT_GAP
-        proof = register(matcher, other.detail, guess, _LEVELS[is_close:])
-        if len(proof.evidence) >= max(2 * LEAST_SHARED, _LEAST_SHARE * len(proof.matches)):
-            found[other] = proof.evidence
-        held = found[other].here if other in found else np.empty(0, complex)
-        loose.append((other, guess, loose_blocks(guess, held)))
-    # The more of an overlap is loose, the likelier it is to be misplaced and not merely changed.
-    loose.sort(key=lambda entry: -len(entry[2]) / (len(found.get(entry[0], ())) + _LEAST_MATCHES_A_LINK))
-    for other, guess, blocks in [entry for entry in loose if len(entry[2])][:_WIDE_SEARCHES]:
-        if (key, other) in fruitless or (matches := search_widely(matcher, other.detail, guess, blocks)) is None:
-            fruitless.add((key, other))
-        else:
-            found[other] = found[other] + matches if other in found else matches
-    return found
-
-
-def _partners(atlas: Atlas, key: KeyFrame) -> list[KeyFrame]:
-    """Earlier key frames that overlap this one, spread evenly over time."""
-    others = [other for other in atlas.around(key.mesh) if other.number < key.number]
-    closeness = np.array([max(key.mesh.scale / other.mesh.scale, 1) for other in others])
-    overlap = atlas.compare(key.mesh, others)[1].mean(axis=1) * closeness**2  # of the closer view
-    others = [other for other, share in zip(others, overlap, strict=True) if share > _LEAST_OVERLAP]
-    return [others[i] for i in np.linspace(len(others) - 1, 0, min(len(others), _MOST_PARTNERS)).round().astype(int)]
 
 
 def _estimate_errors(keys: list[KeyFrame]) -> None:
