@@ -1,6 +1,6 @@
 """The stages of one scan, built once the size of its frames is known, and a frame's path through them."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator
 
 import numpy as np
 
@@ -103,7 +103,7 @@ class Engine:
             return status, _FULL
         return status, _POOR if status is Status.TRACKING and not tracked.clear else _REASONS[status]
 
-    def _refining(self, last: TrackedFrame, rays_of: RaysOf | None) -> Iterator[float]:
+    def _refining(self, last: TrackedFrame, rays_of: RaysOf | None) -> Generator[float, None, None]:
         joined = _JOINED if self.mapper.has_loose_parts else 0.0
         yield from within(0.0, joined, self.mapper.connect_all())
         exposures = {key: key.exposure for key in self.mapper.atlas.keys}

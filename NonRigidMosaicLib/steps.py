@@ -29,7 +29,7 @@ def at(share: float, steps: Generator[Any, None, Result]) -> Generator[float, No
         yield share
 
 
-def watch(shares: Iterator[float], progress: Callable[[float], object] | None) -> bool:
+def watch(shares: Generator[float, None, Any], progress: Callable[[float], object] | None) -> bool:
     """Do the work; False if `progress` stopped it. Nothing is reported after the last yield.
 
     Steps run on another thread, so that `progress` is called in time, on this one, even while a kernel compiles.
@@ -48,6 +48,7 @@ def watch(shares: Iterator[float], progress: Callable[[float], object] | None) -
                 return True
             share = max(share, reached)
             wanted = wanted and _goes_on(progress(share))
+        thread.submit(shares.close)  # SciPy frees sparse factors only on the thread that made them
     return False
 
 

@@ -1,4 +1,4 @@
 """Figures on the phantom:
 
-python make.py bench [accuracy|frames|history|measuring|memory|operation|seeking|start|slicer]
+python make.py bench [accuracy|cores|frames|history|measuring|memory|operation|recording|seeking|start|slicer]
 """

@@ -1,4 +1,4 @@
-"""Time a frame at three sizes, by stage, beside a rigid chain."""
+"""Time a frame on a plain and a hard phantom at three sizes, by stage, beside a rigid chain."""
 
 import time
 from collections import Counter
@@ -11,16 +11,16 @@ from NonRigidMosaicLib.phantom.scope import Phantom
 from Testing.support.scans import engine_of
 
 from .chain import LucasKanadeChain
+from .surgery import Surgery
 from .timing import milliseconds_each, print_table, warm
 
 SIZES = (480, 270), (1280, 720), (1920, 1080)
 FRAMES_A_TURN = 20
 STAGES = {
     "Look": "look",
-    "Track": "locator.measure",
-    "Close loops": "mapper.loop_closer.step",
-    "Align": "locator.locate",
+    "Place": "locator.follow",
     "Paint": "painter.step",
+    "Close loops": "mapper.loop_closer.step",
     "Map": "mapper.add",
 }
 
@@ -41,10 +41,10 @@ def time_stages(engine, totals):
         setattr(owner, method, timed(name, getattr(owner, method)))
 
 
-def measure(size):
+def measure(phantom):
     """The engines take turns, so that whatever else loads the machine slows them alike."""
-    scan, totals, phantom = Mosaicker(), Counter(), Phantom(size=size)
-    times = {engine: [] for engine in (scan, LucasKanadeChain(*size), Mosaicker(Settings.paper()))}
+    scan, totals = Mosaicker(), Counter()
+    times = {engine: [] for engine in (scan, LucasKanadeChain(*phantom.size), Mosaicker(Settings.paper()))}
     for engine in times:
         engine.add_frame(phantom.frame(0))
     time_stages(engine_of(scan), totals)
@@ -63,7 +63,11 @@ def measure(size):
 def main():
     for settings in (Settings(), Settings.paper()):
         warm(settings)
-    results = {f"{width} x {height}": measure((width, height)) for width, height in SIZES}
+    results = {
+        f"{name}, {width} x {height}": measure(kind(size=(width, height)))
+        for name, kind in (("Plain", Phantom), ("Hard", Surgery))
+        for width, height in SIZES
+    }
     print_table(
         "Frames a second, and times over the chain's mean",
         ["Video", "Frames a second", "The chain's", "Mean", "99th percentile", "Paper", "Refining, a frame"],

@@ -1,4 +1,4 @@
-"""From launching Python to the first tracked frame, with and without compiled kernels on disk."""
+"""From launching Python to a first refined mosaic, with and without compiled kernels on disk."""
 
 import os
 import subprocess
@@ -16,12 +16,13 @@ import sys, numpy
 from NonRigidMosaicLib import Mosaicker
 scan = Mosaicker()
 assert all(scan.add_frame(frame).placed for frame in numpy.load(sys.argv[1]))
+assert scan.refine() and scan.mosaic().covered.any()
 """
 
 
 def main():
     with tempfile.TemporaryDirectory() as folder:
-        np.save(frames := Path(folder, "frames.npy"), list(Phantom(frames=2)))
+        np.save(frames := Path(folder, "frames.npy"), list(Phantom(frames=30)))
         for which in ("First", "Second"):
             began = time.perf_counter()
             subprocess.run(

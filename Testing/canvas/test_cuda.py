@@ -4,6 +4,7 @@ import ctypes
 import shutil
 import sys
 import sysconfig
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -11,8 +12,10 @@ import pytest
 
 from NonRigidMosaicLib import InputError, Mosaicker
 from NonRigidMosaicLib.canvas import backends
+from NonRigidMosaicLib.canvas.cpu import CpuBackend
 from NonRigidMosaicLib.canvas.cuda import CudaBackend, kernel_source
-from NonRigidMosaicLib.canvas.tiles import Tile
+from NonRigidMosaicLib.canvas.tiles import RED, Tile
+from NonRigidMosaicLib.cli import doctor, trial_scan
 from Testing.support.cpu_cupy import CpuCupy
 from Testing.support.scans import SWEEP, changed, engine_of, frames_of, scanned
 from Testing.support.system import need
@@ -75,7 +78,27 @@ def test_auto_takes_cuda_and_a_whole_scan_matches_the_cpus(cupy):
     on_cpu.refine()
     assert_within_a_grey_level(on_device, on_cpu)
     assert_within_a_grey_level(on_device, on_cpu, region=(200, 100, 100, 80), zoom=2.5)
+    assert_within_a_grey_level(on_device, on_cpu, zoom=0.2)
     assert engine_of(on_device).painter.canvas.backend.name == "cuda"
+
+
+@pytest.mark.parametrize("reductions", [(), ((150, 105),), ((150, 105), (97, 68))], ids=len)
+def test_the_device_takes_a_pattern_out_and_reduces_as_the_cpu_does(cupy, reductions):
+    gain, colours = np.random.default_rng(0).uniform(0.7, 1.3, (27, 48)).astype(np.float32), []
+    warped = replace(backends.trial_frame(300, 210, 0), gain=gain, reductions=reductions)
+    warped.lattices[:, RED : RED + 3] = 1
+    for backend in (CpuBackend(), CudaBackend(cupy)):
+        backend.paint(warped, tiles := [Tile.empty() for _ in warped.addresses])
+        backend.sync()
+        colours.append(np.array([tile.colour / 256 for tile in tiles]))
+    assert colours[0].max() > 150
+    assert np.abs(colours[0] - colours[1]).max() <= 1
+
+
+def test_the_doctor_times_a_scan_on_both(cupy, monkeypatch):
+    monkeypatch.setattr(trial_scan, "_FRAMES", 4)
+    timed = [line for line, _ in doctor.examine() if line.endswith("s to refine")]
+    assert [line.split()[0] for line in timed] == ["cpu", "cuda"]
 
 
 def test_only_changed_tiles_are_copied_back(use):

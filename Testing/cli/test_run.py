@@ -225,11 +225,13 @@ def test_the_demo_can_be_run_twice(tmp_path):
     assert report_in(tmp_path)["placed"] == 6
 
 
-def test_the_doctor_names_the_back_end(capsys):
+def test_the_doctor_names_the_back_end_and_times_a_scan(capsys, monkeypatch):
+    monkeypatch.setattr("NonRigidMosaicLib.cli.trial_scan._FRAMES", 8)
     assert command("doctor") == 0
     printed = capsys.readouterr().out
     assert np.__version__ in printed
     assert "back end    c" in printed
+    assert "frames a second over 8 frames of 1080p" in printed
 
 
 @posix

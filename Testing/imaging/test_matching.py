@@ -6,6 +6,7 @@ from hypothesis import strategies as st
 
 from NonRigidMosaicLib.geometry.mesh import Grid, Mesh
 from NonRigidMosaicLib.imaging import surf
+from NonRigidMosaicLib.imaging.descriptors import mutual_best
 from NonRigidMosaicLib.imaging.detail import find_detail
 from NonRigidMosaicLib.imaging.detail_kernels import SPARE, halve
 from NonRigidMosaicLib.imaging.features import Features, find_features, match_features
@@ -116,3 +117,13 @@ def test_the_surf_response_is_the_determinant_of_its_box_filters():
     dxx, dyy, dxy = (cv2.filter2D(picture.astype(float), -1, box / 81) for box in (xx, xx.T, xy))
     response = surf.hessian_response(cv2.integral(np.pad(picture, 64)), 9)
     np.testing.assert_allclose(response[5:-5, 5:-5], (dxx * dyy - 0.81 * dxy**2)[5:-5, 5:-5], atol=1e-2)
+
+
+@given(st.integers(2, 70), st.integers(2, 70))
+def test_descriptors_pair_when_each_is_the_others_nearest_by_a_margin(sources, targets):
+    words = np.random.default_rng(sources * targets).normal(size=(sources + targets, 8)).astype(np.float32)
+    source, target = np.split(words / np.linalg.norm(words, axis=1, keepdims=True), [sources])
+    distances = np.linalg.norm(source[:, None] - target, axis=2)
+    best, (least, second) = distances.argmin(axis=1), np.sort(distances)[:, :2].T
+    kept = np.flatnonzero((distances.argmin(axis=0)[best] == np.arange(sources)) & (least < 0.9 * second))
+    np.testing.assert_array_equal(mutual_best(source, target), (kept, best[kept]))

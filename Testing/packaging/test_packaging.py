@@ -97,8 +97,9 @@ def test_installed_from_a_git_url_the_demo_runs_and_caches_kernels_outside_an_un
         module.with_name("__pycache__").touch()  # a file in the folder's place stops even root from writing there
     env = {name: value for name, value in os.environ.items() if name != "NUMBA_CACHE_DIR"}
     env |= {"PYTHONPATH": str(site), "HOME": str(tmp_path / "home"), "XDG_CACHE_HOME": str(tmp_path / "home")}
-    subprocess.run(
-        [sys.executable, site / "bin" / "nonrigid-mosaic", "demo", "--frames", "5"], cwd=tmp_path, env=env, check=True
-    )
+    demo = [sys.executable, site / "bin" / "nonrigid-mosaic", "demo", "--frames", "5"]
+    for is_first in (True, False):
+        logged = subprocess.run(demo, cwd=tmp_path, env=env, check=True, capture_output=True, text=True).stderr
+        assert logged.count("Compiling the engine") == is_first
     assert json.loads((tmp_path / "demo" / "report.json").read_text())["placed"] == 5
     assert list((tmp_path / "home").rglob("cpu.paint_tile*.nbi"))

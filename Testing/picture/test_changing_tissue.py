@@ -10,7 +10,17 @@ from NonRigidMosaicLib import Mosaicker
 from NonRigidMosaicLib.io.storage.journal import JournalFile
 from NonRigidMosaicLib.io.storage.snapshot import take_snapshot
 from NonRigidMosaicLib.phantom.scope import Oval, Phantom
-from Testing.support.scans import SWEEP, frames_of, likeness, live_then_refined, scan_of, scanned, seen_from
+from Testing.support.scans import (
+    SWEEP,
+    changed,
+    engine_of,
+    frames_of,
+    likeness,
+    live_then_refined,
+    scan_of,
+    scanned,
+    seen_from,
+)
 
 HOVER = Phantom(frames=70, glare=False, breathing=2, path=lambda index: 10 * np.exp(0.1j * index))
 CUT = replace(HOVER, cut=Oval(0j, (90, 60)), cut_at=30)
@@ -132,3 +142,14 @@ def test_evening_out_the_light_burns_nothing_out():
         frames.append(np.uint8(np.clip(frame * 235 / np.percentile(frame, 99.9), 0, 255)))
     mosaic = scanned(frames).mosaic()
     assert (mosaic.rgb[mosaic.covered].max(axis=1) > 250).mean() < 0.002
+
+
+@pytest.mark.parametrize(("interval", "is_changing", "gap"), [(3, False, 6), (3, True, 3), (1, False, 1)])
+def test_frames_are_painted_half_as_often_while_they_only_agree(interval, is_changing, gap):
+    still = Phantom(frames=28, breathing=0, glare=False, path=lambda index: 0j)
+    frames = (
+        replace(still, cut=Oval(120 * np.exp(1j * (index // 3)), (60, 40)) if is_changing else None).frame(index)
+        for index in range(still.frames)
+    )
+    layers = engine_of(scanned(frames, changed(painting={"interval": interval}))).painter.stack.layers
+    assert layers[-1].frame - layers[-2].frame == gap

@@ -1,5 +1,7 @@
 """The loop that the command line and Slicer share."""
 
+from contextlib import nullcontext
+
 import cv2
 import numpy as np
 import pytest
@@ -10,6 +12,7 @@ from NonRigidMosaicLib import MosaicError, Settings
 from NonRigidMosaicLib.io.recordings.file_source import FileSource, Selection
 from NonRigidMosaicLib.io.sources.frame_queue import QueuedSource
 from NonRigidMosaicLib.io.sources.preparation import Framing
+from NonRigidMosaicLib.io.sources.source import Frame, Source
 from NonRigidMosaicLib.running import checkpoints
 from NonRigidMosaicLib.running.runner import Runner
 from NonRigidMosaicLib.scan import Scan
@@ -76,6 +79,23 @@ def test_a_source_that_fails_leaves_a_checkpoint(scan):
     with pytest.raises(MosaicError, match="2 x 2"):
         runner.map(scan, queued([*FRAMES[:3], np.zeros((2, 2, 3), np.uint8)]), Framing())
     assert host.stored == [3]
+
+
+@pytest.mark.parametrize("most_frames", [None, 3])
+def test_a_recording_is_read_ahead_but_fails_only_in_its_turn(scan, most_frames):
+    class Failing(Source):
+        is_recording, read = True, 0
+
+        def frames(self, done=0, last_time=None):
+            for rgb in (*FRAMES[:3], np.zeros((2, 2, 3), np.uint8)):
+                self.read += 1
+                yield Frame(rgb=rgb, timestamp=None)
+
+    source, read = Failing(), []
+    runner = Runner(RecordingHost(scan, lambda: read.append(source.read)), 1e6)
+    with nullcontext() if most_frames else pytest.raises(MosaicError, match="2 x 2"):
+        runner.map(scan, source, Framing(), most_frames=most_frames)
+    assert (len(scan.frames), read) == (3, [1, 3, most_frames or 4])
 
 
 def test_a_checkpoint_that_fails_is_one_warning_and_mapping_goes_on(scan):

@@ -2,7 +2,7 @@
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import splu
+from scipy.sparse.linalg import spsolve
 
 from ...geometry.mesh import Mesh
 from ...geometry.points import fit_similarity
@@ -14,7 +14,7 @@ _FREE, _ORIGIN, _FIXED = 1e-6, 1e6, 1e9
 
 
 class DifferenceSolver:
-    """Least squares for values that are known only by their differences. It is factorised once, for any of those.
+    """Least squares for values that are known only by their differences.
 
     `ends` is (pairs, 2) indices of values, and `weights` (pairs,). Each value is drawn to zero by `stay`, (values,).
     """
@@ -24,11 +24,12 @@ class DifferenceSolver:
         self._difference = sparse.csr_matrix((signs, (rows, ends.ravel())), (len(ends), len(stay)))
         self._weights = weights
         normal = self._difference.T @ sparse.diags(weights) @ self._difference + sparse.diags(stay)
-        self._factors = splu(normal.tocsc().astype(dtype))
+        # Not its factors: SciPy never frees those on any thread but the one that made them, and steps change threads.
+        self._normal = normal.tocsc().astype(dtype)
 
     def solve(self, wanted: np.ndarray) -> np.ndarray:
         """The x with x[ends[:, 0]] − x[ends[:, 1]] nearest to `wanted`, (pairs,)."""
-        return self._factors.solve(self._difference.T @ (self._weights * wanted))
+        return spsolve(self._normal, self._difference.T @ (self._weights * wanted))
 
 
 def mismatch(link: Link, first: Mesh, second: Mesh) -> tuple[complex, complex, complex]:

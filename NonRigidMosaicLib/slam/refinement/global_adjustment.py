@@ -27,6 +27,7 @@ _ROUGHNESS = 0.01, 0.03, 0.08
 _BENDING, _STRETCHING, _TOLERANCE = (6.0, 1.5, 0.1), (0.02, 0.01, 0.003), (0.8, 0.8, 1.5)  # at each of those
 _ITERATIONS = 25
 _MOST_MATCHES = 600_000  # beyond this they are thinned, to bound memory
+_FIRST_MATCHES = 90_000  # enough for a map that only guides the next matching
 _LEAST_MATCHES_A_LINK = 80
 _STAY_EXPOSED = 0.5  # in links, the pull of each exposure toward zero
 
@@ -42,10 +43,12 @@ def refine_patch(
     cameras = yield from at(0.3, fit_cameras(keys, links_of(keys)))
     recovery = SurfaceRecovery(keys, rays_of)
     cameras = (yield from at(0.35, recovery.lay_out(_meshes_of(cameras)))) or cameras
-    yield from at(0.45, _settle(atlas, keys, upright(_meshes_of(cameras)), _FIRM, (40.0, 6.0, 1.5)))
+    yield from at(0.45, _settle(atlas, keys, upright(_meshes_of(cameras)), _FIRM, (40.0, 6.0, 1.5), is_final=False))
     yield from within(0.5, 0.8, relinker.relink())
     stiffness, finest = _suited_to(keys)
-    yield from at(0.8, _settle(atlas, keys, {key: key.mesh for key in keys}, stiffness, (30.0, 10.0, 3.0, finest)))
+    yield from at(
+        0.8, _settle(atlas, keys, {key: key.mesh for key in keys}, stiffness, (30.0, 10.0, 3.0, finest), is_final=True)
+    )
     atlas.move(upright({key: key.mesh for key in keys}))
     for key, camera in cameras.items():
         key.take_tilt(camera.tilt)
@@ -59,10 +62,15 @@ def _meshes_of(cameras: dict[KeyFrame, Camera]) -> Moves:
 
 
 def _settle(
-    atlas: Atlas, keys: list[KeyFrame], start: Moves, stiffness: Stiffness, tolerances: tuple[float, ...]
+    atlas: Atlas,
+    keys: list[KeyFrame],
+    start: Moves,
+    stiffness: Stiffness,
+    tolerances: tuple[float, ...],
+    is_final: bool,
 ) -> Generator[None, None, None]:
     links = links_of(keys)
-    most = max(_MOST_MATCHES // len(links), _LEAST_MATCHES_A_LINK)
+    most = max((_MOST_MATCHES if is_final else _FIRST_MATCHES) // len(links), _LEAST_MATCHES_A_LINK)
     moves = yield from adjust(start, keys, links, Effort(atlas.grid, stiffness, tolerances, _ITERATIONS, most))
     if all(is_sound(mesh) for mesh in moves.values()):
         atlas.move(moves)

@@ -1,0 +1,44 @@
+"""A phantom that is about as hard as real footage, since the plain one flatters the engine."""
+
+from dataclasses import replace
+from functools import lru_cache
+
+import cv2
+import numpy as np
+
+from NonRigidMosaicLib.phantom.scope import Oval, Phantom
+
+_CUT_EVERY = 30  # frames
+_SITE = Phantom(
+    extent=(1200, 900),
+    path=lambda index: 150 * np.sin(index / 29) + 70j * np.sin(index / 47),
+    zoom=lambda index: 1.15 + 0.15 * np.sin(index / 37),
+    port=(-120, 160, 420),
+    curvature=0.4,
+    lobe=Oval(-110 + 50j, (130, 90)),
+    breathing=9,
+    rim=True,
+)
+
+
+class Surgery:
+    """A scope pivots over an organ with a sliding lobe, while two instruments work and the tissue is laid open."""
+
+    frames = _SITE.frames
+
+    def __init__(self, size):
+        self.size = size
+
+    def frame(self, index):
+        frame, unit = _site(self.size, index // _CUT_EVERY).frame(index), self.size[0] / 480
+        for port, middle, pace in ((560 + 330j, 290 + 140j, 9), (-80 + 350j, 170 + 170j, 14)):
+            tip = middle + 45 * np.sin(index / pace) + 30j * np.cos(index / (pace + 4))
+            ends = [(round(unit * end.real), round(unit * end.imag)) for end in (port, tip)]
+            cv2.line(frame, *ends, (66, 68, 72), round(34 * unit), cv2.LINE_AA)
+            cv2.line(frame, *ends, (150, 152, 158), round(4 * unit), cv2.LINE_AA)
+        return frame
+
+
+@lru_cache(maxsize=1)
+def _site(size, stage):
+    return replace(_SITE, size=size, cut=Oval(70 + 50 * np.exp(1j * stage), (90, 60)))
