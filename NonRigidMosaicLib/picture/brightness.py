@@ -14,7 +14,7 @@ _MATCHED = 0.55  # of the difference in shading; under 1, so that the picture's 
 _REACH = 14.0  # cells beyond the overlap, over which the match fades
 # Widths in cells, and the share of a difference in hue that is matched. A lens tints its rim, where new tissue
 # comes in, so hue that was matched broadly would drift along a sweep.
-_SEAM_BLENDS = (6.0, 0.25), (2.0, 1.0)
+_SEAM_BLENDS = (7.4, 0.25), (1.85, 1.0)
 _MOST_STEP = 0.35  # a larger difference across a seam is between tissues, and hiding it would tint both
 _MOST_CORRECTION = 0.7
 _WHITE = 245.0
@@ -65,7 +65,7 @@ def _match(comparison: Comparison, opacity: Float2D, correction: Float3D, betwee
         for channel in range(3):
             for i in cells:
                 difference = hue * read(work, (channel, i)) + (1 - hue) * _grey(work, i)
-                write(after, (channel, i), read(before, (channel, i)) + difference / (read(total, i) + 0.15 / width))
+                write(after, (channel, i), read(before, (channel, i)) + difference / (read(total, i) + 0.16 / width))
         before, after = after, before
 
 

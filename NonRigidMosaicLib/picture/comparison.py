@@ -13,9 +13,9 @@ from ..compute.lanes import LANES, Lanes, maximum, minimum, sqrt, where
 from .cell_kernels import blur, median
 from .composite import Composite
 
-_WINDOW = 2.0  # cells, over which fine detail is correlated
-_WIDE_WINDOW = 6.0  # over which a slight misfit can be told from noise
-_SHADING = 10.0  # cells; a difference in colour that is smoother than this is the light's
+_WINDOW = 1.85  # cells, over which fine detail is correlated
+_WIDE_WINDOW = 7.4  # over which a slight misfit can be told from noise
+_SHADING = 10.6  # cells; a difference in colour that is smoother than this is the light's
 _SHADING_TOLERANCE = 0.12
 _NOISE_ALLOWANCE = 1.7  # in the narrow window, where the measure is noisy itself
 _LEAST_ENERGY = 0.004

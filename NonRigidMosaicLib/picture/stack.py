@@ -26,7 +26,7 @@ _CHANGED, _UNCOVERED = 0.003, 0.002  # the shares of a layer's view that its ret
 _USUAL_DEPTH = 14  # where more layers than this lie on one another, more may be lost to keep their number down
 _FRESH = 4  # the newest layers are all kept, so that a repaint shows the last moments as they were seen
 _LIKE_SCALE = 2.0
-_CALM = 0.01  # the share of a view that may differ from the picture
+_CALM_DIFFERING, _CALM_AGEING = 0.01, 0.14  # means over a view
 _MOST_SHEETS = 96
 
 
@@ -82,7 +82,7 @@ class Stack:
         overcome = chosen * comparison.contradicts * np.maximum(shown.trust - sight.trust, 0)
         layer.excused = np.maximum(layer.excused, np.rint(overcome).astype(np.uint8))
         self.layers.append(layer)
-        self.is_calm = bool((comparison.differs * comparison.reliable).sum() < _CALM * comparison.reliable.sum())
+        self.is_calm = _agrees(comparison)
         self._is_tidy = False
 
     def insert(self, layer: Layer) -> None:
@@ -213,6 +213,12 @@ def overlap(first: Mesh, second: Mesh) -> bool:
     """Whether their bounding boxes do."""
     (left, top, right, bottom), (other_left, other_top, other_right, other_bottom) = first.bounds, second.bounds
     return left < other_right and other_left < right and top < other_bottom and other_top < bottom
+
+
+def _agrees(comparison: Comparison) -> bool:
+    differing, ageing = ((share * comparison.reliable).sum() for share in (comparison.differs, comparison.ageing))
+    whole = comparison.reliable.sum()
+    return bool(differing < _CALM_DIFFERING * whole and ageing < _CALM_AGEING * whole)
 
 
 def _depth_of(sheets: list[Seen], viewer: Mesh) -> float:
