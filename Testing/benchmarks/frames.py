@@ -1,4 +1,4 @@
-"""Time a frame on a plain and a hard phantom at three sizes, by stage, beside a rigid chain."""
+"""Time a frame on a plain and a hard phantom at two sizes, by stage, beside a rigid chain."""
 
 import time
 from collections import Counter
@@ -14,7 +14,7 @@ from .chain import LucasKanadeChain
 from .surgery import Surgery
 from .timing import milliseconds_each, print_table, warm
 
-SIZES = (480, 270), (1280, 720), (1920, 1080)
+SIZES = (480, 270), (1920, 1080)
 FRAMES_A_TURN = 20
 STAGES = {
     "Look": "look",

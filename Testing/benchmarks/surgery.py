@@ -10,11 +10,11 @@ from NonRigidMosaicLib.phantom.scope import Oval, Phantom
 
 _CUT_EVERY = 30  # frames
 _SITE = Phantom(
-    extent=(1200, 900),
+    extent=(1700, 1300),
     path=lambda index: 150 * np.sin(index / 29) + 70j * np.sin(index / 47),
     zoom=lambda index: 1.15 + 0.15 * np.sin(index / 37),
-    port=(-120, 160, 420),
-    curvature=0.4,
+    port=(0, 400, 700),
+    curvature=1 / 700,
     lobe=Oval(-110 + 50j, (130, 90)),
     breathing=9,
     rim=True,
@@ -30,7 +30,10 @@ class Surgery:
         self.size = size
 
     def frame(self, index):
-        frame, unit = _site(self.size, index // _CUT_EVERY).frame(index), self.size[0] / 480
+        # Enlarged, since rendering 1080p takes far longer than mapping it. Noise gives the pixels their usual cost.
+        frame, unit = _site(index // _CUT_EVERY).frame(index), self.size[0] / 480
+        frame = cv2.resize(frame, self.size, interpolation=cv2.INTER_CUBIC)
+        frame = cv2.add(frame, np.random.default_rng(index).integers(0, 6, frame.shape, np.uint8))
         for port, middle, pace in ((560 + 330j, 290 + 140j, 9), (-80 + 350j, 170 + 170j, 14)):
             tip = middle + 45 * np.sin(index / pace) + 30j * np.cos(index / (pace + 4))
             ends = [(round(unit * end.real), round(unit * end.imag)) for end in (port, tip)]
@@ -40,5 +43,5 @@ class Surgery:
 
 
 @lru_cache(maxsize=1)
-def _site(size, stage):
-    return replace(_SITE, size=size, cut=Oval(70 + 50 * np.exp(1j * stage), (90, 60)))
+def _site(stage):
+    return replace(_SITE, cut=Oval(70 + 50 * np.exp(1j * stage), (90, 60)))
