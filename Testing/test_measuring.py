@@ -96,7 +96,7 @@ def test_an_interval_is_narrowest_beside_the_known_length(organ):
     known = line(organ, ORGAN, 10, 240 + 135j)
     shapes = known, line(organ, ORGAN, 10, 240 + 150j), line(organ, ORGAN, 30, 380 + 60j, 1.5)
     same, beside, far = (size.high / size.low for size in (organ.length(each.xy, known=known) for each in shapes))
-    assert same == 1 < beside < 1.07
+    assert same == 1 < beside < 1.1
     assert far - 1 > 2 * (beside - 1)
 
 

@@ -1,6 +1,5 @@
 """Which live frames are painted, and when."""
 
-import math
 from collections import defaultdict
 from collections.abc import Collection, Iterator
 
@@ -27,7 +26,6 @@ from .stack import Newcomer, Stack
 
 _MOST_UNTIDY_STEPS = 2
 _NEW_GROUND = 4.0  # working pixels
-_LIKE_ZOOM = 0.05  # in log units
 
 
 class Painter:
@@ -147,10 +145,10 @@ class Painter:
         )
 
     def _interval(self, mesh: Mesh) -> int:
-        """Doubled while more views would only agree with the picture, unless every frame is asked for."""
+        """Doubled while a still view only agrees with the picture, unless every frame is asked for."""
         interval, last = self._settings.painting.interval, self._last_taken
-        is_alike = self.stack.is_calm and last is not None and abs(math.log(mesh.scale / last.scale)) < _LIKE_ZOOM
-        return 2 * interval if is_alike and interval > 1 else interval
+        is_still = last is not None and abs(mesh.points - last.points).mean() < _NEW_GROUND * mesh.scale
+        return 2 * interval if is_still and self.stack.is_calm and interval > 1 else interval
 
     def _is_far(self, mesh: Mesh) -> bool:
         """Whether waiting for the next frame that is due could leave a gap."""
