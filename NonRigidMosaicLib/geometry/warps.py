@@ -6,6 +6,9 @@ from typing import Any
 import numpy as np
 
 from ..compute.kernels import allocating_kernel
+from ..compute.threads import spread
+
+_POINTS_A_PART = 128
 
 
 @dataclass(frozen=True)
@@ -41,7 +44,9 @@ class Warps:
     def blend(self, sites: np.ndarray, points: np.ndarray, falloff: float, trust: np.ndarray | None = None) -> "Warps":
         """The warp at each point: the members at `sites`, weighted by trust·exp(−falloff·distance²)."""
         trust = np.ones(len(sites)) if trust is None else trust
-        moved, turn = _gaussian_blend(sites, self(sites), self.scale, self.real, trust, points, falloff)
+        members = sites, self(sites), self.scale, self.real, trust
+        parts = np.array_split(points, 1 + len(points) // _POINTS_A_PART)
+        moved, turn = np.concatenate(spread(lambda part: _gaussian_blend(*members, part, falloff), parts), axis=1)
         return Warps.carrying(points, moved, turn)
 
     def mix(self, other: "Warps", share: np.ndarray, points: np.ndarray) -> "Warps":

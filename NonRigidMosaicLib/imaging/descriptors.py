@@ -6,19 +6,27 @@ from ..compute.arrays import Bits2D, Float1D, Float2D, Int1D
 from ..compute.kernels import inline, kernel
 from ..compute.lane_access import load, store
 from ..compute.lanes import LANES, count_bits, counting_from, maximum, minimum, sqrt, to_floats, to_ints, where
+from ..compute.threads import in_parts, spread
 
 _RATIO = 0.9  # loose, since EMDQ is there to remove mismatches
 _RUN = 4 * LANES  # targets that are compared together
+_SOURCES_A_PART = 300
 
 
 def mutual_best(source: np.ndarray, target: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Indices into each of those that choose one another, by a margin."""
     padded = -(-len(target) // _RUN) * _RUN
-    words, least_in_column = np.zeros((target.shape[1], padded), target.dtype), np.full(padded, np.inf, np.float32)
+    words = np.zeros((target.shape[1], padded), target.dtype)
     words[:, : len(target)] = target.T
     chosen, least = np.empty(len(source), np.int32), np.empty(len(source), np.float32)
     choose = _choose_by_bits if target.dtype == np.uint64 else _choose_by_angle
-    choose(source, words, len(target), np.empty(padded, np.float32), least_in_column, chosen, least)
+
+    def choose_for(part: slice) -> np.ndarray:
+        line, least_in_column = np.full((2, padded), np.inf, np.float32)
+        choose(source[part], words, len(target), line, least_in_column, chosen[part], least[part])
+        return least_in_column
+
+    least_in_column = np.min(spread(choose_for, in_parts(len(source), _SOURCES_A_PART)), axis=0)
     kept = np.flatnonzero((chosen >= 0) & (least == least_in_column[chosen]))
     return kept, chosen[kept]
 

@@ -24,8 +24,8 @@ from .renderer import Renderer
 from .repainter import Repainter, patch_at
 from .stack import Newcomer, Stack
 
-_MOST_UNTIDY_STEPS = 2
-_NEW_GROUND = 4.0  # working pixels
+_MOST_BUSY_STEPS = 2  # in a row without repainting
+_NEW_GROUND = _STILL = 4.0  # working pixels
 
 
 class Painter:
@@ -47,7 +47,7 @@ class Painter:
         self.is_full = False
         # Large video has little detail at the scale of its pixels, and no time for cubic sampling.
         self._sharp = self.is_layered and resolution.factors[0] < 2
-        self._waited = self._untidy = 0
+        self._waited = self._busy_steps = 0
         self._last_taken: Mesh | None = None
         self._offered: TrackedFrame | None = None
         self._prepared: Newcomer | None = None
@@ -76,14 +76,16 @@ class Painter:
         return bool(self._offered or self._prepared or self.repainter.is_behind)
 
     def step(self) -> None:
-        """A frame's share of the work: one frame prepares a layer, the next paints it, and a third tidies up."""
+        """A frame's share of the work: one frame prepares a layer, the next paints it, and a third tidies up.
+
+        Repainting fills the first, which is the lightest, and any that are left over.
+        """
         self.repainter.follow_map()
-        self._untidy += 1
-        is_idle = not (self._offered or self._prepared)
+        is_laying = self._prepared is not None
         self._advance(paint=True)
-        if is_idle or self._untidy > _MOST_UNTIDY_STEPS:
-            self._untidy = 0
-            self.stack.tidy()
+        is_busy = is_laying or self.stack.tidy()
+        self._busy_steps = self._busy_steps + 1 if is_busy and self._busy_steps < _MOST_BUSY_STEPS else 0
+        if not self._busy_steps:
             self.repainter.step(self._sharp)
 
     def take_in(self, paint: bool = True) -> None:
@@ -147,7 +149,7 @@ class Painter:
     def _interval(self, mesh: Mesh) -> int:
         """Doubled while a still view only agrees with the picture, unless every frame is asked for."""
         interval, last = self._settings.painting.interval, self._last_taken
-        is_still = last is not None and abs(mesh.points - last.points).mean() < _NEW_GROUND * mesh.scale
+        is_still = last is not None and abs(mesh.points - last.points).mean() < _STILL * mesh.scale
         return 2 * interval if is_still and self.stack.is_calm and interval > 1 else interval
 
     def _is_far(self, mesh: Mesh) -> bool:

@@ -2,12 +2,15 @@
 
 import math
 from collections.abc import Iterable, Iterator
+from functools import partial
+from itertools import zip_longest
 
 import numpy as np
 
 from ..canvas.canvas import Canvas
 from ..canvas.raster import Raster
 from ..canvas.tiles import TILE, Address
+from ..compute.threads import alongside
 from ..geometry.mesh import Mesh
 from ..slam.map.atlas import patch_of
 from ..slam.map.trajectory import Trajectory
@@ -36,7 +39,7 @@ class Repainter:
         self.unsettled: set[Layer] = set()
         self._painted_at: dict[Layer, Mesh] = {}  # for layers that have moved too little to be repainted
         self._owed: set[Address] = set()
-        self._round: Iterator[float] | None = None
+        self._round: Iterator[Layer] | None = None
 
     @property
     def is_behind(self) -> bool:
@@ -83,8 +86,18 @@ class Repainter:
     def repaint_all(self) -> Iterator[float]:
         """Lay and paint every layer afresh, and yield the share done. The canvas changes after the last yield."""
         self.owe_everything()
-        self.unsettled, self._round = {layer for layer in self._stack.layers if layer.claim is not None}, None
-        return self._repaint(sharp=True)
+        owed, self._owed, self.unsettled, self._round = self._owed, set(), set(), None
+        layers, draft = self._stack.layers, self._canvas.blank()
+
+        def lay(layer: Layer | None) -> None:
+            if layer is not None and layer.claim is not None:
+                self._stack.claim_again(layer)
+
+        lay(next(iter(layers), None))
+        for count, (layer, following) in enumerate(zip_longest(layers, layers[1:]), 1):
+            alongside(partial(self._renderer.paint, layer, draft, self._raster, sharp=True), partial(lay, following))
+            yield count / len(layers)
+        self._canvas.replace(owed, draft)
 
     def date_canvas(self) -> None:
         """Work out `last_seen` from the layers, for a canvas that was saved without it."""
@@ -97,29 +110,29 @@ class Repainter:
             # Frames between key frames reached a little beyond them.
             np.copyto(tile.last_seen, np.where(dated < 0, max(dated.max(), 0), dated), where=tile.weight > 0)
 
-    def _repaint(self, sharp: bool) -> Iterator[float]:
+    def _repaint(self, sharp: bool) -> Iterator[Layer]:
         """One layer a step, on tiles of its own, so that the canvas stays whole and live meanwhile."""
         owed, self._owed, unsettled = self._owed, set(), set(self.unsettled)
-        for share, layer in self._in_order():
+        for layer in self._in_order():
             if layer in unsettled:
                 self.unsettled.discard(layer)
                 self._stack.claim_again(layer)
                 owed.update(self._tiles_around(layer.mesh))
-                yield share / 2
+                yield layer
         self.unsettled.intersection_update(self._stack.layers)
         draft = self._canvas.blank()
-        for share, layer in self._in_order():
+        for layer in self._in_order():
             if not owed.isdisjoint(self._tiles_around(layer.mesh)):
                 self._renderer.paint(layer, draft, self._raster, owed, sharp=sharp)
-                yield (1 + share) / 2
+                yield layer
         self._canvas.replace(owed, draft)
 
-    def _in_order(self) -> Iterable[tuple[float, Layer]]:
-        """The layers, allowing for those laid or retired meanwhile, each with the share of them that it completes."""
+    def _in_order(self) -> Iterable[Layer]:
+        """The layers, allowing for those laid or retired meanwhile."""
         reached = -1
         while (position := self._stack.position(reached + 1)) < len(layers := self._stack.layers):
             reached = layers[position].frame
-            yield (position + 1) / len(layers), layers[position]
+            yield layers[position]
 
     def _tiles_around(self, mesh: Mesh) -> list[Address]:
         corners = np.reshape(mesh.bounds, (2, 2)) + _MARGIN * mesh.scale * np.array([[-1], [1]])

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
+from ..compute.threads import alongside
 from ..geometry.mesh import Mesh, inverses
 from ..imaging import penalties
 from ..imaging.fixed_pattern import FixedPattern
@@ -96,19 +97,15 @@ class Stack:
         sight, shown = self._sight(layer), self._shown(self.layers[: self.position(layer.frame)], layer.mesh)
         self._claim(layer, sight, shown, compare(sight, shown, layer.noise or None))
 
-    def tidy(self) -> None:
-        """Once after each new layer, try to retire one that is no longer fresh, and an older one whose turn it is."""
+    def tidy(self) -> bool:
+        """Once after each new layer, try to retire one that is no longer fresh. False if that was not due."""
         is_due, self._is_tidy = not self._is_tidy and len(self.layers) > _FRESH, True
-        if not is_due:
-            return
-        (*older, due), newest = self.layers[:-_FRESH], self.layers[-1]
-        if not self._retire(due):
-            due.source.compress()  # only now, since many layers last no longer than this
-        self._looks_back = not self._looks_back  # half as often is enough for the stack to shrink
-        if self._looks_back and (near := [layer for layer in older if overlap(layer.mesh, newest.mesh)]):
-            layer = next((layer for layer in near if layer.frame > self._reviewed), near[0])
-            self._reviewed = layer.frame
-            self._retire(layer)
+        if is_due:
+            *older, due = self.layers[:-_FRESH]
+            # It is compressed only now, since many layers last no longer than this.
+            compressing = [] if self._retire(due) else [due.source.compress]
+            alongside(lambda: self._look_back(older), *compressing)
+        return is_due
 
     def share_detailed(self, layer: Layer) -> float:
         """Over how much of a layer the picture is still about as good as it."""
@@ -119,6 +116,14 @@ class Stack:
     def position(self, frame: int) -> int:
         """Of the first layer that is not older than this frame."""
         return bisect_left(self.layers, frame, key=lambda layer: layer.frame)
+
+    def _look_back(self, older: list[Layer]) -> None:
+        """Try to retire the one whose turn it is. Every other time is enough for the stack to shrink."""
+        self._looks_back = not self._looks_back
+        if self._looks_back and (near := [layer for layer in older if overlap(layer.mesh, self.layers[-1].mesh)]):
+            layer = next((layer for layer in near if layer.frame > self._reviewed), near[0])
+            self._reviewed = layer.frame
+            self._retire(layer)
 
     def _retire(self, layer: Layer) -> bool:
         near = [other for other in self.layers if overlap(other.mesh, layer.mesh)]

@@ -16,7 +16,7 @@ from .flattening import Flattener
 from .place_recognition import PlaceRecogniser
 
 _DONE, _ALONE = object(), object()
-_STEPS = 4  # a frame; each takes about a third of a plain frame's time
+_STEPS = 4  # a frame; each takes a few milliseconds
 
 
 class LoopCloser:

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ...compute.kernels import allocating_kernel
 from ...geometry.warps import Warps
 
 _MOST_ROUNDS = 5
@@ -9,12 +10,31 @@ _MOST_ROUNDS = 5
 
 def rigid_warps(rest: np.ndarray, moved: np.ndarray, weights: np.ndarray) -> Warps:
     """For each node, the rotation, scale and shift that best explain its neighbours' motion."""
-    before, after = weights * (rest - rest[:, None]), weights * (moved - moved[:, None])
-    # In the plane the best rotation is an argument, which unlike the SVD cannot give a reflection.
-    rotation = np.exp(1j * np.angle((before.conj() * after).sum(axis=1)))
-    scale = np.sqrt(((abs(after) ** 2).sum(axis=1) + 1e-12) / ((abs(before) ** 2).sum(axis=1) + 1e-12))
-    total = weights.sum(axis=1)
-    return Warps.carrying((weights * rest).sum(axis=1) / total, (weights * moved).sum(axis=1) / total, scale * rotation)
+    middles, moved_middles, turns = np.empty((3, len(rest)), complex)
+    _fit_neighbours(rest, moved, weights, middles, moved_middles, turns)
+    return Warps.carrying(middles, moved_middles, turns)
+
+
+@allocating_kernel
+def _fit_neighbours(
+    rest: np.ndarray,
+    moved: np.ndarray,
+    weights: np.ndarray,
+    middles: np.ndarray,
+    moved_middles: np.ndarray,
+    turns: np.ndarray,
+) -> None:
+    for i in range(len(rest)):
+        total, middle, moved_middle, product, size, moved_size = 0.0, 0j, 0j, 0j, 1e-12, 1e-12
+        for j in range(len(rest)):
+            weight = weights[i, j]
+            before, after = weight * (rest[j] - rest[i]), weight * (moved[j] - moved[i])
+            total, middle, moved_middle = total + weight, middle + before, moved_middle + after
+            product += before.conjugate() * after
+            size, moved_size = size + (before.conjugate() * before).real, moved_size + (after.conjugate() * after).real
+        middles[i], moved_middles[i] = rest[i] + middle / total, moved[i] + moved_middle / total
+        # In the plane the best rotation is an argument, which unlike the SVD cannot give a reflection.
+        turns[i] = np.sqrt(moved_size / size) * (product / abs(product) if product else 1)
 
 
 def smooth(rest: np.ndarray, measured: Warps, variance: np.ndarray, falloff: float, rigid_variance: float) -> Warps:
