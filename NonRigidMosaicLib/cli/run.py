@@ -16,6 +16,7 @@ from ..geometry.optics import Optics
 from ..io.results import results_folder
 from ..io.results.growth_video import FRAMES_A_PICTURE, growth_video
 from ..io.results.results_folder import CHECKPOINT, SCAN, Extras
+from ..io.sources.source import Source
 from ..io.storage.journal import JournalFile
 from ..io.storage.scan_file import load_with_notes, save_scan
 from ..io.storage.snapshot import take_snapshot
@@ -123,16 +124,23 @@ class _Run:
     def _map(self) -> tuple[bool, list[str]]:
         """Whether it was interrupted, and the source's warnings."""
         job, runner = self._job, self._runner
-        source = None if job.input.is_live else job.input.open()  # a bad file need not wait for the compiler
-        compile_aloud(job.quiet, lambda: runner.is_paused)
-        if source is None and not runner.warm_up(job.settings):
-            raise MosaicError("interrupted before the scope was connected")
-        source = source or job.input.open()
+        source = self._connect() if job.input.is_live else self._open_recording()
         interrupted = not runner.map(
             self._scan, source, job.input.framing, job.input.mask, done=self._resumed_at, most_frames=job.most_frames
         )
         self._require_a_mosaic(interrupted, source.warnings)
         return interrupted, source.warnings
+
+    def _connect(self) -> Source:
+        compile_aloud(self._job.quiet, lambda: self._runner.is_paused)
+        if not self._runner.warm_up(self._job.settings):
+            raise MosaicError("interrupted before the scope was connected")
+        return self._job.input.open()
+
+    def _open_recording(self) -> Source:
+        source = self._job.input.open()  # first, so that a bad file need not wait for the compiler
+        compile_aloud(self._job.quiet, lambda: self._runner.is_paused)
+        return source
 
     def _write_results(self) -> dict[str, Any]:
         job, scan = self._job, self._scan

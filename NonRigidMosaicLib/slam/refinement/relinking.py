@@ -23,12 +23,11 @@ Pair = tuple[KeyFrame, KeyFrame]
 
 
 class Relinker:
-    """A later pass starts from a better map. It leaves out the pairs and the wide searches that this cannot help."""
+    """A later pass starts from a better map. It leaves out the pairs that already match all over."""
 
     def __init__(self, atlas: Atlas, keys: list[KeyFrame]) -> None:
         self._atlas, self._keys = atlas, keys
         self._whole: set[Pair] = set()
-        self._fruitless: set[Pair] = set()
 
     def relink(self) -> Iterator[float]:
         """One pass. It yields the share done."""
@@ -56,11 +55,7 @@ class Relinker:
         # The more of an overlap is loose, the likelier it is to be misplaced and not merely changed.
         loose.sort(key=lambda entry: -len(entry[2]) / (len(found.get(entry[0], ())) + _FEW_MATCHES))
         for other, guess, blocks in [entry for entry in loose if len(entry[2])][:_WIDE_SEARCHES]:
-            if (key, other) in self._fruitless:
-                continue
-            if (matches := search_widely(matcher, other.detail, guess, blocks)) is None:
-                self._fruitless.add((key, other))
-            else:
+            if (matches := search_widely(matcher, other.detail, guess, blocks)) is not None:
                 found[other] = found[other] + matches if other in found else matches
         return found
 
