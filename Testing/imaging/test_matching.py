@@ -119,7 +119,7 @@ def test_the_surf_response_is_the_determinant_of_its_box_filters():
     np.testing.assert_allclose(response[5:-5, 5:-5], (dxx * dyy - 0.81 * dxy**2)[5:-5, 5:-5], atol=1e-2)
 
 
-@given(st.integers(2, 70), st.integers(2, 70))
+@given(st.integers(2, 700), st.integers(2, 70))
 def test_descriptors_pair_when_each_is_the_others_nearest_by_a_margin(sources, targets):
     words = np.random.default_rng(sources * targets).normal(size=(sources + targets, 8)).astype(np.float32)
     source, target = np.split(words / np.linalg.norm(words, axis=1, keepdims=True), [sources])

@@ -10,6 +10,7 @@ from typing import Any
 import av
 import cv2
 import numpy as np
+from av.filter.graph import Graph
 from av.video.reformatter import VideoReformatter
 
 from ...errors import InputError, cause_of
@@ -116,7 +117,7 @@ def _deinterlaced(frames: Iterator[Any]) -> Iterator[Any]:
 
 
 def _deinterlacer(frame: Any) -> Any:
-    graph = av.filter.Graph()
+    graph = Graph()
     entry = graph.add_buffer(width=frame.width, height=frame.height, format=frame.format, time_base=frame.time_base)
     graph.link_nodes(entry, graph.add("yadif"), graph.add("buffersink")).configure()
     return graph
