@@ -76,7 +76,7 @@ class _Observations(NamedTuple):
 
 
 def fit_cameras(keys: list[KeyFrame], links: list[Link]) -> Generator[None, None, dict[KeyFrame, Camera]]:
-    """The flat placements that best explain the links, by Levenberg-Marquardt with two steps a round.
+    """The flat placements that best explain the links, by Levenberg-Marquardt with one round a step.
 
     Errors count in image pixels, so shrinking gains nothing.
     """
@@ -86,7 +86,6 @@ def fit_cameras(keys: list[KeyFrame], links: list[Link]) -> Generator[None, None
     for _ in range(_ROUNDS):
         errors, jacobian = observations.linearise(poses)
         weights = _cauchy_weights(errors)
-        yield
         normal = jacobian.T @ sparse.diags(weights) @ jacobian + sparse.diags(prior)
         gradient = jacobian.T @ (weights * errors.view(float)) + prior * (poses - start).view(float).ravel()
         step = spsolve((normal + damping * sparse.diags(normal.diagonal())).tocsc(), -gradient)
