@@ -20,13 +20,14 @@ class Canvas:
         self.capacity = int(min(memory_limit_mb * 2**20, 2**62) // TILE_BYTES)
         self.tiles: dict[Address, Tile] = {}
         self.revisions: Counter[Address] = Counter()
+        self._spare: list[Tile] = []
 
     def paint(self, warped: WarpedFrame) -> bool:
         """False if the frame needs more memory than is left; it is then painted on existing tiles only."""
         fresh = [address for address in warped.addresses if address not in self.tiles]
         fits = len(self.tiles) + len(fresh) <= self.capacity
         allowed = fresh if fits else fresh[: max(0, self.capacity - len(self.tiles))]
-        self.tiles.update((address, Tile.empty()) for address in allowed)
+        self.tiles.update((address, self._new_tile()) for address in allowed)
         warped = warped.only([i for i, address in enumerate(warped.addresses) if address in self.tiles])
         if warped.addresses:
             self.backend.paint(warped, [self.tiles[address] for address in warped.addresses])
@@ -38,6 +39,12 @@ class Canvas:
             if self.tiles.pop(address, None) is not None:
                 self.revisions[address] += 1
 
+    def clear(self) -> None:
+        """Erase all, and keep the memory for the next `blank`. Were it freed, other threads' heaps would hoard it."""
+        self.backend.sync()
+        self._spare = list(self.tiles.values())
+        self.erase(list(self.tiles))
+
     def read(self, address: Address) -> tuple[np.ndarray, np.ndarray]:
         """A tile's RGB, and its uncertainty with NaN where nothing is painted. Sync the back end first."""
         tile = self.tiles.get(address) or Tile.empty()
@@ -47,9 +54,9 @@ class Canvas:
         return rgb, uncertainty
 
     def blank(self) -> "Canvas":
-        """An empty canvas with the same back end and cap."""
+        """An empty canvas with the same back end and cap, and any memory that `clear` has kept."""
         other = Canvas(self.backend, 0)
-        other.capacity = self.capacity
+        other.capacity, other._spare, self._spare = self.capacity, self._spare, []
         return other
 
     def replace(self, addresses: Iterable[Address], other: "Canvas") -> None:
@@ -86,6 +93,9 @@ class Canvas:
             mosaic.rgb[window], mosaic.uncertainty[window] = (image[within] for image in self.read(address))
             mosaic.covered[window] = self.tiles[address].weight[within] > 0
             mosaic.last_seen[window] = self.tiles[address].last_seen[within]
+
+    def _new_tile(self) -> Tile:
+        return self._spare.pop().wiped() if self._spare else Tile.empty()
 
     def _overlaps(self, box: Box) -> Iterator[tuple[Address, Any, Any]]:
         """Each tile in the box, and what they share as slices of the tile and of the box."""

@@ -46,6 +46,11 @@ class Tile:
         weight, sigma = (np.zeros((TILE, TILE), kind) for kind in (np.float32, np.float16))
         return cls(np.zeros((3, TILE, TILE), np.uint16), weight, sigma, np.full((TILE, TILE), -1, np.int32))
 
+    def wiped(self) -> "Tile":
+        """An empty one in this one's memory. It is a new object, since back ends know tiles by identity."""
+        self.colour[:], self.weight[:], self.sigma[:], self.last_seen[:] = 0, 0, 0, -1
+        return Tile(*self.planes)
+
     @property
     def planes(self) -> tuple[np.ndarray, ...]:
         return self.colour, self.weight, self.sigma, self.last_seen

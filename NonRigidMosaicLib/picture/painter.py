@@ -104,9 +104,9 @@ class Painter:
         self.repainter.moved.update(layer for layer in layers if self._trajectory.follows(layer.frame, keys))
 
     def clear(self) -> None:
-        """Free the canvas, which is then owed."""
+        """Empty the canvas, which is then owed."""
         self.repainter.owe_everything()
-        self.canvas.erase(list(self.canvas.tiles))
+        self.canvas.clear()
 
     @property
     def state(self) -> list[object]:

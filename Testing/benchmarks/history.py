@@ -28,11 +28,11 @@ def main():
     report("Lanes", Phantom(frames=4500, path=lanes, extent=(3000, 2500), tilt=0.03), 700)
 
     hovering, scan, held = Phantom(path=lambda index: 12 * np.exp(0.05j * index)), Mosaicker(), []
-    for index in range(1501):
+    for index in range(2101):
         if index == 400:
             tracemalloc.start()
         scan.add_frame(hovering.frame(index))
-        if index in (500, 1500):
+        if index in (1100, 2100):  # until then the layers are still growing in number
             gc.collect()
             held.append(tracemalloc.get_traced_memory()[0])
     print(f"Hovering: {(held[1] - held[0]) / 1000:.0f} bytes a frame")

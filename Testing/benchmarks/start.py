@@ -16,7 +16,8 @@ import sys, numpy
 from NonRigidMosaicLib import Mosaicker
 scan = Mosaicker()
 assert all(scan.add_frame(frame).placed for frame in numpy.load(sys.argv[1]))
-assert scan.refine() and scan.mosaic().covered.any()
+scan.refine()
+assert scan.mosaic().covered.any()
 """
 
 

@@ -127,3 +127,17 @@ def test_multiband_blending_smooths_a_step_but_does_not_mix_detail():
     assert abs(np.diff(red.mean(axis=0))).max() < 10
     for column, winner in ((TILE - 6, 0), (TILE + 6, 1)):
         assert np.corrcoef(red[:, column], noise[winner, :, column, 0])[0, 1] > 0.95
+
+
+def test_a_cleared_canvas_hands_its_memory_on_with_nothing_left_in_it():
+    used, fresh = Canvas(CpuBackend(), 10), Canvas(CpuBackend(), 10)
+    used.paint(flat_frame(grey(200)))
+    memory = used.tiles[0, 0].colour
+    used.clear()
+    draft = used.blank()
+    for canvas in (draft, fresh):
+        canvas.paint(flat_frame(grey(50, width=40)))
+    assert not used.tiles
+    assert draft.tiles[0, 0].colour is memory
+    for ours, expected in zip(draft.tiles[0, 0].planes, fresh.tiles[0, 0].planes, strict=True):
+        np.testing.assert_array_equal(ours, expected)
