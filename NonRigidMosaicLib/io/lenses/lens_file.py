@@ -3,6 +3,7 @@
 import os
 import re
 from pathlib import Path
+from textwrap import dedent
 
 import cv2
 import numpy as np
@@ -17,6 +18,7 @@ _NAMES = {
     "distortion_coefficients": ("dist_coeffs", "distCoeffs", "D"),
 }
 _FORMATS = {".xml": ".xml", ".json": ".json"}
+_YAML_HEAD, _NOT_YAML = "%YAML:1.0\n---\n", ("<", "{")
 
 
 def read_lens(path: str | os.PathLike[str]) -> Optics:
@@ -63,7 +65,7 @@ def _open(content: bytes) -> cv2.FileStorage:
         text = "\n".join(text.strip().splitlines()) + "\n"
         if len(content) > _MOST_BYTES or "\0" in text or not text.strip():
             raise refusal
-        storage = cv2.FileStorage(_for_any_opencv(text), cv2.FILE_STORAGE_READ | cv2.FILE_STORAGE_MEMORY)
+        storage = cv2.FileStorage(_as_one_map(text), cv2.FILE_STORAGE_READ | cv2.FILE_STORAGE_MEMORY)
     except (cv2.error, SystemError) as error:
         complaint = re.search(r"\(\d+\): (.+?)'?$", str(error.__cause__ or error), re.MULTILINE)
         raise InputError(f"{refusal} ({complaint[1]})" if complaint else str(refusal)) from error
@@ -74,9 +76,14 @@ def _open(content: bytes) -> cv2.FileStorage:
 
 def _for_any_opencv(text: str) -> str:
     """OpenCV 5 heads YAML in a way that 4 may not read, and ROS not at all."""
-    if text.startswith(("<", "{")):
+    return re.sub(r"\A%YAML.*\n(---.*\n)?", _YAML_HEAD, text)
+
+
+def _as_one_map(text: str) -> str:
+    """OpenCV can loop for ever on what follows a YAML document. A map at the margin, with no markers, never ends."""
+    if text.startswith(_NOT_YAML):
         return text
-    return "%YAML:1.0\n---\n" + re.sub(r"\A(#.*\n|\s*\n)*(%YAML.*\n)?(---.*\n)?", "", text)
+    return f"{_YAML_HEAD}_: 0\n" + dedent(re.sub(r"(?m)^(%YAML|---|\.\.\.|#).*\n", "", text))
 
 
 def _node(storage: cv2.FileStorage, name: str) -> cv2.FileNode:

@@ -38,6 +38,11 @@ def test_the_yaml_of_either_opencv_is_read_as_any_editor_saves_it(tmp_path, head
     assert load(tmp_path, (head + BODY).replace("\n", newline).encode(encoding)) == lens_of(LENS)
 
 
+@pytest.mark.parametrize("tail", ["...\n", "...\n---\nimage_width: 5\n", "...-a\nnote: b\n"])
+def test_what_follows_the_end_of_a_yaml_document_does_no_harm(tmp_path, tail):
+    assert load(tmp_path, BODY + tail) == lens_of(LENS)
+
+
 @pytest.mark.parametrize("suffix", [".yaml", ".xml", ".json"])
 def test_opencv_reads_what_is_written_and_so_do_we(tmp_path, suffix):
     write_lens(LENS, path := tmp_path / f"lens{suffix}", 0.25, 12)
@@ -53,6 +58,7 @@ def test_opencv_reads_what_is_written_and_so_do_we(tmp_path, suffix):
         (BODY, "", "not a calibration file"),
         (BODY, "\x89PNG\0\0", "not a calibration file"),
         ("0., 0., 1. ]", "0., 0.,", "not a calibration file"),
+        ("image_width", "[1]\n   -a\nimage_width", "not a calibration file"),
         ("   rows: 3", "\trows: 3", "Tabs are prohibited"),
         ("image_width", "width", "has no image_width"),
         ("640", "wide", "image_width must be a whole number"),
