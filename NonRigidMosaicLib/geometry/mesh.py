@@ -11,6 +11,8 @@ from ..compute.lanes import LANES
 from .mesh_kernels import area_within, interpolate, invert, summarise
 from .points import lattice, nearest_turn
 
+_MOST_REACH = 100  # from its centre, in halves of the image's diagonal
+
 
 @dataclass(frozen=True)
 class Grid:
@@ -102,6 +104,11 @@ class Mesh:
     def bounds(self) -> tuple[float, float, float, float]:
         """Left, top, right and bottom."""
         return self._summary[1]
+
+    @property
+    def is_of_possible_size(self) -> bool:
+        """No scan makes a larger one, and painting it could take any amount of memory."""
+        return bool(np.abs(self.points - self.centre).max() < _MOST_REACH * abs(self.grid.centre))
 
     def __call__(self, points: np.ndarray) -> np.ndarray:
         _, across, down = self.affine

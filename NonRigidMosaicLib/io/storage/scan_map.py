@@ -114,10 +114,8 @@ def _read_last(
 
 
 def _check_mesh(mesh: Mesh, most_patches: int) -> None:
-    small = np.abs(mesh.points - mesh.centre).max() < 100 * abs(mesh.grid.centre)
-    require(
-        small and mesh.scale > 1e-3 and abs(mesh.centre) < (most_patches + 1) * PATCH_SPACING, "a mesh is impossible"
-    )
+    is_in_a_patch = abs(mesh.centre) < (most_patches + 1) * PATCH_SPACING
+    require(mesh.is_of_possible_size and mesh.scale > 1e-3 and is_in_a_patch, "a mesh is impossible")
 
 
 def _write_picture(

@@ -39,8 +39,11 @@ def follow_points(points: np.ndarray, anchors: Anchors, frame: int | None = None
 
 
 def follow(mesh: Mesh, anchors: Anchors, frame: int) -> Mesh:
-    points = follow_points(mesh.points, anchors, frame)
-    return mesh if points is mesh.points else unfold(Mesh(mesh.grid, points))
+    """It stays where it is if folded anchors, as a damaged file can have, would tear it apart."""
+    if (points := follow_points(mesh.points, anchors, frame)) is mesh.points:
+        return mesh
+    followed = unfold(Mesh(mesh.grid, points))
+    return followed if followed.is_of_possible_size else mesh
 
 
 @dataclass(frozen=True, slots=True)

@@ -149,6 +149,15 @@ def opens_or_is_refused(file):
         scan.refine()
 
 
+def test_frames_do_not_follow_a_damaged_key_frame_to_any_size():
+    contents = entries(VERSIONS[1])
+    contents["meshes"] = contents["meshes"][:22] + b"\xa6" + contents["meshes"][23:]  # one vertex, far off
+    scan = public_face(read_scan(zipped(contents))[0])
+    scan.add_frame(TINY.frame(TINY.frames))
+    scan.refine()
+    assert all(layer.mesh.is_of_possible_size for layer in engine_of(scan).painter.stack.layers)
+
+
 @given(st.floats(0, 1, exclude_max=True), st.binary(max_size=8))
 def test_fuzzed_bytes_never_give_another_scan(where, patch):
     data = bytearray(VERSIONS[1].read_bytes())
