@@ -1,5 +1,6 @@
 """Which way each pixel looks. A ray is x + iy at unit depth, with y down."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, Self
@@ -28,7 +29,7 @@ class Optics:
     distortion: tuple[float, ...]
 
     def __post_init__(self) -> None:
-        if not np.isfinite([*self.size, *self.focal_lengths, *self.centre, *self.distortion]).all():
+        if not all(map(math.isfinite, [*self.size, *self.focal_lengths, *self.centre, *self.distortion])):
             raise InputError("a value of the lens is not a finite number")
         if min(self.size) < 1:
             raise InputError(f"the lens's image size of {self.size[0]} x {self.size[1]} is impossible")

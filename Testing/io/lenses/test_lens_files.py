@@ -63,6 +63,7 @@ def test_opencv_reads_what_is_written_and_so_do_we(tmp_path, suffix):
         ("image_width", "width", "has no image_width"),
         ("640", "wide", "image_width must be a whole number"),
         ("640", "0", "size of 0 x 360"),
+        ("640", "6e40", "do not fit its image size"),
         ("camera_matrix", "intrinsics", "has no camera_matrix"),
         ("452.,", "452,5,", "9 numbers, not 10"),
         ("452.", "4.52", "focal lengths"),
