@@ -18,7 +18,7 @@ _NAMES = {
     "distortion_coefficients": ("dist_coeffs", "distCoeffs", "D"),
 }
 _FORMATS = {".xml": ".xml", ".json": ".json"}
-_YAML_HEAD, _NOT_YAML = "%YAML:1.0\n---\n", ("<", "{")
+_YAML_HEAD = "%YAML:1.0\n---\n"
 
 
 def read_lens(path: str | os.PathLike[str]) -> Optics:
@@ -81,7 +81,7 @@ def _for_any_opencv(text: str) -> str:
 
 def _as_one_map(text: str) -> str:
     """OpenCV can loop for ever on what follows a YAML document. A map at the margin, with no markers, never ends."""
-    if text.startswith(_NOT_YAML):
+    if text.startswith(("<", "{")):  # XML or JSON
         return text
     return f"{_YAML_HEAD}_: 0\n" + dedent(re.sub(r"(?m)^(%YAML|---|\.\.\.|#).*\n", "", text))
 

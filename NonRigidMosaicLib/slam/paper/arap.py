@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...compute.kernels import allocating_kernel
+from ...compute.kernels import kernel
 from ...geometry.warps import Warps
 
 _MOST_ROUNDS = 5
@@ -15,7 +15,7 @@ def rigid_warps(rest: np.ndarray, moved: np.ndarray, weights: np.ndarray) -> War
     return Warps.carrying(middles, moved_middles, turns)
 
 
-@allocating_kernel
+@kernel
 def _fit_neighbours(
     rest: np.ndarray,
     moved: np.ndarray,

@@ -43,11 +43,11 @@ def refine_patch(
     cameras = yield from at(0.3, fit_cameras(keys, links_of(keys)))
     recovery = SurfaceRecovery(keys, rays_of)
     cameras = (yield from at(0.35, recovery.lay_out(_meshes_of(cameras)))) or cameras
-    yield from at(0.45, _settle(atlas, keys, upright(_meshes_of(cameras)), _FIRM, (40.0, 6.0, 1.5), is_final=False))
+    yield from at(0.45, _settle(atlas, keys, upright(_meshes_of(cameras)), _FIRM, (40.0, 6.0, 1.5), _FIRST_MATCHES))
     yield from within(0.5, 0.8, relinker.relink())
     stiffness, finest = _suited_to(keys)
     yield from at(
-        0.8, _settle(atlas, keys, {key: key.mesh for key in keys}, stiffness, (30.0, 10.0, 3.0, finest), is_final=True)
+        0.8, _settle(atlas, keys, {key: key.mesh for key in keys}, stiffness, (30.0, 10.0, 3.0, finest), _MOST_MATCHES)
     )
     atlas.move(upright({key: key.mesh for key in keys}))
     for key, camera in cameras.items():
@@ -67,10 +67,10 @@ def _settle(
     start: Moves,
     stiffness: Stiffness,
     tolerances: tuple[float, ...],
-    is_final: bool,
+    most_matches: int,
 ) -> Generator[None, None, None]:
     links = links_of(keys)
-    most = max((_MOST_MATCHES if is_final else _FIRST_MATCHES) // len(links), _LEAST_MATCHES_A_LINK)
+    most = max(most_matches // len(links), _LEAST_MATCHES_A_LINK)
     moves = yield from adjust(start, keys, links, Effort(atlas.grid, stiffness, tolerances, _ITERATIONS, most))
     if all(is_sound(mesh) for mesh in moves.values()):
         atlas.move(moves)
