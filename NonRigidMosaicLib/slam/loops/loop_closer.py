@@ -17,6 +17,8 @@ from .place_recognition import PlaceRecogniser
 
 _DONE, _ALONE = object(), object()
 _STEPS = 4  # a frame; each takes a few milliseconds
+# While a link is inconsistent. With fewer, a new lane under an oblique scope drifts faster than it is corrected.
+_URGENT_LINKING_STEPS, _URGENT_CORRECTING_STEPS = 2, 4
 
 
 class LoopCloser:
@@ -53,7 +55,7 @@ class LoopCloser:
 
     def step(self) -> None:
         """A frame's steps, as far as they only read the map."""
-        linking_steps = min(len(self.unlinked), 1 if self._correcting or self.inconsistent else _STEPS - 1)
+        linking_steps, correcting_steps = self._share_steps()
         for _ in range(linking_steps):
             while self.unlinked and self._linking not in self._waiting:
                 self._linking = self._linking or self._link(self.unlinked[0])
@@ -61,7 +63,7 @@ class LoopCloser:
                     break
         if self._correcting is None and (self.inconsistent or self._has_grown):
             self._correcting = self._reshape()
-        for _ in range(_STEPS - linking_steps):
+        for _ in range(correcting_steps):
             if self._correcting is not None and self._correcting not in self._waiting:
                 self._advance(self._correcting)
 
@@ -90,6 +92,13 @@ class LoopCloser:
         if link.gap >= CONSISTENT_GAP:
             self.inconsistent.append(link)
 
+    def _share_steps(self) -> tuple[int, int]:
+        """This frame's, for linking and for correcting."""
+        if self.inconsistent:
+            return min(len(self.unlinked), _URGENT_LINKING_STEPS), _URGENT_CORRECTING_STEPS
+        linking_steps = min(len(self.unlinked), 1 if self._correcting else _STEPS - 1)
+        return linking_steps, _STEPS - linking_steps
+
     def _advance(self, steps: Iterator[object]) -> bool:
         """False if there was no step left."""
         sign = next(steps, _DONE)
@@ -116,13 +125,18 @@ class LoopCloser:
         yield from self._correct()
         if self._has_grown:
             self._has_grown = False
-            known, is_due = self._atlas.next_number, self._settings.correct_map and self.flattener.is_due
-            correction = (yield from self.flattener.flatten()) if is_due else None
+            if self._settings.correct_map and self.flattener.is_due:
+                yield from self._flatten()
             yield _ALONE
-            if correction:
-                self._apply(correction, known, is_large=True)
             for _ in self._cull():
                 yield _ALONE
+
+    def _flatten(self) -> Iterator[object]:
+        yield None  # a correction may just have had the map to itself
+        known = self._atlas.next_number
+        if correction := (yield from self.flattener.flatten()):
+            yield _ALONE
+            self._apply(correction, known, is_large=True)
 
     def _correct(self) -> Iterator[object]:
         self.inconsistent = [link for link in self.inconsistent if link.gap >= CONSISTENT_GAP]
@@ -138,7 +152,6 @@ class LoopCloser:
             disconnect(max(causes, key=lambda link: link.gap))
         else:
             self._apply(correction, known, is_large)
-        yield None
 
     def _apply(self, correction: Correction, known: int, is_large: bool) -> None:
         """Key frames from the number `known` on were made while it was being worked out."""
