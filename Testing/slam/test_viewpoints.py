@@ -34,7 +34,7 @@ PIVOTING = Phantom(frames=120, port=(0, 620, 700), path=two_lanes, extent=(1700,
 def test_under_a_pivoting_scope_corrections_keep_up_with_a_new_lane():
     """One scan's error turns on rounding, so three tissues are judged together."""
     phantoms = [replace(PIVOTING, seed=seed) for seed in range(3)]
-    errors = [np.median(transfer_errors(scanned(phantom), phantom, 10, 110)) for phantom in phantoms]
+    errors = [np.median(transfer_errors(scanned(frames_of(phantom)), phantom, 10, 110)) for phantom in phantoms]
     assert np.median(errors) < 1.5
 
 

@@ -13,7 +13,7 @@ from ...geometry.stiffness import Stiffness
 from ..map.atlas import Atlas, patch_of
 from ..map.key_frames import KeyFrame, links_of
 from ..optimisation.adjustment import Effort, adjust
-from ..optimisation.camera_plane import fit_cameras, upright
+from ..optimisation.camera_plane import Precision, fit_cameras, upright
 from .correction import MOST_KEYS, Correction
 
 _DRIFT = np.log(1.25)  # of the scale since the last look, before the next
@@ -21,6 +21,7 @@ _EXPLAINED = np.log(1.2)  # less is not worth moving the whole map
 _KEYS_BETWEEN = 6
 _LEAST_TRAVEL = 0.5  # of a view's diagonal; under a scope that stays put, moving tissue would pass for tilt
 _MOST_MISFIT = 8.0  # working pixels; tissue that the cameras miss by more is no plane
+_ROUGHLY = Precision(matches_a_link=8, settled=0.01)  # corrections wait for the fit, and adjusting follows it
 _STIFFNESS = Stiffness(3.0, 0.01, 1e-3)
 
 
@@ -41,7 +42,7 @@ class Flattener:
         if not (_KEYS_BETWEEN <= len(keys) <= MOST_KEYS and _has_travelled(keys)):
             return None
         links = links_of(keys)
-        cameras = yield from fit_cameras(keys, links)
+        cameras = yield from fit_cameras(keys, links, _ROUGHLY)
         flat = upright({key: camera.mesh for key, camera in cameras.items()})
         misfit = np.median([np.median(link.misses(flat[link.first], flat[link.second])) for link in links[::3]])
         if misfit > _MOST_MISFIT or abs(np.log(flat[newest].scale / newest.mesh.scale)) < _EXPLAINED:

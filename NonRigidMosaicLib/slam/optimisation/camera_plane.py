@@ -23,13 +23,11 @@ _USUAL_TILT, _MOST_TILT = 0.3, 1.0  # tangents
 _TELLING_TRAVEL = 60.0  # working pixels, as the key frames' spread
 _LEAST_TRAVEL = 0.1  # of that
 _CENTRE_WEIGHT, _TURN_WEIGHT = 1e-8, 1e-2  # inverse variances, just enough to hold the map as a whole
-_MATCHES_A_LINK = 24
-_MATCH_WEIGHT = 0.1  # a link's matches err together, so it counts as a few measurements rather than as dozens
+_LINK_WEIGHT = 2.4  # a link's matches err together, so it counts as a few measurements rather than as dozens
 _NOISE_PER_MEDIAN, _LEAST_NOISE = 1.5, 0.3  # the latter in working pixels
 _ROUNDS = 12
 _FIRST_DAMPING, _DAMPING_DECAY = 1e-4, 0.1
 _MOST_STEP = 0.3  # in log turn and in tilt, a round
-_SETTLED = 1e-4  # a step that is smaller in both is the last
 _NUDGE = 1e-5  # for derivatives by finite differences
 _NUDGES = _NUDGE, 1j * _NUDGE
 
@@ -39,6 +37,13 @@ class Camera(NamedTuple):
 
     mesh: Mesh
     tilt: complex
+
+
+class Precision(NamedTuple):
+    """A step that is smaller than `settled`, in log turn and in tilt, is the last."""
+
+    matches_a_link: int
+    settled: float
 
 
 class _Observations(NamedTuple):
@@ -75,24 +80,26 @@ class _Observations(NamedTuple):
         return errors, sparse.csr_matrix((values, columns, starts), (2 * count, _UNKNOWNS * len(poses)))
 
 
-def fit_cameras(keys: list[KeyFrame], links: list[Link]) -> Generator[None, None, dict[KeyFrame, Camera]]:
+def fit_cameras(
+    keys: list[KeyFrame], links: list[Link], precision: Precision
+) -> Generator[None, None, dict[KeyFrame, Camera]]:
     """The flat placements that best explain the links, by Levenberg-Marquardt with one round a step.
 
     Errors count in image pixels, so shrinking gains nothing.
     """
-    grid, observations = keys[0].mesh.grid, _sample(keys, links)
+    grid, observations = keys[0].mesh.grid, _sample(keys, links, precision.matches_a_link)
     start = np.array([_level_pose(key.mesh, grid) for key in keys])
     prior, poses, damping = _prior_weights(start), start, _FIRST_DAMPING
     for _ in range(_ROUNDS):
         errors, jacobian = observations.linearise(poses)
-        weights = _cauchy_weights(errors)
+        weights = _cauchy_weights(errors, _LINK_WEIGHT / precision.matches_a_link)
         normal = jacobian.T @ sparse.diags(weights) @ jacobian + sparse.diags(prior)
         gradient = jacobian.T @ (weights * errors.view(float)) + prior * (poses - start).view(float).ravel()
         step = spsolve((normal + damping * sparse.diags(normal.diagonal())).tocsc(), -gradient)
         before, poses = poses, _stepped(poses, step.view(complex).reshape(poses.shape))
         damping *= _DAMPING_DECAY
         yield
-        if np.abs(poses - before)[:, _LOG_TURN:].max() < _SETTLED:
+        if np.abs(poses - before)[:, _LOG_TURN:].max() < precision.settled:
             break
     return {
         key: Camera(Mesh(grid, _to_plane(grid, pose, grid.vertices)), complex(pose[_TILT]))
@@ -107,12 +114,12 @@ def upright(meshes: dict[KeyFrame, Mesh]) -> dict[KeyFrame, Mesh]:
     return {key: Mesh(mesh.grid, turn * mesh.points + shift) for key, mesh in meshes.items()}
 
 
-def _sample(keys: list[KeyFrame], links: list[Link]) -> _Observations:
+def _sample(keys: list[KeyFrame], links: list[Link], matches_a_link: int) -> _Observations:
     """A few matches from all over each link."""
     order = {key: index for index, key in enumerate(keys)}
     here, there, ends = [], [], []
     for link in links:
-        picks = np.linspace(0, len(link.matches) - 1, min(len(link.matches), _MATCHES_A_LINK)).astype(int)
+        picks = np.linspace(0, len(link.matches) - 1, min(len(link.matches), matches_a_link)).astype(int)
         here.append(link.matches.here[picks])
         there.append(link.matches.there[picks])
         ends += [(order[link.first], order[link.second])] * len(picks)
@@ -130,10 +137,10 @@ def _prior_weights(start: np.ndarray) -> np.ndarray:
     return np.tile(np.repeat([_CENTRE_WEIGHT, _TURN_WEIGHT, likely_tilt**-2], 2), len(start))
 
 
-def _cauchy_weights(errors: np.ndarray) -> np.ndarray:
+def _cauchy_weights(errors: np.ndarray, match_weight: float) -> np.ndarray:
     """(2n,), for the x and the y of each error."""
     noise = max(_NOISE_PER_MEDIAN * float(np.median(np.abs(errors))), _LEAST_NOISE)
-    return np.repeat(_MATCH_WEIGHT / (noise**2 + np.abs(errors) ** 2), 2)
+    return np.repeat(match_weight / (noise**2 + np.abs(errors) ** 2), 2)
 
 
 def _stepped(poses: np.ndarray, step: np.ndarray) -> np.ndarray:

@@ -13,12 +13,13 @@ from ..map.atlas import Atlas
 from ..map.key_frames import KeyFrame, Moves, links_of
 from ..map.misregistration import expected_error
 from ..optimisation.adjustment import Effort, adjust
-from ..optimisation.camera_plane import Camera, fit_cameras, upright
+from ..optimisation.camera_plane import Camera, Precision, fit_cameras, upright
 from ..optimisation.pose_graph import DifferenceSolver
 from ..surface.recovery import SurfaceRecovery
 from ..surface.sightings import RaysOf
 from .relinking import Relinker
 
+_PRECISELY = Precision(matches_a_link=24, settled=1e-4)
 _FIRM = Stiffness(1.5, 0.01, 1e-3)
 # A firm mesh averages out noise, and only a supple one can follow parallax and pulling. Roughness tells which is
 # needed: it is the share of matches that firm meshes miss by over `_ROUGH_MISS` working pixels.
@@ -40,7 +41,7 @@ def refine_patch(
         return None
     relinker = Relinker(atlas, keys)
     yield from within(0.0, 0.3, relinker.relink())
-    cameras = yield from at(0.3, fit_cameras(keys, links_of(keys)))
+    cameras = yield from at(0.3, fit_cameras(keys, links_of(keys), _PRECISELY))
     recovery = SurfaceRecovery(keys, rays_of)
     cameras = (yield from at(0.35, recovery.lay_out(_meshes_of(cameras)))) or cameras
     yield from at(0.45, _settle(atlas, keys, upright(_meshes_of(cameras)), _FIRM, (40.0, 6.0, 1.5), _FIRST_MATCHES))
