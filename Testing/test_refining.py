@@ -8,11 +8,13 @@ import numpy as np
 import pytest
 
 from NonRigidMosaicLib import InputError, Mosaicker
+from NonRigidMosaicLib.geometry.mesh import Mesh
 from NonRigidMosaicLib.io.storage.snapshot import SnapshotWriter, take_snapshot
 from NonRigidMosaicLib.phantom.scope import Phantom
 from NonRigidMosaicLib.slam.refinement import global_adjustment
+from NonRigidMosaicLib.slam.surface import recovery
 from NonRigidMosaicLib.steps import watch
-from Testing.support.scans import SWEEP, assert_same_mosaic, frames_of, probes, scan_of, scanned
+from Testing.support.scans import SWEEP, assert_same_mosaic, frames_of, probes, scan_of, scanned, transfer_errors
 
 
 def saved(scan):
@@ -42,6 +44,33 @@ def test_rippling_tissue_is_followed_better_than_firm_meshes_could(tmp_path, mon
     error = refined_error()
     monkeypatch.setattr(global_adjustment, "_ROUGH_MISS", np.inf)
     assert error < min(1.3, 0.9 * refined_error())
+
+
+def parted(cameras):
+    """The later half of the key frames lie views away, as a fit to tissue that was worked on can leave them."""
+    return cameras | {
+        key: camera._replace(mesh=Mesh(camera.mesh.grid, camera.mesh.points + 2000j))
+        for key, camera in [*cameras.items()][len(cameras) // 2 :]
+    }
+
+
+@pytest.mark.parametrize("wrong", [(), ("relief",), ("relief", "plane")], ids=["neither", "relief", "both"])
+def test_a_layout_that_tears_the_map_is_neither_taken_nor_measured_on(wrong, monkeypatch):
+    lay_out, fit_cameras = recovery.lay_out, global_adjustment.fit_cameras
+
+    def parted_plane(*arguments):
+        return parted((yield from fit_cameras(*arguments)))
+
+    if "relief" in wrong:
+        monkeypatch.setattr(recovery, "lay_out", lambda *arguments: parted(lay_out(*arguments)))
+    if "plane" in wrong:
+        monkeypatch.setattr(global_adjustment, "fit_cameras", parted_plane)
+    scan = scanned(frames_of(SWEEP))
+    scan.refine()
+    for first in range(0, SWEEP.frames - 10, 10):
+        assert np.median(transfer_errors(scan, SWEEP, first, first + 10)) < 0.5
+    line, known = (scan.to_mosaic(10, [(200, y), (280, y)]) for y in (110, 160))
+    assert scan.length(line, known=(known, 10.0)).on_surface == (not wrong)
 
 
 def test_progress_rises_to_one_and_changes_nothing():

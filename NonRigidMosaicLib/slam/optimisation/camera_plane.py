@@ -39,6 +39,9 @@ class Camera(NamedTuple):
     tilt: complex
 
 
+Cameras = dict[KeyFrame, Camera]
+
+
 class Precision(NamedTuple):
     """A step that is smaller than `settled`, in log turn and in tilt, is the last."""
 
@@ -80,9 +83,7 @@ class _Observations(NamedTuple):
         return errors, sparse.csr_matrix((values, columns, starts), (2 * count, _UNKNOWNS * len(poses)))
 
 
-def fit_cameras(
-    keys: list[KeyFrame], links: list[Link], precision: Precision
-) -> Generator[None, None, dict[KeyFrame, Camera]]:
+def fit_cameras(keys: list[KeyFrame], links: list[Link], precision: Precision) -> Generator[None, None, Cameras]:
     """The flat placements that best explain the links, by Levenberg-Marquardt with one round a step.
 
     Errors count in image pixels, so shrinking gains nothing.

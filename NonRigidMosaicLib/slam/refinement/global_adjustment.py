@@ -1,6 +1,6 @@
 """Global adjustment of one patch: flatten it, link every overlap, and bend all key frames until the links agree."""
 
-from collections.abc import Generator
+from collections.abc import Generator, Iterable
 
 import numpy as np
 
@@ -10,10 +10,10 @@ from ...geometry.surface import Surface
 from ...imaging.lighting import MOST_EXPOSURE, Lighting
 from ...steps import at, within
 from ..map.atlas import Atlas
-from ..map.key_frames import KeyFrame, Moves, links_of
+from ..map.key_frames import CONSISTENT_GAP, KeyFrame, Link, Moves, links_of
 from ..map.misregistration import expected_error
 from ..optimisation.adjustment import Effort, adjust
-from ..optimisation.camera_plane import Camera, Precision, fit_cameras, upright
+from ..optimisation.camera_plane import Cameras, Precision, fit_cameras, upright
 from ..optimisation.pose_graph import DifferenceSolver
 from ..surface.recovery import SurfaceRecovery
 from ..surface.sightings import RaysOf
@@ -26,6 +26,7 @@ _FIRM = Stiffness(1.5, 0.01, 1e-3)
 _ROUGH_MISS = 1.0
 _ROUGHNESS = 0.01, 0.03, 0.08
 _BENDING, _STRETCHING, _TOLERANCE = (6.0, 1.5, 0.1), (0.02, 0.01, 0.003), (0.8, 0.8, 1.5)  # at each of those
+_TORN = 40.0  # working pixels; a link that is missed by more no longer draws its key frames together
 _ITERATIONS = 25
 _MOST_MATCHES = 600_000  # beyond this they are thinned, to bound memory
 _FIRST_MATCHES = 90_000  # enough for a map that only guides the next matching
@@ -41,10 +42,10 @@ def refine_patch(
         return None
     relinker = Relinker(atlas, keys)
     yield from within(0.0, 0.3, relinker.relink())
-    cameras = yield from at(0.3, fit_cameras(keys, links_of(keys), _PRECISELY))
+    over_plane = yield from at(0.3, fit_cameras(keys, links_of(keys), _PRECISELY))
     recovery = SurfaceRecovery(keys, rays_of)
-    cameras = (yield from at(0.35, recovery.lay_out(_meshes_of(cameras)))) or cameras
-    yield from at(0.45, _settle(atlas, keys, upright(_meshes_of(cameras)), _FIRM, (40.0, 6.0, 1.5), _FIRST_MATCHES))
+    over_relief = yield from at(0.35, recovery.lay_out(_meshes_of(over_plane)))
+    cameras = yield from at(0.45, _take_first_that_holds(atlas, keys, filter(None, (over_relief, over_plane))))
     yield from within(0.5, 0.8, relinker.relink())
     stiffness, finest = _suited_to(keys)
     yield from at(
@@ -55,10 +56,20 @@ def refine_patch(
         key.take_tilt(camera.tilt)
     _estimate_errors(keys)
     _balance_exposure(keys, lighting)
-    return (yield from at(0.9, recovery.finish()))
+    return (yield from at(0.9, recovery.finish())) if cameras is over_relief else None
 
 
-def _meshes_of(cameras: dict[KeyFrame, Camera]) -> Moves:
+def _take_first_that_holds(
+    atlas: Atlas, keys: list[KeyFrame], layouts: Iterable[Cameras]
+) -> Generator[None, None, Cameras]:
+    """Tissue that was worked on fits no one shape, and a fit to it can part views that few links join."""
+    for cameras in layouts:
+        if (yield from _settle(atlas, keys, upright(_meshes_of(cameras)), _FIRM, (_TORN, 6.0, 1.5), _FIRST_MATCHES)):
+            return cameras
+    return {}
+
+
+def _meshes_of(cameras: Cameras) -> Moves:
     return {key: camera.mesh for key, camera in cameras.items()}
 
 
@@ -69,12 +80,22 @@ def _settle(
     stiffness: Stiffness,
     tolerances: tuple[float, ...],
     most_matches: int,
-) -> Generator[None, None, None]:
+) -> Generator[None, None, bool]:
+    """False, with the map left as it was, if that would fold a mesh or tear a link."""
     links = links_of(keys)
     most = max(most_matches // len(links), _LEAST_MATCHES_A_LINK)
     moves = yield from adjust(start, keys, links, Effort(atlas.grid, stiffness, tolerances, _ITERATIONS, most))
-    if all(is_sound(mesh) for mesh in moves.values()):
-        atlas.move(moves)
+    if not all(is_sound(mesh) for mesh in moves.values()) or any(_would_tear(link, moves) for link in links):
+        return False
+    atlas.move(moves)
+    return True
+
+
+def _would_tear(link: Link, moves: Moves) -> bool:
+    """Only a link that holds can tear. One that the map never met may be wrong."""
+    if np.median(link.misses(moves[link.first], moves[link.second])) <= _TORN:
+        return False
+    return bool(np.median(link.misses(link.first.mesh, link.second.mesh)) < CONSISTENT_GAP)
 
 
 def _suited_to(keys: list[KeyFrame]) -> tuple[Stiffness, float]:

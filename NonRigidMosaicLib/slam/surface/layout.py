@@ -7,8 +7,8 @@ from ...geometry.mesh import Mesh
 from ...geometry.mesh_fit import fit_mesh
 from ...geometry.points import fit_similarity
 from ...geometry.stiffness import Stiffness
-from ..map.key_frames import KeyFrame, Moves
-from ..optimisation.camera_plane import Camera
+from ..map.key_frames import Moves
+from ..optimisation.camera_plane import Camera, Cameras
 from .reprojection import Cavity
 from .sightings import RaysOf
 
@@ -19,7 +19,7 @@ _LEAST_HITS = 12
 _MOST_TILT = 1.0
 
 
-def lay_out(cavity: Cavity, meshes: Moves, rays_of: RaysOf) -> dict[KeyFrame, Camera] | None:
+def lay_out(cavity: Cavity, meshes: Moves, rays_of: RaysOf) -> Cameras | None:
     """`meshes` are the key frames' present ones. None if one of them does not look at the relief."""
     pixels = next(iter(meshes.values())).grid.coarser.vertices.ravel()
     rays = np.array([rays_of(key.frame, pixels) for key in meshes])

@@ -10,7 +10,7 @@ from ...geometry.points import as_xy
 from ...geometry.surface import Surface
 from ...steps import Result
 from ..map.key_frames import KeyFrame, Moves
-from ..optimisation.camera_plane import Camera
+from ..optimisation.camera_plane import Cameras
 from .bundle import BENDING, Round
 from .cycles import Cycles
 from .draping import drape, mosaic_grid
@@ -38,7 +38,7 @@ class SurfaceRecovery:
         self._keys, self._rays_of = keys, rays_of or GuessedLens.filling(keys)
         self._last: Round | None = None
 
-    def lay_out(self, plane: Moves) -> Generator[None, None, dict[KeyFrame, Camera] | None]:
+    def lay_out(self, plane: Moves) -> Generator[None, None, Cameras | None]:
         """From the key frames' meshes on a plane. None if they tell of no surface."""
         return _unless_degenerate(self._lay_out(plane))
 
@@ -46,7 +46,7 @@ class SurfaceRecovery:
         """The surface behind the mosaic as it now lies."""
         return _unless_degenerate(self._finish())
 
-    def _lay_out(self, plane: Moves) -> Generator[None, None, dict[KeyFrame, Camera] | None]:
+    def _lay_out(self, plane: Moves) -> Generator[None, None, Cameras | None]:
         if len(plane) < _LEAST_KEYS or _travel(plane) < _LEAST_TRAVEL:
             return None
         sightings = choose_sightings(plane, self._rays_of, _count(_FIRST_SIGHTINGS, len(plane)))
