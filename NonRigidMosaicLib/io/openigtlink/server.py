@@ -43,13 +43,13 @@ class ScopeServer:
             self._send(frame)
 
     def close(self) -> None:
-        if self._client is not None:
+        if (client := self._client) is not None:  # `play` may drop it meanwhile, on another thread
             # Closing with the client's own messages unread would reset the connection and lose the last frames.
             with suppress(OSError):
-                self._client.shutdown(socket.SHUT_WR)
-                self._client.settimeout(0.5)
-                self._client.recv(2**20)
-            self._client.close()
+                client.shutdown(socket.SHUT_WR)
+                client.settimeout(0.5)
+                client.recv(2**20)
+            client.close()
         self._listener.close()
 
     def _send(self, frame: Frame) -> None:
