@@ -139,10 +139,13 @@ slicerMacroBuildScriptedModule(
     NonRigidMosaicLib/io/results/overview.py
     NonRigidMosaicLib/io/results/pyramid.py
     NonRigidMosaicLib/io/results/readings.py
+    NonRigidMosaicLib/io/results/report_file.py
     NonRigidMosaicLib/io/results/results_folder.py
     NonRigidMosaicLib/io/results/surface_mesh.py
+    NonRigidMosaicLib/io/results/verdict.py
     NonRigidMosaicLib/io/results/zoomed.py
     NonRigidMosaicLib/io/sources/__init__.py
+    NonRigidMosaicLib/io/sources/frame_masks.py
     NonRigidMosaicLib/io/sources/frame_queue.py
     NonRigidMosaicLib/io/sources/index_units.py
     NonRigidMosaicLib/io/sources/pixels.py
@@ -164,29 +167,34 @@ slicerMacroBuildScriptedModule(
     NonRigidMosaicLib/io/storage/snapshot.py
     NonRigidMosaicLib/mosaicker.py
     NonRigidMosaicLib/phantom/__init__.py
+    NonRigidMosaicLib/phantom/dissection.py
     NonRigidMosaicLib/phantom/scope.py
     NonRigidMosaicLib/phantom/tissue.py
     NonRigidMosaicLib/phantom/tube.py
     NonRigidMosaicLib/picture/__init__.py
+    NonRigidMosaicLib/picture/averaging.py
     NonRigidMosaicLib/picture/brightness.py
-    NonRigidMosaicLib/picture/cell_kernels.py
     NonRigidMosaicLib/picture/cells.py
-    NonRigidMosaicLib/picture/claims.py
+    NonRigidMosaicLib/picture/checking.py
+    NonRigidMosaicLib/picture/choosing.py
     NonRigidMosaicLib/picture/close_ups.py
-    NonRigidMosaicLib/picture/comparison.py
-    NonRigidMosaicLib/picture/composite.py
+    NonRigidMosaicLib/picture/composing.py
+    NonRigidMosaicLib/picture/composition.py
+    NonRigidMosaicLib/picture/easel.py
+    NonRigidMosaicLib/picture/filling.py
+    NonRigidMosaicLib/picture/hatching.py
+    NonRigidMosaicLib/picture/joining.py
+    NonRigidMosaicLib/picture/keeping.py
     NonRigidMosaicLib/picture/layer_copies.py
     NonRigidMosaicLib/picture/layers.py
     NonRigidMosaicLib/picture/live_image.py
+    NonRigidMosaicLib/picture/outlines.py
     NonRigidMosaicLib/picture/painter.py
-    NonRigidMosaicLib/picture/persistence.py
+    NonRigidMosaicLib/picture/probes.py
     NonRigidMosaicLib/picture/reading.py
     NonRigidMosaicLib/picture/renderer.py
-    NonRigidMosaicLib/picture/repainter.py
-    NonRigidMosaicLib/picture/retirement.py
     NonRigidMosaicLib/picture/seams.py
-    NonRigidMosaicLib/picture/sheet_kernel.py
-    NonRigidMosaicLib/picture/stack.py
+    NonRigidMosaicLib/picture/sights.py
     NonRigidMosaicLib/results.py
     NonRigidMosaicLib/running/__init__.py
     NonRigidMosaicLib/running/checkpoints.py
@@ -212,6 +220,7 @@ slicerMacroBuildScriptedModule(
     NonRigidMosaicLib/scene/logic.py
     NonRigidMosaicLib/scene/markup_watch.py
     NonRigidMosaicLib/scene/markups.py
+    NonRigidMosaicLib/scene/masks.py
     NonRigidMosaicLib/scene/measurements.py
     NonRigidMosaicLib/scene/nodes.py
     NonRigidMosaicLib/scene/opening.py

@@ -32,7 +32,7 @@ _REASONS = {
 }
 _POOR = "placed but not painted, since the view is blurred or smoky"
 _LATE = "lost at first, and found once the map had reached it"
-_FULL = "the canvas has reached painting.memory_limit_mb, so new tissue is not painted"
+_FULL = "the canvas has reached painting.memory_limit_mb, so some tissue is not painted"
 
 
 class Engine:
@@ -72,7 +72,7 @@ class Engine:
             return True
         self.painter.take_in()
         if progress is None:  # it cannot be cancelled, so the old canvas need not take memory beside the new
-            self.painter.clear()
+            self.painter.easel.clear()
         undo, is_done = remember([*self.mapper.state, *self.painter.state]), False
         try:
             is_done = watch(self._refining(self.mapper.last, rays_of), progress)

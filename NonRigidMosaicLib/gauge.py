@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from numbers import Real
 
 import numpy as np
@@ -10,10 +10,11 @@ from numpy.typing import ArrayLike
 
 from .errors import InputError
 from .geometry.measuring import Doubt, Extent, area_of, crosses_itself, doubt_of, flat_area, length_of
-from .geometry.points import as_complex, as_xy
+from .geometry.points import as_complex, as_xy, points_along, points_within
 from .geometry.surface import Surface
 from .imaging.resolution import Resolution
-from .results import Advice, Measurement
+from .picture.composition import Composition
+from .results import Advice, Caution, Measurement
 from .slam.map.atlas import patch_of
 
 _NINETY_PERCENT = 1.645  # standard deviations
@@ -37,6 +38,7 @@ class Gauge:
     resolution: Resolution
     surfaces: Mapping[int, Surface]
     shear: float
+    picture: Composition = field(default_factory=Composition)
 
     def to_surface(self, xy: ArrayLike) -> np.ndarray:
         points = as_complex(xy)
@@ -63,13 +65,24 @@ class Gauge:
 
     def length(self, xy: ArrayLike, known: Known) -> Measurement:
         path = self._points(xy, "xy", least=2)
-        return self._measure(length_of, path, known, is_empty=np.abs(np.diff(path)).sum() < _SHORTEST)
+        length = self._measure(length_of, path, known, is_empty=np.abs(np.diff(path)).sum() < _SHORTEST)
+        return replace(length, warnings=self._warnings(points_along(path), known))
 
     def area(self, xy: ArrayLike, known: Known) -> Measurement:
         polygon = self._points(xy, "xy", least=3)
         if crosses_itself(polygon):
             raise InputError("the outline crosses itself, so it has no one area")
-        return self._measure(area_of, polygon, known, is_empty=flat_area(polygon) < _SHORTEST)
+        area = self._measure(area_of, polygon, known, is_empty=flat_area(polygon) < _SHORTEST)
+        return replace(area, warnings=self._warnings(points_within(polygon), known))
+
+    def _warnings(self, sites: np.ndarray, known: Known) -> tuple[Caution, ...]:
+        picture, ruler, to_video = self.picture, points_along(self._ruler(known)[0]), self.resolution.to_video
+        reasons = {
+            Caution.SUSPECT: picture.is_suspect(to_video(sites)),
+            Caution.CHANGE: picture.spans_change(sites),
+            Caution.KNOWN_LINE: picture.is_suspect(to_video(ruler)) or picture.spans_change(ruler),
+        }
+        return tuple(caution for caution, holds in reasons.items() if holds)
 
     def _measure(
         self, extent_of: Callable[[np.ndarray, Surface | None], Extent], sites: np.ndarray, known: Known, is_empty: bool

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .errors import InputError
+from .imaging.masks import ignored_by, scaled_mask
 from .io.lenses.lens import Lens, lens_of, optics_of
 from .io.storage.scan_file import load_scan, save_scan
 from .picture.reading import as_box
@@ -48,13 +49,14 @@ class Mosaicker:
     def add_frame(
         self, rgb: np.ndarray, *, mask: np.ndarray | None = None, timestamp: float | None = None
     ) -> FrameResult:
-        """Place and paint an (h, w, 3) uint8 frame. `mask`, (h, w), is true on pixels to ignore."""
+        """Place and paint an (h, w, 3) uint8 frame. `mask` is true, or from 0.5, on pixels to ignore."""
         if not (isinstance(rgb, np.ndarray) and rgb.dtype == np.uint8 and rgb.ndim == 3 and rgb.shape[2] == 3):
             given = f"{rgb.dtype} of shape {rgb.shape}" if isinstance(rgb, np.ndarray) else type(rgb).__name__
             raise InputError(f"a frame must be a uint8 array of shape (height, width, 3), not {given}")
-        if mask is not None and np.shape(mask) != rgb.shape[:2]:
+        ignored = None if mask is None else scaled_mask(ignored_by(np.asarray(mask)), rgb.shape[1], rgb.shape[0])
+        if mask is not None and ignored is None:
             raise InputError(f"the mask has shape {np.shape(mask)}, but the frame has {rgb.shape[:2]}")
-        return self._scan.add_frame(rgb, None if mask is None else np.asarray(mask) != 0, timestamp)
+        return self._scan.add_frame(rgb, ignored, timestamp)
 
     def to_mosaic(self, index: int, xy: ArrayLike) -> np.ndarray:
         """(n, 2) pixels of the index-th frame in mosaic coordinates; NaN if that frame has no place."""
@@ -94,10 +96,12 @@ class Mosaicker:
 
     def length(self, xy: ArrayLike, *, known: tuple[ArrayLike, float]) -> Measurement:
         """Of a polyline of (n, 2) mosaic points, along the tissue. `known` is another one, and its true length."""
+        self._scan.finish_picture()
         return self._scan.gauge().length(xy, known)
 
     def area(self, xy: ArrayLike, *, known: tuple[ArrayLike, float]) -> Measurement:
         """Of the tissue within a polygon of (n, 2) mosaic points. `known` is as for `length`."""
+        self._scan.finish_picture()
         return self._scan.gauge().area(xy, known)
 
     def save(self, path: str | os.PathLike[str]) -> None:

@@ -39,7 +39,7 @@ class Mosaic:
     """`rgb[row, col]` lies at `origin + (col, row) / zoom`.
 
     `uncertainty` is in mosaic pixels at any zoom, and `last_seen` is the frame that a pixel last took colour from.
-    Where not `covered`, they are NaN and -1.
+    Where not `covered`, they are NaN and -1. `suspect` is true where the picture may show what was never there.
     """
 
     rgb: np.ndarray
@@ -48,6 +48,7 @@ class Mosaic:
     origin: tuple[int, int]
     zoom: float = 1.0
     last_seen: np.ndarray = field(default_factory=lambda: np.zeros((0, 0), np.int32))
+    suspect: np.ndarray = field(default_factory=lambda: np.zeros((0, 0), bool))
 
 
 class Advice(StrEnum):
@@ -60,11 +61,20 @@ class Advice(StrEnum):
     LONGER = "calibrate on something longer"
 
 
+class Caution(StrEnum):
+    """Why a measurement may be wrong by more than its interval, in a user's words."""
+
+    SUSPECT = "it crosses a suspect place, where the picture may show what was never there"
+    CHANGE = "it joins tissue that was seen before and after a change"
+    KNOWN_LINE = "the known line crosses a suspect place or a change"
+
+
 @dataclass(frozen=True, kw_only=True)
 class Measurement:
     """A length or an area, in the known length's unit or its square. `low` to `high` is a 90% interval.
 
     Unless `on_surface`, it was taken on the flat picture. `advice` says what would narrow it, the most telling first.
+    `warnings` say why the interval itself may not hold.
     """
 
     value: float
@@ -72,3 +82,4 @@ class Measurement:
     high: float
     on_surface: bool
     advice: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .canvas.canvas import blank_mosaic
-from .canvas.tiles import Box
+from .canvas.tiles import TILE, Box
 from .engine import Engine
 from .errors import InputError
 from .gauge import Gauge
@@ -20,11 +20,14 @@ from .geometry.points import as_complex, as_xy
 from .imaging.resolution import Resolution, check_frame_size
 from .imaging.viewfinder import Viewfinder
 from .picture.close_ups import CloseUp, closest_view
+from .picture.hatching import hatching
 from .picture.layer_copies import LayerCopies
 from .picture.live_image import LiveImage
 from .picture.reading import check_size, check_zoom, patch_boxes, read
 from .results import FrameResult, Mosaic, Status
 from .settings import Settings
+from .slam.map.atlas import patch_of
+from .slam.surface.recovery import travels_enough
 
 
 class Scan:
@@ -39,6 +42,7 @@ class Scan:
         self.frames: list[FrameResult] = []
         self.engine: Engine | None = None
         self.viewfinder: Viewfinder | None = None
+        self.is_refined: bool | None = False  # since its last frame; files before version 7 do not tell
 
     # Mapping
 
@@ -56,21 +60,27 @@ class Scan:
             self.lens.check_frames(*size)  # a capture card's blank screen may have any size
         status, reason = self._started.add_frame(index, picture, ignored)
         self.frames.append(FrameResult(index=index, status=status, reason=reason, timestamp=seconds))
+        self.is_refined = False
         self._note_late_frames()
         return self.frames[-1]
 
     def refine(self, progress: Callable[[float], object] | None = None) -> bool:
         """False if `progress` stopped it, which leaves the scan as it was."""
         is_done = self.engine is None or self.engine.refine(progress, self._rays_of if self.lens else None)
+        self.is_refined = is_done or self.is_refined
         self._note_late_frames()
         return is_done
 
     def paint_backlog(self) -> bool:
-        """A step of the painting that would otherwise wait for the next frame. False if there is none."""
-        if self.engine is None or not self.engine.painter.is_behind:
+        """A step on a watched picture that would otherwise wait for the next frame. False if there is none."""
+        if self.engine is None or not (self.engine.painter.is_watched and self.engine.painter.is_behind):
             return False
         self.engine.painter.step()
         return True
+
+    def finish_picture(self) -> None:
+        if self.engine is not None:
+            self.engine.painter.catch_up()
 
     # Where frames lie
 
@@ -116,9 +126,9 @@ class Scan:
 
     def footprint(self, index: int) -> np.ndarray:
         """The outline of what the scope showed in a placed frame, as complex mosaic points."""
-        mesh, newest = self.placement(index), self._started.painter.stack.layers[-1:]
+        mesh, newest = self.placement(index), self._started.painter.layers[-1:]
         assert mesh is not None
-        return self.resolution.to_video(mesh(newest[0].field_of_view) if newest else mesh.outline)
+        return self.resolution.to_video(mesh(newest[0].content.field_of_view) if newest else mesh.outline)
 
     # Measuring
 
@@ -129,11 +139,23 @@ class Scan:
         self.lens = lens
 
     def gauge(self) -> Gauge:
+        """Its warnings are of the picture as it was last made."""
         if not self.has_map:
             raise InputError("there is nothing to measure on until a frame has been placed")
         mapper = self._started.mapper
         shear = sum(key.mesh.shear for key in mapper.atlas.keys) / len(mapper.atlas.keys)
-        return Gauge(self.resolution, mapper.surfaces.copy(), round(shear, 2))
+        return Gauge(self.resolution, mapper.surfaces.copy(), round(shear, 2), self._started.painter.easel.composition)
+
+    def why_no_surface(self, point: complex) -> str:
+        """Of the patch at this point, in a user's words. Empty if it has one."""
+        mapper, patch = self._started.mapper, self._patch_at(point)
+        if patch in mapper.surfaces:
+            return ""
+        if not travels_enough({key: key.mesh for key in mapper.atlas.patches().get(patch, ())}):
+            return "the scope did not travel far enough across the tissue"
+        if self.is_refined is None:
+            return "refining has not found one"
+        return "no one shape fits the views" if self.is_refined else "the scan is not refined"
 
     # The picture
 
@@ -156,6 +178,11 @@ class Scan:
         """The most detailed part of a plain mosaic."""
         return closest_view(self._started.painter, mosaic)
 
+    def suspect_lines(self, point: complex) -> np.ndarray:
+        """Of the patch at this point, in the picture as it was last made; see `hatching`."""
+        patch, all_marks = self._patch_at(point), self._started.painter.easel.composition.marks
+        return hatching(marks for marks in all_marks if self._patch_at(complex(*marks.first) * TILE) == patch)
+
     def live_image(self) -> LiveImage:
         return LiveImage(self._started.painter)
 
@@ -170,6 +197,7 @@ class Scan:
 
     @property
     def is_canvas_full(self) -> bool:
+        self.finish_picture()
         canvas = self._started.painter.canvas
         return len(canvas.tiles) >= canvas.capacity
 
@@ -177,6 +205,9 @@ class Scan:
     def _started(self) -> Engine:
         assert self.engine is not None, "the scan has no frame yet"
         return self.engine
+
+    def _patch_at(self, point: complex) -> int:
+        return patch_of(self.resolution.to_working(np.array([point]))[0])
 
     def _aim(self, index: int, rgb: np.ndarray, ignored: np.ndarray | None) -> Viewfinder:
         """Until a frame is placed, each may have another size or window, and the engine is built anew for it."""

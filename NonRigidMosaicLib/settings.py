@@ -104,10 +104,10 @@ class Cleaning(_Group):
 class Painting(_Group):
     """How frames become the mosaic.
 
-    blending: `weighted` averages views that agree, and otherwise takes the newest; `average` is the paper's capped
+    blending: `weighted` joins a few whole views, with the newest on top; `average` is the paper's capped
         running average; `multiband` is its alternative.
     even_lighting: undo vignetting and changes of exposure.
-    interval: paint every this many frames. Unless it is 1, `weighted` waits twice as long while nothing changes.
+    interval: take every this many frames for the picture.
     memory_limit_mb: the cap on the canvas, which takes 16 bytes a pixel, and on a zoomed picture.
     backend: where to paint. `auto` takes CUDA only if it passes a comparison with the CPU.
     """

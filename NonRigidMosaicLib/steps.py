@@ -29,6 +29,15 @@ def at(share: float, steps: Generator[Any, None, Result]) -> Generator[float, No
         yield share
 
 
+def finished(steps: Generator[Any, None, Result]) -> Result:
+    """Do them all at once."""
+    while True:
+        try:
+            next(steps)
+        except StopIteration as end:
+            return end.value
+
+
 def watch(shares: Generator[float, None, Any], progress: Callable[[float], object] | None) -> bool:
     """Do the work; False if `progress` stopped it. Nothing is reported after the last yield.
 

@@ -7,6 +7,7 @@ from NonRigidMosaicLib.compute.compiling import compiling
 from Testing.support.measuring import ORGAN, lens_for
 from Testing.support.media import write_video
 from Testing.support.scans import SWEEP, frames_of, scanned
+from Testing.support.system import quick_tests
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, max_examples=60, database=None, suppress_health_check=list(HealthCheck)
@@ -15,6 +16,17 @@ settings.register_profile(
     "thorough", deadline=None, max_examples=20_000, database=None, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("seeded")
+
+
+def pytest_addoption(parser):
+    parser.addoption("--quick", action="store_true", help="only the tests that Testing/quick.txt names")
+
+
+def pytest_collection_modifyitems(config, items):
+    if config.getoption("--quick"):
+        wanted = tuple(f"Testing/{line}" for line in quick_tests())
+        config.hook.pytest_deselected(items=[item for item in items if not item.nodeid.startswith(wanted)])
+        items[:] = [item for item in items if item.nodeid.startswith(wanted)]
 
 
 def pytest_sessionstart():

@@ -113,6 +113,7 @@ def blank_mosaic(box: Box, zoom: float = 1.0) -> Mosaic:
         covered=np.zeros(shape, bool),
         uncertainty=np.full(shape, np.nan, np.float32),
         last_seen=np.full(shape, -1, np.int32),
+        suspect=np.zeros(shape, bool),
         origin=(box.x, box.y),
         zoom=zoom,
     )

@@ -206,4 +206,5 @@ def paint_tile(
                 new, old = minimum(maximum(new, 0), 255), load(colour, channel * TILE * TILE + at)
                 store(colour, channel * TILE * TILE + at, old + share * (256 * new - old) + 0.5)
             store(sigma, at, _mixed_sigma(to_ints(load(sigma, at)), _between(wide, SIGMA, column, down), share))
-            store(last_seen, at, where(share > NOTICEABLE, frame, load(last_seen, at)))
+            seen = load(last_seen, at)
+            store(last_seen, at, where((share > 1 - NOTICEABLE) | ((share > NOTICEABLE) & (seen < frame)), frame, seen))

@@ -74,7 +74,7 @@ extern "C" __global__ void paint_tiles(const unsigned long long* tiles, const fl
   spread.value += share * (lattice_at(lattice + PLANE_SIGMA * plane, knots, row, column) - spread.value);
   spread.value = fminf(fmaxf(spread.value, LEAST_SIGMA), MOST_SIGMA);
   sigma[pixel] = (unsigned short)(((spread.bits + 4096) >> 13) - BIAS);
-  if (share > NOTICEABLE) last_seen[pixel] = frame;
+  if (share > 1 - NOTICEABLE || (share > NOTICEABLE && frame > last_seen[pixel])) last_seen[pixel] = frame;
   total[pixel] = over ? 1.0f : fminf(old + weight, fmaxf(old, WEIGHT_CAP * weight));
 }
 

@@ -18,7 +18,20 @@ from ..io.results.exports import write_csv
 from .run import Job, run
 
 SUMMARY = "summary.csv"
-_COLUMNS = ("source", "folder", "outcome", "frames", "placed", "patches", "width", "height", "seconds", "message")
+_VERDICT = ("verdict", "suspect_share", "age_span", "age_unit", "has_surface")
+_COLUMNS: tuple[str, ...] = (
+    "source",
+    "folder",
+    "outcome",
+    "frames",
+    "placed",
+    "patches",
+    "width",
+    "height",
+    "seconds",
+    "message",
+)
+_COLUMNS += _VERDICT
 
 Row = dict[str, Any]
 
@@ -77,7 +90,8 @@ def _earlier_report(job: Job) -> dict[str, Any] | None:
     report = results_folder.read_report(job.output)
     if job.overwrite or not report or report.get("input") != job.input.fingerprint(job.settings):
         return None
-    whole = report.get("asked") == job.asked and all((job.output / name).is_file() for name in report["files"])
+    asked = job.asked_in_version_1 if report.get("version") == 1 else job.asked
+    whole = report.get("asked") == asked and all((job.output / name).is_file() for name in report["files"])
     return report | {"interrupted": report["interrupted"] or not whole}
 
 
@@ -88,6 +102,7 @@ def _row(job: Job, outcome: str, report: dict[str, Any] | None = None, message: 
         row["frames"], row["placed"], row["patches"] = report["frames"], report["placed"], len(report["patches"])
         row["width"], row["height"] = report["patches"][0]["size"]
         row["seconds"], row["message"] = report["timings"]["total_s"], "; ".join(report["warnings"])
+        row |= {name: report.get(name, "") for name in _VERDICT}
     return row
 
 

@@ -54,6 +54,8 @@ def batch(options: Namespace) -> int:
     if any(is_address(name) for name in options.sources):
         raise InputError("batch takes recordings; use run for a live scope")
     jobs = plan(_job(options, ""), options.sources)
+    if len(jobs) > 1 and jobs[0].input.masks.each is not None:
+        raise InputError("masks for each frame belong to one recording; use run for each, or one image as the --mask")
     if not options.scheduler:
         compile_aloud(quiet=False)  # once, and not in each worker
     rows = run_batch(jobs, options.output, options.workers or max(1, thread_count() // 2), options.scheduler, tell)
@@ -163,4 +165,5 @@ def _summarise(report: dict[str, Any], folder: Path) -> int:
     width, height = report["patches"][0]["size"]
     placed = f"{report['placed']} of {report['frames']} frames"
     print(f"Placed {placed} in a {width} x {height} mosaic: {folder / 'mosaic.png'}")
+    print(report["verdict"])
     return 0

@@ -11,7 +11,8 @@ from ..io.openigtlink.client import ScopeClient, parse_address
 from ..io.recordings.file_names import names_many
 from ..io.recordings.file_source import FileSource, Selection
 from ..io.recordings.listing import list_files
-from ..io.sources.preparation import Framing
+from ..io.sources.frame_masks import MaskSeries
+from ..io.sources.preparation import Framing, Masks
 from ..io.sources.sample import SampleSource
 from ..io.sources.source import Source
 from ..settings import Settings
@@ -26,12 +27,12 @@ def is_address(name: str) -> bool:
 
 @dataclass(frozen=True)
 class Input:
-    """`device` and `wait` are for a live scope. `mask` is bool, and true on pixels to ignore."""
+    """`device` and `wait` are for a live scope."""
 
     name: str
     selection: Selection
     framing: Framing
-    mask: np.ndarray | None = None
+    mask: np.ndarray | MaskSeries | None = None
     device: str | None = None
     wait: float = 10.0
 
@@ -40,10 +41,16 @@ class Input:
             parse_address(self.name)
             if self.selection.start or self.selection.end or self.selection.stride != 1:
                 raise InputError("--start, --end and --stride are for recordings, not for a live scope")
+            if isinstance(self.mask, MaskSeries):
+                raise InputError("a live scope takes one image as its --mask; a mask for each frame needs a recording")
 
     @property
     def is_live(self) -> bool:
         return is_address(self.name)
+
+    @property
+    def masks(self) -> Masks:
+        return Masks(each=self.mask) if isinstance(self.mask, MaskSeries) else Masks(fixed=self.mask)
 
     def open(self) -> Source:
         if self.is_live:
@@ -64,7 +71,7 @@ class Input:
         except (InputError, OSError) as error:
             raise InputError(f"{self.name}: {cause_of(error)}") from error
         if self.mask is not None:
-            digest.update(self.mask.tobytes())
+            digest.update(self.mask.digest() if isinstance(self.mask, MaskSeries) else self.mask.tobytes())
         return digest.hexdigest()[:24]
 
     def _choices(self) -> dict[str, object]:

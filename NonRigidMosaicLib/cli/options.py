@@ -151,7 +151,10 @@ def _add_reading(parser: argparse.ArgumentParser, with_mask: bool = True) -> Non
     )
     if with_mask:
         group.add_argument(
-            "--mask", type=Path, metavar="IMAGE", help="of the region's size, and not black on pixels to ignore"
+            "--mask",
+            type=Path,
+            metavar="PATH",
+            help="not black on pixels to ignore: an image, or a video, folder or pattern with one for each frame",
         )
 
 

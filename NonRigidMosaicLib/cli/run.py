@@ -1,5 +1,6 @@
 """One recording or stream, from its first frame to a folder of results."""
 
+import hashlib
 import time
 from collections import Counter
 from collections.abc import Callable
@@ -50,6 +51,17 @@ class Job:
     @property
     def asked(self) -> str:
         """The options that change which results are made, though not the scan's input."""
+        extras, lens = self.extras, self.lens and hashlib.sha256(repr(self.lens).encode()).hexdigest()[:12]
+        flags = {"no-refine": not self.refine, "scene": self.scene, "video": self.video, "tiff": extras.tiff}
+        values = [("frames", self.most_frames), ("mm-per-pixel", extras.spacing), ("zoom", extras.zoom), ("lens", lens)]
+        values += [("track", ",".join(map(str, seed))) for seed in extras.tracks]
+        values += [("warp", index) for index in extras.warps]
+        words = [f"--{name}" for name, is_set in flags.items() if is_set]
+        return " ".join(words + [f"--{name} {value}" for name, value in values if value is not None])
+
+    @property
+    def asked_in_version_1(self) -> str:
+        """As a report of that version has them."""
         extras = self.extras
         zoom = () if extras.zoom is None else (extras.zoom,)  # as reports without it have them
         wanted = extras.spacing, extras.tiff, extras.tracks, extras.warps, *zoom, *filter(None, [self.lens])
@@ -114,7 +126,7 @@ class _Run:
 
     def between_frames(self, view: np.ndarray | None) -> None:
         if self._film and view is not None and len(self._scan.frames) % FRAMES_A_PICTURE == 1:
-            self._film(self._scan.mosaic())
+            self._film(self._scan.live_image().as_it_stands())
 
     def store(self) -> bool:
         """A live scope cannot wait for the canvas to be written, and loses nothing that its layers cannot repaint."""
@@ -126,7 +138,7 @@ class _Run:
         job, runner = self._job, self._runner
         source = self._connect() if job.input.is_live else self._open_recording()
         interrupted = not runner.map(
-            self._scan, source, job.input.framing, job.input.mask, done=self._resumed_at, most_frames=job.most_frames
+            self._scan, source, job.input.framing, job.input.masks, done=self._resumed_at, most_frames=job.most_frames
         )
         self._require_a_mosaic(interrupted, source.warnings)
         return interrupted, source.warnings

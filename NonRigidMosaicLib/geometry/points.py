@@ -4,6 +4,7 @@ import cmath
 import math
 from typing import TypeVar
 
+import cv2
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -45,3 +46,18 @@ def nearest_turn(across: Slope, down: Slope) -> Slope:
 def lattice(xs: np.ndarray, ys: np.ndarray) -> np.ndarray:
     """Every combination of the coordinates, shaped (rows, columns)."""
     return xs[None, :] + 1j * ys[:, None]
+
+
+def points_along(path: np.ndarray, most: int = 2000) -> np.ndarray:
+    """About a unit apart on a polyline, or as near to that as `most` allows."""
+    travelled = np.r_[0, np.cumsum(np.abs(np.diff(path)))]
+    return np.interp(np.linspace(0, travelled[-1], int(min(travelled[-1] + 2, most))), travelled, path)
+
+
+def points_within(polygon: np.ndarray, across: int = 100) -> np.ndarray:
+    """Along its outline, and on a lattice inside it."""
+    low, high = complex(polygon.real.min(), polygon.imag.min()), complex(polygon.real.max(), polygon.imag.max())
+    step = max((high - low).real, (high - low).imag, 1e-6) / across
+    corners = np.rint(as_xy((polygon - low) / step)).astype(np.int32)
+    rows, columns = np.nonzero(cv2.fillPoly(np.zeros((across + 1, across + 1), np.uint8), [corners], 1))
+    return np.r_[points_along(np.r_[polygon, polygon[0]]), low + step * (columns + 1j * rows)]

@@ -58,7 +58,7 @@ class Bindings:
 
         return self.bind(name, field, lambda: getattr(getattr(self.logic.settings, group), name), write)
 
-    def node(self, role: str, kind: str, tip: str, write: Callable[[Any], None] | None = None) -> Any:
+    def node(self, role: str, kind: str | tuple[str, ...], tip: str, write: Callable[[Any], None] | None = None) -> Any:
         """A selector changes by itself when nodes come and go. It is then put back, and only users' choices count."""
         field, parameters = node_field(self.scene, kind, tip), self.parameters
         field.widget.currentNodeIDChanged.connect(self.refresh_soon)

@@ -106,9 +106,9 @@ def choice_field(choices: Mapping[str, str], tip: str) -> Field:
     return Field(widget, lambda: values[widget.currentIndex], put, widget.currentIndexChanged)
 
 
-def node_field(scene: Any, kind: str, tip: str) -> Field:
+def node_field(scene: Any, kind: str | tuple[str, ...], tip: str) -> Field:
     widget = slicer.qMRMLNodeComboBox()
-    widget.nodeTypes = [kind]
+    widget.nodeTypes = [kind] if isinstance(kind, str) else list(kind)
     widget.noneEnabled = True
     widget.addEnabled = widget.removeEnabled = widget.selectNodeUponCreation = False
     widget.setMRMLScene(scene)

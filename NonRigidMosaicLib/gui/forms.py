@@ -83,8 +83,11 @@ class Forms:
         }
         form.addRow(_("Stereo"), option("eye", choice_field(eyes, _("The half of a stereo frame to use"))))
         form.addRow(_("Region"), self._region())
-        tip = _("The size of the scope view; not zero on pixels to ignore")
+        tip = _("One for the whole scan, over the scope view; not zero on pixels to ignore")
         form.addRow(_("Mask"), self._bindings.node("Mask", "vtkMRMLScalarVolumeNode", tip))
+        tip = _("Such as a network's instrument masks: a sequence, or a volume that changes with a live input")
+        kinds = "vtkMRMLSequenceNode", "vtkMRMLScalarVolumeNode"
+        form.addRow(_("Frame masks"), self._bindings.node("FrameMasks", kinds, tip))
         form.addRow(self.method_note)
         form.addRow(self._method)
         return box
@@ -143,7 +146,7 @@ def _setting_fields() -> list[tuple[str, str, str, Field]]:
     instruments = check_field(_("Leave out instruments"), _("What moves against the tissue"))
     pattern = check_field(_("Leave out text and dirt"), _("What stays still in the image"))
     lighting = check_field(_("Even out lighting"), _("Undo vignetting and changes of exposure"))
-    blendings = {"weighted": _("Best view wins"), "average": _("Running average"), "multiband": _("Multi-band")}
+    blendings = {"weighted": _("Few whole views"), "average": _("Running average"), "multiband": _("Multi-band")}
     backends = {"auto": _("Automatic"), "cpu": "CPU", "cuda": "CUDA"}
     memory = number_field(1, 1_000_000, _("The cap on the canvas: 16 bytes a pixel"))
     return [

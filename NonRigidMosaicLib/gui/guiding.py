@@ -51,6 +51,7 @@ class Guiding:
 
     def _overlays(self) -> list[Any]:
         fields = {
+            "show_suspect": check_field(_("Suspect"), _("Hatch the places that may show what was never there")),
             "show_uncertainty": check_field(
                 _("Uncertainty"), _("Expected misregistration: dark is sure, yellow is not")
             ),

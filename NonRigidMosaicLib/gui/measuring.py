@@ -4,7 +4,7 @@ import qt
 import slicer
 from slicer.i18n import tr as _
 
-from ..results import Advice
+from ..results import Advice, Caution
 from .binding import Bindings
 from .controls import button, number_field, paragraph, place_markup, row, section
 
@@ -59,6 +59,8 @@ class Measuring:
             sentences.append(_("Set the scale with a line to measure along the tissue, with 90% intervals."))
         if not all(size.on_surface for size in sizes):
             sentences.append(_("Those marked flat are taken on the picture, with no surface behind it."))
+        if warnings := dict.fromkeys(_warning_texts()[each] for size in sizes for each in size.warnings):
+            sentences.append(_("Those marked suspect may be wrong: {why}.").format(why="; ".join(warnings)))
         widest = sorted(sizes, key=lambda size: size.low / size.high if size.high else 1)
         if advice := dict.fromkeys(_advice_texts()[each] for size in widest for each in size.advice):
             sentences.append(_("To narrow the intervals: {advice}.").format(advice="; ".join(advice)))
@@ -103,4 +105,12 @@ def _advice_texts() -> dict[str, str]:
         Advice.SECOND_PASS: _("make a second pass from another side and refine again"),
         Advice.NEARER: _("calibrate nearer to what you measure"),
         Advice.LONGER: _("calibrate on something longer"),
+    }
+
+
+def _warning_texts() -> dict[str, str]:
+    return {
+        Caution.SUSPECT: _("they cross a hatched place, where the picture may be false"),
+        Caution.CHANGE: _("they join tissue that was seen before and after a change"),
+        Caution.KNOWN_LINE: _("the known line crosses a hatched place or a change"),
     }

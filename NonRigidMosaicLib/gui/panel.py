@@ -35,12 +35,13 @@ class Panel:
         self.measuring = Measuring(bindings)
         self.buttons = self._buttons()
         self.headline, self.advice, self.figures = paragraph(), paragraph(), paragraph()
+        self.verdict = paragraph()
         self.bar = qt.QProgressBar()
         self.widget = qt.QWidget()
         layout = qt.QVBoxLayout(self.widget)
         layout.setContentsMargins(0, 0, 0, 0)
         *actions, restore = self.buttons.values()
-        status = self.headline, self.advice, self.bar, self.figures, restore
+        status = self.headline, self.advice, self.bar, self.verdict, self.figures, restore
         sections = self.guiding.widget, self.measuring.widget, self.forms.advanced
         for widget in (self.forms.input, row(*actions), *status, *sections):
             layout.addWidget(widget)
@@ -107,6 +108,8 @@ class Panel:
             self.headline.setStyleSheet(f"background: {_COLOURS[mood]}; color: white; font-weight: bold; padding: 8px")
         self.headline.setText(headline)
         self.advice.setText(advice)
+        self.verdict.setText(logic.verdict)
+        self.verdict.setVisible(bool(logic.verdict))
         working = progress.activity in ("preparing", "refining", "exporting", "saving")
         self.bar.setVisible(logic.busy and (working or progress.share is not None))
         self.bar.setRange(0, 0 if progress.share is None else 100)

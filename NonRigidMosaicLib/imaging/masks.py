@@ -16,6 +16,7 @@ LOG_OFFSET = 16.0  # keeps noise in dark pixels from passing for detail
 _RIM_LEVELS = 7, 20  # grey levels that a black rim stays under, in the dimmest video and in any other
 _RIM_SHARE = 0.3  # of the tissue's usual level
 _RIM_MARGIN = 4
+_LIKE_PROPORTIONS = 0.02
 _PALE = 0.42  # of the usual redness
 
 
@@ -58,6 +59,21 @@ def disc(radius: int) -> np.ndarray:
 @cache
 def square(radius: int) -> np.ndarray:
     return np.ones((2 * radius + 1, 2 * radius + 1), np.uint8)
+
+
+def ignored_by(mask: np.ndarray) -> np.ndarray:
+    """From a user's mask: labels that are not zero, and probabilities from a half."""
+    return np.abs(mask) >= 0.5 if mask.dtype.kind == "f" else mask != 0
+
+
+def scaled_mask(mask: np.ndarray, width: int, height: int) -> np.ndarray | None:
+    """A bool mask at this size. None if its proportions are others."""
+    if mask.ndim != 2 or not mask.size or abs(mask.shape[1] / width * height / len(mask) - 1) > _LIKE_PROPORTIONS:
+        return None
+    if mask.shape == (height, width):
+        return mask
+    method = cv2.INTER_AREA if width < mask.shape[1] else cv2.INTER_LINEAR
+    return cv2.resize(mask * np.uint8(255), (width, height), interpolation=method) > 0
 
 
 def rim_level(usual: float) -> int:

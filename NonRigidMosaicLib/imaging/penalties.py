@@ -15,8 +15,11 @@ _STEPS_PER_E = 12.0
 _DECODED = np.float32(np.arange(256) % HIDDEN / _STEPS_PER_E)
 # Not infinite: tissue seen only through glare or text is still better than a hole.
 GLARE, _INSTRUMENT, _OVERLAY = 4.6, 11.5, 11.5
+BLEMISH, OPAQUE = 2.0, 9.5  # what is worth filling from another view, and what only instruments and text reach
+ON_INSTRUMENT = round(OPAQUE * _STEPS_PER_E)  # encoded
 _HALO = 4.0
 _PALENESS = 5.0
+_SPARED = 0.9 * BLEMISH / _PALENESS
 _PALE, _COLOURLESS = 0.75, 0.25  # in colourfulness
 
 
@@ -33,6 +36,11 @@ class Penalties:
     def total(self) -> np.ndarray:
         # Whiteness counts once. Penalised as both pale and shiny, a bright ligament would give way to any stray view.
         return np.maximum(np.maximum(self.pale, self.shine), self.instrument)
+
+    @property
+    def sparing_pale(self) -> np.ndarray:
+        """What is only pale may be new tissue, so it stays short of a blemish."""
+        return np.maximum(np.maximum(self.pale * np.float32(_SPARED), self.shine), self.instrument)
 
 
 def find_penalties(view: View, cleaning: Cleaning) -> Penalties:

@@ -70,11 +70,12 @@ class Resolution:
         (across, down), corner = self.factors, complex(*self.window[:2])
         return (points.real + 0.5) * across - 0.5 + 1j * ((points.imag + 0.5) * down - 0.5) + corner
 
-    def shrink(self, image: np.ndarray) -> np.ndarray:
-        """Any window of a frame, at the working resolution."""
-        # Halving, then one linear step, is several times faster than area averaging by an odd factor.
-        size = (self.grid.width, self.grid.height)
-        while image.shape[1] >= 2 * size[0]:
-            image = cv2.resize(image, (image.shape[1] // 2, image.shape[0] // 2), interpolation=cv2.INTER_LINEAR)
-        method = cv2.INTER_CUBIC if image.shape[1] < size[0] else cv2.INTER_LINEAR
-        return image if image.shape[1::-1] == size else cv2.resize(image, size, interpolation=method)
+
+def shrunk(image: np.ndarray, grid: Grid) -> np.ndarray:
+    """Any window of a frame, at the working resolution."""
+    # Halving, then one linear step, is several times faster than area averaging by an odd factor.
+    size = (grid.width, grid.height)
+    while image.shape[1] >= 2 * size[0]:
+        image = cv2.resize(image, (image.shape[1] // 2, image.shape[0] // 2), interpolation=cv2.INTER_LINEAR)
+    method = cv2.INTER_CUBIC if image.shape[1] < size[0] else cv2.INTER_LINEAR
+    return image if image.shape[1::-1] == size else cv2.resize(image, size, interpolation=method)

@@ -17,7 +17,7 @@ from .detail import Detail, find_detail
 from .features import Features, find_features
 from .fixed_pattern import FixedPattern
 from .patches import PatchMatcher
-from .resolution import Resolution
+from .resolution import Resolution, shrunk
 from .screens import shows_colour_bars, shows_graphics
 
 _LEAST_LIT = 0.08
@@ -105,7 +105,7 @@ def look_at(
     cleaning: Cleaning,
     feature_kind: str,
 ) -> View:
-    channels = masks.split_channels(small := resolution.shrink(rgb))
+    channels = masks.split_channels(small := shrunk(rgb, resolution.grid))
     visible = masks.scope_view(channels.largest)
     if ignored is not None:
         touched = cv2.resize(ignored.astype(np.float32), visible.shape[::-1], interpolation=cv2.INTER_AREA) > 0

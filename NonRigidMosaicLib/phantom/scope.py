@@ -16,6 +16,7 @@ _BREATH = 45  # frames
 _CAP = 450.0  # from the middle, where a curved surface is steepest
 _CASTING_ROUNDS = 14
 _OTHER_SHEET = 1e5
+_STEEL, _SHAFT, _SHAFT_WIDTH = (120, 124, 130), 500 + 330j, 36
 _DEEP, _LOBE = np.array([[1.1, 0.55, 0.45], [0.75, 0.72, 0.8]], np.float32)
 
 
@@ -47,7 +48,8 @@ class Phantom:
     A `lobe` lies on the surface and moves by `slide` with each breath. From the frame `cut_at` on, deeper tissue lies
     open in `cut`. A close-up is a `zoom` above 1. With `curvature`, the surface falls away from its middle like an
     organ, or rises like the abdominal wall if that is negative. `barrel` distorts the lens, and
-    `unevenness` the rhythm of the breaths.
+    `unevenness` the rhythm of the breaths. `instrument` gives the tip of a steel shaft, if there is one, in pixels of a
+    480 x 270 view, and `exposure` multiplies a frame's light.
     """
 
     frames: int = 260
@@ -69,6 +71,8 @@ class Phantom:
     curvature: float = 0.0
     barrel: float = 0.0
     unevenness: float = 0.0
+    instrument: Callable[[int], complex | None] = lambda index: None
+    exposure: Callable[[int], float] = lambda index: 1.0
 
     def __iter__(self) -> Iterator[np.ndarray]:
         return (self.frame(index) for index in range(self.frames))
@@ -110,11 +114,20 @@ class Phantom:
             facing = cv2.remap(tissue.ripple, at, None, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REFLECT)
             facing += self._enlarge(np.dstack([slant.real, slant.imag]), self.size)
             image += (420 * np.exp(-(facing[..., 0] ** 2 + facing[..., 1] ** 2) / np.float32(0.03**2)))[..., None]
+        image[self.instrument_mask(index)] = _STEEL
+        image *= self.exposure(index)
         if self.rim:
             image *= self._rim
         shift = np.random.default_rng([self.seed, index]).integers(0, 64, 2)
         image += self._noise[shift[0] : shift[0] + self.size[1], shift[1] : shift[1] + self.size[0]]
         return np.clip(image, 0, 255).astype(np.uint8)
+
+    def instrument_mask(self, index: int) -> np.ndarray:
+        mask, scale = np.zeros(self.size[::-1], np.uint8), self.size[0] / 480
+        if (tip := self.instrument(index)) is not None:
+            first, last = ((round(end.real * scale), round(end.imag * scale)) for end in (tip, tip + _SHAFT))
+            cv2.line(mask, first, last, 1, round(_SHAFT_WIDTH * scale))
+        return mask > 0
 
     def _colour_at(self, at: np.ndarray) -> np.ndarray:
         at = (at + 0.5) * self._tissue.density - 0.5

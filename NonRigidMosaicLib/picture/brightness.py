@@ -1,92 +1,69 @@
-"""A layer's gains: its light is evened out, and matched to the picture's wherever the two meet."""
+"""A piece's gains: its light is evened out, and matched to the picture's wherever the two meet."""
 
+from typing import NamedTuple
+
+import cv2
 import numpy as np
 
-from ..compute.arrays import Float2D, Float3D
-from ..compute.kernels import inline, kernel
-from ..compute.lane_access import read, write
-from ..compute.lane_maths import clip, log, rise
-from ..compute.lanes import LANES, Lanes, maximum, sqrt
-from .cell_kernels import blur, dilate
-from .comparison import Comparison
+from ..geometry.mesh import Mesh, inverses
+from ..imaging import penalties
+from ..imaging.masks import LOG_OFFSET, square
+from .cells import CELL, as_planes, from_vertices, in_colour, in_grey, local_mean, ramp, read_at, smooth
+from .layers import Layer, overlap
+from .outlines import Comparison
+from .sights import Sight
 
-_MATCHED = 0.55  # of the difference in shading; under 1, so that the picture's brightness cannot drift
-_REACH = 14.0  # cells beyond the overlap, over which the match fades
-# Widths in cells, and the share of a difference in hue that is matched. A lens tints its rim, where new tissue
-# comes in, so hue that was matched broadly would drift along a sweep.
-_SEAM_BLENDS = (7.4, 0.25), (1.85, 1.0)
-_MOST_STEP = 0.35  # a larger difference across a seam is between tissues, and hiding it would tint both
-_MOST_CORRECTION = 0.7
-_WHITE = 245.0
+_BROAD, _NEAR = 8.0, 3.0  # cells
+_MOST_BRIGHTNESS, _MOST_HUE = 0.7, 0.07  # in log gain; more hue would tint one tissue with another's colour
+_WHITE, _GLARING = 245.0, (150.0, 230.0)
 
 
-def matched_gain(
-    even_gain: np.ndarray, comparison: Comparison, opacity: np.ndarray, rgb: np.ndarray, trust: np.ndarray
-) -> np.ndarray:
-    """Three planes of log gain. Wherever the layer's opacity changes, a difference would show as a step."""
-    (correction, log_gain), work = np.empty((2, *rgb.shape), np.float32), np.empty((6, *trust.shape), np.float32)
-    _match(comparison, opacity, correction, log_gain, work)
-    _add_without_clipping(even_gain, correction, rgb, trust, log_gain, work)
-    return log_gain
+class Match(NamedTuple):
+    """Log gains that bring a view to the picture's light, and the broad part of them as one plane."""
+
+    log_gain: np.ndarray
+    broad: np.ndarray
 
 
-@inline
-def _grey(colour: Float3D, i: int) -> Lanes:
-    return (read(colour, (0, i)) + read(colour, (1, i)) + read(colour, (2, i))) / 3
+def match_light(view: Sight, shown: Sight, comparison: Comparison) -> Match:
+    """It fades away from where the two agree, and is too smooth to make or hide an outline."""
+    is_clear = ramp(np.maximum(view.penalty, shown.penalty), penalties.BLEMISH, 0)
+    weight = (
+        comparison.both * is_clear * (1 - smooth(cv2.dilate(comparison.unlike, square(2)), 1)) / (1 + comparison.misfit)
+    )
+    broad = _limited(local_mean(comparison.ratio, weight, _BROAD, fading=0.03))
+    near = local_mean(comparison.ratio - broad, weight, _NEAR, fading=0.15)
+    undamped = 1 + LOG_OFFSET / (smooth(view.rgb, _NEAR) + 40)  # the offset in log colour understates a ratio
+    return Match(_limited(broad + near) * undamped, in_grey(broad * undamped))
 
 
-@kernel
-def _match(comparison: Comparison, opacity: Float2D, correction: Float3D, between: Float3D, work: Float3D) -> None:
-    """`between` holds the correction between its two blends."""
-    cells, total, on_seam, spare = range(0, opacity.size, LANES), work[3], work[4], work[5]
-    for i in cells:
-        write(work, (0, i), read(opacity, i))
-        write(work, (1, i), read(opacity, i) * read(opacity, i))
-        write(work, (2, i), read(comparison.reliable, i))
-    for plane in range(3):
-        blur(work[plane], 1.0 if plane < 2 else _REACH, spare)
-    for i in cells:
-        mean, step = read(work, (0, i)), read(comparison.residual, i) / _MOST_STEP
-        change = 2 * sqrt(maximum(read(work, (1, i)) - mean * mean, 0))
-        write(on_seam, i, change * read(comparison.reliable, i) / (1 + step * step * step * step))
-        for channel in range(3):
-            write(
-                correction, (channel, i), _MATCHED * rise(read(work, (2, i)), (0.0, 0.4)) * _grey(comparison.shading, i)
-            )
-    before, after = correction, between
-    for width, hue in _SEAM_BLENDS:
-        for i in cells:
-            write(total, i, read(on_seam, i))
-            for channel in range(3):
-                remaining = read(comparison.ratio, (channel, i)) - read(before, (channel, i))
-                write(work, (channel, i), read(on_seam, i) * remaining)
-        for plane in range(4):
-            blur(work[plane], width, spare)
-        for channel in range(3):
-            for i in cells:
-                difference = hue * read(work, (channel, i)) + (1 - hue) * _grey(work, i)
-                write(after, (channel, i), read(before, (channel, i)) + difference / (read(total, i) + 0.16 / width))
-        before, after = after, before
+def _limited(log_gain: np.ndarray) -> np.ndarray:
+    grey = in_colour(in_grey(log_gain))
+    return grey.clip(-_MOST_BRIGHTNESS, _MOST_BRIGHTNESS) + (log_gain - grey).clip(-_MOST_HUE, _MOST_HUE)
 
 
-@kernel
-def _add_without_clipping(
-    even_gain: Float2D, correction: Float3D, rgb: Float3D, trust: Float2D, log_gain: Float3D, work: Float3D
-) -> None:
-    """Lowered where it would burn out tissue. Glare is white already, so it sets no limit."""
-    cells, brightest, spare = range(0, trust.size, LANES), work[0], work[1]
-    for i in cells:
-        write(brightest, i, _largest(rgb, i) * rise(read(trust, i), (-5.0, -3.0)))
-    dilate(brightest, 6, spare)
-    blur(brightest, 4.4, spare)
-    for i in cells:
-        headroom = maximum(np.log(_WHITE) - log(read(brightest, i) + 1), 0)
-        most = read(even_gain, i) + clip(_largest(correction, i), -_MOST_CORRECTION, _MOST_CORRECTION)
-        for channel in range(3):
-            matched = read(even_gain, i) + clip(read(correction, (channel, i)), -_MOST_CORRECTION, _MOST_CORRECTION)
-            write(log_gain, (channel, i), matched - maximum(most - headroom, 0))
+class Drift:
+    """How far matching has taken the picture from its views' own light, of which their middles tell most."""
+
+    def __init__(self) -> None:
+        self._matches: list[tuple[Mesh, np.ndarray]] = []
+
+    def add(self, layer: Layer, match: Match) -> None:
+        weight = ramp(layer.content.depth, CELL, layer.mesh.grid.height / 2)
+        self._matches.append((layer.mesh, cv2.merge([match.broad * weight, weight])))
+
+    def seen_from(self, viewer: Mesh) -> np.ndarray:
+        meshes, images = zip(*(each for each in self._matches if overlap(each[0], viewer)), strict=True)
+        places = zip(images, inverses(meshes, viewer.points), strict=True)
+        total = np.sum([read_at(image, as_planes(at), viewer.grid) for image, at in places], axis=0)
+        return in_colour(from_vertices(total[..., 0] / (total[..., 1] + np.float32(0.005)), viewer.grid))
 
 
-@inline
-def _largest(colour: Float3D, i: int) -> Lanes:
-    return maximum(maximum(read(colour, (0, i)), read(colour, (1, i))), read(colour, (2, i)))
+def without_clipping(log_gain: np.ndarray, view: Sight) -> np.ndarray:
+    """It must not burn tissue out. Nor may it dim glare, which would then pass for grey tissue."""
+    red, green, blue = cv2.split(view.rgb)
+    brightest = cv2.max(cv2.max(red, green), blue) * (view.penalty < penalties.BLEMISH)
+    headroom = np.maximum(np.log(_WHITE / (smooth(cv2.dilate(brightest, square(4)), 4) + 1)), 0)
+    whiteness = cv2.min(cv2.min(red, green), blue) * (view.penalty > penalties.BLEMISH)
+    glaring = smooth(ramp(cv2.dilate(whiteness, square(1)), *_GLARING), 1)
+    return np.minimum(log_gain, in_colour(headroom)) - np.minimum(log_gain, 0) * in_colour(glaring)

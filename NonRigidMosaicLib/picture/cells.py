@@ -1,14 +1,15 @@
 """Views are compared, and seams laid, on a coarse grid of cells over the frame."""
 
+from collections.abc import Sequence
 from functools import lru_cache
 
 import cv2
 import numpy as np
 
-from ..geometry.mesh import Grid, Mesh
+from ..geometry.mesh import Grid, Mesh, inverses
 from ..geometry.points import lattice
 from ..imaging.lighting import squared_radii
-from .cell_kernels import blur, sample
+from ..imaging.masks import square
 
 CELL = 4  # working pixels
 
@@ -38,28 +39,75 @@ def cell_radii(grid: Grid) -> np.ndarray:
 
 def to_cells(image: np.ndarray, grid: Grid) -> np.ndarray:
     """The mean over each cell of an image that spans the frame."""
+    return cv2.resize(image, cell_shape(grid)[::-1], interpolation=cv2.INTER_AREA).astype(np.float32, copy=False)
+
+
+def cells_within(meshes: Sequence[Mesh], viewer: Mesh) -> np.ndarray:
+    """Where the viewer's cells lie in each of these frames, in working pixels: float32 (frames, 2, rows, columns)."""
+    grid, (rows, columns) = viewer.grid, cell_shape(viewer.grid)
+    at_vertices = inverses(meshes, viewer.points)
+    planes = np.stack([at_vertices.real, at_vertices.imag], axis=1, dtype=np.float32)
+    return _interpolation(rows, grid.rows) @ planes @ _interpolation(columns, grid.columns).T
+
+
+def from_vertices(values: np.ndarray, grid: Grid) -> np.ndarray:
+    """At the cells."""
     rows, columns = cell_shape(grid)
-    if image.shape[1] > 3 * columns:  # two linear halvings are several times quicker than one averaging by area
-        image = cv2.resize(image, (2 * columns, 2 * rows), interpolation=cv2.INTER_LINEAR)
-    return cv2.resize(image, (columns, rows), interpolation=cv2.INTER_LINEAR).astype(np.float32, copy=False)
+    return _interpolation(rows, grid.rows) @ values @ _interpolation(columns, grid.columns).T
 
 
-def carried(values: np.ndarray, into: Mesh) -> np.ndarray:
-    """Another frame's cells, read at those of the frame that `into` leads from; zero beyond it."""
-    found = np.empty(values.shape, np.float32)
-    sample(
-        np.asarray(values, np.float32)[None], into(cell_centres(into.grid)), into.grid.width, into.grid.height, found
-    )
-    return found
+def as_planes(points: np.ndarray) -> np.ndarray:
+    return np.array([points.real, points.imag], np.float32)
 
 
-def smooth(image: np.ndarray, cells: float) -> np.ndarray:
-    """About a Gaussian of this standard deviation."""
-    smoothed = np.array(image, np.float32, order="C")
-    blur(smoothed, float(cells), np.empty_like(smoothed))
-    return smoothed
+def read_at(image: np.ndarray, pixels: np.ndarray, grid: Grid) -> np.ndarray:
+    """An image that spans a frame, at two planes of its working pixels. Beyond its edge, it stays as at the edge."""
+    across, down = image.shape[1] / grid.width, image.shape[0] / grid.height
+    x, y = pixels[0] * across + (across - 1) / 2, pixels[1] * down + (down - 1) / 2
+    return cv2.remap(image, x, y, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE)
+
+
+def inset_of(pixels: np.ndarray, grid: Grid) -> np.ndarray:
+    """As `Grid.inset`, of two planes."""
+    x, y = np.abs(pixels[0] - grid.centre.real), np.abs(pixels[1] - grid.centre.imag)
+    return np.minimum(grid.width / 2 - x, grid.height / 2 - y)
+
+
+def smooth(image: np.ndarray, deviation: float) -> np.ndarray:
+    """About a Gaussian. Two boxes take the same time at any width."""
+    if deviation < 2:
+        return cv2.GaussianBlur(image, (0, 0), deviation)
+    box = (2 * round(1.22 * deviation - 0.5) + 1,) * 2
+    return cv2.blur(cv2.blur(image, box), box)
+
+
+def local_mean(image: np.ndarray, weight: np.ndarray, deviation: float, fading: float = 1e-4) -> np.ndarray:
+    """Of a colour image. It falls to zero where the weight nearby is small beside `fading`."""
+    total = smooth(cv2.multiply(image, in_colour(weight)), deviation)
+    return cv2.divide(total, in_colour(smooth(weight, deviation) + np.float32(fading)))
+
+
+def in_colour(plane: np.ndarray) -> np.ndarray:
+    """Three times over, since broadcasting along a short last axis is slow."""
+    return cv2.merge([plane] * 3)
+
+
+def in_grey(image: np.ndarray) -> np.ndarray:
+    return cv2.transform(image, np.full((1, 3), 1 / 3, np.float32))
+
+
+def grown(cells: np.ndarray) -> np.ndarray:
+    """A bool image, by a cell."""
+    return cv2.dilate(cells.view(np.uint8), square(1)) > 0
 
 
 def ramp(values: np.ndarray, start: float, end: float) -> np.ndarray:
     """0 at `start`, 1 at `end`, and level beyond both."""
     return np.minimum(np.maximum((values - np.float32(start)) * np.float32(1 / (end - start)), 0), 1)
+
+
+@lru_cache(maxsize=16)
+def _interpolation(cells: int, vertices: int) -> np.ndarray:
+    """The matrix that takes values at the vertices along one side to the cells' centres."""
+    position = (np.arange(cells)[:, None] + 0.5) / cells * (vertices - 1)
+    return np.maximum(1 - np.abs(position - np.arange(vertices)), 0).astype(np.float32)

@@ -1,7 +1,6 @@
 """The layers as they stand at one moment, for painting close-ups on another thread while the scan goes on."""
 
 import math
-from copy import copy
 
 import numpy as np
 
@@ -16,10 +15,10 @@ from .painter import Painter
 
 
 class LayerCopies:
-    """The copies are shallow, which is enough: what a layer holds is replaced, and never changed."""
+    """It needs no deep copy, since a composition never changes."""
 
     def __init__(self, painter: Painter) -> None:
-        self._layers = [copy(layer) for layer in painter.stack.layers]
+        self._composition = painter.easel.composition
         self._renderer, self._resolution = painter.renderer, painter.raster.resolution
         self._is_multiband = isinstance(painter.canvas.backend, MultibandBackend)
 
@@ -35,8 +34,7 @@ class LayerCopies:
         )
         pixels = Box(0, 0, *mosaic.covered.shape[::-1])
         raster = Raster(self._resolution, complex(box.x, box.y), zoom, pixels)
-        for layer in self._within(box):
-            self._renderer.paint(layer, canvas, raster, sharp=True)
+        self._renderer.paint(self._composition, canvas, raster)
         canvas.copy_into(mosaic, pixels)
         return mosaic.rgb
 
@@ -44,7 +42,7 @@ class LayerCopies:
         first, last = self._resolution.to_working(complex(box.x, box.y) + np.array([0, complex(box.width, box.height)]))
         return [
             layer
-            for layer in self._layers
+            for layer in self._composition.shown
             for left, top, right, bottom in [layer.mesh.bounds]
             if left < last.real and first.real < right and top < last.imag and first.imag < bottom
         ]

@@ -1,78 +1,104 @@
-"""A layer: a frame that is kept for the picture, and what it claims of the tissue that it shows."""
+"""A layer is a frame that is kept for the picture. A piece is the part that it plays in one picture."""
 
-from dataclasses import dataclass, field
-from functools import cached_property, lru_cache
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
 
 import cv2
 import numpy as np
 
 from ..geometry.mesh import Grid, Mesh
 from ..geometry.points import as_xy
-from ..imaging.detail import MASKED, Detail
-from ..imaging.penalties import HIDDEN
+from ..imaging import penalties
+from ..imaging.masks import LOG_OFFSET
+from ..imaging.resolution import shrunk
 from ..imaging.source_image import SourceImage
-from ..imaging.view import View
-from .cells import cell_centres, cell_insets, cell_shape, smooth, to_cells
+from .cells import cell_centres, cell_insets, in_grey, smooth, to_cells
 
-COLOUR_OFFSET = 16.0  # keeps noise in dark pixels from passing for a difference
-_STEPS = 256  # of a claim's values, to a unit
-_CONTRAST_WINDOW = 3.6  # cells
 _EDGE_SMOOTHING = 1.2  # pixels of the penalty image
-# Tables over the bytes of detail.
-_DETAIL = np.arange(256, dtype=np.uint8).view(np.int8)
-_KNOWN_OF = np.where(_DETAIL == MASKED, np.uint8(0), np.uint8(255))
-_SIZE_OF = np.abs(_DETAIL).view(np.uint8) & _KNOWN_OF
-_SAMPLE_OF = np.where(_DETAIL == MASKED, np.float32(np.nan), _DETAIL / np.float32(127))
+_DETAIL_STEPS = 1600  # to a log unit, so that glints and strong edges are clipped
+_STEPS = 256  # of a piece's values, to a unit
+_DEEPEST = 120.0  # working pixels; as much as those steps can hold
+
+
+class Appearance(NamedTuple):
+    """`thumbnail` is RGB at half the working resolution. `detail` is the finest, in bytes around 128, at all of it."""
+
+    thumbnail: np.ndarray
+    detail: np.ndarray
 
 
 @dataclass(frozen=True, eq=False)
-class Appearance:
-    """In each cell, three planes of mean `rgb`, fine detail's log `contrast`, and a `sample` of it (NaN if masked)."""
+class Content:
+    """What a frame shows, wherever it lies. Each part is worked out when it is first wanted."""
 
-    rgb: np.ndarray
-    contrast: np.ndarray
-    sample: np.ndarray
-    detail: Detail
+    source: SourceImage
+    grid: Grid
 
-    @classmethod
-    def of(cls, view: View, grid: Grid) -> "Appearance":
-        finest = view.detail.levels[0].view(np.uint8)
-        size, share = (to_cells(cv2.LUT(finest, table), grid) for table in (_SIZE_OF, _KNOWN_OF))
-        share *= np.float32(1 / 255)
-        usual = size.sum() / (share.sum() + 1e-6) + 1e-3
-        local = usual + smooth(size - usual * share, _CONTRAST_WINDOW) / (smooth(share, _CONTRAST_WINDOW) + 0.05)
-        return cls(
-            np.array(cv2.split(to_cells(view.small, grid))),
-            np.log((local + 1) * view.detail.contrast[0], dtype=np.float32),
-            _SAMPLE_OF[finest.take(_sampled_pixels(grid))],
-            view.detail,
-        )
+    @cached_property
+    def depth(self) -> np.ndarray:
+        """How far inside the view each cell lies, in working pixels; negative outside."""
+        return self._depth_within(self.source.penalty != penalties.HIDDEN)
 
-    def log_colour(self, log_gain: np.ndarray) -> np.ndarray:
-        return np.log(self.rgb * np.exp(log_gain) + np.float32(COLOUR_OFFSET))
+    @cached_property
+    def tissue_depth(self) -> np.ndarray:
+        """The same, with instruments counted as outside."""
+        return self._depth_within(self.source.penalty < penalties.ON_INSTRUMENT)
 
+    @cached_property
+    def appearance(self) -> Appearance:
+        small = shrunk(self.source.rgb(), self.grid)
+        log = cv2.log(in_grey(small.astype(np.float32)) + np.float32(LOG_OFFSET))
+        detail = cv2.addWeighted(smooth(log, 0.8), _DETAIL_STEPS, smooth(log, 3), -_DETAIL_STEPS, 128, dtype=cv2.CV_8U)
+        return Appearance(cv2.resize(small, None, fx=0.5, fy=0.5, interpolation=cv2.INTER_AREA), detail)
 
-@lru_cache(maxsize=8)
-def _sampled_pixels(grid: Grid) -> np.ndarray:
-    """The number of the working pixel nearest to each cell's centre."""
-    nearest = np.round(cell_centres(grid) + (0.01 + 0.01j))
-    return (nearest.imag * grid.width + nearest.real).astype(np.intp)
+    @cached_property
+    def field_of_view(self) -> np.ndarray:
+        """A convex outline, in working pixels."""
+        inside = cell_centres(self.grid)[self.depth > min(0.0, self.depth.max() - 1)]
+        return cv2.convexHull(as_xy(inside).astype(np.float32))[:, 0] @ np.array([1, 1j])
+
+    def compress(self) -> None:
+        """Its appearance is found afresh, so that the picture does not depend on whether it was looked at before."""
+        self.source.compress()
+        vars(self).pop("appearance", None)
+
+    def _depth_within(self, region: np.ndarray) -> np.ndarray:
+        if region.all():
+            return cell_insets(self.grid)
+        inside = region.view(np.uint8)
+        inward, outward = (cv2.distanceTransform(mask, cv2.DIST_L2, 5) for mask in (inside, 1 - inside))
+        signed = 2 * np.where(region, inward - np.float32(0.5), np.float32(0.5) - outward).clip(-1e3, 1e3)
+        return np.minimum(cell_insets(self.grid), to_cells(smooth(signed, _EDGE_SMOOTHING), self.grid))
 
 
 @dataclass(frozen=True, eq=False)
-class Claim:
-    """How a layer is laid over those before it, as int16 (rows, columns, 6) over its cells.
+class Layer:
+    """`sigma` is at the mesh's vertices, in the frame's working pixels. `contrast` is its finest detail's size."""
 
-    `opacity` is the share of the picture that it takes, and the planes of `log_gain` match its colours to the
-    picture's. `best` is the merit of the best view so far of the tissue as it now looks, and `total` that of all the
-    views that are averaged there.
+    frame: int
+    mesh: Mesh
+    sigma: np.ndarray
+    content: Content
+    exposure: float
+    contrast: float
+
+
+@dataclass(frozen=True, eq=False)
+class Piece:
+    """A layer as it is painted over the pieces before it.
+
+    `packed` is int16 (rows, columns, 5) over its cells: the log gain of each colour; its `opacity`, the share that it
+    takes where there is a picture already; and its `depth` inside the part that is painted at all.
     """
 
+    layer: Layer
     packed: np.ndarray
 
     @classmethod
-    def pack(cls, log_gain: np.ndarray, opacity: np.ndarray, best: np.ndarray, total: np.ndarray) -> "Claim":
-        return cls(np.rint(cv2.merge([*log_gain, opacity, best, total]) * _STEPS).astype(np.int16))
+    def of(cls, layer: Layer, log_gain: np.ndarray, opacity: np.ndarray, depth: np.ndarray) -> "Piece":
+        planes = np.dstack([log_gain, opacity.clip(0, 1), depth.clip(-_DEEPEST, _DEEPEST)])
+        return cls(layer, np.rint(planes * _STEPS).astype(np.int16))
 
     @property
     def is_possible(self) -> bool:
@@ -80,66 +106,18 @@ class Claim:
 
     @property
     def log_gain(self) -> np.ndarray:
-        return np.multiply(self.packed.transpose(2, 0, 1)[:3], np.float32(1 / _STEPS), order="C")
+        return self.packed[..., :3] * np.float32(1 / _STEPS)
 
     @property
     def opacity(self) -> np.ndarray:
         return self.packed[..., 3] * np.float32(1 / _STEPS)
 
     @property
-    def best(self) -> np.ndarray:
+    def depth(self) -> np.ndarray:
         return self.packed[..., 4] * np.float32(1 / _STEPS)
 
-    @property
-    def total(self) -> np.ndarray:
-        return self.packed[..., 5] * np.float32(1 / _STEPS)
 
-    def with_opacity(self, opacity: np.ndarray) -> "Claim":
-        packed = self.packed.copy()
-        packed[..., 3] = np.rint(opacity * _STEPS)
-        return Claim(packed)
-
-
-@dataclass(eq=False)
-class Layer:
-    """`sigma` is at the mesh's vertices, in the frame's working pixels. `contrast` is its finest detail's size.
-
-    The rest is for weighted blending only. `noise` is as in a `Comparison`. `excused`, in whole units over the cells,
-    is the part of its penalty that was set aside because the view persisted. `overhang` is the share of a frame that
-    layers retired in its favour took with them. `appearance` is derived when it is first needed.
-    """
-
-    frame: int
-    mesh: Mesh
-    sigma: np.ndarray
-    source: SourceImage
-    exposure: float
-    contrast: float
-    noise: float = 0.0
-    claim: Claim | None = None
-    excused: np.ndarray = field(init=False)
-    overhang: float = 0.0
-    appearance: Appearance | None = None
-
-    def __post_init__(self) -> None:
-        self.excused = np.zeros(cell_shape(self.mesh.grid), np.uint8)
-
-    @cached_property
-    def depth(self) -> np.ndarray:
-        """How far inside what the frame shows each cell lies, in working pixels; negative outside."""
-        grid, visible = self.mesh.grid, (self.source.penalty != HIDDEN).view(np.uint8)
-        depth = cell_insets(grid)
-        if visible.all():
-            return depth
-        inside, outside = (cv2.distanceTransform(mask, cv2.DIST_L2, 5) for mask in (visible, 1 - visible))
-        signed = 2 * np.where(visible, inside - np.float32(0.5), np.float32(0.5) - outside)
-        return np.minimum(depth, to_cells(cv2.GaussianBlur(signed, (0, 0), _EDGE_SMOOTHING), grid))
-
-    @cached_property
-    def field_of_view(self) -> np.ndarray:
-        """A convex outline of what the frame shows, in its working pixels."""
-        inside = cell_centres(self.mesh.grid)[self.depth > min(0.0, self.depth.max() - 1)]
-        return cv2.convexHull(as_xy(inside).astype(np.float32))[:, 0] @ np.array([1, 1j])
-
-    def __hash__(self) -> int:
-        return self.frame  # not the address, so that sets iterate alike in every run
+def overlap(first: Mesh, second: Mesh) -> bool:
+    """Whether their bounding boxes do."""
+    (left, top, right, bottom), (other_left, other_top, other_right, other_bottom) = first.bounds, second.bounds
+    return left < other_right and other_left < right and top < other_bottom and other_top < bottom

@@ -6,8 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..canvas.canvas import blank_mosaic
 from ..canvas.copying import copy_colours, copy_uncertainty
 from ..canvas.tiles import TILE, Address, Box, Tile
+from ..results import Mosaic
 from ..slam.map.atlas import patch_of
 from .painter import Painter
 from .reading import box_of, read
@@ -40,8 +42,8 @@ class LiveImage:
     """Its images are written in place until they are outgrown, so that a display can share them without copying."""
 
     def __init__(self, painter: Painter) -> None:
-        self._painter = painter
-        self._patch = next(iter(painter.patches()), 0)
+        self._painter, painter.is_watched = painter, True
+        self._patch = next(iter(painter.easel.patches()), 0)
         self._step = 2 ** int(np.log2(max(painter.raster.resolution.factors[0], 1)))
         self._picture: Picture | None = None
         self._colour_revisions: dict[Address, int] = {}
@@ -87,16 +89,26 @@ class LiveImage:
         for larger, smaller in zip(_tissue_in(new), _tissue_in(old), strict=True):
             larger[:] = smaller
 
-    def finished(self) -> Picture:
-        """Exactly the mosaic, with all painted and no room around it."""
-        self._picture, step = None, self._step
+    def as_it_stands(self) -> Mosaic:
+        """With the latest frame, but without waiting for painting that is owed."""
+        self._painter.step()
+        canvas = self._painter.canvas
+        canvas.copy_into(mosaic := blank_mosaic(box := canvas.extent(self._choose_patch())), box)
+        return mosaic
+
+    def finished(self) -> Mosaic:
+        """With all painted. The images are made afresh after this."""
+        self._picture = None
         self._painter.catch_up()
-        mosaic = read(self._painter, self._painter.canvas.extent(self._choose_patch()))
-        last_seen = mosaic.last_seen[::step, ::step]
-        return Picture(mosaic.rgb, mosaic.uncertainty, last_seen, step, mosaic.origin, box_of(mosaic))
+        return read(self._painter, self._painter.canvas.extent(self._choose_patch()))
+
+    def picture_of(self, mosaic: Mosaic) -> Picture:
+        """With no room around it."""
+        last_seen = mosaic.last_seen[:: self._step, :: self._step]
+        return Picture(mosaic.rgb, mosaic.uncertainty, last_seen, self._step, mosaic.origin, box_of(mosaic))
 
     def _choose_patch(self) -> list[Address]:
-        self._patch, addresses = next(iter(self._painter.patches().items()), (0, []))
+        self._patch, addresses = next(iter(self._painter.easel.patches().items()), (0, []))
         return addresses
 
     def _blank_around(self, extent: Box) -> Picture:

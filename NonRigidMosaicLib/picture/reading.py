@@ -64,7 +64,7 @@ def check_size(box: Box, zoom: float, memory_limit_mb: int) -> None:
 def patch_boxes(painter: Painter) -> Iterator[Box]:
     """The largest patch's first."""
     painter.catch_up()
-    return (painter.canvas.extent(addresses) for addresses in list(painter.patches().values()))
+    return (painter.canvas.extent(addresses) for addresses in list(painter.easel.patches().values()))
 
 
 def read(painter: Painter, box: Box, zoom: float = 1.0) -> Mosaic:
@@ -74,16 +74,18 @@ def read(painter: Painter, box: Box, zoom: float = 1.0) -> Mosaic:
         painter.canvas.copy_into(mosaic, box)
     else:
         _paint_zoomed(painter, mosaic)
-    if painter.trims_edge:
-        for patch, addresses in painter.patches().items():
+    if painter.easel.trims_edge:
+        for patch, addresses in painter.easel.patches().items():
             cut_off(mosaic, _teeth(painter, patch, addresses, box))
+    for marks in painter.easel.composition.marks:
+        mosaic.suspect[marks.over(box, zoom) & mosaic.covered] = True
     return mosaic
 
 
 def _teeth(painter: Painter, patch: int, addresses: list[Address], box: Box) -> list[np.ndarray]:
     """Always of the whole patch at the canvas's scale, so that every region and zoom has the same edge."""
     whole = painter.canvas.extent(addresses)
-    scales = [layer.mesh.scale for layer in painter.stack.layers if patch_of(layer.mesh.centre) == patch]
+    scales = [layer.mesh.scale for layer in painter.easel.composition.shown if patch_of(layer.mesh.centre) == patch]
     if not (scales and whole.width and box.x < whole.x + whole.width and whole.x < box.x + box.width):
         return []
     unit = painter.raster.resolution.factors[0] * float(np.percentile(scales, 90))
@@ -94,8 +96,7 @@ def _paint_zoomed(painter: Painter, mosaic: Mosaic) -> None:
     for block in _blocks(*mosaic.covered.shape):
         raster = Raster(painter.raster.resolution, complex(*mosaic.origin), mosaic.zoom, block)
         canvas = Canvas(painter.canvas.backend, math.inf)
-        for layer in painter.stack.layers:
-            painter.renderer.paint(layer, canvas, raster, sharp=True)
+        painter.renderer.paint(painter.easel.composition, canvas, raster)
         window = np.s_[block.y : block.y + block.height, block.x : block.x + block.width]
         planes = {name: getattr(mosaic, name)[window] for name in ("rgb", "covered", "uncertainty", "last_seen")}
         canvas.copy_into(replace(mosaic, **planes), block)

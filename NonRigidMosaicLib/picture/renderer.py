@@ -1,6 +1,5 @@
-"""Painting one layer on a canvas."""
+"""Painting one piece or layer on a canvas."""
 
-from collections.abc import Collection
 from dataclasses import replace
 
 import cv2
@@ -8,7 +7,6 @@ import numpy as np
 
 from ..canvas.canvas import Canvas
 from ..canvas.raster import Raster, rasterise
-from ..canvas.tiles import Address
 from ..geometry.points import lattice
 from ..imaging import penalties
 from ..imaging.fixed_pattern import FixedPattern
@@ -16,7 +14,8 @@ from ..imaging.lighting import Lighting, squared_radii
 from ..settings import Settings
 from ..slam.map.atlas import Atlas
 from ..slam.map.misregistration import error_in_mosaic
-from .layers import Layer
+from .composition import Composition
+from .layers import Layer, Piece
 
 _CLOSENESS_POWER = 4.0
 _USUAL_CONTRAST = 0.02
@@ -27,41 +26,41 @@ class Renderer:
     def __init__(self, settings: Settings, pattern: FixedPattern, lighting: Lighting, atlas: Atlas) -> None:
         self._settings, self._pattern, self._lighting, self._atlas = settings, pattern, lighting, atlas
 
-    def paint(
-        self,
-        layer: Layer,
-        canvas: Canvas,
-        raster: Raster,
-        only: Collection[Address] | None = None,
-        *,
-        sharp: bool = False,
-        weight: float = _KEY_WEIGHT,
-    ) -> bool:
-        """False if the canvas is too full for all of it. `weight` counts in multi-band blending only."""
-        addresses = [address for address in raster.tiles_under(layer.mesh) if only is None or address in only]
-        if not addresses:
-            return True
+    def paint(self, composition: Composition, canvas: Canvas, raster: Raster) -> None:
+        for piece in composition.pieces:
+            self.lay(piece, canvas, raster)
+        for layer in () if composition.pieces else composition.layers:
+            self.blend(layer, canvas, raster, sharp=True)
+
+    def lay(self, piece: Piece, canvas: Canvas, raster: Raster, *, sharp: bool = True) -> None:
+        """Over what is there."""
+        # A view that is reduced would otherwise take colour from beyond its rim.
+        margin = np.float32(max(0.0, 1.5 / raster.pixels_per_working(piece.layer.mesh) - 1.5))
+        fields = np.array([*cv2.split(np.exp(piece.log_gain)), piece.depth - margin, piece.opacity])
+        self._paint(piece.layer, canvas, raster, fields, sharp, over=True)
+
+    def blend(
+        self, layer: Layer, canvas: Canvas, raster: Raster, *, sharp: bool = False, weight: float = _KEY_WEIGHT
+    ) -> None:
+        """With what is there. `weight` counts in multi-band blending only."""
+        self._paint(layer, canvas, raster, self._averaging_fields(layer, weight), sharp, over=False)
+
+    def _paint(self, layer: Layer, canvas: Canvas, raster: Raster, fields: np.ndarray, sharp: bool, over: bool) -> None:
+        if not (addresses := raster.tiles_under(layer.mesh)):
+            return
         sigma = layer.sigma * layer.mesh.scale
         if self._settings.tracking.align_to_map:
             sigma = error_in_mosaic(self._atlas, layer.mesh, sigma)
-        over = layer.claim is not None
-        fields = self._claimed_fields(layer, raster) if over else self._averaging_fields(layer, weight)
-        warped = rasterise(layer.source.rgb(), layer.mesh, raster, addresses, sigma, fields)
-        return canvas.paint(replace(warped, frame=layer.frame, sharp=sharp, over=over, gain=self._pattern.gain))
-
-    @staticmethod
-    def _claimed_fields(layer: Layer, raster: Raster) -> np.ndarray:
-        assert layer.claim is not None
-        # A view that is reduced would otherwise take colour from beyond its rim.
-        margin = np.float32(max(0.0, 1.5 / raster.pixels_per_working(layer.mesh) - 1.5))
-        return np.array([*np.exp(layer.claim.log_gain), layer.depth - margin, layer.claim.opacity])
+        warped = rasterise(layer.content.source.rgb(), layer.mesh, raster, addresses, sigma, fields)
+        canvas.paint(replace(warped, frame=layer.frame, sharp=sharp, over=over, gain=self._pattern.gain))
 
     def _averaging_fields(self, layer: Layer, importance: float) -> np.ndarray:
-        painting, grid, visible = self._settings.painting, layer.mesh.grid, layer.source.penalty != penalties.HIDDEN
-        weight = cv2.exp(-penalties.decode(layer.source.penalty, self._pattern.overlay)) * visible
+        painting, grid, penalty = self._settings.painting, layer.mesh.grid, layer.content.source.penalty
+        visible = penalty != penalties.HIDDEN
+        weight = cv2.exp(-penalties.decode(penalty, self._pattern.overlay)) * visible
         if painting.blending == "multiband":
-            merit = layer.mesh.scale**-_CLOSENESS_POWER * layer.contrast / _USUAL_CONTRAST
-            weight *= _feather(visible) * np.float32(merit * importance)
+            quality = layer.mesh.scale**-_CLOSENESS_POWER * layer.contrast / _USUAL_CONTRAST
+            weight *= _feather(visible) * np.float32(quality * importance)
         gain = np.ones_like(weight)
         if painting.even_lighting:
             pixels = lattice(np.arange(0.0, grid.width, 2), np.arange(0.0, grid.height, 2))

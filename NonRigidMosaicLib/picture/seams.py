@@ -7,7 +7,7 @@ from ..compute.kernels import kernel
 from ..compute.lane_access import load, store
 from ..compute.lanes import LANES, maximum, minimum, sqrt
 
-_ROUNDS = 40
+_ROUNDS = 120
 _PRIMAL_STEP, _DUAL_STEP = 0.125, 1.0  # their product must not exceed 1/8
 _PREFERENCE, _COST, _CHOICE, _AHEAD, _ACROSS, _DOWN, _HAS_RIGHT, _HAS_BELOW = range(8)
 

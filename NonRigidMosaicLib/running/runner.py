@@ -12,7 +12,7 @@ import numpy as np
 
 from ..compute.threads import alongside
 from ..errors import MosaicError
-from ..io.sources.preparation import Framing, Preparation
+from ..io.sources.preparation import NO_MASKS, Framing, Masks, Preparation
 from ..io.sources.source import Source
 from ..scan import Scan
 from ..settings import Settings
@@ -80,7 +80,7 @@ class Runner:
         scan: Scan,
         source: Source,
         framing: Framing,
-        mask: np.ndarray | None = None,
+        masks: Masks = NO_MASKS,
         *,
         done: int = 0,
         most_frames: int | None = None,
@@ -91,7 +91,7 @@ class Runner:
         self._frame_times.append(time.monotonic())
         try:
             with closing(source):
-                self._follow(scan, source, Preparation(source, framing, mask), most_frames or math.inf)
+                self._follow(scan, source, Preparation(source, framing, masks), most_frames or math.inf)
         except Exception:
             if len(self.frame_seconds) > 1:
                 with suppress(Exception):  # the first error is the one to report

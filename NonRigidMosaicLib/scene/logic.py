@@ -4,7 +4,7 @@ import math
 import os
 import time
 from collections.abc import Callable, Sequence
-from contextlib import suppress
+from contextlib import ExitStack, closing, suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -26,7 +26,8 @@ from .custody import Custody
 from .display import Display
 from .inputs import SceneInput
 from .job import Job
-from .opening import open_input, read_mask
+from .masks import SceneMasks
+from .opening import open_input
 from .outputs import ROLES
 from .pace import Pace
 from .parameters import Options, Parameters
@@ -59,6 +60,7 @@ class MosaicLogic:
         self._display = Display(self._parameters, onBusy, self._on_trouble)
         self._custody = Custody(self._parameters)
         self._job: Job | None = None
+        self._cleanup = ExitStack()  # of what the job uses
         self._afterwards: Callable[[], None] | None = None
         self._region_box: RegionBox | None = None
         self._progress = Progress()
@@ -92,8 +94,12 @@ class MosaicLogic:
         self.setOptions(input="sample")
 
     def setMask(self, node: Any) -> None:
-        """A volume of the scope view's size, not zero on pixels to ignore; or None."""
+        """A volume with the scope view's proportions, not zero on pixels to ignore; or None."""
         self._parameters["Mask"] = node
+
+    def setFrameMasks(self, node: Any) -> None:
+        """A sequence with a mask for each frame of the input, a volume that changes with a live one, or None."""
+        self._parameters["FrameMasks"] = node
 
     @property
     def options(self) -> Options:
@@ -105,8 +111,10 @@ class MosaicLogic:
         self._display.show_options()
         if self._region_box is not None:
             self._region_box.show_options()
-        if changes.get("fade") and self.hasScan and not self.busy and not volumes.has_pixels(self.node("Age")):
-            self._republish()  # a scene of format version 1 has no ages
+        lacks_ages = changes.get("fade") and not volumes.has_pixels(self.node("Age"))  # in scenes of version 1
+        lacks_marks = changes.get("show_suspect") and self.node("Suspect") is None  # and of those up to 3
+        if (lacks_ages or lacks_marks) and self.hasScan and not self.busy:
+            self._republish()
 
     def drawRegion(self) -> None:
         """Show a whole frame of the input with a box on it, which sets `region` until `hideRegion` or any work."""
@@ -151,10 +159,11 @@ class MosaicLogic:
         """Begin a scan, or go on with the one in the scene."""
         self._require_idle()
         self._custody.adopt()
-        mask = read_mask(self._parameters)
+        self._cleanup.close()
+        masks = self._cleanup.enter_context(closing(SceneMasks(self._parameters))).masks
         feed, scene_input = open_input(self._parameters)
         lens = None if self.options.input == "sample" else self._parameters.lens
-        self._launch("waiting", lambda worker: worker.map(feed, mask, lens), scene_input)
+        self._launch("waiting", lambda worker: worker.map(feed, masks, lens), scene_input)
 
     resume = start
 
@@ -224,6 +233,7 @@ class MosaicLogic:
     def close(self) -> None:
         """Stop, and let go of the scene."""
         self._halt()
+        self._cleanup.close()
         self._display.close()
         for tag in self._tags:
             self._scene.RemoveObserver(tag)
@@ -276,6 +286,11 @@ class MosaicLogic:
             progress = replace(progress, activity=activity)
         trouble, until = self._trouble
         return replace(progress, note=trouble) if time.monotonic() < until else progress
+
+    @property
+    def verdict(self) -> str:
+        """How far the mosaic can be trusted, as a report says it. Empty while it is changing."""
+        return self._display.outputs.verdict
 
     @property
     def hasScan(self) -> bool:
@@ -337,6 +352,7 @@ class MosaicLogic:
     def _conclude(self, job: Job) -> None:
         afterwards, self._afterwards, self._job, self._in_use = self._afterwards, None, None, []
         self._progress = job.conclude()
+        self._cleanup.close()
         if afterwards is not None and not self._progress.error:
             afterwards()
 

@@ -139,6 +139,7 @@ def _label(node: Any, quantity: str, size: Measurement | None) -> None:
         node.AddMeasurement(added)
     digits = max(0, 3 - len(str(int(size.value))))
     interval = f"{size.low:.{digits}f} to {size.high:.{digits}f}" + ("" if size.on_surface else ", flat")
+    interval += ", suspect" * bool(size.warnings)
     shown, form = node.GetMeasurement(name), f"%.{digits}f %s ({interval})"
     if (shown.GetValue(), shown.GetPrintFormat()) != (size.value, form):
         shown.SetPrintFormat(form)

@@ -4,14 +4,11 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from ..errors import InputError
 from ..io.openigtlink.client import ScopeClient
 from ..io.recordings.file_source import FileSource, Selection
 from ..io.sources.preparation import Framing
 from ..io.sources.sample import SampleSource
-from . import volumes
 from .inputs import ChangingNode, SceneInput, WholeSequence
 from .outputs import ROLES
 from .parameters import Options, Parameters
@@ -65,14 +62,6 @@ def open_file(options: Options, start: float | None = None) -> Input:
         raise InputError("choose a video file or a folder of frames")
     name = recording_name(f"file {options.path}")
     return Input(Feed(lambda: FileSource(Path(options.path), Selection(start=start)), name, _framing(options)))
-
-
-def read_mask(parameters: Parameters) -> np.ndarray | None:
-    if (node := parameters["Mask"]) is None or parameters.options.input == "sample":
-        return None
-    if not volumes.has_pixels(node) or len(volumes.pixels_of(node)) != 1:
-        raise InputError(f"the mask {node.GetName()} must be a single slice")
-    return volumes.pixels_of(node)[0].any(axis=2)
 
 
 def _framing(options: Options) -> Framing:

@@ -15,6 +15,8 @@ from .publisher import Update, View
 
 _LINES = {
     "Outline": ("Mosaic current view", (0.4, 1, 0.4)),
+    "Suspect": ("Mosaic suspect places", (1, 1, 1)),
+    "SuspectEdge": ("Mosaic suspect places, dark edge", (0, 0, 0)),
     "Path": ("Mosaic scope path", (0.35, 0.9, 1)),
     "Nodes": ("Mosaic nodes", (1, 1, 0.4)),
 }
@@ -22,6 +24,8 @@ ROLES = ("Mosaic", "Uncertainty", "View", "Colours", state_node.ROLE, *_LINES, "
 ON_THE_MOSAIC = ("Mosaic", "Uncertainty", "Age", "CloseUp")
 VIEW_HEIGHT = -100.0  # away from the mosaic's plane, so that its markups do not show on the video
 _FRAME_MAP = "NonRigidMosaic.FrameMap"
+_VERDICT = "NonRigidMosaic.Verdict"
+_BESIDE = 1.5 + 1.5j  # working pixels
 _UNCALIBRATED = " (uncalibrated, lengths in pixels)"
 _UNSURE = 2.0  # working pixels; the top of the colour scale
 _CROSS = np.array([-1, 1, 0, -1j, 1j]) * 1.5
@@ -74,7 +78,8 @@ class Outputs:
 
     def show_options(self) -> None:
         options = self._parameters.options
-        for role, visible in (("Path", options.show_path), ("Nodes", options.show_nodes)):
+        shown = {"Path": options.show_path, "Nodes": options.show_nodes}
+        for role, visible in (shown | dict.fromkeys(("Suspect", "SuspectEdge"), options.show_suspect)).items():
             if (node := self._parameters[role]) and node.GetDisplayNode():
                 node.GetDisplayNode().SetVisibility(visible)
         if mosaic := self._parameters["Mosaic"]:
@@ -105,6 +110,11 @@ class Outputs:
             )
         if update.path is not None:
             self._draw("Path", update.path[None])
+        # A dark line beside each white one shows it on glare and pale tissue.
+        self._draw("Suspect", update.suspect)
+        self._draw("SuspectEdge", update.suspect + _BESIDE * update.resolution.factors[0])
+        if (node := parameters["Mosaic"]) and self.verdict != update.verdict:
+            node.SetAttribute(_VERDICT, update.verdict)
         surface_model.show(parameters, update.mesh)
         surface_model.rescale(parameters, spacing)
         return replaced
@@ -130,6 +140,11 @@ class Outputs:
         if (text := (node and node.GetAttribute(_FRAME_MAP)) or "") != self._frame_map[0]:
             self._frame_map = text, FrameMap.from_text(text)
         return self._frame_map[1]
+
+    @property
+    def verdict(self) -> str:
+        node = self._parameters["Mosaic"]
+        return (node and node.GetAttribute(_VERDICT)) or ""
 
     def extent(self) -> Box | None:
         """Of the mosaic's volume, in its pixels."""

@@ -10,7 +10,7 @@ from ..geometry.optics import Optics
 from ..settings import Settings
 
 MODULE = "NonRigidMosaic"
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 LONGEST_FADE = 120
 INPUT_KINDS = ("scope", "node", "sequence", "file", "sample")
 
@@ -32,6 +32,7 @@ class Options:
     flip_vertical: bool = False
     swap_red_blue: bool = False
     region: tuple[int, int, int, int] = (0, 0, 0, 0)
+    show_suspect: bool = True
     show_uncertainty: bool = False
     show_path: bool = False
     show_nodes: bool = False

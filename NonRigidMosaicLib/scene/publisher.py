@@ -8,10 +8,12 @@ from functools import cached_property
 
 import numpy as np
 
+from ..canvas.tiles import Box
 from ..geometry.mesh import Mesh
 from ..geometry.points import as_complex
 from ..imaging.resolution import Resolution
 from ..io.results.surface_mesh import SurfaceMesh, surface_mesh
+from ..io.results.verdict import verdict_on
 from ..picture.live_image import LiveImage, Picture
 from ..scan import Scan
 from ..slam.paper.nodes import lattice_under
@@ -51,14 +53,16 @@ class View:
 class Update:
     """`ages` are as `Sightings.ages_in` gives them. They and the `path` are None if the overlays are not new.
 
-    Only a scan at rest has a `mesh`.
+    `suspect` is as `hatching` gives it. Only a scan at rest has a `mesh` and a `verdict`.
     """
 
     resolution: Resolution
     picture: Picture
     ages: np.ndarray | None
     path: np.ndarray | None
+    suspect: np.ndarray
     mesh: SurfaceMesh | None = None
+    verdict: str = ""
 
 
 class Publisher:
@@ -92,29 +96,31 @@ class Publisher:
         """
         is_full = time.monotonic() - self._full_at >= overlay_seconds
         changes = self._image.changes(colours_only=not is_full)
-        return changes and self._updating(lambda: self._image.apply(changes), is_full)
+        return changes and self._updating(lambda: self._image.apply(changes), changes.extent, is_full)
 
     def make_room(self) -> None:
         """On the thread that has just finished an update, while that waits to be shown."""
         self._image.make_room()
 
     def last_update(self) -> Update:
-        self._path_at, picture = -math.inf, self._image.finished()
+        self._path_at, mosaic = -math.inf, self._image.finished()
+        picture, verdict = self._image.picture_of(mosaic), verdict_on(self._scan, mosaic)
         mesh = surface_mesh(self._scan.gauge(), np.isfinite(picture.uncertainty), picture.origin)
-        return replace(self._updating(lambda: picture, is_full=True)(), mesh=mesh)
+        return replace(self._updating(lambda: picture, picture.extent, is_full=True)(), mesh=mesh, verdict=verdict.text)
 
     @cached_property
     def _image(self) -> LiveImage:
         return self._scan.live_image()
 
-    def _updating(self, draw: Callable[[], Picture], is_full: bool) -> Callable[[], Update]:
+    def _updating(self, draw: Callable[[], Picture], extent: Box, is_full: bool) -> Callable[[], Update]:
         scan, resolution = self._scan, self._scan.resolution
         self._path = np.append(self._path, scan.last_placement(np.array([resolution.grid.centre])))
         sightings, path = self._overlays() if is_full else (None, None)
+        suspect = scan.suspect_lines(complex(extent.x, extent.y))
 
         def finish() -> Update:
             picture = draw()
-            return Update(resolution, picture, sightings and sightings.ages_in(picture), path)
+            return Update(resolution, picture, sightings and sightings.ages_in(picture), path, suspect)
 
         return finish
 

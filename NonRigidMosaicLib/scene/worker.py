@@ -16,7 +16,7 @@ import numpy as np
 from ..errors import InputError, MosaicError
 from ..geometry.optics import Optics
 from ..io.results import results_folder
-from ..io.sources.preparation import Framing, Preparation
+from ..io.sources.preparation import Framing, Masks, Preparation
 from ..io.sources.source import Origin, Source
 from ..io.storage.scan_file import save_scan
 from ..io.storage.snapshot import Snapshot, take_snapshot
@@ -78,7 +78,7 @@ class Worker:
 
     # Tasks. Each gives the activity that it ends in.
 
-    def map(self, feed: Feed, mask: np.ndarray | None, lens: Optics | None) -> str:
+    def map(self, feed: Feed, masks: Masks, lens: Optics | None) -> str:
         """Going on with the same recording starts where it stopped. `lens` is for a scan that begins."""
         with self._publishing():
             provenance = self._session.provenance
@@ -90,7 +90,7 @@ class Worker:
                 provenance.source, provenance.position = feed.recording, 0
             self._source = feed.open()
             with _short_collections():
-                has_ended = self.runner.map(self._scan, self._source, feed.framing, mask, done=provenance.position)
+                has_ended = self.runner.map(self._scan, self._source, feed.framing, masks, done=provenance.position)
             return "finished" if has_ended else "paused"
 
     def refine(self) -> str:

@@ -52,7 +52,7 @@ def main():
             if index % (FRAMES // SPANS) == 0:
                 scan.save(path := saved[len(peaks)])
                 peaks.append(peak_megabytes())
-                keys, layers = len(engine_of(scan).mapper.atlas.keys), len(engine_of(scan).painter.stack.layers)
+                keys, layers = len(engine_of(scan).mapper.atlas.keys), len(engine_of(scan).painter.layers)
                 sizes = f"peak {peaks[-1]:.0f} MiB, saved {path.stat().st_size / 1e6:.0f} MB"
                 print(f"{index} frames: {keys} key frames, {layers} layers, {sizes}", flush=True)
         for path in (saved[SPANS // 2 - 1], saved[-1]):

@@ -81,7 +81,6 @@ def test_a_scan_is_not_resumed_with_another_framing(tmp_path, backward, mask, ca
         (["--region", "400,0,100,0"], "reaches beyond the 480 x 270 frame"),
         (["--region", "0,0,20,20"], "20 x 20 pixels cannot be used"),
         (["--mask", "gone.png"], "gone.png: no such file"),
-        (["--mask", "backward"], "must be a single image"),
         (["--mask", "backward/0.png"], "ignores every pixel"),
         (["--mask", "mask.png"], "the mask is 400 x 200, but the scope view is 480 x 270"),
     ],
@@ -113,4 +112,4 @@ def test_a_run_of_an_earlier_release_is_still_known_as_ones_own():
     assert recorded.fingerprint(Settings()) == "1914d158a1fdd3ea8df24b39"
     for zoom, asked in ((None, "(None, True, (), ())"), (2.0, "(None, True, (), (), 2.0)")):
         job = Job(live, DATA, Settings(), Extras(tiff=True, zoom=zoom))
-        assert job.asked == f"(None, True, False, False, {asked})"
+        assert job.asked_in_version_1 == f"(None, True, False, False, {asked})"

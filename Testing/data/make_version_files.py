@@ -74,8 +74,8 @@ def main():
             journal.store(take_snapshot(scan_of(growing), canvas=index == JOURNAL_ORDER[-1]))
     if not (path := folder / f"scene-v{parameters.FORMAT_VERSION}.mrb").exists():
         write_scene(path, scan_of(scan), 0.25)
-    if not (path := folder / f"measured-v{parameters.FORMAT_VERSION}.mrb").exists():
-        write_measured_scene(path.resolve())
+    if not any(folder.glob("measured-v*.mrb")):  # measuring's part of a scene is as in version 3
+        write_measured_scene(folder.resolve() / f"measured-v{parameters.FORMAT_VERSION}.mrb")
 
 
 if __name__ == "__main__":

@@ -4,7 +4,7 @@ import ast
 
 import pytest
 
-from Testing.support.system import ROOT
+from Testing.support.system import ROOT, quick_tests
 
 PACKAGE = ROOT / "NonRigidMosaicLib"
 # Within each of these folders, a part may import only those before it.
@@ -75,3 +75,11 @@ def test_no_module_uses_anothers_private_names():
 def test_only_storage_looks_into_a_scans_engine():
     users = {module[:2] for module in MODULES if any(node.attr == "engine" for node in attributes_in(module))}
     assert users == {("scan",), ("io", "storage")}
+
+
+@pytest.mark.parametrize("line", quick_tests())
+def test_the_quick_tests_exist(line):
+    path, _, name = line.partition("::")
+    file = ROOT / "Testing" / path
+    assert file.exists()
+    assert not name or f"def {name}" in file.read_text("utf-8")

@@ -65,21 +65,39 @@ def test_pale_new_tissue_is_followed_though_it_could_be_smoke():
         assert colour_error(scan, 69, frames[69], np.s_[60:200, 130:330]) < 2
 
 
-def test_something_red_that_passes_is_never_shown():
-    scan = Mosaicker()
-    for index, frame in enumerate(frames_of(HOVER)[:36]):
-        frame = cv2.circle(frame.copy(), (14 * index - 200, 135), 22, (120, 20, 25), -1) if index > 15 else frame
+def with_red_disc(frame, index):
+    return cv2.circle(frame.copy(), (14 * index - 200, 135), 22, (120, 20, 25), -1) if index > 15 else frame
+
+
+def with_shadow(frame, index):
+    shadow = cv2.GaussianBlur(cv2.circle(np.zeros((270, 480)), (230, 130), 30, 1, -1), (0, 0), 3)[..., None]
+    return np.uint8(frame * (1 - 0.5 * shadow)) if 24 < index < 37 else frame
+
+
+def with_smoke(frame, index):
+    rows, columns = np.indices((270, 480))
+    cloud = 0.55 * np.exp(-((columns - 220 - index / 2) ** 2 + (rows - 135) ** 2) / 110**2)[..., None]
+    return np.uint8(frame + cloud * (190 - frame.astype(float))) if 15 < index < 45 else frame
+
+
+@pytest.mark.parametrize("spoil", [with_red_disc, with_shadow, with_smoke])
+def test_what_passes_is_shown_as_it_was_seen_and_leaves_no_trace(spoil):
+    frames, scan = [spoil(frame, index) for index, frame in enumerate(frames_of(HOVER))], Mosaicker()
+    for index, frame in enumerate(frames):
         scan.add_frame(frame)
-        if index in (29, 32, 35):
-            assert colour_error(scan, index, frames_of(HOVER)[index]) < 4
+        if index in (30, 33):
+            assert colour_error(scan, index, frame) < 4
+    for _ in live_then_refined(scan):
+        assert_shows(scan, 69, frames[69])
 
 
-def test_a_shadow_that_falls_for_a_moment_is_never_shown():
-    shadow = 1 - 0.5 * cv2.GaussianBlur(cv2.circle(np.zeros((270, 480)), (230, 130), 30, 1, -1), (0, 0), 3)[..., None]
-    frames, scan = frames_of(HOVER), scanned(frames_of(HOVER)[:44])
-    for index in range(44, 56):
-        scan.add_frame(np.uint8(frames[index] * shadow) if index < 50 else frames[index])
-        assert colour_error(scan, index, frames[index]) < 3
+def test_a_white_clip_is_not_painted_out_as_glare():
+    still = replace(HOVER, frames=130, path=lambda index: 0j, breathing=0)
+    scan = scanned(
+        cv2.rectangle(frame.copy(), (220, 125), (250, 135), (250, 250, 250), -1) if index > 20 else frame
+        for index, frame in enumerate(still)
+    )
+    assert seen_from(scan, 129, still.size)[127:133, 224:246].min() > 230
 
 
 def test_hue_does_not_drift_along_a_sweep_when_the_lens_tints_its_rim():
@@ -100,18 +118,6 @@ def test_an_instrument_that_rests_stays_out(colour):
     )
     for _ in live_then_refined(scan):
         assert_shows(scan, 5, frames_of(HOVER)[5])
-
-
-def test_smoke_that_lingers_stays_out_live_and_refined():
-    rows, columns = np.indices((270, 480))
-
-    def smoky(index, frame):
-        cloud = 0.55 * np.exp(-((columns - 220 - index / 2) ** 2 + (rows - 135) ** 2) / 110**2)[..., None]
-        return np.uint8(frame + cloud * (190 - frame.astype(float))) if index > 15 else frame
-
-    scan = scanned(smoky(index, frame) for index, frame in enumerate(frames_of(HOVER)))
-    for _ in live_then_refined(scan):
-        assert_shows(scan, 69, frames_of(HOVER)[69])
 
 
 def test_a_sliding_lobe_has_one_edge():
@@ -144,12 +150,8 @@ def test_evening_out_the_light_burns_nothing_out():
     assert (mosaic.rgb[mosaic.covered].max(axis=1) > 250).mean() < 0.002
 
 
-@pytest.mark.parametrize(("interval", "is_changing", "gap"), [(3, False, 6), (3, True, 3), (1, False, 1)])
-def test_frames_are_painted_half_as_often_while_they_only_agree(interval, is_changing, gap):
-    still = Phantom(frames=28, breathing=0, glare=False, path=lambda index: 0j)
-    frames = (
-        replace(still, cut=Oval(120 * np.exp(1j * (index // 3)), (60, 40)) if is_changing else None).frame(index)
-        for index in range(still.frames)
-    )
-    layers = engine_of(scanned(frames, changed(painting={"interval": interval}))).painter.stack.layers
-    assert layers[-1].frame - layers[-2].frame == gap
+@pytest.mark.parametrize("interval", [1, 4])
+def test_one_frame_in_every_interval_is_taken(interval):
+    scan = scanned(frames_of(HOVER)[:14], changed(painting={"interval": interval}))
+    assert scan.mosaic().last_seen.max() == 13 // interval * interval
+    assert set(np.diff([layer.frame for layer in engine_of(scan).painter.layers[-4:]])) == {interval}

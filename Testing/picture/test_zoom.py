@@ -2,7 +2,6 @@
 
 import json
 import tracemalloc
-import zipfile
 
 import cv2
 import numpy as np
@@ -14,11 +13,8 @@ from PIL import Image
 
 from NonRigidMosaicLib import InputError, Mosaicker, Settings
 from NonRigidMosaicLib.cli.main import main
-from NonRigidMosaicLib.io.storage import scan_archive
 from NonRigidMosaicLib.phantom.scope import Phantom
-from NonRigidMosaicLib.picture import claims
-from NonRigidMosaicLib.picture.close_ups import closest_view
-from Testing.support.scans import SWEEP, engine_of, frames_of, likeness, scanned
+from Testing.support.scans import SWEEP, frames_of, likeness, scan_of, scanned
 
 # In to a third of the distance, and out again.
 CLOSE_UP = Phantom(
@@ -50,18 +46,11 @@ def test_a_close_up_keeps_its_detail_after_the_scope_has_drawn_back(scan):
     assert 1 - zoomed < 0.5 * (1 - likeness(drawn_into(scan, 40, scan.mosaic()), frame, middle))
 
 
-def test_a_close_up_in_a_scan_of_version_2_is_still_found(tmp_path):
-    with pytest.MonkeyPatch.context() as version_2:
-        version_2.setattr(scan_archive, "VERSION", 2)
-        version_2.setattr(claims, "_CLOSENESS_POWER", 4.0)
-        version_2.setattr(claims, "_CONTRAST_POWER", 2.0)
-        (saved := scanned(CLOSE_UP)).save(tmp_path / "scan")
-        zoom = closest_view(engine_of(saved).painter, saved.mosaic()).zoom
-    with zipfile.ZipFile(tmp_path / "scan", "a") as archive:  # it named links by their position
-        for position, name in enumerate([name for name in archive.namelist() if name.startswith("links/")]):
-            archive.writestr(f"links/{position}", archive.read(name))
-    scan = Mosaicker.load(tmp_path / "scan")
-    assert closest_view(engine_of(scan).painter, scan.mosaic()).zoom >= zoom > 2.3
+def test_a_close_up_is_still_found_in_a_saved_scan(scan, tmp_path):
+    scan.save(tmp_path / "scan")
+    loaded = Mosaicker.load(tmp_path / "scan")
+    assert scan_of(loaded).close_up(loaded.mosaic()) == scan_of(scan).close_up(scan.mosaic())
+    assert scan_of(loaded).close_up(loaded.mosaic()).zoom > 2.3
 
 
 @pytest.mark.parametrize("paper", [False, True])

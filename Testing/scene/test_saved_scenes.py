@@ -112,7 +112,7 @@ def test_a_loaded_scene_replaces_the_scan_in_memory(scene, logic):
     assert len(logic.scan().frames) == TINY.frames
 
 
-@pytest.mark.parametrize(("version", "scan_version"), [(1, 1), (2, 5), (3, 6)])
+@pytest.mark.parametrize(("version", "scan_version"), [(1, 1), (2, 5), (3, 6), (4, 7)])
 def test_a_scene_of_each_format_version_opens_whole_and_resumes(reopen, version, scan_version):
     host, logic = reopen(DATA / f"scene-v{version}.mrb")
     assert (
@@ -121,8 +121,9 @@ def test_a_scene_of_each_format_version_opens_whole_and_resumes(reopen, version,
     )
     assert (logic.options.mm_per_pixel, logic.node("Mosaic").GetSpacing()[0]) == (0.25, 0.25)
     assert logic.scan().frames == Mosaicker.load(DATA / f"scan-v{scan_version}.nrmscan").frames
-    logic.setOptions(fade=True)
+    logic.setOptions(fade=True, show_suspect=True)
     assert pixels_of(finished(logic).node("Age")).any()
+    assert logic.verdict.startswith("No suspect place")
     logic.useNode(add_sequence(host.scene, [TINY.frame(TINY.frames)]))
     logic.resume()
     assert finished(logic).scan().frames[TINY.frames].placed
@@ -167,8 +168,8 @@ def test_markups_follow_a_correction_before_it_is_stored_and_a_scene_saved_betwe
 
 
 def test_a_newer_scene_is_refused_with_advice(scene, logic):
-    Parameters(scene).node.SetParameter("Version", "4")
-    with pytest.raises(InputError, match="format version 4; upgrade"):
+    Parameters(scene).node.SetParameter("Version", "5")
+    with pytest.raises(InputError, match="format version 5; upgrade"):
         logic.start()
 
 

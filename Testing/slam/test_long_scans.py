@@ -30,7 +30,7 @@ def history():
         for index in range(WORKING.frames):
             scan.add_frame(operated_on(index))
             recogniser.append(scan.to_mosaic(index, probes(WORKING.size)))
-            counts.append((len(engine_of(scan).mapper.atlas.keys), len(engine_of(scan).painter.stack.layers)))
+            counts.append((len(engine_of(scan).mapper.atlas.keys), len(engine_of(scan).painter.layers)))
     return scan, recogniser, np.array(counts)
 
 
@@ -50,7 +50,7 @@ def test_what_is_retired_is_freed_without_the_cycle_collector(monkeypatch):
     try:
         for index in range(170):
             scan.add_frame(operated_on(index))
-            made.update([*engine_of(scan).mapper.atlas.keys, *engine_of(scan).painter.stack.layers])
+            made.update([*engine_of(scan).mapper.atlas.keys, *engine_of(scan).painter.layers])
         before = len(made)
         gc.collect()
     finally:

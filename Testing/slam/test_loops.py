@@ -20,6 +20,7 @@ from Testing.support.scans import (
     lanes,
     likeness,
     probes,
+    scan_of,
     scanned,
     seen_from,
     shape_error,
@@ -82,6 +83,7 @@ def test_a_correction_leaves_no_hole_while_it_is_repainted(shift):
     before = {key: key.mesh for key in engine.mapper.atlas.keys}
     engine.mapper.atlas.move({key: Mesh(mesh.grid, mesh.points + shift) for key, mesh in before.items()})
     engine.painter.note_moves(before)
+    scan_of(scan).live_image()
     while True:
         engine.painter.step()
         assert (

@@ -103,5 +103,5 @@ def likeness(first, second, where=np.s_[12:-12, 12:-12]):
 
 def assert_same_mosaic(first, second):
     assert first.origin == second.origin
-    for name in ("rgb", "covered", "uncertainty", "last_seen"):
+    for name in ("rgb", "covered", "uncertainty", "last_seen", "suspect"):
         np.testing.assert_array_equal(getattr(first, name), getattr(second, name))

@@ -74,3 +74,9 @@ def scope(frames, rate=20, port=0, codec=None):
     finally:
         server.close()
         thread.join(5)
+
+
+def quick_tests():
+    """The beginnings of their IDs, under Testing/."""
+    lines = (ROOT / "Testing/quick.txt").read_text("utf-8").splitlines()
+    return [line for line in lines if line and not line.startswith("#")]

@@ -58,13 +58,20 @@ class FileSource(Source):
 
     def __init__(self, path: Path, selection: Selection) -> None:
         super().__init__(str(path))
-        self._selection = selection
+        self._path, self._selection, self._may_seek = path, selection, True
         try:
             self._raw = open_raw(path, self.warn)
         except (InputError, OSError) as error:
             raise self.named(error) from error
         if self._raw.count and selection.start is None and selection.end is None:
             self.count = -(-self._raw.count // selection.stride)
+
+    def count_frames(self, hoped_for: int) -> int:
+        """A container's own count is not always right, so only one that agrees is believed."""
+        self._may_seek = False
+        if self._raw.count == hoped_for:
+            return hoped_for
+        return sum(1 for _ in open_raw(self._path, lambda _: None).entries(0))
 
     def frames(self, done: int = 0, last_time: float | None = None) -> Iterator[Frame | None]:
         to_rgb, has_read, is_deep = EightBit(self._raw.brightest), False, self._raw.brightest > 255
@@ -101,7 +108,7 @@ class FileSource(Source):
         """With seconds from the first frame."""
         start, end, _, frame_rate = astuple(self._selection)
         zero, seconds, index, chosen = None, None, -1, False
-        for index, (load, clock) in enumerate(self._raw.entries(needed_from)):
+        for index, (load, clock) in enumerate(self._raw.entries(needed_from * self._may_seek)):
             clock = index / frame_rate if clock is None and frame_rate else clock
             if clock is None and (start or end):
                 raise InputError("its frames have no times, so a start or end needs a frame rate too")
@@ -110,7 +117,7 @@ class FileSource(Source):
             if end is not None and seconds is not None and seconds >= end:
                 break
             if not start or (seconds is not None and seconds >= start):
-                chosen = True
+                chosen, self.number = True, index
                 yield Entry(load, seconds)
         if index < 0:
             raise InputError("; ".join(["no frame could be read", *self.warnings[-1:]]))

@@ -1,15 +1,19 @@
-"""One picture that sums a scan up: the mosaic with the scope's path, beside its uncertainty and its age."""
+"""One picture that sums a scan up: the mosaic with its suspect places, beside its uncertainty and its age."""
+
+import textwrap
 
 import cv2
 import numpy as np
 
+from ...geometry.points import as_xy
 from ...results import Mosaic
 from ...scan import Scan
+from .verdict import frame_ages
 
 _WIDTH, _HEIGHT, _MARGIN, _BAR = 800, 760, 16, 80
-_HEAD, _NARROWEST = 40, 420
+_HEAD, _FOOT, _NARROWEST, _LETTER_WIDTH = 40, 48, 480, 10
 _PATH_POINTS = 600
-_PAPER, _INK, _PATH = (24, 24, 28), (235, 235, 235), (90, 235, 255)
+_PAPER, _INK = (24, 24, 28), (235, 235, 235)
 
 
 def uncertainty_colours() -> np.ndarray:
@@ -17,7 +21,7 @@ def uncertainty_colours() -> np.ndarray:
     return _colours(cv2.COLORMAP_VIRIDIS)
 
 
-def draw_overview(scan: Scan, mosaic: Mosaic) -> np.ndarray:
+def draw_overview(scan: Scan, mosaic: Mosaic, verdict: str) -> np.ndarray:
     scale = min(_WIDTH / mosaic.rgb.shape[1], _HEIGHT / mosaic.rgb.shape[0])
     size = max(1, round(mosaic.rgb.shape[1] * scale)), max(1, round(mosaic.rgb.shape[0] * scale))
     picture = cv2.resize(mosaic.rgb, size, interpolation=cv2.INTER_AREA)
@@ -26,28 +30,29 @@ def draw_overview(scan: Scan, mosaic: Mosaic) -> np.ndarray:
     )
     covered = np.isfinite(sigma)
     picture[~covered] = _PAPER
+    lines = (scan.suspect_lines(complex(*mosaic.origin)) - complex(*mosaic.origin) + (0.5 + 0.5j)) * scale
+    _draw_lines(picture, as_xy(lines - (0.5 + 0.5j)))
+    ages, unit = frame_ages(scan)
+    title = f"Last seen, in {unit} before the end, and the scope's path"
+    dated = _heat_panel(ages[last_seen], covered, _colours(cv2.COLORMAP_PLASMA)[::-1], title)
     path = (scan.scope_path(_PATH_POINTS) - mosaic.origin) * scale
     path = path[((path > -50) & (path < np.array(size) + 50)).all(axis=1)]  # other patches lie far away
-    if len(path):
-        cv2.polylines(picture, [np.rint(path * 16).astype(np.int32)], False, _PATH, 1, cv2.LINE_AA, 4)
-        cv2.circle(picture, (round(path[0, 0]), round(path[0, 1])), 4, _PATH, -1, cv2.LINE_AA)
-    ages, unit = _ages(scan)
+    _draw_lines(dated[_HEAD : _HEAD + size[1], : size[0]], path[None])
     panels = [
-        _panel(picture, "Mosaic and the scope's path"),
+        _panel(picture, "Mosaic; suspect places are hatched"),
         _heat_panel(sigma, covered, uncertainty_colours(), "Uncertainty, in mosaic pixels"),
-        _heat_panel(
-            ages[last_seen], covered, _colours(cv2.COLORMAP_PLASMA)[::-1], f"Last seen, in {unit} before the end"
-        ),
+        dated,
     ]
-    return cv2.copyMakeBorder(np.hstack(panels), 0, 0, _MARGIN, 0, cv2.BORDER_CONSTANT, value=_PAPER)
+    sheet = cv2.copyMakeBorder(np.hstack(panels), 0, _FOOT, _MARGIN, 0, cv2.BORDER_CONSTANT, value=_PAPER)
+    for row, line in enumerate(textwrap.wrap(verdict, sheet.shape[1] // _LETTER_WIDTH)):
+        _label(sheet, line, _MARGIN, len(sheet) - _FOOT + 12 + 22 * row)
+    return sheet
 
 
-def _ages(scan: Scan) -> tuple[np.ndarray, str]:
-    """Of each frame, and their unit."""
-    times = np.array([frame.timestamp for frame in scan.frames], float)
-    if np.isfinite(times).all() and (np.diff(times) >= 0).all():
-        return times[-1] - times, "seconds"
-    return np.arange(len(times), dtype=float)[::-1], "frames"
+def _draw_lines(image: np.ndarray, polylines: np.ndarray) -> None:
+    """White on black, which shows on anything."""
+    for colour, thickness in ((_PAPER, 3), (_INK, 1)) if polylines.size else ():
+        cv2.polylines(image, list(np.rint(polylines * 16).astype(np.int32)), False, colour, thickness, cv2.LINE_AA, 4)
 
 
 def _panel(image: np.ndarray, title: str, bar: int = 0) -> np.ndarray:

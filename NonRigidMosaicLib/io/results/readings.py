@@ -7,7 +7,7 @@ from typing import NamedTuple
 from ...results import Measurement
 from .exports import write_csv
 
-COLUMNS = "Markup", "Quantity", "Value", "Low", "High", "Unit", "Measured on", "To narrow it"
+COLUMNS = "Markup", "Quantity", "Value", "Low", "High", "Unit", "Measured on", "To narrow it", "Warning"
 UNITS = {"length": "mm", "area": "mm2"}
 
 
@@ -23,10 +23,10 @@ class Reading(NamedTuple):
     def cells(self) -> tuple[str | float, ...]:
         size, unit = self.size, UNITS[self.quantity]
         if size is None:
-            return self.markup, self.quantity, *[math.nan] * 3, unit, "", self.trouble
+            return self.markup, self.quantity, *[math.nan] * 3, unit, "", self.trouble, ""
         numbers = (float(f"{number:.4g}") for number in (size.value, size.low, size.high))
         basis = "surface" if size.on_surface else "flat picture"
-        return self.markup, self.quantity, *numbers, unit, basis, "; ".join(size.advice)
+        return self.markup, self.quantity, *numbers, unit, basis, "; ".join(size.advice), "; ".join(size.warnings)
 
 
 def write_readings(path: Path, readings: list[Reading]) -> None:

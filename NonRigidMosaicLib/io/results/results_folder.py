@@ -6,6 +6,8 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any, Literal
 
+import numpy as np
+
 from ... import __version__
 from ...errors import InputError, MosaicError, cause_of
 from ...gauge import Known
@@ -15,16 +17,18 @@ from ..atomic import write_bytes
 from ..storage.scan_file import SUFFIX
 from . import exports
 from .overview import draw_overview
+from .report_file import report_text
 from .surface_mesh import MATERIAL, MESH, mesh_scale, surface_mesh, write_mesh
+from .verdict import verdict_on
 from .zoomed import write_zoomed
 
 SCAN, CHECKPOINT, REPORT = f"scan{SUFFIX}", f"checkpoint{SUFFIX}", "report.json"
-REPORT_VERSION = 1
-_ALWAYS = "mosaic.png", "mosaic.nrrd", "uncertainty.nrrd", "last-seen.nrrd", "overview.png"
+REPORT_VERSION = 2
+_ALWAYS = "mosaic.png", "mosaic.nrrd", "uncertainty.nrrd", "last-seen.nrrd", "suspect.nrrd", "overview.png"
 _LARGE = 8192  # beyond this many pixels a side, viewers do better with tiles
 _OURS = re.compile(
     r"mosaic\.(png|nrrd|tif)|uncertainty\.nrrd|overview\.png|report\.json|scene\.mrb|tracks\.csv|growth\.mp4|scan\.nrmscan"
-    r"|last-seen\.nrrd|mosaic-zoom\.tif|close-up\.png|patch-\d+\.png|warp-\d+\.nrrd|surface\.(obj|mtl)"
+    r"|(last-seen|suspect)\.nrrd|mosaic-zoom\.tif|close-up\.png|patch-\d+\.png|warp-\d+\.nrrd|surface\.(obj|mtl)"
 )
 
 
@@ -74,7 +78,9 @@ def write_results(folder: Path, scan: Scan, extras: Extras) -> dict[str, Any]:
     exports.write_nrrd(folder / "mosaic.nrrd", mosaic.rgb, mosaic.origin, extras.spacing)
     exports.write_nrrd(folder / "uncertainty.nrrd", mosaic.uncertainty, mosaic.origin, extras.spacing)
     exports.write_nrrd(folder / "last-seen.nrrd", mosaic.last_seen, mosaic.origin, extras.spacing)
-    exports.write_png(folder / "overview.png", draw_overview(scan, mosaic))
+    exports.write_nrrd(folder / "suspect.nrrd", mosaic.suspect.view(np.uint8), mosaic.origin, extras.spacing)
+    verdict = verdict_on(scan, mosaic)
+    exports.write_png(folder / "overview.png", draw_overview(scan, mosaic, verdict.text))
     if extras.tiff or max(mosaic.covered.shape) > _LARGE:
         exports.write_tiff(folder / "mosaic.tif", mosaic, extras.spacing)
         files.append("mosaic.tif")
@@ -103,7 +109,8 @@ def write_results(folder: Path, scan: Scan, extras: Extras) -> dict[str, Any]:
         )
     if scan.is_canvas_full:
         warnings.append("the canvas reached painting.memory_limit_mb, so some tissue is not painted")
-    return {
+    return verdict.to_dict() | {
+        "warnings": warnings,
         "version": REPORT_VERSION,
         "software": __version__,
         "frames": len(frames),
@@ -122,7 +129,6 @@ def write_results(folder: Path, scan: Scan, extras: Extras) -> dict[str, Any]:
         "lens": scan.lens and asdict(scan.lens),
         "backend": backend,
         "backend_note": backend_note,
-        "warnings": warnings,
         "files": files + names[1:] + [entry["file"] for entry in zoomed],
         "settings": scan.settings.to_dict(),
     }
@@ -133,7 +139,4 @@ def write_report(folder: Path, scan: Scan, report: dict[str, Any]) -> None:
     for path in existing_results(folder):
         if path.name not in (*report["files"], REPORT, SCAN):
             path.unlink()
-    statuses = [
-        {"index": f.index, "status": f.status, "reason": f.reason, "timestamp": f.timestamp} for f in scan.frames
-    ]
-    write_bytes(folder / REPORT, json.dumps(report | {"frame_status": statuses}, indent=1).encode())
+    write_bytes(folder / REPORT, report_text(report, scan.frames).encode())

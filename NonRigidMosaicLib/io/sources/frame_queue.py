@@ -69,7 +69,7 @@ class QueuedSource(Source):
             if (queued := self.queue.take(_POLL_SECONDS)) is None:
                 yield None
             else:
-                self.origin = queued.origin
+                self.origin, self.number = queued.origin, queued.origin.position if queued.origin else None
                 yield Frame(rgb=to_rgb(queued.pixels), timestamp=queued.seconds)
 
     def close(self) -> None:

@@ -7,7 +7,9 @@ import numpy as np
 
 from ...errors import InputError
 from ...geometry.optics import Optics
+from ...imaging.masks import scaled_mask
 from ...imaging.resolution import check_frame_size
+from .frame_masks import FrameMasks
 from .pixels import fit_into, is_combed, looks_blue, top_field
 from .source import Source
 from .stereo import EYES, stereo_layout, take_eye
@@ -41,6 +43,16 @@ class Framing:
             )
 
 
+class Masks(NamedTuple):
+    """`fixed` is bool, true on pixels to ignore, and lies as the view does. `each` lie as the source's frames do."""
+
+    fixed: np.ndarray | None = None
+    each: FrameMasks | None = None
+
+
+NO_MASKS = Masks()
+
+
 class Prepared(NamedTuple):
     """`view` is the frame as the user framed it. `rgb` is that at the scan's size, as is the bool mask `ignored`."""
 
@@ -52,11 +64,13 @@ class Prepared(NamedTuple):
 class Preparation:
     """Deinterlacing, the eye, a steady size, flips, channel order, the region and the mask, in that order.
 
-    `mask` is bool, of the region's size, and true on pixels to ignore. Warnings and errors are the source's.
+    Warnings and errors are the source's.
     """
 
-    def __init__(self, source: Source, framing: Framing, mask: np.ndarray | None = None) -> None:
-        self._source, self.framing, self._mask = source, framing, mask
+    def __init__(self, source: Source, framing: Framing, masks: Masks = NO_MASKS) -> None:
+        self._source, self.framing, self._masks = source, framing, masks
+        if masks.each is not None:
+            masks.each.check_count(source.count_frames)
         self._size: Size | None = None
         self._count = 0
 
@@ -69,7 +83,7 @@ class Preparation:
                 self._source.warn("the tissue looks blue; try --swap-red-blue, which in Slicer is under Advanced")
             self._count += 1
             size = scan_size or _size_of(view)
-            return Prepared(view, fit_into(view, *size), self._ignored(_size_of(view), size))
+            return Prepared(view, fit_into(view, *size), self._ignored(_size_of(rgb), _size_of(view), size))
         except InputError as error:
             raise self._source.named(error) from error
 
@@ -108,12 +122,23 @@ class Preparation:
             raise InputError(f"the region {region} reaches beyond the {rgb.shape[1]} x {rgb.shape[0]} frame")
         return np.ascontiguousarray(rgb[y : y + height if height else None, x : x + width if width else None])
 
-    def _ignored(self, view_size: Size, scan_size: Size) -> np.ndarray | None:
-        if self._mask is None:
+    def _ignored(self, frame_size: Size, view_size: Size, scan_size: Size) -> np.ndarray | None:
+        fixed, each = self._masks
+        masks = [] if fixed is None else [_scaled(fixed, view_size, "scope view")]
+        if each is not None and (own := each.of_frame(self._source.number)) is not None:
+            image = _scaled(own, frame_size, "frame")[..., None] * np.uint8(255)
+            image = np.atleast_3d(take_eye(image, self.framing.eye)) if self.framing.eye else image
+            masks.append(self._cropped(self._flipped(self._steadied(image[..., 0])[..., None]))[..., 0] > 0)
+        if not masks:
             return None
-        if (own := _size_of(self._mask)) != view_size:
-            raise InputError(f"the mask is {own[0]} x {own[1]}, but the scope view is {view_size[0]} x {view_size[1]}")
-        return self._mask if own == scan_size else fit_into(self._mask * np.uint8(255), *scan_size) > 0
+        mask = np.logical_or.reduce(masks)
+        return mask if view_size == scan_size else fit_into(mask * np.uint8(255), *scan_size) > 0
+
+
+def _scaled(mask: np.ndarray, size: Size, whose: str) -> np.ndarray:
+    if (scaled := scaled_mask(mask, *size)) is None:
+        raise InputError("the mask is {} x {}, but the {} is {} x {}".format(*_size_of(mask), whose, *size))
+    return scaled
 
 
 def _size_of(image: np.ndarray) -> Size:

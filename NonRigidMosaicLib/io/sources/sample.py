@@ -15,4 +15,5 @@ class SampleSource(Source):
         super().__init__("the phantom", SAMPLE.frames)
 
     def frames(self, done: int = 0, last_time: float | None = None) -> Iterator[Frame]:
-        return (Frame(rgb=SAMPLE.frame(i), timestamp=i / _FRAME_RATE) for i in range(done, SAMPLE.frames))
+        for self.number in range(done, SAMPLE.frames):
+            yield Frame(rgb=SAMPLE.frame(self.number), timestamp=self.number / _FRAME_RATE)

@@ -33,12 +33,14 @@ class Source(ABC):
     """`name` is for messages, and may be empty. `count` is about how many frames there are, if that is known.
 
     `has_backlog` is true if frames wait in it that could not be had again after a pause. It is then read to its end,
-    so whoever pauses must end it too. `origin` is that of the frame last given, where a live source knows one.
+    so whoever pauses must end it too. `origin` is that of the frame last given, where a live source knows one,
+    and `number` is its place among all of a recording's frames, once `count_frames` was called.
     One that `is_recording` may be read a frame ahead, on any thread, though on only one at a time.
     """
 
     has_backlog = is_recording = False
     origin: Origin | None = None
+    number: int | None = None
 
     def __init__(self, name: str = "", count: int | None = None) -> None:
         self.name, self.count = name, count
@@ -51,6 +53,10 @@ class Source(ABC):
         `last_time` is the timestamp of the last one done, by which a video can seek.
         While there is no frame it gives None several times a second, so that its reader can stop.
         """
+
+    def count_frames(self, hoped_for: int) -> int | None:
+        """All of a recording's, chosen or not; None for a live source. It may take long, unless it is as hoped."""
+        return self.count
 
     def close(self) -> None:  # noqa: B027
         """Called on the thread that reads it."""

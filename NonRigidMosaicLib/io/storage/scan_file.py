@@ -10,6 +10,8 @@ from ...errors import InputError, cause_of
 from ...geometry.optics import Optics
 from ...imaging.resolution import check_frame_size
 from ...imaging.viewfinder import Viewfinder
+from ...picture.composition import Composition
+from ...picture.easel import Owed
 from ...results import Status
 from ...scan import Scan
 from ...settings import Settings
@@ -18,7 +20,7 @@ from .journal import parts_of
 from .scan_archive import VERSION, ArchiveReader, DamagedScanError, require
 from .scan_canvas import read_canvas
 from .scan_frames import read_strays, read_viewfinder
-from .scan_layers import read_layers, read_version_1_layers
+from .scan_layers import read_layers, read_marks, read_pieces, read_version_1_layers
 from .scan_map import read_map
 from .scan_surfaces import read_surfaces
 from .scan_tables import read_frames
@@ -98,19 +100,25 @@ def _restore(archive: ArchiveReader, document: dict[str, Any]) -> Scan:
         require(engine.mapper.last is None or engine.mapper.last.index in placed, "the last frame is misplaced")
     if archive.version > 5 and document["lens"] is not None:
         scan.take_lens(Optics.from_dict(document["lens"]))
+    scan.is_refined = None if archive.version < 7 or document["refined"] is None else bool(document["refined"])
     return scan
 
 
 def _restore_picture(engine: Engine, viewfinder: Viewfinder, archive: ArchiveReader, document: dict[str, Any]) -> None:
-    painter, tiles = engine.painter, document["tiles"]
-    if archive.version == 1:
+    painter, easel, tiles, version = engine.painter, engine.painter.easel, document["tiles"], archive.version
+    if version == 1:
         read_version_1_layers(engine, viewfinder, archive, document["map"])
     else:
         read_layers(engine, viewfinder, archive, document["layers"])
+    pieces = read_pieces(engine, archive, document) if painter.is_composed and version > 1 else ()
+    marks = read_marks(archive, document["suspect"]) if tiles is not None and version > 6 else ()
+    easel.composition = Composition(tuple(painter.layers), pieces, marks)
     if tiles is None:
-        painter.repainter.owe_everything()
+        easel.owe(Owed.PAINTING if pieces else Owed.COMPOSING)
         return
     read_canvas(painter.canvas, archive, tiles, engine.settings.painting.memory_limit_mb)
-    painter.trims_edge = archive.version > 1 and bool(document["trims_edge"])
-    if archive.version == 1:
-        painter.repainter.date_canvas()
+    easel.trims_edge = version > 1 and bool(document["trims_edge"])
+    if version == 1:
+        easel.date_canvas()
+    if version < 7:
+        easel.owe(Owed.CHECKING)

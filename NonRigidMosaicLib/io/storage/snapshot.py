@@ -15,7 +15,7 @@ from ...slam.map.trajectory import Placement
 from .scan_archive import ArchiveWriter, Entry, raw, write_archive
 from .scan_canvas import write_canvas
 from .scan_frames import write_strays, write_viewfinder
-from .scan_layers import write_layers
+from .scan_layers import write_layers, write_marks, write_pieces
 from .scan_map import write_map
 from .scan_surfaces import write_surfaces
 from .scan_tables import TableWriter
@@ -39,7 +39,7 @@ def take_snapshot(scan: Scan, *, canvas: bool = True, notes: Mapping[str, Any] |
     """Without `canvas`, the mosaic is repainted from its layers after loading."""
     engine, contents, placements = scan.engine, ArchiveWriter(compact=canvas), {}
     document: dict[str, Any] = {"settings": scan.settings.to_dict(), "notes": dict(notes or {})}
-    document["lens"] = scan.lens and asdict(scan.lens)
+    document["lens"], document["refined"] = scan.lens and asdict(scan.lens), scan.is_refined
     if engine is not None and scan.viewfinder is not None:
         grid = engine.resolution.grid
         document["size"] = engine.resolution.width, engine.resolution.height
@@ -55,15 +55,15 @@ def _write_stages(engine: Engine, contents: ArchiveWriter, canvas: bool) -> dict
     painter, pattern = engine.painter, engine.pattern
     if canvas:
         painter.catch_up()
-    elif painter.stack.layers:
-        painter.repainter.follow_map()  # a frame or two on their way to being layers are not worth the wait
     else:
         painter.take_in()
     sums = np.array([pattern.mean, pattern.energy])  # a copy, since they change in place
     contents.put_derived("pattern", pattern, lambda: raw(sums, "f4"), revision=pattern.samples)
     return {
         "layers": write_layers(engine, contents),
-        "trims_edge": painter.trims_edge,
+        "pieces": write_pieces(engine, contents),
+        "suspect": write_marks(engine, contents) if canvas else None,
+        "trims_edge": painter.easel.trims_edge,
         "map": write_map(engine, contents),
         "strays": write_strays(engine, contents),
         "surfaces": write_surfaces(engine.mapper.surfaces, contents),

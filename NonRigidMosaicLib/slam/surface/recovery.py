@@ -47,7 +47,7 @@ class SurfaceRecovery:
         return _unless_degenerate(self._finish())
 
     def _lay_out(self, plane: Moves) -> Generator[None, None, Cameras | None]:
-        if len(plane) < _LEAST_KEYS or _travel(plane) < _LEAST_TRAVEL:
+        if not travels_enough(plane):
             return None
         sightings = choose_sightings(plane, self._rays_of, _count(_FIRST_SIGHTINGS, len(plane)))
         if len(sightings.ends) < _LEAST_SIGHTINGS * len(plane):
@@ -105,6 +105,11 @@ def _unless_degenerate(steps: Generator[None, None, Result | None]) -> Generator
 
 def _count(a_key: int, keys: int) -> int:
     return max(min(a_key * keys, a_key * _FULLY_SIGHTED), 2 * _LEAST_SIGHTINGS * keys)
+
+
+def travels_enough(plane: Moves) -> bool:
+    """For its views to tell a surface."""
+    return len(plane) >= _LEAST_KEYS and _travel(plane) >= _LEAST_TRAVEL
 
 
 def _travel(meshes: Moves) -> float:

@@ -30,10 +30,10 @@ from Testing.support.scans import (
 )
 from Testing.support.system import DATA
 
-VERSIONS = {version: DATA / f"scan-v{version}.nrmscan" for version in (1, 2, 3, 4, 5, 6)}
+VERSIONS = {version: DATA / f"scan-v{version}.nrmscan" for version in range(1, 8)}
 
 
-def entries(path=VERSIONS[6]):
+def entries(path=VERSIONS[7]):
     with zipfile.ZipFile(path) as archive:
         return {name: archive.read(name) for name in archive.namelist()}
 
@@ -103,6 +103,14 @@ def test_a_scan_of_each_format_version_opens_whole_and_resumes(version, tmp_path
     assert np.median(transfer_errors(scan, TINY, 3, TINY.frames)) < 1.5
 
 
+def test_a_checkpoint_of_version_6_is_repainted_as_that_release_painted_it():
+    contents = entries(VERSIONS[6])
+    contents["scan.json"] = json.dumps(json.loads(contents["scan.json"]) | {"tiles": None})
+    repainted, saved = public_face(read_scan(zipped(contents))[0]).mosaic(), Mosaicker.load(VERSIONS[6]).mosaic()
+    assert (repainted.origin, repainted.rgb.shape) == (saved.origin, saved.rgb.shape)
+    assert np.abs(repainted.rgb.astype(int) - saved.rgb)[repainted.covered & saved.covered].mean() < 2.5  # JPEG
+
+
 def test_a_version_4_scan_keeps_its_window_and_its_lost_frame():
     scan = Mosaicker.load(DATA / "framed-v4.nrmscan")
     assert scan_of(scan).resolution.window.width < 0.8 * framed(0).shape[1]
@@ -117,9 +125,9 @@ def test_a_version_4_scan_keeps_its_window_and_its_lost_frame():
 
 def test_a_newer_scan_is_refused_with_advice(tmp_path):
     contents = entries()
-    contents["scan.json"] = json.dumps(json.loads(contents["scan.json"]) | {"version": 7})
+    contents["scan.json"] = json.dumps(json.loads(contents["scan.json"]) | {"version": 8})
     (tmp_path / "new").write_bytes(zipped(contents).getvalue())
-    with pytest.raises(InputError, match=r"new: .*format version 7.*upgrade"):
+    with pytest.raises(InputError, match=r"new: .*format version 8.*upgrade"):
         Mosaicker.load(tmp_path / "new")
 
 
@@ -155,7 +163,7 @@ def test_frames_do_not_follow_a_damaged_key_frame_to_any_size():
     scan = public_face(read_scan(zipped(contents))[0])
     scan.add_frame(TINY.frame(TINY.frames))
     scan.refine()
-    assert all(layer.mesh.is_of_possible_size for layer in engine_of(scan).painter.stack.layers)
+    assert all(layer.mesh.is_of_possible_size for layer in engine_of(scan).painter.layers)
 
 
 @given(st.floats(0, 1, exclude_max=True), st.binary(max_size=8))

@@ -1,0 +1,53 @@
+"""How far a scan's picture can be trusted, in a few figures and in plain words."""
+
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+
+from ...results import Mosaic
+from ...scan import Scan
+
+_FEW = 0.02  # of the picture; to have more that is suspect is to have many such places
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """`age_span` is from the oldest tissue shown to the newest. `no_surface` says why there is none, or is empty."""
+
+    suspect_share: float
+    age_span: float
+    age_unit: str
+    no_surface: str
+
+    @property
+    def text(self) -> str:
+        share = f"{100 * self.suspect_share:.1f}%" if self.suspect_share >= 0.001 else "under 0.1%"
+        if not self.suspect_share:
+            picture = "No suspect place was found in the picture."
+        elif self.suspect_share < _FEW:
+            picture = f"The picture may be false in a few places, which are marked as suspect ({share} of it)."
+        else:
+            picture = f"The picture may be false in many places, which are marked as suspect ({share} of it)."
+        surface = f"There is no surface, since {self.no_surface}." if self.no_surface else "It has a surface."
+        return f"{picture} Its tissue was seen over {self.age_span:g} {self.age_unit}. {surface}"
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"verdict": self.text, "has_surface": not self.no_surface} | asdict(self)
+
+
+def verdict_on(scan: Scan, mosaic: Mosaic) -> Verdict:
+    """Of one patch."""
+    (ages, unit), seen = frame_ages(scan), mosaic.last_seen[mosaic.covered]
+    span = float(np.ptp(ages[np.clip([seen.min(), seen.max()], 0, len(ages) - 1)])) if len(seen) else 0.0
+    share = float(f"{np.count_nonzero(mosaic.suspect) / max(len(seen), 1):.3g}")
+    middle = complex(*mosaic.origin) + complex(*mosaic.covered.shape[::-1]) / 2
+    return Verdict(share, round(span, 1), unit, scan.why_no_surface(middle))
+
+
+def frame_ages(scan: Scan) -> tuple[np.ndarray, str]:
+    """How long before the end each frame came, and the unit of that."""
+    times = np.array([frame.timestamp for frame in scan.frames], float)
+    if np.isfinite(times).all() and (np.diff(times) >= 0).all():
+        return times[-1] - times, "seconds"
+    return np.arange(len(times), dtype=float)[::-1], "frames"
