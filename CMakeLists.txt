@@ -183,6 +183,7 @@ slicerMacroBuildScriptedModule(
     NonRigidMosaicLib/picture/easel.py
     NonRigidMosaicLib/picture/filling.py
     NonRigidMosaicLib/picture/hatching.py
+    NonRigidMosaicLib/picture/instruments.py
     NonRigidMosaicLib/picture/joining.py
     NonRigidMosaicLib/picture/keeping.py
     NonRigidMosaicLib/picture/layer_copies.py

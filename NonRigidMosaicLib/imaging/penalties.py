@@ -20,7 +20,8 @@ ON_INSTRUMENT = round(OPAQUE * _STEPS_PER_E)  # encoded
 _HALO = 4.0
 _PALENESS = 5.0
 _SPARED = 0.9 * BLEMISH / _PALENESS
-_PALE, _COLOURLESS = 0.75, 0.25  # in colourfulness
+_PALE, _WHITISH, _COLOURLESS = 0.75, 0.45, 0.25  # in colourfulness
+_TIP_LENGTH = 28  # pixels of a penalty image
 
 
 @dataclass(frozen=True)
@@ -56,8 +57,19 @@ def find_penalties(view: View, cleaning: Cleaning) -> Penalties:
     instruments = grey_intruders(colour, view.channels.largest[::2, ::2], visible)
     if view.instruments is not None:  # those that were seen to move against the tissue
         instruments |= view.instruments[::2, ::2]
+    instruments = _with_tips(instruments, (colour < _WHITISH) | (glare > 0))
     instrument = cv2.blur(instruments, (3, 3)) * np.float32(_INSTRUMENT / 255)
     return Penalties(visible, np.float32(_PALENESS) * np.clip(paleness, 0, 1), shine, instrument)
+
+
+def _with_tips(instruments: np.ndarray, is_white: np.ndarray) -> np.ndarray:
+    """A ceramic tip or a shining jaw is too bright to be found with its shaft, and would be left behind without it."""
+    if not cv2.countNonZero(instruments):
+        return instruments
+    near = cv2.distanceTransform(255 - instruments, cv2.DIST_L2, 3) < _TIP_LENGTH
+    count, parts = cv2.connectedComponents(((is_white & near) | (instruments > 0)).view(np.uint8))
+    is_tip = (np.bincount(parts[instruments > 0], minlength=count) > 0)[parts] & (instruments == 0)
+    return instruments | cv2.dilate(is_tip * np.uint8(255), square(2))
 
 
 def encode(penalty: np.ndarray, visible: np.ndarray) -> np.ndarray:

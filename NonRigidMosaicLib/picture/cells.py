@@ -101,6 +101,13 @@ def grown(cells: np.ndarray) -> np.ndarray:
     return cv2.dilate(cells.view(np.uint8), square(1)) > 0
 
 
+def means_by_part(values: np.ndarray, region: np.ndarray, where: np.ndarray) -> np.ndarray:
+    """On each connected part of a region and a ring around it, the mean of the values `where` they count, or NaN."""
+    count, parts = cv2.connectedComponents(grown(region).view(np.uint8))
+    cells = np.bincount(parts[where], minlength=count)
+    return (np.bincount(parts[where], values[where], count) / np.where(cells, cells, np.nan))[parts]
+
+
 def ramp(values: np.ndarray, start: float, end: float) -> np.ndarray:
     """0 at `start`, 1 at `end`, and level beyond both."""
     return np.minimum(np.maximum((values - np.float32(start)) * np.float32(1 / (end - start)), 0), 1)

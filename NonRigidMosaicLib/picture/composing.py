@@ -5,16 +5,14 @@ from functools import partial
 from statistics import median
 from typing import Any, TypeVar
 
-import cv2
 import numpy as np
 
 from ..compute.threads import spread
-from ..imaging import penalties
 from ..imaging.lighting import Lighting
-from ..imaging.masks import square
 from .brightness import Drift, Match, match_light, without_clipping
 from .cells import cell_radii, in_colour, ramp
 from .choosing import Choice
+from .instruments import with_false_alarms, without_remnants
 from .joining import BORDER, join
 from .layers import Layer, Piece
 from .outlines import compare
@@ -40,7 +38,7 @@ def compose(
         log_gain, match = _even_gain(layer, layers, lighting), Match(np.zeros_like(view.rgb), np.zeros_like(view.depth))
         opacity, depth = np.ones_like(view.depth), layer.content.depth
         if (shown.depth > 0).any():
-            evened = view._replace(rgb=view.rgb * np.exp(log_gain))
+            evened = with_false_alarms(view._replace(rgb=view.rgb * np.exp(log_gain)), layer, shown)
             both = evened, shown, compare(evened, shown)
             (opacity, depth), matched = _at_once(partial(join, *both), partial(match_light, *both))
             match = match if lighting is None else matched
@@ -53,7 +51,8 @@ def compose(
     pieces = []
     for (piece, *_), view in zip(sheets, views, strict=True):
         log_gain = without_clipping(piece.log_gain - drift.seen_from(piece.layer.mesh), view)
-        pieces.append(Piece.of(piece.layer, log_gain, piece.opacity, _without_remnants(piece, sheets)))
+        depth = without_remnants(piece, sheets) if (piece.opacity == 1).all() else piece.depth
+        pieces.append(Piece.of(piece.layer, log_gain, piece.opacity, depth))
         yield _JOINED + (1 - _JOINED) * len(pieces) / len(sheets)
     return tuple(pieces)
 
@@ -67,18 +66,6 @@ def pasted(layer: Layer, layers: Sequence[Layer], lighting: Lighting | None) -> 
 def _at_once(first: Callable[[], First], second: Callable[[], Second]) -> tuple[First, Second]:
     results: list[Any] = spread(lambda task: task(), (first, second))
     return results[0], results[1]
-
-
-def _without_remnants(piece: Piece, sheets: Sequence[Sheet]) -> np.ndarray:
-    """Its depth. An instrument that was mostly painted over is left out whole."""
-    tissue_depth = piece.layer.content.tissue_depth
-    if not (is_instrument := (piece.depth > 0) & (tissue_depth < 0)).any():
-        return piece.depth
-    count, parts = cv2.connectedComponents(is_instrument.view(np.uint8))
-    is_left = seen_from(piece.layer.mesh, sheets).penalty > penalties.BLEMISH
-    is_gone = np.bincount(parts.ravel(), 2 * is_left.ravel() - 1, count) < 0
-    gone = cv2.dilate((is_gone[parts] & is_instrument).view(np.uint8), square(2)) > 0
-    return np.where(gone, tissue_depth, piece.depth)
 
 
 def _even_gain(layer: Layer, layers: Sequence[Layer], lighting: Lighting | None) -> np.ndarray:

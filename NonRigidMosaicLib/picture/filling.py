@@ -1,10 +1,9 @@
 """Which glare and instruments an older view may paint over: only those that it matches all around."""
 
-import cv2
 import numpy as np
 
 from ..imaging import penalties
-from .cells import grown, in_grey, local_mean
+from .cells import grown, in_grey, local_mean, means_by_part
 from .outlines import Comparison
 from .sights import Sight
 
@@ -20,24 +19,17 @@ def fillable(view: Sight, shown: Sight, comparison: Comparison) -> np.ndarray:
     squared_error = in_grey((comparison.ratio - exposure) ** 2) * comparison.both
 
     def is_matched_around(region: np.ndarray) -> np.ndarray:
-        return region & (_means_by_part(squared_error, region, is_clear & ~region) < _RING_ERROR**2)
+        return region & (means_by_part(squared_error, region, is_clear & ~region) < _RING_ERROR**2)
 
     # An instrument reaches as far as the two differ, since its tip and jaws are often not recognised.
     blemishes, is_different = grown(shown.penalty > penalties.BLEMISH), squared_error > _DIFFERENT**2
     things = blemishes | grown(is_different)
-    recognised = _means_by_part(shown.penalty > penalties.OPAQUE, things, things)
+    recognised = means_by_part(shown.penalty > penalties.OPAQUE, things, things)
 
     is_clearer = (view.depth > 0) & (view.penalty < shown.penalty - penalties.BLEMISH / 4)
     is_glare = (recognised < _RECOGNISED / 4) & (shown.frame - view.frame < _GLARE_LASTS)
     filled = is_matched_around(blemishes) & is_glare & is_clearer
     if (is_different & is_clear).sum() < _SAME_SCENE * is_clear.sum():
-        seen_past = _means_by_part((view.depth > 0) & (view.penalty < penalties.BLEMISH / 2), things, blemishes)
+        seen_past = means_by_part((view.depth > 0) & (view.penalty < penalties.BLEMISH / 2), things, blemishes)
         filled |= is_matched_around(things) & (recognised > _RECOGNISED) & (seen_past > _SEEN_PAST)
     return filled
-
-
-def _means_by_part(values: np.ndarray, region: np.ndarray, where: np.ndarray) -> np.ndarray:
-    """On each connected part of a region and a ring around it, the mean of the values `where` they count, or NaN."""
-    count, parts = cv2.connectedComponents(grown(region).view(np.uint8))
-    cells = np.bincount(parts[where], minlength=count)
-    return (np.bincount(parts[where], values[where], count) / np.where(cells, cells, np.nan))[parts]

@@ -12,7 +12,7 @@ from NonRigidMosaicLib import Mosaicker
 from NonRigidMosaicLib.geometry.points import as_xy
 from NonRigidMosaicLib.phantom.dissection import CUT_AT, DARK_FRAME, DISSECTION
 from NonRigidMosaicLib.results import Caution
-from Testing.support.scans import assert_same_mosaic, frames_of, likeness, scan_of, scanned, seen_from
+from Testing.support.scans import SWEEP, assert_same_mosaic, frames_of, likeness, scan_of, scanned, seen_from
 
 LAST = DISSECTION.frames - 1
 UNCUT = replace(DISSECTION, cut=None)
@@ -123,3 +123,12 @@ def test_a_watched_picture_is_marked_while_the_scan_goes_on():
     scan_of(scan).live_image()
     hovering = frames_of(DISSECTION)[CUT_AT:] + frames_of(DISSECTION)[:CUT_AT:-1]
     assert any(scan.add_frame(frame).placed and len(scan_of(scan).suspect_lines(0j)) > 20 for frame in 4 * hovering)
+
+
+def test_a_grey_band_of_tissue_leaves_no_gap_though_it_looks_like_an_instrument():
+    sweep, top_row = replace(SWEEP, glare=False), np.column_stack([np.arange(480.0), np.zeros(480)])
+    frames = []
+    for index, frame in enumerate(frames_of(sweep)):
+        is_band = (np.abs(sweep.truth(index, top_row).real + 100) < 14) & (np.arange(270)[:, None] < 150)
+        frames.append(np.uint8(np.where(is_band[..., None], frame.mean(axis=2, keepdims=True), frame)))
+    assert seen_from(scanned(frames), 10, sweep.size)[15:140, 150:330].any(axis=2).all()
