@@ -8,6 +8,7 @@ import cv2
 import numpy as np
 
 from NonRigidMosaicLib.io.results.overview import draw_overview
+from NonRigidMosaicLib.io.results.verdict import verdict_on
 from NonRigidMosaicLib.scene.parameters import Parameters
 from Testing.benchmarks.measuring import SCANS
 from Testing.slicer_host.application import Application
@@ -65,7 +66,7 @@ def draw_scanning(application):
     application.click("Refine")
     application.run_until(lambda: not logic.busy)
     scan = logic.scan()
-    save("overview.jpg", draw_overview(scan_of(scan), scan.mosaic()))
+    save("overview.jpg", draw_overview(scan_of(scan), mosaic := scan.mosaic(), verdict_on(scan_of(scan), mosaic).text))
 
 
 def draw_measuring(application):

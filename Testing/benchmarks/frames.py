@@ -8,7 +8,7 @@ import numpy as np
 
 from NonRigidMosaicLib import Mosaicker, Settings
 from NonRigidMosaicLib.phantom.scope import Phantom
-from Testing.support.scans import engine_of
+from Testing.support.scans import engine_of, scan_of
 
 from .chain import LucasKanadeChain
 from .surgery import Surgery
@@ -16,10 +16,11 @@ from .timing import milliseconds_each, print_table, warm
 
 SIZES = (480, 270), (1920, 1080)
 FRAMES_A_TURN = 20
+COSTS = "Mean", "99th percentile", "Paper", "Refining, a frame"
 STAGES = {
     "Look": "look",
     "Place": "locator.follow",
-    "Paint": "painter.step",
+    "Keep layers": "painter.step",
     "Close loops": "mapper.loop_closer.step",
     "Map": "mapper.add",
 }
@@ -43,21 +44,23 @@ def time_stages(engine, totals):
 
 def measure(phantom):
     """The engines take turns, so that whatever else loads the machine slows them alike."""
-    scan, totals = Mosaicker(), Counter()
-    times = {engine: [] for engine in (scan, LucasKanadeChain(*phantom.size), Mosaicker(Settings.paper()))}
+    scan, watched, totals = Mosaicker(), Mosaicker(), Counter()
+    times = {engine: [] for engine in (scan, watched, LucasKanadeChain(*phantom.size), Mosaicker(Settings.paper()))}
     for engine in times:
         engine.add_frame(phantom.frame(0))
+    scan_of(watched).live_image()
     time_stages(engine_of(scan), totals)
     for start in range(1, phantom.frames, FRAMES_A_TURN):
         frames = [phantom.frame(index) for index in range(start, min(start + FRAMES_A_TURN, phantom.frames))]
         for engine, own in times.items():
             own.extend(milliseconds_each(engine.add_frame, frames))
-    ours, chain, paper = map(np.array, times.values())
+    ours, shown, chain, paper = map(np.array, times.values())
     shares = {name: 1e3 * seconds / ours.sum() for name, seconds in totals.items()}
+    (picture,) = milliseconds_each(Mosaicker.mosaic, [scan])
     (refining,) = milliseconds_each(Mosaicker.refine, [scan])
     costs = ours.mean(), np.percentile(ours, 99), paper.mean(), refining / phantom.frames
-    rates = [f"{1e3 / each.mean():.0f}" for each in (ours, chain)]
-    return [*rates, *(f"{cost / chain.mean():.1f}" for cost in costs)], shares
+    rates = [f"{1e3 / each.mean():.0f}" for each in (ours, shown, chain)]
+    return [*rates, *(f"{cost / chain.mean():.1f}" for cost in costs), f"{picture / 1e3:.1f}"], shares
 
 
 def main():
@@ -70,7 +73,7 @@ def main():
     }
     print_table(
         "Frames a second, and times over the chain's mean",
-        ["Video", "Frames a second", "The chain's", "Mean", "99th percentile", "Paper", "Refining, a frame"],
+        ["Video", "Frames a second", "Watched", "The chain's", *COSTS, "Picture, s"],
         [[video, *row] for video, (row, _) in results.items()],
     )
     print_table(
