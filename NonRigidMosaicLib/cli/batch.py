@@ -19,19 +19,8 @@ from .run import Job, run
 
 SUMMARY = "summary.csv"
 _VERDICT = ("verdict", "suspect_share", "age_span", "age_unit", "has_surface")
-_COLUMNS: tuple[str, ...] = (
-    "source",
-    "folder",
-    "outcome",
-    "frames",
-    "placed",
-    "patches",
-    "width",
-    "height",
-    "seconds",
-    "message",
-)
-_COLUMNS += _VERDICT
+_OUTCOME = ("source", "folder", "outcome", "frames", "placed", "patches", "width", "height", "seconds", "message")
+_COLUMNS = _OUTCOME + _VERDICT
 
 Row = dict[str, Any]
 

@@ -132,11 +132,9 @@ class Easel:
 
     def _check(self, canvas: Canvas, layers: Sequence[Layer]) -> Generator[None, None, tuple[Marks, ...]]:
         marks = []
-        for patch in self._by_patch(canvas):
+        for patch, addresses in self._by_patch(canvas).items():
             if witnesses := [layer for layer in layers if patch_of(layer.mesh.centre) == patch]:
-                marks.append(
-                    (yield from check(canvas, self._by_patch(canvas)[patch], witnesses, self.raster.resolution))
-                )
+                marks.append((yield from check(canvas, addresses, witnesses, self.raster.resolution)))
         return tuple(marks)
 
     def _by_patch(self, canvas: Canvas) -> dict[int, list[Address]]:

@@ -8,7 +8,7 @@ import numpy as np
 from ...geometry.points import as_xy
 from ...results import Mosaic
 from ...scan import Scan
-from .verdict import frame_ages
+from .verdict import times_before_end
 
 _WIDTH, _HEIGHT, _MARGIN, _BAR = 800, 760, 16, 80
 _HEAD, _FOOT, _NARROWEST, _LETTER_WIDTH = 40, 48, 480, 10
@@ -32,7 +32,7 @@ def draw_overview(scan: Scan, mosaic: Mosaic, verdict: str) -> np.ndarray:
     picture[~covered] = _PAPER
     lines = (scan.suspect_lines(complex(*mosaic.origin)) - complex(*mosaic.origin) + (0.5 + 0.5j)) * scale
     _draw_lines(picture, as_xy(lines - (0.5 + 0.5j)))
-    ages, unit = frame_ages(scan)
+    ages, unit = times_before_end(scan)
     title = f"Last seen, in {unit} before the end, and the scope's path"
     dated = _heat_panel(ages[last_seen], covered, _colours(cv2.COLORMAP_PLASMA)[::-1], title)
     path = (scan.scope_path(_PATH_POINTS) - mosaic.origin) * scale

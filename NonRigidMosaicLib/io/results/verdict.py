@@ -38,14 +38,14 @@ class Verdict:
 
 def verdict_on(scan: Scan, mosaic: Mosaic) -> Verdict:
     """Of one patch."""
-    (ages, unit), seen = frame_ages(scan), mosaic.last_seen[mosaic.covered]
+    (ages, unit), seen = times_before_end(scan), mosaic.last_seen[mosaic.covered]
     span = float(np.ptp(ages[np.clip([seen.min(), seen.max()], 0, len(ages) - 1)])) if len(seen) else 0.0
     share = float(f"{np.count_nonzero(mosaic.suspect) / max(len(seen), 1):.3g}")
     middle = complex(*mosaic.origin) + complex(*mosaic.covered.shape[::-1]) / 2
     return Verdict(share, round(span, 1), unit, scan.why_no_surface(middle))
 
 
-def frame_ages(scan: Scan) -> tuple[np.ndarray, str]:
+def times_before_end(scan: Scan) -> tuple[np.ndarray, str]:
     """How long before the end each frame came, and the unit of that."""
     times = np.array([frame.timestamp for frame in scan.frames], float)
     if np.isfinite(times).all() and (np.diff(times) >= 0).all():
