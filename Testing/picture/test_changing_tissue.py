@@ -86,7 +86,7 @@ def test_what_passes_is_shown_as_it_was_seen_and_leaves_no_trace(spoil):
     for index, frame in enumerate(frames):
         scan.add_frame(frame)
         if index in (30, 33):
-            assert colour_error(scan, index, frame) < 4
+            assert colour_error(scan, index, frame) < (3 if spoil is with_shadow else 4)
     for _ in live_then_refined(scan):
         assert_shows(scan, 69, frames[69])
 

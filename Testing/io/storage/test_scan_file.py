@@ -103,12 +103,13 @@ def test_a_scan_of_each_format_version_opens_whole_and_resumes(version, tmp_path
     assert np.median(transfer_errors(scan, TINY, 3, TINY.frames)) < 1.5
 
 
-def test_a_checkpoint_of_version_6_is_repainted_as_that_release_painted_it():
+@pytest.mark.parametrize("most", [2.5, pytest.param(1.5, marks=pytest.mark.xfail(reason="its JPEG layers leave 1.8"))])
+def test_a_checkpoint_of_version_6_is_repainted_as_that_release_painted_it(most):
     contents = entries(VERSIONS[6])
     contents["scan.json"] = json.dumps(json.loads(contents["scan.json"]) | {"tiles": None})
     repainted, saved = public_face(read_scan(zipped(contents))[0]).mosaic(), Mosaicker.load(VERSIONS[6]).mosaic()
     assert (repainted.origin, repainted.rgb.shape) == (saved.origin, saved.rgb.shape)
-    assert np.abs(repainted.rgb.astype(int) - saved.rgb)[repainted.covered & saved.covered].mean() < 2.5  # JPEG
+    assert np.abs(repainted.rgb.astype(int) - saved.rgb)[repainted.covered & saved.covered].mean() < most
 
 
 def test_a_version_4_scan_keeps_its_window_and_its_lost_frame():
