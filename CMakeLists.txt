@@ -205,48 +205,55 @@ slicerMacroBuildScriptedModule(
     NonRigidMosaicLib/running/warm_up.py
     NonRigidMosaicLib/scan.py
     NonRigidMosaicLib/scene/__init__.py
-    NonRigidMosaicLib/scene/ages.py
-    NonRigidMosaicLib/scene/calibration.py
-    NonRigidMosaicLib/scene/close_up.py
-    NonRigidMosaicLib/scene/custody.py
-    NonRigidMosaicLib/scene/display.py
-    NonRigidMosaicLib/scene/drawings.py
-    NonRigidMosaicLib/scene/fading.py
-    NonRigidMosaicLib/scene/frame_map.py
-    NonRigidMosaicLib/scene/guide_shapes.py
-    NonRigidMosaicLib/scene/guides.py
-    NonRigidMosaicLib/scene/helper.py
-    NonRigidMosaicLib/scene/inputs.py
+    NonRigidMosaicLib/scene/background/__init__.py
+    NonRigidMosaicLib/scene/background/ages.py
+    NonRigidMosaicLib/scene/background/helper.py
+    NonRigidMosaicLib/scene/background/pace.py
+    NonRigidMosaicLib/scene/background/publisher.py
+    NonRigidMosaicLib/scene/background/worker.py
+    NonRigidMosaicLib/scene/display/__init__.py
+    NonRigidMosaicLib/scene/display/close_up.py
+    NonRigidMosaicLib/scene/display/fading.py
+    NonRigidMosaicLib/scene/display/outputs.py
+    NonRigidMosaicLib/scene/display/snapshots.py
+    NonRigidMosaicLib/scene/display/surface_model.py
+    NonRigidMosaicLib/scene/display/transforms.py
+    NonRigidMosaicLib/scene/display/viewport.py
+    NonRigidMosaicLib/scene/display/views.py
+    NonRigidMosaicLib/scene/inputs/__init__.py
+    NonRigidMosaicLib/scene/inputs/masks.py
+    NonRigidMosaicLib/scene/inputs/opening.py
+    NonRigidMosaicLib/scene/inputs/playback.py
+    NonRigidMosaicLib/scene/inputs/region_box.py
+    NonRigidMosaicLib/scene/inputs/sample_sequence.py
+    NonRigidMosaicLib/scene/inputs/sequences.py
+    NonRigidMosaicLib/scene/inputs/source_frames.py
+    NonRigidMosaicLib/scene/inputs/sources.py
     NonRigidMosaicLib/scene/job.py
     NonRigidMosaicLib/scene/logic.py
-    NonRigidMosaicLib/scene/markup_watch.py
-    NonRigidMosaicLib/scene/markups.py
-    NonRigidMosaicLib/scene/masks.py
-    NonRigidMosaicLib/scene/measurements.py
-    NonRigidMosaicLib/scene/nodes.py
-    NonRigidMosaicLib/scene/opening.py
-    NonRigidMosaicLib/scene/outputs.py
-    NonRigidMosaicLib/scene/pace.py
-    NonRigidMosaicLib/scene/parameters.py
-    NonRigidMosaicLib/scene/playback.py
-    NonRigidMosaicLib/scene/provenance.py
-    NonRigidMosaicLib/scene/publisher.py
-    NonRigidMosaicLib/scene/region_box.py
-    NonRigidMosaicLib/scene/sample_sequence.py
-    NonRigidMosaicLib/scene/sequences.py
-    NonRigidMosaicLib/scene/session.py
-    NonRigidMosaicLib/scene/shown_map.py
-    NonRigidMosaicLib/scene/snapshots.py
-    NonRigidMosaicLib/scene/source_frames.py
+    NonRigidMosaicLib/scene/markups/__init__.py
+    NonRigidMosaicLib/scene/markups/guide_shapes.py
+    NonRigidMosaicLib/scene/markups/guides.py
+    NonRigidMosaicLib/scene/markups/positions.py
+    NonRigidMosaicLib/scene/markups/watch.py
+    NonRigidMosaicLib/scene/measuring/__init__.py
+    NonRigidMosaicLib/scene/measuring/calibration.py
+    NonRigidMosaicLib/scene/measuring/measurements.py
+    NonRigidMosaicLib/scene/mrml/__init__.py
+    NonRigidMosaicLib/scene/mrml/drawings.py
+    NonRigidMosaicLib/scene/mrml/nodes.py
+    NonRigidMosaicLib/scene/mrml/parameters.py
+    NonRigidMosaicLib/scene/mrml/volumes.py
+    NonRigidMosaicLib/scene/persistence/__init__.py
+    NonRigidMosaicLib/scene/persistence/custody.py
+    NonRigidMosaicLib/scene/persistence/frame_map.py
+    NonRigidMosaicLib/scene/persistence/provenance.py
+    NonRigidMosaicLib/scene/persistence/session.py
+    NonRigidMosaicLib/scene/persistence/shown_map.py
+    NonRigidMosaicLib/scene/persistence/state_buffer.py
+    NonRigidMosaicLib/scene/persistence/state_node.py
+    NonRigidMosaicLib/scene/presenter.py
     NonRigidMosaicLib/scene/standalone.py
-    NonRigidMosaicLib/scene/state_buffer.py
-    NonRigidMosaicLib/scene/state_node.py
-    NonRigidMosaicLib/scene/surface_model.py
-    NonRigidMosaicLib/scene/transforms.py
-    NonRigidMosaicLib/scene/viewport.py
-    NonRigidMosaicLib/scene/views.py
-    NonRigidMosaicLib/scene/volumes.py
-    NonRigidMosaicLib/scene/worker.py
     NonRigidMosaicLib/settings.py
     NonRigidMosaicLib/slam/__init__.py
     NonRigidMosaicLib/slam/loops/__init__.py

@@ -9,7 +9,7 @@ import numpy as np
 
 from NonRigidMosaicLib.io.results.overview import draw_overview
 from NonRigidMosaicLib.io.results.verdict import verdict_on
-from NonRigidMosaicLib.scene.parameters import Parameters
+from NonRigidMosaicLib.scene.mrml.parameters import Parameters
 from Testing.benchmarks.measuring import SCANS
 from Testing.slicer_host.application import Application
 from Testing.slicer_host.mouse import place_point

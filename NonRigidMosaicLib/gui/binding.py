@@ -7,7 +7,7 @@ from typing import Any
 import qt
 
 from ..scene.logic import MosaicLogic
-from ..scene.parameters import Parameters
+from ..scene.mrml.parameters import Parameters
 from .controls import Field, errors_shown, node_field
 
 

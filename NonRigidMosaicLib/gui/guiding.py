@@ -7,8 +7,8 @@ import qt
 from slicer.i18n import tr as _
 
 from ..errors import InputError
-from ..scene import markups
-from ..scene.parameters import LONGEST_FADE
+from ..scene.markups import positions
+from ..scene.mrml.parameters import LONGEST_FADE
 from .binding import Bindings
 from .controls import Field, button, check_field, number_field, place_markup, row, section
 
@@ -71,7 +71,7 @@ class Guiding:
 
     def _list_points(self) -> int:
         """Gives the chosen one's index."""
-        node, index = markups.target(self._parameters)
+        node, index = positions.target(self._parameters)
         labels = [node.GetNthControlPointLabel(i) for i in range(node.GetNumberOfControlPoints())] if node else []
         if labels != self._labels:
             self._labels, blocked = labels, self._points.blockSignals(True)
@@ -95,7 +95,7 @@ class Guiding:
         self._bindings.refresh_soon()
 
     def _show_frame(self) -> None:
-        node, index = markups.target(self._parameters)
-        if node is None or not markups.points_on(self._parameters, node, [index]):
+        node, index = positions.target(self._parameters)
+        if node is None or not positions.points_on(self._parameters, node, [index]):
             raise InputError(_("choose a point that lies on the mosaic"))
         self._logic.showSourceFrame(node.GetNthControlPointPosition(index))

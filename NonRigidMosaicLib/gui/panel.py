@@ -12,7 +12,7 @@ from slicer.i18n import translate
 
 from ..errors import MosaicError
 from ..io.results.results_folder import existing_results
-from ..scene.sample_sequence import add_sample_sequence
+from ..scene.inputs.sample_sequence import add_sample_sequence
 from .binding import Bindings
 from .controls import button, paragraph, row
 from .forms import Forms

@@ -8,8 +8,8 @@ import qt
 import slicer
 
 from ..compute.compiling import begin_compiling
+from ..scene.background.pace import Pace
 from ..scene.logic import MosaicLogic
-from ..scene.pace import Pace
 from .worker_log import WorkerLog
 
 _REST, _REST_BEHIND = 0.005, 0.02

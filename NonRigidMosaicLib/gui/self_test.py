@@ -10,7 +10,7 @@ import numpy as np
 import qt
 
 from ..phantom.scope import SAMPLE
-from ..scene.volumes import pixels_of
+from ..scene.mrml.volumes import pixels_of
 from .pump import Pump
 
 _PATIENCE = 600.0

@@ -8,12 +8,12 @@ from typing import Any
 
 from ..running.progress import Progress
 from ..settings import Settings
-from .display import Display
-from .inputs import SceneInput
-from .pace import Pace
-from .publisher import View
-from .session import Session
-from .worker import Worker
+from .background.pace import Pace
+from .background.publisher import View
+from .background.worker import Worker
+from .inputs.sources import SceneInput
+from .persistence.session import Session
+from .presenter import Display
 
 
 class Job:

@@ -20,23 +20,23 @@ from ..mosaicker import Mosaicker, public_face
 from ..running.progress import Progress
 from ..scan import Scan
 from ..settings import Settings
-from . import volumes
-from .calibration import check_calibration, known_length, note_ruler
-from .custody import Custody
-from .display import Display
-from .inputs import SceneInput
+from .background.pace import Pace
+from .background.worker import Worker
+from .display.outputs import ROLES
+from .display.snapshots import add_snapshot
+from .display.transforms import add_frame_transform
+from .inputs.masks import SceneMasks
+from .inputs.opening import open_input
+from .inputs.region_box import RegionBox
+from .inputs.source_frames import find_source_frame
+from .inputs.sources import SceneInput
 from .job import Job
-from .masks import SceneMasks
-from .opening import open_input
-from .outputs import ROLES
-from .pace import Pace
-from .parameters import Options, Parameters
-from .region_box import RegionBox
-from .session import Session
-from .snapshots import add_snapshot
-from .source_frames import find_source_frame
-from .transforms import add_frame_transform
-from .worker import Worker
+from .measuring.calibration import check_calibration, known_length, note_ruler
+from .mrml import volumes
+from .mrml.parameters import Options, Parameters
+from .persistence.custody import Custody
+from .persistence.session import Session
+from .presenter import Display
 
 _TROUBLE_SECONDS = 5.0
 

@@ -56,10 +56,10 @@ class StandaloneScene:
 def write_scene(path: Path, scan: "Scan", spacing: float | None) -> None:
     """A bundle that the Slicer module can measure on, refine and resume."""
     from ..io.storage.snapshot import take_snapshot
-    from .display import Display
-    from .parameters import Parameters
-    from .publisher import Publisher
-    from .session import Session
+    from .background.publisher import Publisher
+    from .mrml.parameters import Parameters
+    from .persistence.session import Session
+    from .presenter import Display
 
     host = StandaloneScene()
     parameters = Parameters(host.scene)

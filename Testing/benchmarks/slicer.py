@@ -19,7 +19,7 @@ from NonRigidMosaicLib.io.recordings.file_source import FileSource, Selection
 from NonRigidMosaicLib.io.sources.preparation import Framing, Preparation
 from NonRigidMosaicLib.phantom.scope import Oval, Phantom, ring
 from NonRigidMosaicLib.scan import Scan
-from NonRigidMosaicLib.scene.volumes import pixels_of
+from NonRigidMosaicLib.scene.mrml.volumes import pixels_of
 from Testing.slicer_host.application import Application, hold_the_gil
 from Testing.support.mrml import add_markup
 

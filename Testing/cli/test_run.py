@@ -14,7 +14,7 @@ from PIL import Image
 
 from NonRigidMosaicLib import Mosaicker, Settings
 from NonRigidMosaicLib.scan import Scan
-from NonRigidMosaicLib.scene.volumes import pixels_of
+from NonRigidMosaicLib.scene.mrml.volumes import pixels_of
 from Testing.support.command_line import command
 from Testing.support.media import write_video
 from Testing.support.mrml import new_scene

@@ -16,8 +16,8 @@ from NonRigidMosaicLib.io.storage import scan_archive
 from NonRigidMosaicLib.io.storage.journal import JournalFile
 from NonRigidMosaicLib.io.storage.snapshot import take_snapshot
 from NonRigidMosaicLib.phantom.scope import Phantom
-from NonRigidMosaicLib.scene import parameters
 from NonRigidMosaicLib.scene.logic import MosaicLogic
+from NonRigidMosaicLib.scene.mrml import parameters
 from NonRigidMosaicLib.scene.standalone import write_scene
 from Testing.support.measuring import lens_for
 from Testing.support.mrml import add_markup, finished, new_scene, scan_sequence

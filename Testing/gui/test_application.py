@@ -16,7 +16,7 @@ from PySide6 import QtCore, QtWidgets
 from NonRigidMosaicLib import Mosaicker
 from NonRigidMosaicLib.io.recordings.file_source import FileSource
 from NonRigidMosaicLib.io.sources import sample
-from NonRigidMosaicLib.scene.volumes import pixels_of
+from NonRigidMosaicLib.scene.mrml.volumes import pixels_of
 from Testing.data.make_version_files import TINY
 from Testing.slicer_host import pythonqt
 from Testing.slicer_host.application import Application

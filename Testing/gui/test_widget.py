@@ -15,7 +15,7 @@ from NonRigidMosaicLib import FrameResult, Settings, Status
 from NonRigidMosaicLib.io.lenses.lens_file import write_lens
 from NonRigidMosaicLib.running.progress import Progress
 from NonRigidMosaicLib.scan import Scan
-from NonRigidMosaicLib.scene.volumes import pixels_of
+from NonRigidMosaicLib.scene.mrml.volumes import pixels_of
 from Testing.slicer_host import pythonqt
 from Testing.slicer_host.application import hold_the_gil
 from Testing.slicer_host.pictures import panel_picture, slice_picture
@@ -26,7 +26,7 @@ from Testing.support.system import run_python, scope
 
 RESUME = """
 import hashlib, json, sys
-from NonRigidMosaicLib.scene.volumes import pixels_of
+from NonRigidMosaicLib.scene.mrml.volumes import pixels_of
 from Testing.slicer_host.application import Application
 from Testing.support.scans import SWEEP, frames_of
 from Testing.support.system import scope

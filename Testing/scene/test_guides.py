@@ -12,13 +12,13 @@ from NonRigidMosaicLib import InputError
 from NonRigidMosaicLib.geometry.mesh import Mesh
 from NonRigidMosaicLib.imaging.resolution import Resolution, Window
 from NonRigidMosaicLib.io.sources.source import Origin
-from NonRigidMosaicLib.scene import pace
-from NonRigidMosaicLib.scene.frame_map import FrameMap
-from NonRigidMosaicLib.scene.guide_shapes import Landmark, guide_shapes
-from NonRigidMosaicLib.scene.provenance import LIVE, Provenance
-from NonRigidMosaicLib.scene.publisher import Publisher
-from NonRigidMosaicLib.scene.volumes import has_pixels, pixels_of
-from NonRigidMosaicLib.scene.worker import Worker
+from NonRigidMosaicLib.scene.background import pace
+from NonRigidMosaicLib.scene.background.publisher import Publisher
+from NonRigidMosaicLib.scene.background.worker import Worker
+from NonRigidMosaicLib.scene.markups.guide_shapes import Landmark, guide_shapes
+from NonRigidMosaicLib.scene.mrml.volumes import has_pixels, pixels_of
+from NonRigidMosaicLib.scene.persistence.frame_map import FrameMap
+from NonRigidMosaicLib.scene.persistence.provenance import LIVE, Provenance
 from Testing.data.make_version_files import TINY
 from Testing.slicer_host.mouse import place_point
 from Testing.support.command_line import command

@@ -3,7 +3,7 @@ import pytest
 import slicer
 
 from NonRigidMosaicLib import InputError, MosaicError
-from NonRigidMosaicLib.scene.volumes import pixels_of
+from NonRigidMosaicLib.scene.mrml.volumes import pixels_of
 from Testing.support.mrml import (
     add_browser,
     add_recorder,

@@ -9,7 +9,7 @@ from vtk.util import numpy_support
 
 from NonRigidMosaicLib import InputError, MosaicError
 from NonRigidMosaicLib.scene.logic import MosaicLogic
-from NonRigidMosaicLib.scene.volumes import origin_of
+from NonRigidMosaicLib.scene.mrml.volumes import origin_of
 from Testing.support.measuring import ORGAN, disc, lens_for, line
 from Testing.support.mrml import add_markup, add_sequence, finished, mosaic_points_of, new_scene, settled
 from Testing.support.scans import frames_of

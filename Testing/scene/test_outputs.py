@@ -6,9 +6,9 @@ import vtk
 
 from NonRigidMosaicLib import InputError
 from NonRigidMosaicLib.scan import Scan
-from NonRigidMosaicLib.scene.parameters import Parameters
-from NonRigidMosaicLib.scene.views import assign_views
-from NonRigidMosaicLib.scene.volumes import has_pixels, pixels_of
+from NonRigidMosaicLib.scene.display.views import assign_views
+from NonRigidMosaicLib.scene.mrml.parameters import Parameters
+from NonRigidMosaicLib.scene.mrml.volumes import has_pixels, pixels_of
 from Testing.slicer_host.pictures import slice_picture
 from Testing.support.mrml import (
     add_markup,

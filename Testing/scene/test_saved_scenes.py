@@ -6,11 +6,11 @@ import pytest
 
 from NonRigidMosaicLib import InputError, Mosaicker
 from NonRigidMosaicLib.io.storage.scan_file import load_scan
+from NonRigidMosaicLib.scene.background.worker import Worker
 from NonRigidMosaicLib.scene.logic import MosaicLogic
-from NonRigidMosaicLib.scene.parameters import Parameters
+from NonRigidMosaicLib.scene.mrml.parameters import Parameters
+from NonRigidMosaicLib.scene.mrml.volumes import has_pixels, pixels_of
 from NonRigidMosaicLib.scene.standalone import write_scene
-from NonRigidMosaicLib.scene.volumes import has_pixels, pixels_of
-from NonRigidMosaicLib.scene.worker import Worker
 from Testing.data.make_version_files import TINY
 from Testing.support.mrml import (
     add_markup,

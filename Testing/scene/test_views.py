@@ -6,9 +6,9 @@ import pytest
 
 from NonRigidMosaicLib import FrameResult, MosaicError, Status
 from NonRigidMosaicLib.phantom.scope import Phantom
-from NonRigidMosaicLib.scene import pace
-from NonRigidMosaicLib.scene.ages import frame_ages
-from NonRigidMosaicLib.scene.volumes import pixels_of
+from NonRigidMosaicLib.scene.background import pace
+from NonRigidMosaicLib.scene.background.ages import frame_ages
+from NonRigidMosaicLib.scene.mrml.volumes import pixels_of
 from Testing.data.make_version_files import TINY
 from Testing.slicer_host.mouse import click_point, zoom
 from Testing.slicer_host.pictures import slice_picture

@@ -11,7 +11,7 @@ import types
 
 from PySide6 import QtCore, QtGui, QtWidgets
 
-from NonRigidMosaicLib.scene.nodes import nodes_of
+from NonRigidMosaicLib.scene.mrml.nodes import nodes_of
 
 SLOT_ERRORS = []
 _NOT_CALLABLE = {"setNodeTypes", "setNoneEnabled", "setAddEnabled", "setRemoveEnabled"}

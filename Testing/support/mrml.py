@@ -8,7 +8,7 @@ import numpy as np
 import slicer
 
 from NonRigidMosaicLib.scan import Scan
-from NonRigidMosaicLib.scene import volumes
+from NonRigidMosaicLib.scene.mrml import volumes
 from NonRigidMosaicLib.scene.standalone import StandaloneScene
 
 from .system import wait_for

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from NonRigidMosaicLib import InputError, read_frames
-from NonRigidMosaicLib.scene.inputs import WholeSequence
+from NonRigidMosaicLib.scene.inputs.sources import WholeSequence
 from Testing.support.media import assert_shows
 from Testing.support.mrml import add_sequence, new_scene
 from Testing.support.scans import SWEEP, frames_of

@@ -1,0 +1,1 @@
+"""The threads that work on a scan, and what they send to the main one. No MRML here."""

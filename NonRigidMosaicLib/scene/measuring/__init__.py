@@ -1,0 +1,1 @@
+"""The scale, and the sizes of markups."""

@@ -1,0 +1,144 @@
+"""The parameter node: what the user chose, and references to the module's nodes. It is saved with the scene."""
+
+import json
+import math
+from dataclasses import asdict, dataclass, replace
+from typing import Any
+
+from ...errors import InputError
+from ...geometry.optics import Optics
+from ...settings import Settings
+
+MODULE = "NonRigidMosaic"
+FORMAT_VERSION = 4
+LONGEST_FADE = 120
+INPUT_KINDS = ("scope", "node", "sequence", "file", "sample")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options:
+    """Those from `eye` to `region` are as in a `Framing`. `target_point` is the ID of a control point.
+
+    `ruler` is the known length: its ends' x and y in mosaic pixels, and its millimetres.
+    """
+
+    input: str = "scope"
+    host: str = "127.0.0.1"
+    port: int = 18944
+    device: str = ""
+    path: str = ""
+    eye: str = ""
+    flip_horizontal: bool = False
+    flip_vertical: bool = False
+    swap_red_blue: bool = False
+    region: tuple[int, int, int, int] = (0, 0, 0, 0)
+    show_suspect: bool = True
+    show_uncertainty: bool = False
+    show_path: bool = False
+    show_nodes: bool = False
+    follow: bool = False
+    fade: bool = False
+    fade_seconds: int = 10
+    target_point: str = ""
+    mm_per_pixel: float | None = None
+    ruler: tuple[float, ...] | None = None
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "region", tuple(self.region))
+        if self.ruler is not None:
+            object.__setattr__(self, "ruler", tuple(self.ruler))
+            if not (len(self.ruler) == 5 and all(map(math.isfinite, self.ruler)) and self.ruler[4] > 0):
+                raise InputError(f"the ruler must be two points and a length, not {self.ruler!r}")
+        if self.input not in INPUT_KINDS:
+            raise InputError(f"the input must be one of {', '.join(INPUT_KINDS)}, not {self.input!r}")
+        if not (isinstance(self.port, int) and 1 <= self.port <= 65535):
+            raise InputError(f"the port must be from 1 to 65535, not {self.port!r}")
+        if len(self.region) != 4 or not all(isinstance(value, int) and value >= 0 for value in self.region):
+            raise InputError(f"the region must be x, y, width and height in whole pixels, not {self.region!r}")
+        if not (isinstance(self.fade_seconds, int) and 1 <= self.fade_seconds <= LONGEST_FADE):
+            raise InputError(f"fade_seconds must be a whole number from 1 to {LONGEST_FADE}, not {self.fade_seconds!r}")
+
+
+class Parameters:
+    """Finds the node anew each time, since closing or loading a scene replaces what is in it."""
+
+    def __init__(self, scene: Any) -> None:
+        self.scene = scene
+        self._parsed = "", Options()
+
+    @property
+    def node(self) -> Any:
+        node = self.scene.GetSingletonNode(MODULE, "vtkMRMLScriptedModuleNode")
+        if node is None:
+            node = self.scene.CreateNodeByClass("vtkMRMLScriptedModuleNode")
+            node.UnRegister(None)
+            node.SetSingletonTag(MODULE)
+            node.SetName(MODULE)
+            node.SetModuleName(MODULE)
+            node = self.scene.AddNode(node)
+        return node
+
+    @property
+    def options(self) -> Options:
+        if (text := self._text("Options")) != self._parsed[0]:  # they are read many times for each frame shown
+            try:
+                self._parsed = text, Options(**self._read("Options"))
+            except TypeError as error:
+                raise InputError(f"the scene's mosaic options are damaged: {error}") from error
+        return self._parsed[1]
+
+    @property
+    def spacing(self) -> float:
+        """Of the mosaic's pixels: millimetres, or 1 until it is calibrated."""
+        return self.options.mm_per_pixel or 1.0
+
+    def change(self, **changes: Any) -> None:
+        try:
+            self._write("Options", asdict(replace(self.options, **changes)))
+        except TypeError as error:
+            raise InputError(
+                f"the options are {', '.join(asdict(Options()))}; not all of {', '.join(changes)}"
+            ) from error
+
+    @property
+    def settings(self) -> Settings:
+        return Settings().updated(self._read("Settings"))
+
+    @settings.setter
+    def settings(self, settings: Settings) -> None:
+        self._write("Settings", settings.to_dict())
+
+    @property
+    def lens(self) -> Optics | None:
+        return Optics.from_dict(values) if (values := self._read("Lens")) else None
+
+    @lens.setter
+    def lens(self, lens: Optics | None) -> None:
+        self._write("Lens", asdict(lens) if lens else {})
+
+    def __getitem__(self, role: str) -> Any:
+        """The node that plays this role, or None."""
+        return self.node.GetNodeReference(role)
+
+    def __setitem__(self, role: str, node: Any) -> None:
+        self.node.SetNodeReferenceID(role, node.GetID() if node else None)
+
+    def all(self, role: str) -> list[Any]:
+        node = self.node
+        return [node.GetNthNodeReference(role, index) for index in range(node.GetNumberOfNodeReferences(role))]
+
+    def _text(self, name: str) -> str:
+        if (version := self.node.GetParameter("Version")) not in ("", *map(str, range(1, FORMAT_VERSION + 1))):
+            raise InputError(f"this scene's mosaic has format version {version}; upgrade the NonRigidMosaic extension")
+        return str(self.node.GetParameter(name))
+
+    def _read(self, name: str) -> dict[str, Any]:
+        text = self._text(name)
+        try:
+            return dict(json.loads(text or "{}"))
+        except (ValueError, TypeError) as error:
+            raise InputError(f"the scene's mosaic {name.lower()} are damaged: {error}") from error
+
+    def _write(self, name: str, values: dict[str, Any]) -> None:
+        self.node.SetParameter("Version", str(FORMAT_VERSION))
+        self.node.SetParameter(name, json.dumps(values))

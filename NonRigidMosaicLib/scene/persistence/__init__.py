@@ -1,0 +1,1 @@
+"""The scan as a scene keeps it, and as memory does."""

@@ -1,0 +1,52 @@
+"""The scan that belongs to a scene, with all that outlasts a worker. No MRML here."""
+
+import io
+import threading
+from typing import Any
+
+import numpy as np
+
+from ...errors import InputError
+from ...gauge import Gauge
+from ...io.storage.scan_file import read_scan
+from ...picture.layer_copies import LayerCopies
+from ...scan import Scan
+from ...settings import Settings
+from .provenance import Provenance
+from .shown_map import ShownMap
+from .state_buffer import StateBuffer
+
+
+class Session:
+    """`stored` are the bytes of a loaded scene's scan, which are read when they are first needed.
+
+    `layers` and `gauge` may be used by any thread. Whoever has the scan keeps them up to date.
+    """
+
+    def __init__(self, stored: np.ndarray | None = None, unstored_corrections: str = "") -> None:
+        self._stored, self._loading = stored, threading.Lock()
+        self.scan: Scan | None = None
+        self.layers: LayerCopies | None = None
+        self.gauge: Gauge | None = None
+        self.provenance, self.shown_map, self.state = Provenance(), ShownMap(unstored_corrections), StateBuffer()
+
+    def take(self, scan: Scan, notes: dict[str, Any]) -> None:
+        try:
+            self.provenance = Provenance(notes, len(scan.frames))
+        except (ValueError, TypeError) as error:
+            raise InputError("the saved scan is damaged: its notes on the recordings are impossible") from error
+        self.shown_map.open(scan.key_placements())
+        self.scan, self.layers = scan, scan.layer_copies() if scan.has_map else None
+        self.gauge = scan.gauge() if scan.has_map else None
+
+    def load(self) -> None:
+        with self._loading:
+            if self._stored is not None:
+                self.take(*read_scan(io.BytesIO(self._stored.data)))
+                self._stored = None
+
+    def open(self, settings: Settings) -> Scan:
+        self.load()
+        if self.scan is None or not self.scan.has_map:
+            self.scan, self.provenance = Scan(settings), Provenance()
+        return self.scan
