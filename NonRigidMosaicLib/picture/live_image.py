@@ -11,8 +11,9 @@ from ..canvas.copying import copy_colours, copy_uncertainty
 from ..canvas.tiles import TILE, Address, Box, Tile
 from ..results import Mosaic
 from ..slam.map.atlas import patch_of
+from .live_edge import LiveEdge
 from .painter import Painter
-from .reading import box_of, read
+from .reading import box_of, edge_unit, read
 
 _ROOM = 0.12  # of the mosaic's size on each side, so that most growth needs no new image
 
@@ -30,12 +31,16 @@ class Picture:
 
 
 class Changes(NamedTuple):
-    """The canvas's tiles, and those of them whose colours, and whose other planes, are to be written."""
+    """The canvas's tiles, and those of them whose colours, and whose other planes, are to be written.
+
+    `edge_unit` is as `find_teeth` takes it, or 0 to leave the edge alone.
+    """
 
     tiles: dict[Address, Tile]
     colours: list[Address]
     others: list[Address]
     extent: Box
+    edge_unit: float
 
 
 class LiveImage:
@@ -46,6 +51,7 @@ class LiveImage:
         self._patch = next(iter(painter.easel.patches()), 0)
         self._step = 2 ** int(np.log2(max(painter.raster.resolution.factors[0], 1)))
         self._picture: Picture | None = None
+        self._edge = LiveEdge(self._step)
         self._colour_revisions: dict[Address, int] = {}
         self._other_revisions: dict[Address, int] = {}
 
@@ -64,20 +70,24 @@ class LiveImage:
         columns, rows = zip(*addresses, strict=True)
         left, top = min(columns), min(rows)
         extent = Box(left * TILE, top * TILE, (max(columns) + 1 - left) * TILE, (max(rows) + 1 - top) * TILE)
-        return Changes(dict(canvas.tiles), colours, others, extent) if colours or others else None
+        unit = edge_unit(self._painter, self._patch) if self._painter.easel.trims_edge else 0.0
+        return Changes(dict(canvas.tiles), colours, others, extent, unit) if colours or others else None
 
     def apply(self, changes: Changes) -> Picture:
         """On any thread, for each in turn. A tile that is painted meanwhile is among the next changes too."""
-        (tiles, colours, others, extent), blank = changes, Tile.empty()
+        (tiles, colours, others, extent, unit), blank = changes, Tile.empty()
         if self._picture is None or not _holds(self._picture, extent):
             self._picture, colours, others = self._blank_around(extent), list(tiles), list(tiles)
         picture, step = self._picture, self._step
+        teeth = self._edge.teeth(tiles, extent, unit)
+        colours, others = (list({*addresses, *self._edge.cut_tiles}) for addresses in (colours, others))
         for address, x, y in _places(colours, picture):
             copy_colours(tiles.get(address, blank), picture.rgb, x, y)
         for address, x, y in _places(others, picture):
             tile = tiles.get(address, blank)
             copy_uncertainty(tile, picture.uncertainty, x, y)
             picture.last_seen[y // step :, x // step :][: TILE // step, : TILE // step] = tile.last_seen[::step, ::step]
+        self._edge.cut(teeth, picture.rgb, picture.uncertainty, picture.origin)
         self._picture = replace(picture, extent=extent)
         return self._picture
 

@@ -85,11 +85,16 @@ def read(painter: Painter, box: Box, zoom: float = 1.0) -> Mosaic:
 def _teeth(painter: Painter, patch: int, addresses: list[Address], box: Box) -> list[np.ndarray]:
     """Always of the whole patch at the canvas's scale, so that every region and zoom has the same edge."""
     whole = painter.canvas.extent(addresses)
-    scales = [layer.mesh.scale for layer in painter.easel.composition.shown if patch_of(layer.mesh.centre) == patch]
-    if not (scales and whole.width and box.x < whole.x + whole.width and whole.x < box.x + box.width):
+    unit = edge_unit(painter, patch)
+    if not (unit and whole.width and box.x < whole.x + whole.width and whole.x < box.x + box.width):
         return []
-    unit = painter.raster.resolution.factors[0] * float(np.percentile(scales, 90))
     return find_teeth(painter.canvas.covered(whole), (whole.x, whole.y), unit)
+
+
+def edge_unit(painter: Painter, patch: int) -> float:
+    """As `find_teeth` takes it, or 0 if the patch shows no layer."""
+    scales = [layer.mesh.scale for layer in painter.easel.composition.shown if patch_of(layer.mesh.centre) == patch]
+    return painter.raster.resolution.factors[0] * float(np.percentile(scales, 90)) if scales else 0.0
 
 
 def _paint_zoomed(painter: Painter, mosaic: Mosaic) -> None:

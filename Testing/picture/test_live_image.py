@@ -1,3 +1,4 @@
+import cv2
 import numpy as np
 import pytest
 
@@ -7,6 +8,7 @@ from NonRigidMosaicLib.canvas.tiles import Box
 from NonRigidMosaicLib.phantom.scope import Phantom
 from Testing.support.scans import engine_of, scan_of
 
+DEEPEST_TOOTH = 16  # working pixels
 WIDE = Phantom(frames=24, size=(960, 540), path=lambda index: complex(-16 * index, 5 * index))
 
 
@@ -24,6 +26,26 @@ def test_the_images_are_the_canvas_as_it_grows_and_most_changes_are_written_in_p
     assert 1 < len(set(map(id, buffers))) < len(buffers) / 2
     box = Box(*picture.origin, *picture.uncertainty.shape[::-1])
     engine_of(scan).painter.canvas.copy_into(true := blank_mosaic(box), box)
-    np.testing.assert_array_equal(picture.rgb, true.rgb)
-    np.testing.assert_array_equal(picture.uncertainty, true.uncertainty)
+    is_cut = true.covered & np.isnan(picture.uncertainty)
+    assert cv2.distanceTransform(np.uint8(true.covered), cv2.DIST_L2, 5)[is_cut].max() < 2 * DEEPEST_TOOTH
+    np.testing.assert_array_equal(picture.rgb, np.where(is_cut[..., None], 0, true.rgb))
+    np.testing.assert_array_equal(picture.uncertainty, np.where(is_cut, np.nan, true.uncertainty))
     np.testing.assert_array_equal(picture.last_seen, true.last_seen[::2, ::2])
+
+
+@pytest.mark.parametrize("factor", [1, 2])
+def test_the_edge_of_a_diagonal_sweep_is_smooth_while_it_grows(factor):
+    size, image = (480 * factor, 270 * factor), None
+    scan, diagonal = Mosaicker(), Phantom(frames=45, size=size, tilt=0, breathing=0, glare=False, path=_diagonal)
+    for frame in diagonal:
+        scan.add_frame(frame)
+        image = image or scan_of(scan).live_image()
+        if changes := image.changes():
+            picture = image.apply(changes)
+    start, end = (int(scan.to_mosaic(index, [(size[0], 0)])[0, 0]) - picture.origin[0] for index in (8, 36))
+    top = picture.rgb[:, start:end].any(axis=2).argmax(axis=0).astype(np.float32) / factor
+    assert np.abs(top - cv2.blur(top[None], (25 * factor, 1))[0])[15 * factor : -15 * factor].max() < 2
+
+
+def _diagonal(index):
+    return (index - 22) * (7 + 5j)
