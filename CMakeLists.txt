@@ -80,7 +80,10 @@ slicerMacroBuildScriptedModule(
     NonRigidMosaicLib/gui/measuring.py
     NonRigidMosaicLib/gui/panel.py
     NonRigidMosaicLib/gui/pump.py
+    NonRigidMosaicLib/gui/readings_table.py
     NonRigidMosaicLib/gui/self_test.py
+    NonRigidMosaicLib/gui/status.py
+    NonRigidMosaicLib/gui/viewing.py
     NonRigidMosaicLib/gui/worker_log.py
     NonRigidMosaicLib/imaging/__init__.py
     NonRigidMosaicLib/imaging/aperture.py
@@ -188,6 +191,7 @@ slicerMacroBuildScriptedModule(
     NonRigidMosaicLib/picture/keeping.py
     NonRigidMosaicLib/picture/layer_copies.py
     NonRigidMosaicLib/picture/layers.py
+    NonRigidMosaicLib/picture/live_edge.py
     NonRigidMosaicLib/picture/live_image.py
     NonRigidMosaicLib/picture/outlines.py
     NonRigidMosaicLib/picture/painter.py
@@ -205,6 +209,7 @@ slicerMacroBuildScriptedModule(
     NonRigidMosaicLib/running/warm_up.py
     NonRigidMosaicLib/scan.py
     NonRigidMosaicLib/scene/__init__.py
+    NonRigidMosaicLib/scene/arrivals.py
     NonRigidMosaicLib/scene/background/__init__.py
     NonRigidMosaicLib/scene/background/ages.py
     NonRigidMosaicLib/scene/background/helper.py
@@ -230,19 +235,28 @@ slicerMacroBuildScriptedModule(
     NonRigidMosaicLib/scene/inputs/source_frames.py
     NonRigidMosaicLib/scene/inputs/sources.py
     NonRigidMosaicLib/scene/job.py
+    NonRigidMosaicLib/scene/lifecycle.py
     NonRigidMosaicLib/scene/logic.py
     NonRigidMosaicLib/scene/markups/__init__.py
+    NonRigidMosaicLib/scene/markups/claims.py
+    NonRigidMosaicLib/scene/markups/crowding.py
+    NonRigidMosaicLib/scene/markups/following.py
     NonRigidMosaicLib/scene/markups/guide_shapes.py
     NonRigidMosaicLib/scene/markups/guides.py
+    NonRigidMosaicLib/scene/markups/label_layout.py
     NonRigidMosaicLib/scene/markups/positions.py
     NonRigidMosaicLib/scene/markups/watch.py
     NonRigidMosaicLib/scene/measuring/__init__.py
     NonRigidMosaicLib/scene/measuring/calibration.py
+    NonRigidMosaicLib/scene/measuring/labels.py
     NonRigidMosaicLib/scene/measuring/measurements.py
     NonRigidMosaicLib/scene/mrml/__init__.py
+    NonRigidMosaicLib/scene/mrml/belonging.py
     NonRigidMosaicLib/scene/mrml/drawings.py
     NonRigidMosaicLib/scene/mrml/nodes.py
     NonRigidMosaicLib/scene/mrml/parameters.py
+    NonRigidMosaicLib/scene/mrml/references.py
+    NonRigidMosaicLib/scene/mrml/roles.py
     NonRigidMosaicLib/scene/mrml/volumes.py
     NonRigidMosaicLib/scene/persistence/__init__.py
     NonRigidMosaicLib/scene/persistence/custody.py
@@ -253,7 +267,9 @@ slicerMacroBuildScriptedModule(
     NonRigidMosaicLib/scene/persistence/state_buffer.py
     NonRigidMosaicLib/scene/persistence/state_node.py
     NonRigidMosaicLib/scene/presenter.py
+    NonRigidMosaicLib/scene/retiring.py
     NonRigidMosaicLib/scene/standalone.py
+    NonRigidMosaicLib/scene/states.py
     NonRigidMosaicLib/settings.py
     NonRigidMosaicLib/slam/__init__.py
     NonRigidMosaicLib/slam/loops/__init__.py
@@ -320,6 +336,10 @@ slicerMacroBuildScriptedModule(
     Resources/Icons/NonRigidMosaic.png
     Resources/requirements.txt
   )
+
+if(BUILD_TESTING)
+  add_subdirectory(Testing/in_slicer)
+endif()
 
 include(${Slicer_EXTENSION_GENERATE_CONFIG})
 include(${Slicer_EXTENSION_CPACK})

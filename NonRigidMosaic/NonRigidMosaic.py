@@ -2,7 +2,7 @@
 
 import sys
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import qt
 import slicer
@@ -11,6 +11,7 @@ from slicer.i18n import tr as _
 from slicer.i18n import translate
 from slicer.ScriptedLoadableModule import (
     ScriptedLoadableModule,
+    ScriptedLoadableModuleLogic,
     ScriptedLoadableModuleTest,
     ScriptedLoadableModuleWidget,
 )
@@ -43,6 +44,9 @@ class NonRigidMosaic(ScriptedLoadableModule):
             "and on their EMDQ algorithm."
         )
         slicer.app.connect("startupCompleted()", self.registerSample)
+        from NonRigidMosaicLib.scene.arrivals import Arrivals
+
+        self._arrivals = Arrivals(slicer.mrmlScene)
 
     def registerSample(self) -> None:
         import SampleData
@@ -61,15 +65,23 @@ class NonRigidMosaic(ScriptedLoadableModule):
         return str(ROOT / "Resources" / filename)
 
 
-def NonRigidMosaicLogic() -> Any:
+class NonRigidMosaicLogic(ScriptedLoadableModuleLogic):
     """A logic on the application's scene that keeps itself running. docs/slicer-scripting.md lists its methods."""
-    from NonRigidMosaicLib.gui.pump import Pump
 
-    return Pump(slicer.mrmlScene).logic
+    def __new__(cls, *_: object, **__: object) -> Self:
+        """Those come from a base class that is only added now, since it needs packages that may not be installed."""
+        from NonRigidMosaicLib.gui.pump import PumpedLogic
+
+        return super().__new__(type(cls.__name__, (cls, PumpedLogic), {}))
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.moduleName = "NonRigidMosaic"  # for subclasses too
 
 
 class NonRigidMosaicWidget(ScriptedLoadableModuleWidget):
     panel: Any = None
+    _help_height = 0
 
     def setup(self) -> None:
         super().setup()
@@ -83,14 +95,24 @@ class NonRigidMosaicWidget(ScriptedLoadableModuleWidget):
     def logic(self) -> Any:
         return self.panel and self.panel.logic
 
+    def enter(self) -> None:
+        """Slicer draws an empty frame under its folded Help, which looks like a field of ours."""
+        if (box := _help_box()) is not None:
+            self._help_height, box.collapsedHeight = box.collapsedHeight, 0
+
+    def exit(self) -> None:
+        if self._help_height and (box := _help_box()) is not None:
+            box.collapsedHeight = self._help_height
+
     def cleanup(self) -> None:
         if self.panel:
             self.panel.close()
 
     def _show_panel(self) -> None:
-        from NonRigidMosaicLib.gui.panel import Panel
+        with slicer.util.WaitCursor():  # importing the engine takes a second or two
+            from NonRigidMosaicLib.gui.panel import Panel
 
-        self.panel = Panel(slicer.mrmlScene)
+            self.panel = Panel(slicer.mrmlScene, NonRigidMosaicLogic())
         self.layout.addWidget(self.panel.widget)
 
 
@@ -123,6 +145,11 @@ class NonRigidMosaicFileReader:
             return False
         self.parent.loadedNodes = [panel.logic.node("Mosaic").GetID()]
         return True
+
+
+def _help_box() -> Any:
+    window = slicer.util.mainWindow()
+    return window and next(iter(slicer.util.findChildren(window, name="HelpCollapsibleButton")), None)
 
 
 def _open_panel() -> Any:

@@ -16,6 +16,7 @@ settings.register_profile(
     "thorough", deadline=None, max_examples=20_000, database=None, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("seeded")
+collect_ignore = ["in_slicer"]  # they run in the application
 
 
 def pytest_addoption(parser):

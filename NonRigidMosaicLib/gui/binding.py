@@ -7,6 +7,8 @@ from typing import Any
 import qt
 
 from ..scene.logic import MosaicLogic
+from ..scene.mrml.belonging import is_earlier, is_of_a_scan
+from ..scene.mrml.nodes import nodes_of
 from ..scene.mrml.parameters import Parameters
 from .controls import Field, errors_shown, node_field
 
@@ -18,11 +20,13 @@ class Bindings:
         self.scene, self.logic, self.parameters, self._on_change = scene, logic, Parameters(scene), on_change
         self.fields: dict[str, Field] = {}
         self._readers: list[tuple[Field, Callable[[], Any]]] = []
+        self._selectors: list[Any] = []
         self._timer = qt.QTimer()
         self._timer.setSingleShot(True)
         self._timer.timeout.connect(on_change)
 
     def refresh(self) -> None:
+        self._hide_unfit_nodes()
         for field, read in self._readers:
             field.show(read())
 
@@ -32,7 +36,7 @@ class Bindings:
 
     def close(self) -> None:
         self._timer.stop()
-        self._readers = []
+        self._readers, self._selectors = [], []
 
     def bind(self, name: str, field: Field, read: Callable[[], Any], write: Callable[[Any], None]) -> Any:
         def on_edit(*_: object) -> None:
@@ -61,5 +65,14 @@ class Bindings:
     def node(self, role: str, kind: str | tuple[str, ...], tip: str, write: Callable[[Any], None] | None = None) -> Any:
         """A selector changes by itself when nodes come and go. It is then put back, and only users' choices count."""
         field, parameters = node_field(self.scene, kind, tip), self.parameters
+        self._selectors.append(field.widget)
         field.widget.currentNodeIDChanged.connect(self.refresh_soon)
         return self.bind(role, field, lambda: parameters[role], write or partial(parameters.__setitem__, role))
+
+    def _hide_unfit_nodes(self) -> None:
+        """A scan's own volumes are neither inputs nor masks, and an earlier scan's markups are on no mosaic."""
+        volumes, markups = (nodes_of(self.scene, f"vtkMRML{kind}Node") for kind in ("Volume", "Markups"))
+        hidden = [node.GetID() for node in (*filter(is_of_a_scan, volumes), *filter(is_earlier, markups))]
+        for model in (selector.sortFilterProxyModel() for selector in self._selectors):
+            if list(model.hiddenNodeIDs) != hidden:
+                model.hiddenNodeIDs = hidden

@@ -52,6 +52,7 @@ def paragraph() -> Any:
     label = qt.QLabel()
     label.setWordWrap(True)
     label.setTextFormat(qt.Qt.PlainText)
+    label.setMinimumWidth(1)  # else one long word, such as a path, would widen the panel for good
     return label
 
 

@@ -12,32 +12,41 @@ from .controls import Field, button, check_field, choice_field, number_field, pa
 
 
 class Forms:
-    """`draw_region` shows the region's box, or hides it."""
+    """`draw_region` shows the region's box, or hides it. `try_sample` is a button, to go beside the input."""
 
-    def __init__(self, bindings: Bindings, draw_region: Callable[[], None]) -> None:
+    def __init__(self, bindings: Bindings, draw_region: Callable[[], None], try_sample: Any) -> None:
         self._bindings, self._logic, self.fields = bindings, bindings.logic, bindings.fields
         self._only_for: list[tuple[str, list[Any]]] = []
         self._draw = button(_("Draw region"), _("Show a frame, with a box to drag around the part to map"), draw_region)
         self.method_note = paragraph()
         self.method_note.setText(_("A scan keeps the method that it began with. Reset it to choose another."))
         self._method = self._method_box()
-        self.input, self.advanced = self._input_section(), self._advanced_section()
+        self.backend, self._advanced_fields = paragraph(), self._advanced_form()
+        self.input, (self.advanced, form) = self._input_section(try_sample), section(_("Advanced"), collapsed=True)
+        for widget in (self._advanced_fields, self.backend):
+            form.addRow(widget)
 
     def refresh(self) -> None:
         logic = self._logic
         for kind, widgets in self._only_for:
             for widget in widgets:
                 widget.setVisible(kind == logic.options.input)
-        for widget in (self.input, self.advanced):
+        for widget in (self.input, self._advanced_fields):  # not the section itself, which must still fold
             widget.setEnabled(not logic.busy)
         self._method.setEnabled(not logic.hasScan)
         self.method_note.setVisible(logic.hasScan)
+        self.show_backend()
         self._draw.setText(_("Hide the box") if logic.node("Region") else _("Draw region"))
 
-    def _input_section(self) -> Any:
+    def show_backend(self) -> None:
+        backend = self._logic.progress.backend
+        self.backend.setText(backend and _("Painting on {backend}").format(backend=backend))
+
+    def _input_section(self, try_sample: Any) -> Any:
         holder, option, node = qt.QWidget(), self._bindings.option, self._bindings.node
-        form = qt.QFormLayout(holder)
-        form.setContentsMargins(0, 0, 0, 0)
+        grid = qt.QGridLayout(holder)  # a form would leave a gap for each hidden row
+        grid.setContentsMargins(0, 0, 0, 0)
+        grid.setColumnStretch(1, 1)
         inputs = {
             "scope": _("Scope, by host and port"),
             "node": _("Volume that changes"),
@@ -45,7 +54,9 @@ class Forms:
             "file": _("Video file or folder"),
             "sample": _("Built-in sample"),
         }
-        form.addRow(_("Input"), option("input", choice_field(inputs, _("Where the video comes from"))))
+        grid.addWidget(qt.QLabel(_("Input")), 0, 0)
+        grid.addWidget(option("input", choice_field(inputs, _("Where the video comes from"))), 0, 1)
+        grid.addWidget(try_sample, 0, 2)
         host = option("host", text_field(_("host"), _("The computer that runs PLUS or another OpenIGTLink server")))
         port = option("port", number_field(1, 65535, _("The server's port")))
         device = option("device", text_field(_("the first that sends images"), _("Such as Image_Reference")))
@@ -63,12 +74,15 @@ class Forms:
             ("sequence", _("Sequence"), node("InputSequence", "vtkMRMLSequenceNode", _("Every frame is used"))),
             ("file", _("Path"), row(path, file, folder)),
         ):
-            form.addRow(label := qt.QLabel(title), widget)
+            grid.addWidget(label := qt.QLabel(title), line := grid.rowCount(), 0)
+            grid.addWidget(widget, line, 1, 1, 2)
             self._only_for.append((kind, [label, widget]))
         return holder
 
-    def _advanced_section(self) -> Any:
-        (box, form), option = section(_("Advanced"), collapsed=True), self._bindings.option
+    def _advanced_form(self) -> Any:
+        box, option = qt.QWidget(), self._bindings.option
+        form = qt.QFormLayout(box)
+        form.setContentsMargins(0, 0, 0, 0)
         sideways = check_field(_("Sideways"), _("Mirror each frame left to right"))
         upside_down = check_field(_("Upside down"), _("For a source that sends the bottom row first"))
         form.addRow(_("Flip"), row(option("flip_horizontal", sideways), option("flip_vertical", upside_down)))

@@ -129,9 +129,7 @@ class Installer:
         except Exception as error:  # Slicer's versions raise different types for a failed pip
             failure = _("The packages could not be installed:\n{cause}").format(cause=transcript.cause_of(error))
         self._show_working(False)
-        self.report.setText(failure)
-        if failure:
-            slicer.util.errorDisplay(failure)
+        self.report.setText(failure)  # in no dialog, since Slicer 5.12 has shown one of its own
         return not failure
 
     def _show_working(self, is_working: bool) -> None:

@@ -1,39 +1,37 @@
 """The panel's section for the lens, the scale and the measurements."""
 
 import qt
-import slicer
 from slicer.i18n import tr as _
 
 from ..results import Advice, Caution
+from ..scene.markups.claims import dress
+from ..scene.measuring.calibration import enter_length, entered_length
 from .binding import Bindings
 from .controls import button, number_field, paragraph, place_markup, row, section
-
-_TABLE_HEIGHT = 120
-_FROM_INFERIOR = 4  # the side that the scope was on
+from .readings_table import ReadingsTable
 
 
 class Measuring:
     def __init__(self, bindings: Bindings) -> None:
-        self._bindings, self._logic = bindings, bindings.logic
-        self.scale, self.length = paragraph(), number_field(0.01, 1000.0, _("The line's true length"))
-        self.length.put(5.0)
-        self.lens, self.advice, self.table = paragraph(), paragraph(), slicer.qMRMLTableView()
-        self.table.setMaximumHeight(_TABLE_HEIGHT)
+        self._bindings, self._logic, self._parameters = bindings, bindings.logic, bindings.parameters
+        self.scale, self.lens, self.advice, self.table = qt.QLabel(), qt.QLabel(), paragraph(), ReadingsTable()
         line = bindings.node(
             "ChosenLine", "vtkMRMLMarkupsLineNode", _("A line on the mosaic, along something of known length")
         )
-        draw = button(_("Draw line"), _("Click both ends of something of known length on the mosaic"), self._draw_line)
+        self.length = number_field(0.0, 1000.0, _("The line's true length"))
+        bindings.bind("length", self.length, self._entered_length, self._enter_length)
+        tip = _("Click both ends of something of known length on the mosaic")
+        self._draw = button(_("Draw line"), tip, self._draw_line)
         tip = _("Make the line this long; rulers and areas then read in millimetres")
+        self._set = button(_("Set scale"), tip, self._calibrate)
         self._open = button(_("Lens file…"), _("OpenCV's calibration of this scope"), self._open_lens)
         self._clear = button(_("Clear"), _("Go without a lens file"), lambda: self._set_lens(None))
         self._save = button(_("Save table…"), _("Write the measurements as CSV"), self._save_table)
-        self._show = button(_("Show surface"), _("The tissue's shape, in the 3D view"), self._show_surface)
         self.widget, form = section(_("Measure"), collapsed=False)
         form.addRow(_("Lens"), row(self.lens, self._open, self._clear))
-        form.addRow(self.scale)
-        form.addRow(_("Line"), row(line, draw))
-        form.addRow(_("Length, mm"), row(self.length.widget, button(_("Set scale"), tip, self._calibrate)))
-        for widget in (self.table, self.advice, row(self._save, self._show)):
+        form.addRow(_("Line"), row(line, self._draw))
+        form.addRow(_("Length, mm"), row(self.length.widget, self._set))
+        for widget in (row(self.scale, self._save), self.table.widget, self.advice):
             form.addRow(widget)
 
     def refresh(self) -> None:
@@ -41,21 +39,23 @@ class Measuring:
         if spacing := logic.options.mm_per_pixel:
             self.scale.setText(_("1 pixel = {millimetres} mm").format(millimetres=f"{spacing:.4g}"))
         else:
-            self.scale.setText(_("Uncalibrated: lengths shown as mm are really pixels."))
-        lens, table = logic.lens, logic.node("Measurements")
+            self.scale.setText(_("Uncalibrated"))
+        lens = logic.lens
         self.lens.setText(_("None") if lens is None else "{} x {}".format(*lens.size))
         self._open.setEnabled(not logic.busy)
         self._clear.setEnabled(not logic.busy and lens is not None)
-        self.table.setMRMLTableNode(table)
-        self.table.setVisible(table is not None)
-        self._save.setEnabled(table is not None)
-        self._show.setEnabled(logic.node("Surface") is not None)
-        self.show_advice()
+        self.length.widget.setEnabled(self._parameters["ChosenLine"] is not None)
+        self.show_readings()
 
-    def show_advice(self) -> None:
-        sizes = [reading.size for reading in self._logic.readings if reading.size is not None]
-        sentences = []
-        if self._logic.hasScan and self._logic.node("Measurements") is None:
+    def show_readings(self) -> None:
+        logic = self._logic
+        for widget in (self._draw, self._set):
+            widget.setEnabled(logic.hasScan)
+        self._save.setEnabled(logic.node("Measurements") is not None)
+        self.table.show(readings := logic.shownReadings)
+        sizes = [reading.size for reading in readings if reading.size is not None]
+        sentences = [f"{reading.markup}: {reading.trouble}." for reading in readings if reading.size is None]
+        if logic.hasScan and logic.node("Measurements") is None:
             sentences.append(_("Set the scale with a line to measure along the tissue, with 90% intervals."))
         if not all(size.on_surface for size in sizes):
             sentences.append(_("Those marked flat are taken on the picture, with no surface behind it."))
@@ -66,15 +66,26 @@ class Measuring:
             sentences.append(_("To narrow the intervals: {advice}.").format(advice="; ".join(advice)))
         self.advice.setText(" ".join(sentences))
 
+    def _entered_length(self) -> float:
+        """As the field would round it."""
+        return round(entered_length(self._parameters, self._parameters["ChosenLine"]), self.length.widget.decimals)
+
+    def _enter_length(self, millimetres: float) -> None:
+        if (line := self._parameters["ChosenLine"]) is not None:
+            enter_length(line, millimetres)
+
     def _draw_line(self) -> None:
-        line = self._bindings.scene.AddNewNodeByClass("vtkMRMLMarkupsLineNode", _("Known length"))
+        scene = self._bindings.scene
+        line = scene.AddNewNodeByClass("vtkMRMLMarkupsLineNode", scene.GenerateUniqueName(_("Known length")))
         line.CreateDefaultDisplayNodes()
-        self._bindings.parameters["ChosenLine"] = line
-        self._bindings.refresh()
+        dress(line)
+        self._parameters["ChosenLine"] = line
+        self._bindings.refresh_soon()
         place_markup(line)
 
     def _calibrate(self) -> None:
-        self._logic.calibrate(self._bindings.parameters["ChosenLine"], self.length.get())
+        line = self._parameters["ChosenLine"]
+        self._logic.calibrate(line, entered_length(self._parameters, line))
         self.refresh()
 
     def _open_lens(self) -> None:
@@ -88,14 +99,6 @@ class Measuring:
     def _save_table(self) -> None:
         if path := qt.QFileDialog.getSaveFileName(self.widget, _("Save the table"), "measurements.csv", "CSV (*.csv)"):
             self._logic.saveMeasurements(path)
-
-    def _show_surface(self) -> None:
-        if manager := slicer.app.layoutManager():
-            manager.setLayout(slicer.vtkMRMLLayoutNode.SlicerLayoutConventionalView)
-            view = manager.threeDWidget(0).threeDView()
-            view.rotateToViewAxis(_FROM_INFERIOR)
-            view.resetFocalPoint()
-            view.resetCamera()
 
 
 def _advice_texts() -> dict[str, str]:

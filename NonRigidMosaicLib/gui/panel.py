@@ -14,36 +14,33 @@ from ..errors import MosaicError
 from ..io.results.results_folder import existing_results
 from ..scene.inputs.sample_sequence import add_sample_sequence
 from .binding import Bindings
-from .controls import button, paragraph, row
+from .controls import button, row
 from .forms import Forms
 from .guiding import Guiding
 from .measuring import Measuring
-from .pump import Pump
+from .pump import PumpedLogic
+from .status import Status
+from .viewing import Viewing, show_mosaic
 
-_COLOURS = {"good": "#1b7f3b", "warning": "#a86400", "bad": "#b3261e", "neutral": "#56606b"}
 _REFRESH_SECONDS = 0.25
 _STOPPABLE = "preparing", "waiting", "scanning", "refining"
 
 
 class Panel:
-    def __init__(self, scene: Any) -> None:
-        self._scene, self._pump = scene, Pump(scene, self._on_tick)
-        self.logic = self._pump.logic
-        self._refreshed, self._mood, self._was_busy = 0.0, "", False
-        self._bindings = bindings = Bindings(scene, self.logic, self.refresh)
-        self.forms, self.guiding = Forms(bindings, self._draw_region), Guiding(bindings, self._run)
-        self.measuring = Measuring(bindings)
+    def __init__(self, scene: Any, logic: PumpedLogic) -> None:
+        self._scene, self.logic, logic.onTick = scene, logic, self._on_tick
+        self._refreshed, self._was_busy = 0.0, False
+        self._bindings = bindings = Bindings(scene, logic, self.refresh)
         self.buttons = self._buttons()
-        self.headline, self.advice, self.figures = paragraph(), paragraph(), paragraph()
-        self.verdict = paragraph()
-        self.bar = qt.QProgressBar()
+        *actions, sample, restore = self.buttons.values()
+        self.forms, self.status = Forms(bindings, self._draw_region, sample), Status(restore)
+        self.guiding, self.viewing = Guiding(bindings, self._run), Viewing(bindings)
+        self.measuring = Measuring(bindings)
         self.widget = qt.QWidget()
         layout = qt.QVBoxLayout(self.widget)
-        layout.setContentsMargins(0, 0, 0, 0)
-        *actions, restore = self.buttons.values()
-        status = self.headline, self.advice, self.bar, self.verdict, self.figures, restore
-        sections = self.guiding.widget, self.measuring.widget, self.forms.advanced
-        for widget in (self.forms.input, row(*actions), *status, *sections):
+        layout.setContentsMargins(2, 0, 2, 0)
+        sections = self.guiding.widget, self.viewing.widget, self.measuring.widget, self.forms.advanced
+        for widget in (self.forms.input, row(*actions), self.status.widget, *sections):
             layout.addWidget(widget)
         layout.addStretch(1)
         self._observers = [
@@ -53,7 +50,7 @@ class Panel:
         self.refresh()
 
     def close(self) -> None:
-        self._pump.close()
+        self.logic.close()
         for node, tag in (*self._observers, *self._watched):
             node.RemoveObserver(tag)
         self._observers, self._watched = [], []
@@ -62,7 +59,7 @@ class Panel:
     def refresh(self) -> None:
         self._was_busy = self.logic.busy
         try:
-            for part in (self._bindings, self.forms, self.guiding, self.measuring):
+            for part in (self._bindings, self.forms, self.guiding, self.viewing, self.measuring):
                 part.refresh()
         except MosaicError as error:  # a scene from a later release
             self._show_status(("bad", _("Cannot use this scene"), str(error)))
@@ -102,25 +99,13 @@ class Panel:
         }
 
     def _show_status(self, description: tuple[str, str, str]) -> None:
-        logic, progress, (mood, headline, advice) = self.logic, self.logic.progress, description
-        if mood != self._mood:
-            self._mood = mood
-            self.headline.setStyleSheet(f"background: {_COLOURS[mood]}; color: white; font-weight: bold; padding: 8px")
-        self.headline.setText(headline)
-        self.advice.setText(advice)
-        self.verdict.setText(logic.verdict)
-        self.verdict.setVisible(bool(logic.verdict))
-        working = progress.activity in ("preparing", "refining", "exporting", "saving")
-        self.bar.setVisible(logic.busy and (working or progress.share is not None))
-        self.bar.setRange(0, 0 if progress.share is None else 100)
-        self.bar.setValue(round(100 * (progress.share or 0)))
-        self.figures.setText(progress.figures(translate))
+        logic, progress = self.logic, self.logic.progress
+        self.status.show(description, progress, logic.busy, logic.verdict)
         stop = _("Cancel") if progress.activity == "refining" else _("Pause")
         self.buttons["Start"].setText(stop if logic.busy else _("Resume") if logic.hasScan else _("Start"))
         self.buttons["Start"].setEnabled(not logic.busy or progress.activity in _STOPPABLE)
         for name in ("Refine", "Export", "Reset"):
             self.buttons[name].setEnabled(logic.hasScan and not logic.busy)
-        self.buttons["Sample"].setEnabled(not logic.busy)
         self.buttons["Restore"].setVisible(logic.canRestore)
 
     def _watch_parameters(self) -> None:
@@ -139,7 +124,9 @@ class Panel:
         elif time.monotonic() - self._refreshed > _REFRESH_SECONDS:
             self._refreshed = time.monotonic()
             self.guiding.refresh()
-            self.measuring.show_advice()
+            self.viewing.refresh()
+            self.measuring.show_readings()
+            self.forms.show_backend()
             self._show_status(self.logic.progress.describe(translate))
 
     def _on_scene(self, *_event: object) -> None:
@@ -148,9 +135,7 @@ class Panel:
 
     def _run(self, action: Callable[[], object]) -> None:
         action()
-        if manager := slicer.app.layoutManager():
-            manager.setLayout(slicer.vtkMRMLLayoutNode.SlicerLayoutSideBySideView)
-        self.logic.showInViews()
+        show_mosaic(self.logic)
         self.refresh()
 
     def _start_or_stop(self) -> None:

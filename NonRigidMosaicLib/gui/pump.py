@@ -2,10 +2,10 @@
 
 import time
 from collections.abc import Callable
-from typing import Any
 
 import qt
 import slicer
+from slicer.i18n import translate
 
 from ..compute.compiling import begin_compiling
 from ..scene.background.pace import Pace
@@ -13,22 +13,26 @@ from ..scene.logic import MosaicLogic
 from .worker_log import WorkerLog
 
 _REST, _REST_BEHIND = 0.005, 0.02
+_MESSAGE_MILLISECONDS = 500
 
 
-class Pump:
-    """Owns a logic, and while that needs it runs a zero-interval timer that polls it and then sleeps."""
+class PumpedLogic(MosaicLogic):
+    """On the application's scene. While it needs polling, a zero-interval timer polls it and then sleeps.
 
-    def __init__(self, scene: Any, on_tick: Callable[[], None] = lambda: None) -> None:
-        self._on_tick, self._pace, self._log = on_tick, Pace(), WorkerLog()
-        self._rested_at = 0.0
+    `onTick` is called after each poll.
+    """
+
+    def __init__(self) -> None:
+        self.onTick: Callable[[], None] = lambda: None
+        self._pace, self._log, self._rested_at = Pace(), WorkerLog(), 0.0
         self._timer = qt.QTimer()
         self._timer.setInterval(0)
         self._timer.timeout.connect(self._tick)
         begin_compiling()  # in other processes, so that it is done or under way when Start is pressed
-        self.logic = MosaicLogic(scene, self._wake, _serve_timers, self._pace)
+        super().__init__(slicer.mrmlScene, self._wake, _serve_timers, self._pace)
 
     def close(self) -> None:
-        self.logic.close()
+        super().close()
         self._timer.stop()
         self._log.close()
 
@@ -38,11 +42,14 @@ class Pump:
             self._timer.start()
 
     def _tick(self) -> None:
-        self.logic.poll()
+        self.poll()
         self._log.flush()
-        self._on_tick()
+        if self.progress.activity == "opening":  # a script may be waiting for that, with the panel out of sight
+            slicer.util.showStatusMessage(self.progress.describe(translate)[1], _MESSAGE_MILLISECONDS)
+        needs_polling = self.needsPolling  # before the panel looks, or it might miss the end of another thread's work
+        self.onTick()
         self._pace.charge(time.monotonic() - self._rested_at)  # since then, Slicer has drawn its views too
-        if self.logic.needsPolling:
+        if needs_polling or self.needsPolling:
             time.sleep(_REST_BEHIND if self._pace.is_behind else _REST)
             self._rested_at = time.monotonic()
         else:

@@ -11,15 +11,14 @@ import qt
 
 from ..phantom.scope import SAMPLE
 from ..scene.mrml.volumes import pixels_of
-from .pump import Pump
+from .pump import PumpedLogic
 
 _PATIENCE = 600.0
 
 
 def run_self_test(case: Any, scene: Any) -> None:
     scene.Clear(False)
-    pump = Pump(scene)
-    logic = pump.logic
+    logic = PumpedLogic()
     try:
         case.delayDisplay("Scanning the phantom")
         logic.useSample()
@@ -48,7 +47,7 @@ def run_self_test(case: Any, scene: Any) -> None:
         case.assertLess(abs(SAMPLE.truth(frames + 5, seen) - SAMPLE.truth(frames - 5, middle))[0], 1.0)
         case.delayDisplay("Test passed")
     finally:
-        pump.close()
+        logic.close()
 
 
 def _idle_until(done: Callable[[], bool]) -> None:

@@ -38,8 +38,7 @@ class Progress:
             counts = translate("Status", "{frames} frames, {frames_per_second:.0f} a second, {dropped} dropped")
         else:
             counts = translate("Status", "{frames} frames, {dropped} dropped")
-        lines = [counts] * bool(self.frames) + [translate("Status", "Painting on {backend}")] * bool(self.backend)
-        return "\n".join(line.format_map(vars(self)) for line in lines)
+        return counts.format_map(vars(self)) if self.frames else ""
 
     def describe(self, translate: Translate = _untranslated) -> tuple[str, str, str]:
         """A mood (good, warning, bad or neutral), a headline, and advice."""
@@ -79,8 +78,12 @@ def _of_status(status: Status, translate: Translate) -> tuple[str, str, str]:
 def _of_activity(activity: str, translate: Translate) -> tuple[str, str]:
     compiling = translate("Status", "The first start compiles the engine, which takes up to a minute")
     return {
-        "empty": (translate("Status", "Ready"), translate("Status", "Choose an input and press Start")),
+        "empty": (
+            translate("Status", "Ready"),
+            translate("Status", "Choose an input and press Start, or press Try sample"),
+        ),
         "preparing": (translate("Status", "Preparing"), compiling),
+        "opening": (translate("Status", "Opening the scan"), ""),
         "paused": (translate("Status", "Paused"), ""),
         "finished": (translate("Status", "Finished"), translate("Status", "Refine makes the mosaic sharper and truer")),
         "refining": (translate("Status", "Refining"), translate("Status", "Cancel leaves the scan as it was")),

@@ -3,6 +3,7 @@
 import gc
 import logging
 from collections.abc import Callable
+from contextlib import ExitStack
 from dataclasses import replace
 from typing import Any
 
@@ -13,27 +14,33 @@ from .background.publisher import View
 from .background.worker import Worker
 from .inputs.sources import SceneInput
 from .persistence.session import Session
-from .presenter import Display
+from .presenter import Presenter
 
 
 class Job:
-    """`state` is the array that it last stored in the scene."""
+    """`state` is the array that it last stored in the scene. It cannot go on without any of its `nodes`."""
 
     def __init__(
         self,
         session: Session,
         settings: Settings,
-        display: Display,
+        presenter: Presenter,
         pace: Pace,
         progress: Progress,
         task: Callable[[Worker], str],
-        scene_input: SceneInput | None,
     ) -> None:
-        self._shown_map, self._display, self._pace, self.input = session.shown_map, display, pace, scene_input
-        self._worker = Worker(session, settings, pace, display.outputs.frame_map, progress, task)
+        self._shown_map, self._presenter, self._pace = session.shown_map, presenter, pace
+        self._worker = Worker(session, settings, pace, presenter.outputs.frame_map, progress, task)
         self._view: View | None = None
+        self._input: SceneInput | None = None
+        self._resources = ExitStack()
+        self.nodes: list[Any] = []
         self.state: Any = None
-        pace.is_behind, pace.shows_overlays = False, display.shows_overlays
+
+    def start(self, scene_input: SceneInput | None, outputs: list[Any], resources: ExitStack) -> None:
+        self._input, self._resources = scene_input, resources
+        self.nodes = [*outputs, scene_input.watched] if scene_input else outputs
+        self._pace.is_behind, self._pace.shows_overlays = False, self._presenter.shows_overlays
         gc.collect()  # else the collector may destroy abandoned MRML or Qt objects on the worker's thread
         self._worker.thread.start()
 
@@ -43,35 +50,36 @@ class Job:
 
     def pause(self) -> None:
         self._worker.runner.pause()
-        if self.input is not None:
-            self.input.stop()
+        if self._input is not None:
+            self._input.stop()
 
     def poll(self) -> bool:
         """Whether it has ended."""
-        worker, display = self._worker, self._display
+        worker, presenter = self._worker, self._presenter
         has_ended = not worker.thread.is_alive()
-        if self.input is not None and not has_ended:
-            self.input.poll()
+        if self._input is not None and not has_ended:
+            self._input.poll()
         # The worker posts a state, a view and an update in that order, and none may be shown before the one before.
         update = worker.updates.pop() if worker.updates and (has_ended or self._pace.allow_update()) else None
         view = self._next_view(at_once=has_ended or self.progress.activity != "scanning")
         if worker.states:
-            worker.garbage.append(display.show_state(worker.states.pop(), self._shown_map))
-            self.state = display.state
+            worker.garbage.append(presenter.show_state(worker.states.pop(), self._shown_map))
+            self.state = presenter.state
         if view is not None:
-            display.show_view(view, self._shown_map)
+            presenter.show_view(view, self._shown_map)
         if update is not None:
-            worker.garbage += display.show_update(update)
+            worker.garbage += presenter.show_update(update)
         if view is not None or update is not None:
-            self._pace.shows_overlays = display.shows_overlays
+            self._pace.shows_overlays = presenter.shows_overlays
         return has_ended
 
     def conclude(self) -> Progress:
         worker, progress = self._worker, self.progress
         worker.garbage.clear()  # the worker and its runner refer to one another, so they are freed only later
-        if self.input is not None:
-            self.input.stop()
-            progress = replace(progress, error=self.input.error or progress.error)
+        self._resources.close()
+        if self._input is not None:
+            self._input.stop()
+            progress = replace(progress, error=self._input.error or progress.error)
         if progress.error:
             logging.getLogger("NonRigidMosaic").error(worker.traceback or progress.error)
         return progress

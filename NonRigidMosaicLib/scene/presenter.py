@@ -1,31 +1,35 @@
 """All that the main thread does to show a scan: its nodes, the markups on it, and the two views."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
 from ..canvas.tiles import Box
+from ..errors import InputError
 from ..geometry.mesh import Mesh
 from ..imaging.resolution import Resolution
 from .background.publisher import Update, View
-from .display import surface_model
 from .display.close_up import CloseUp
 from .display.outputs import Outputs
 from .display.viewport import Area, Viewport
 from .display.views import assign_views, show_overlays
-from .markups import positions
+from .markups import following
+from .markups.claims import Claims
 from .markups.guides import Guides
+from .markups.label_layout import lay_out_labels
 from .measuring.calibration import line_length
 from .measuring.measurements import Measurements
 from .mrml import volumes
 from .mrml.parameters import Parameters
 from .persistence import state_node
+from .persistence.custody import Custody
 from .persistence.shown_map import ShownMap
 from .persistence.state_buffer import State
 
 
-class Display:
+class Presenter:
     """`wake` is as a `CloseUp`'s, and `on_trouble` as the `Guides`'. `extent` holds the tissue, in mosaic pixels."""
 
     def __init__(
@@ -37,14 +41,14 @@ class Display:
         self._parameters, self.outputs = parameters, Outputs(parameters)
         self._guides = Guides(parameters, self.outputs, on_trouble)
         self._scope_view = Viewport(parameters, "Red")
-        self._mosaic_view = Viewport(parameters, "Yellow", lambda: self.close_up.ask())
+        self._mosaic_view = Viewport(parameters, "Yellow", self._on_mosaic_move)
         self.close_up = CloseUp(parameters, self._mosaic_view, wake)
-        self.measurements = Measurements(parameters, wake)
+        self.measurements, self._claims = Measurements(parameters, wake), Claims(parameters, wake)
         self.extent: Box | None = None
         self.adopt_scene()
 
     def close(self) -> None:
-        for part in (self._guides, self._scope_view, self._mosaic_view, self.close_up, self.measurements):
+        for part in (self._guides, self._scope_view, self._mosaic_view, self.close_up, self.measurements, self._claims):
             part.close()
 
     def adopt_scene(self) -> None:
@@ -53,8 +57,32 @@ class Display:
         self._scope_view.forget(self._frame_area)
         self._mosaic_view.forget(self._mosaic_area)
         self._guides.forget_landmarks()
-        surface_model.attach_texture(self._parameters)
+        self.close_up.forget()
         self.measurements.forget()
+
+    @property
+    def is_pending(self) -> bool:
+        """Whether `poll` has work."""
+        return self.close_up.is_pending or self.measurements.is_stale or self._claims.is_stale
+
+    def poll(self, custody: Custody, is_busy: bool) -> None:
+        if self.close_up.is_pending:
+            self.close_up.poll(custody.session if is_busy or custody.is_shown else None, is_busy)
+        self.measure(custody, is_busy)
+
+    def measure(self, custody: Custody, is_busy: bool) -> None:
+        """If anything has changed. The measurements stay stale while a loaded scene's scan is being read for them."""
+        if not (self._claims.is_stale or self.measurements.is_stale):
+            return
+        self._claims.update()
+        if not is_busy and self.measurements.needs_gauge:
+            with suppress(InputError):  # it is raised again when the scan is asked for
+                custody.adopt()
+                custody.session.begin_loading()
+            if custody.session.is_loading:
+                return
+        self.measurements.update(custody.session.gauge)
+        lay_out_labels(self._parameters.scene, self._mosaic_view)
 
     def assign_views(self) -> None:
         viewports = {"Red": self._scope_view, "Yellow": self._mosaic_view}
@@ -112,9 +140,10 @@ class Display:
         return replaced
 
     def calibrate(self, line: Any, millimetres: float) -> None:
+        self._claims.update()
         factor = millimetres / line_length(self._parameters, line)
         with self._guides.held():
-            positions.move(self._parameters, lambda points: factor * points)
+            following.move(self._parameters, lambda points: factor * points)
             self.outputs.rescale(factor)
             self._parameters.change(mm_per_pixel=self._parameters.spacing * factor)
         self._mosaic_view.rescale(factor)
@@ -125,10 +154,14 @@ class Display:
         """A correction may stretch the tissue under the calibration line, which is no longer in truth for that."""
         line = self._parameters["CalibrationLine"]
         length = line_length(self._parameters, line)
-        positions.follow_correction(self._parameters, resolution, moves)
+        following.follow_correction(self._parameters, resolution, moves)
         if length and line_length(self._parameters, line) not in (0, length):
             self.calibrate(line, length)
         self.close_up.discard()
+
+    def _on_mosaic_move(self) -> None:
+        self.close_up.ask()
+        lay_out_labels(self._parameters.scene, self._mosaic_view)
 
     def _follow(self) -> None:
         frame_map = self.outputs.frame_map

@@ -36,6 +36,7 @@ class StandaloneScene:
             logic.SetMRMLApplicationLogic(self.application)
             logic.SetMRMLScene(self.scene)
             self.application.SetModuleLogic(name, logic)
+        _keep_hierarchy(self.scene)
         self._cache = tempfile.TemporaryDirectory()  # bundles are unpacked here
         cache, manager = slicer.vtkCacheManager(), slicer.vtkDataIOManager()
         cache.SetRemoteCacheDirectory(self._cache.name)
@@ -53,13 +54,28 @@ class StandaloneScene:
         return view
 
 
+def _keep_hierarchy(scene: Any) -> None:
+    """In the application, a node that is removed takes its item in the subject hierarchy with it."""
+    import vtk
+
+    @vtk.calldata_type(vtk.VTK_OBJECT)
+    def on_removal(scene: Any, _event: str, node: Any) -> None:
+        if node.IsA("vtkMRMLStorableNode") and not scene.IsClosing():
+            hierarchy = scene.GetSubjectHierarchyNode()
+            if item := hierarchy.GetItemByDataNode(node):
+                hierarchy.RemoveItem(item, False)
+
+    scene.AddObserver(scene.NodeAboutToBeRemovedEvent, on_removal)
+
+
 def write_scene(path: Path, scan: "Scan", spacing: float | None) -> None:
     """A bundle that the Slicer module can measure on, refine and resume."""
     from ..io.storage.snapshot import take_snapshot
     from .background.publisher import Publisher
+    from .mrml import nodes
     from .mrml.parameters import Parameters
     from .persistence.session import Session
-    from .presenter import Display
+    from .presenter import Presenter
 
     host = StandaloneScene()
     parameters = Parameters(host.scene)
@@ -68,14 +84,15 @@ def write_scene(path: Path, scan: "Scan", spacing: float | None) -> None:
     view = host.add_view("Yellow")
     view.ResizeSliceNode(1000, 750)
     session, publisher = Session(), Publisher(scan)
-    with closing(Display(parameters)) as display:
-        display.outputs.create()
-        host.scene.RemoveNode(parameters["View"])
-        display.show_state(session.state.store(take_snapshot(scan)), session.shown_map)
-        display.show_update(publisher.last_update())
-        display.show_view(publisher.view(None, (0, 0)), session.shown_map)
-        display.assign_views()
+    with closing(Presenter(parameters)) as presenter:
+        presenter.outputs.create()
+        nodes.remove(parameters["View"])
+        presenter.show_state(session.state.store(take_snapshot(scan)), session.shown_map)
+        presenter.show_update(publisher.last_update())
+        presenter.show_view(publisher.view(None, (0, 0)), session.shown_map)
+        presenter.assign_views()
     layout = host.scene.AddNewNodeByClass("vtkMRMLLayoutNode")
+    layout.SetSingletonTag("vtkMRMLLayoutNode")  # else the application adds it beside its own, and never looks at it
     layout.AddLayoutDescription(layout.SlicerLayoutOneUpYellowSliceView, "<layout/>")  # only its number is saved
     layout.SetViewArrangement(layout.SlicerLayoutOneUpYellowSliceView)
     with replacing(path) as draft, tempfile.TemporaryDirectory(dir=path.parent, prefix=".scene-") as folder:

@@ -17,7 +17,7 @@ from NonRigidMosaicLib.io.storage.journal import JournalFile
 from NonRigidMosaicLib.io.storage.snapshot import take_snapshot
 from NonRigidMosaicLib.phantom.scope import Phantom
 from NonRigidMosaicLib.scene.logic import MosaicLogic
-from NonRigidMosaicLib.scene.mrml import parameters
+from NonRigidMosaicLib.scene.mrml import references
 from NonRigidMosaicLib.scene.standalone import write_scene
 from Testing.support.measuring import lens_for
 from Testing.support.mrml import add_markup, finished, new_scene, scan_sequence
@@ -72,10 +72,10 @@ def main():
         for index in JOURNAL_ORDER:
             growing.add_frame(TINY.frame(index))
             journal.store(take_snapshot(scan_of(growing), canvas=index == JOURNAL_ORDER[-1]))
-    if not (path := folder / f"scene-v{parameters.FORMAT_VERSION}.mrb").exists():
+    if not (path := folder / f"scene-v{references.FORMAT_VERSION}.mrb").exists():
         write_scene(path, scan_of(scan), 0.25)
     if not any(folder.glob("measured-v*.mrb")):  # measuring's part of a scene is as in version 3
-        write_measured_scene(folder.resolve() / f"measured-v{parameters.FORMAT_VERSION}.mrb")
+        write_measured_scene(folder.resolve() / f"measured-v{references.FORMAT_VERSION}.mrb")
 
 
 if __name__ == "__main__":

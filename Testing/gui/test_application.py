@@ -71,7 +71,7 @@ def test_a_host_that_does_not_answer_is_named_and_holds_nothing_up(application, 
     monkeypatch.setattr(slicer, "vtkMRMLIGTLConnectorNode", object, raising=False)
     monkeypatch.setattr(socket, "create_connection", connect)
     application.click("Start")
-    application.run_until(lambda: len(attempts) > 1 and "127.0.0.1:18944: timed out" in panel.advice.text)
+    application.run_until(lambda: len(attempts) > 1 and "127.0.0.1:18944: timed out" in panel.status.advice.text)
     {
         "pause": lambda: application.click("Pause"),
         "close the scene": lambda: scene.Clear(False),
@@ -199,7 +199,7 @@ def test_a_site_is_marked_chosen_and_traced_to_its_frame_from_the_panel(applicat
     points.put(0)
     application.click("Show its frame")
     application.run_until(lambda: not logic.busy)
-    index = int(re.search(r"frame (\d+)", panel.advice.text)[1])
+    index = int(re.search(r"frame (\d+)", panel.status.advice.text)[1])
     assert index < 3
     np.testing.assert_array_equal(pixels_of(logic.node("View"))[0], TINY.frame(index))
     application.click("Snapshot")

@@ -64,13 +64,14 @@ def pip_install(words):  # as Slicer 5.10's, which runs this very function
 
 application.processEvents, slicer.util.pip_install = serve_events, pip_install
 application.click("Install")
-print(json.dumps([seen, application.errors, installer.button.enabled, installer.bar.visible]))
+print(json.dumps([seen, application.errors, installer.report.text, installer.button.enabled, installer.bar.visible]))
 """
 
 
 def test_installing_shows_progress_cannot_be_started_twice_and_says_why_it_failed():
-    seen, (error,), can_try_again, is_working = json.loads(run_python(FAILING).splitlines()[-1])
+    seen, dialogs, error, can_try_again, is_working = json.loads(run_python(FAILING).splitlines()[-1])
     assert (seen.count("pip"), seen[1]) == (1, [False, True, "Collecting tqdm"])
+    assert dialogs == []  # Slicer 5.12 shows one of its own
     assert error.endswith("ERROR: No matching distribution found for tqdm")
     assert (can_try_again, is_working) == (True, False)
 

@@ -83,8 +83,8 @@ def test_from_a_socket_through_start_to_a_bundle_that_a_new_process_resumes(appl
     with scope(frames_of(SWEEP)[:16], 10) as port:
         panel.forms.fields["port"].put(port)
         application.click("Start")
-        application.run_until(lambda: panel.headline.text == "Tracking")
-        assert "dropped" in panel.figures.text
+        application.run_until(lambda: panel.status.headline.text == "Tracking")
+        assert "dropped" in panel.status.figures.text
         application.run_until(lambda: logic.progress.frames + logic.progress.dropped >= 16)
         application.click("Pause")
         application.run_until(lambda: not logic.busy)
@@ -104,7 +104,7 @@ def test_the_sample_can_be_refined_measured_exported_and_reset(application, pane
     logic = panel.logic
     with engine_held(13) as is_held:
         application.click("Try sample")
-        application.run_until(lambda: is_held() and panel.headline.text == "Tracking")
+        application.run_until(lambda: is_held() and panel.status.headline.text == "Tracking")
         assert (panel_picture(application) == (0x1B, 0x7F, 0x3B)).all(axis=2).sum() > 5000
         application.click("Pause")
     application.run_until(lambda: not logic.busy)
@@ -114,22 +114,25 @@ def test_the_sample_can_be_refined_measured_exported_and_reset(application, pane
         Scan, "refine", lambda scan, tell: refine(scan, lambda share: tell(share) and (share < 0.4 or go_on.wait()))
     ):
         application.click("Refine")
-        application.run_until(lambda: panel.bar.visible and panel.bar.value >= 40)
+        application.run_until(lambda: panel.status.bar.visible and panel.status.bar.value >= 40)
         application.click("Cancel")
         go_on.set()
         application.run_until(lambda: not logic.busy)
-    assert "changed nothing" in panel.advice.text
+    assert "changed nothing" in panel.status.advice.text
     np.testing.assert_array_equal(pixels_of(logic.node("Mosaic")), before)
     application.click("Refine")
     application.run_until(lambda: not logic.busy)
-    assert "Painting on c" in panel.figures.text
+    assert "Painting on c" in panel.forms.backend.text
 
     assert "Uncalibrated" in panel.measuring.scale.text
     application.click("Set scale")
     assert "Draw a line" in application.errors.pop()
     application.click("Draw line")
     for right in (-200, -400):
-        panel.forms.fields["ChosenLine"].get().AddControlPoint(right, -150, 0)
+        logic.node("ChosenLine").AddControlPoint(right, -150, 0)
+    application.click("Set scale")
+    assert "true length must be a positive number" in application.errors.pop()
+    panel.measuring.length.put(5.0)
     application.click("Set scale")
     assert panel.measuring.scale.text == "1 pixel = 0.025 mm"
 
@@ -151,7 +154,7 @@ def test_the_sample_can_be_refined_measured_exported_and_reset(application, pane
     application.run_until(lambda: not logic.busy)
     application.answer = True
     application.click("Reset")
-    assert (panel.headline.text, panel.buttons["Start"].text) == ("Ready", "Start")
+    assert (panel.status.headline.text, panel.buttons["Start"].text) == ("Ready", "Start")
 
 
 def test_fields_and_the_parameter_node_follow_each_other(application, panel):
@@ -202,6 +205,7 @@ def test_a_paused_scan_has_no_frame_rate():
 
 def test_the_console_logic_runs_by_itself(application):
     logic = application.module.NonRigidMosaicLogic()
+    assert isinstance(logic, application.module.NonRigidMosaicLogic)
     logic.useSample()
     logic.start()
     application.run_until(lambda: logic.progress.frames > 3)
@@ -232,10 +236,14 @@ def test_the_panel_takes_a_lens_lists_measurements_with_advice_and_shows_the_sur
     add_markup(application.scene, "Curve", logic.scan().to_mosaic(35, [(300, 50), (400, 60), (420, 150)]))
     logic.calibrate(add_markup(application.scene, "Line", [(200, 150), (215, 150)]), 2.0)
     application.run_until(lambda: not logic.needsPolling)
-    assert measuring.table.rowCount == 2
+    assert measuring.table.widget.rowCount == 2
     assert "calibrate nearer to what you measure" in measuring.advice.text
     application.chosen_path = str(tmp_path / "table.csv")
     application.click("Save table…")
     assert len((tmp_path / "table.csv").read_text("utf-8-sig").splitlines()) == 3
     application.click("Show surface")
-    assert application.view_axes == [4]
+    logic.node("Surface").GetRASBounds(bounds := [0.0] * 6)
+    camera, (low, high) = application.renderer.GetActiveCamera(), np.reshape(bounds, (3, 2)).T
+    assert camera.GetDirectionOfProjection() == pytest.approx((0, 0, 1))
+    assert np.linalg.norm(camera.GetFocalPoint() - (low + high) / 2) < 0.1 * max(high - low)
+    assert camera.GetDistance() < 3 * max(high - low)

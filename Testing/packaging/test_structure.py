@@ -13,6 +13,8 @@ ORDER = {
         gauge scan
         io mosaicker running scene gui cli __main__""",
     ("slam",): "__init__ registration map optimisation surface paper loops refinement tracking mapper",
+    ("scene",): """__init__ mrml persistence background inputs display markups measuring retiring arrivals presenter job
+        states lifecycle logic standalone""",
     ("io",): "__init__ atomic sources recordings lenses openigtlink storage results",
 }
 MODULES = {

@@ -1,7 +1,13 @@
 import pytest
 
 from NonRigidMosaicLib.scene.logic import MosaicLogic
-from Testing.support.mrml import new_scene
+from Testing.support.mrml import clean_vtk_log, new_scene
+
+
+@pytest.fixture(autouse=True)
+def vtk_log():
+    with clean_vtk_log():
+        yield
 
 
 @pytest.fixture

@@ -8,6 +8,7 @@ from Testing.support.mrml import (
     add_browser,
     add_recorder,
     add_sequence,
+    clean_vtk_log,
     engine_held,
     finished,
     poll_until,
@@ -143,8 +144,9 @@ def test_a_compressed_sequence_keeps_no_decoded_frame(scene, logic):
 def test_a_sequence_in_a_codec_that_slicer_lacks_is_named(scene, logic):
     logic.useNode(sequence := compressed_sequence(scene, FRAMES[:1]))
     sequence.GetNthDataNode(0).GetFrame().SetCodecFourCC("VP90")
-    logic.start()
-    assert logic.wait(240)
+    with pytest.raises(AssertionError, match="Could not find codec"), clean_vtk_log():
+        logic.start()
+        logic.wait(240)
     assert "cannot decode frame 0 of Video, which is VP90" in logic.progress.error
 
 

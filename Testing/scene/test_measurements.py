@@ -65,7 +65,7 @@ def test_markups_show_their_size_along_the_tissue_in_a_table_and_on_their_labels
         assert true / 2 < low < true < high < 2 * true
         assert value == pytest.approx(true, rel=0.12)
         assert rest[:2] == [unit, "surface"]
-    label = re.search(r"tissue length: (.+) mm \((.+) to (.+)\)", margin.GetPropertiesLabelText())
+    label = re.fullmatch(r" (\S+) mm\n(\S+) to (\S+)", margin.GetPropertiesLabelText())
     assert [float(number) for number in label.groups()] == pytest.approx(rows["=Margin", "length"][:3], abs=0.06)
     assert lesion.GetMeasurement("tissue area").GetValue() == pytest.approx(rows["Lesion", "area"][0], rel=1e-3)
     organ.saveMeasurements(tmp_path / "table.csv")
@@ -80,12 +80,12 @@ def test_markups_show_their_size_along_the_tissue_in_a_table_and_on_their_labels
     lesion.SetNthControlPointPosition(6, *first)
     changed = rows_of(organ)
     assert changed["=Margin", "length"][0] == pytest.approx(rows["=Margin", "length"][0] / 2, rel=0.05)
-    assert f"tissue length: {changed['=Margin', 'length'][0]:.2f} mm" in margin.GetPropertiesLabelText()
+    assert f" {changed['=Margin', 'length'][0]:.2f} mm" in margin.GetPropertiesLabelText()
     assert "crosses itself" in changed["Lesion", "area"][-1]
-    assert "tissue area" not in lesion.GetPropertiesLabelText()
+    assert lesion.GetPropertiesLabelText() == ""
     organ.reset()
     assert (organ.node("Measurements"), organ.node("Surface"), organ.readings) == (None, None, [])
-    assert "tissue" not in margin.GetPropertiesLabelText()
+    assert not margin.GetDisplayVisibility()
 
 
 def test_the_surface_is_a_textured_model_in_millimetres_that_is_saved_and_exported(scene, organ, tmp_path):

@@ -138,10 +138,11 @@ def test_closing_the_scene_stops_the_scan_which_can_be_restored(scene, logic):
 
 def test_reset_leaves_no_node_behind(scene, logic):
     logic.useNode(add_sequence(scene, FRAMES[:3]))
-    count = scene.GetNumberOfNodes()
+    hierarchy = scene.GetSubjectHierarchyNode()  # the application's scene always has one
+    count, items = scene.GetNumberOfNodes(), hierarchy.GetNumberOfItems()
     logic.start()
     finished(logic).reset()
-    assert (scene.GetNumberOfNodes(), logic.hasScan) == (count, False)
+    assert (scene.GetNumberOfNodes(), hierarchy.GetNumberOfItems(), logic.hasScan) == (count, items, False)
 
 
 def test_pausing_stops_refining_and_leaves_the_mosaic(scene, logic, monkeypatch):

@@ -7,10 +7,12 @@ import sys
 import time
 import types
 import unittest
+from contextlib import nullcontext
 from pathlib import Path
 
 import slicer
 import slicer.util
+import vtk
 from PySide6 import QtWidgets
 
 from NonRigidMosaicLib.scene.standalone import StandaloneScene
@@ -43,13 +45,19 @@ class _Widget:
         pass
 
 
+class _Logic:
+    def __init__(self, parent=None):
+        super().__init__()
+        self.moduleName = type(self).__name__.removesuffix("Logic")
+
+
 class _Test(unittest.TestCase):
     def delayDisplay(self, message):
         pass
 
 
 class Application:
-    def __init__(self, entry=ENTRY, translate=str):
+    def __init__(self, entry=ENTRY, translate=str, is_opened=True):
         os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
         self.qt = QtWidgets.QApplication.instance() or QtWidgets.QApplication([])
         _APPLICATIONS.append(self)  # its scene and widgets must not be left to the collector
@@ -59,7 +67,13 @@ class Application:
         for view in self.views.values():
             view.ResizeSliceNode(560, 520)
         self.arrangement, self.errors, self.questions, self.installed = None, [], [], []
-        self.answer, self.chosen_path, self.view_axes = True, "", []
+        self.answer, self.chosen_path, self.messages = True, "", []
+        self.view_3d, self.renderer, self._window_3d = (
+            slicer.vtkMRMLViewNode(),
+            vtk.vtkRenderer(),
+            vtk.vtkGenericOpenGLRenderWindow(),
+        )
+        self._window_3d.AddRenderer(self.renderer)
         self.samples, self.selected_module, self.translate, self._on_startup = [], None, translate, []
         self._provide_slicer()
         spec = importlib.util.spec_from_file_location("NonRigidMosaic", entry)
@@ -67,32 +81,38 @@ class Application:
         spec.loader.exec_module(self.module)
         self.description = types.SimpleNamespace(path=str(entry))
         self.module.NonRigidMosaic(self.description)
-        self.window = QtWidgets.QWidget()
+        self.window, self.widget = QtWidgets.QWidget(), None
         QtWidgets.QVBoxLayout(self.window)
         self.window.resize(470, 520)
+        for slot in self._on_startup:
+            slot()
+        if is_opened:
+            self.open_module()
+
+    def open_module(self):
         self.widget = self.module.NonRigidMosaicWidget(pythonqt.Strict(self.window))
         self.widget.setup()
         self.window.show()
-        for slot in self._on_startup:
-            slot()
+        return self.widget.panel
 
     def click(self, text):
         (button,) = [b for b in self.window.findChildren(QtWidgets.QPushButton) if b.text() == text and b.isVisible()]
         assert button.isEnabled(), f"{text} is disabled"
         button.click()
-        self._raise_slot_errors()
+        self._check()
 
     def run_until(self, done, patience=240):
         deadline = time.monotonic() + patience
         while not done():
             assert time.monotonic() < deadline, "the application waited in vain"
             self.qt.processEvents()
-            self._raise_slot_errors()
+            self._check()
             hold_the_gil(0.001)
         self.qt.processEvents()
 
     def close(self):
-        self.widget.cleanup()
+        if self.widget is not None:
+            self.widget.cleanup()
         self.window.close()
 
     def drop(self, path):
@@ -117,15 +137,19 @@ class Application:
         return self.mrml.application
 
     def threeDWidget(self, index):
-        view = types.SimpleNamespace(rotateToViewAxis=self.view_axes.append, resetFocalPoint=int, resetCamera=int)
+        view = types.SimpleNamespace(mrmlViewNode=lambda: self.view_3d, renderWindow=lambda: self._window_3d)
         return types.SimpleNamespace(threeDView=lambda: view)
 
     def setLayout(self, arrangement):
         self.arrangement = arrangement
 
-    def _raise_slot_errors(self):
+    def _check(self):
         if pythonqt.SLOT_ERRORS:
             raise pythonqt.SLOT_ERRORS.pop()
+        for name, view in self.views.items():
+            for layer in (view.GetBackgroundLayer(), view.GetForegroundLayer(), view.GetLabelLayer()):
+                volume = layer.GetVolumeNode()
+                assert not volume or volume.GetImageData(), f"the application's {name} view would keep its last picture"
 
     def _provide_slicer(self):
         pythonqt.install()
@@ -135,7 +159,7 @@ class Application:
         )
         base = sys.modules["slicer.ScriptedLoadableModule"] = types.ModuleType("slicer.ScriptedLoadableModule")
         base.ScriptedLoadableModule, base.ScriptedLoadableModuleWidget = _Module, _Widget
-        base.ScriptedLoadableModuleTest = _Test
+        base.ScriptedLoadableModuleLogic, base.ScriptedLoadableModuleTest = _Logic, _Test
         i18n = sys.modules["slicer.i18n"] = types.ModuleType("slicer.i18n")
         i18n.translate = lambda context, text: slicer.app.translate(text)
         i18n.tr = lambda text: slicer.app.translate(text)
@@ -147,7 +171,7 @@ class Application:
         slicer.util.selectModule = lambda name: setattr(self, "selected_module", name)
         slicer.app, slicer.mrmlScene = self, self.scene
         slicer.qMRMLNodeComboBox = pythonqt.StrictClass(pythonqt.NodeComboBox)
-        slicer.qMRMLTableView = pythonqt.StrictClass(pythonqt.TableView)
+        slicer.util.WaitCursor, slicer.util.showStatusMessage = nullcontext, lambda text, _: self.messages.append(text)
         slicer.util.errorDisplay = self.errors.append
         slicer.util.confirmOkCancelDisplay = lambda question: self.questions.append(question) or self.answer
         slicer.util.pip_install = lambda words: self.installed.append((words, Path(words[2]).read_text()))

@@ -6,7 +6,7 @@ import vtk
 
 def place_point(view, node, pixel):
     """A click in place mode, on that pixel of the view's uncalibrated volume."""
-    renderer, window, widget = vtk.vtkRenderer(), vtk.vtkRenderWindow(), slicer.vtkSlicerPointsWidget()
+    renderer, window, widget = vtk.vtkRenderer(), vtk.vtkGenericOpenGLRenderWindow(), slicer.vtkSlicerPointsWidget()
     slice_node = view.GetSliceNode()
     window.AddRenderer(renderer)
     window.SetSize(*slice_node.GetDimensions()[:2])

@@ -5,7 +5,6 @@ signals are refused. `clicked` passes its argument to any slot that can take one
 """
 
 import inspect
-import itertools
 import sys
 import types
 
@@ -97,23 +96,42 @@ class CollapsibleButton(QtWidgets.QGroupBox):
 
     @collapsed.setter
     def collapsed(self, folded):
+        assert self.isEnabled(), "a user cannot fold a section that is disabled"
         self.setMaximumHeight(22 if folded else 2**20)
 
 
 class NodeComboBox(QtWidgets.QComboBox):
-    """As qMRMLNodeComboBox: it falls back on a neighbour when its node goes, and rebuilds once a scene has loaded."""
+    """As qMRMLNodeComboBox: it falls back on a neighbour when its node goes, and rebuilds once a scene has loaded.
 
-    PROPERTIES = ("nodeTypes", "noneEnabled", "addEnabled", "removeEnabled", "selectNodeUponCreation")
+    It is its own proxy model.
+    """
+
+    PROPERTIES = ("nodeTypes", "noneEnabled", "addEnabled", "removeEnabled", "selectNodeUponCreation", "hiddenNodeIDs")
     currentNodeIDChanged, nodeActivated = QtCore.Signal(str), QtCore.Signal(object)
 
     def setMRMLScene(self, scene):
-        self._scene, self._node, self._listed = scene, None, []
+        self._scene, self._node, self._listed, self._hidden = scene, None, [], ()
         self.addItem("None")
         self._list()
         for event in (scene.NodeAddedEvent, scene.NodeRemovedEvent):
             scene.AddObserver(event, lambda *_: scene.IsBatchProcessing() or self._list())
         for event in (scene.EndImportEvent, scene.EndCloseEvent):
             scene.AddObserver(event, self._rebuild, -1)  # after the module's own observers
+
+    @property
+    def hiddenNodeIDs(self):
+        return self._hidden
+
+    @hiddenNodeIDs.setter
+    def hiddenNodeIDs(self, hidden):
+        self._hidden = tuple(hidden)
+        self._list()
+
+    def sortFilterProxyModel(self):
+        return self
+
+    def nodes(self):
+        return self._listed
 
     def currentNode(self):
         return self._node
@@ -125,6 +143,7 @@ class NodeComboBox(QtWidgets.QComboBox):
 
     def choose(self, node):
         """As a user does."""
+        assert node is None or node in self._listed, "the selector does not offer this node"
         self._select(node)
         self.nodeActivated.emit(node)
 
@@ -136,26 +155,14 @@ class NodeComboBox(QtWidgets.QComboBox):
         return has_changed
 
     def _list(self):
-        before, self._listed = self._listed, [node for kind in self.nodeTypes for node in nodes_of(self._scene, kind)]
+        nodes = [node for kind in self.nodeTypes for node in nodes_of(self._scene, kind)]
+        before, self._listed = self._listed, [node for node in nodes if node.GetID() not in self._hidden]
         if self._node is not None and self._node not in self._listed:
             self._select([None, *self._listed][min(before.index(self._node) + 1, len(self._listed))])
 
     def _rebuild(self, *_):
         self._select(None)
         self._list()
-
-
-class TableView(QtWidgets.QTableWidget):
-    """As qMRMLTableView, but it only follows its node when it is given that again."""
-
-    def setMRMLTableNode(self, node):
-        rows, columns = (node.GetNumberOfRows(), node.GetNumberOfColumns()) if node else (0, 0)
-        self.setRowCount(rows)
-        self.setColumnCount(columns)
-        self.setHorizontalHeaderLabels([node.GetColumnName(column) for column in range(columns)])
-        for row, column in itertools.product(range(rows), range(columns)):
-            self.setItem(row, column, QtWidgets.QTableWidgetItem(node.GetCellText(row, column)))
-        self.resizeColumnsToContents()
 
 
 def install():

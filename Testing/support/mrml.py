@@ -6,6 +6,7 @@ from unittest import mock
 
 import numpy as np
 import slicer
+import vtk
 
 from NonRigidMosaicLib.scan import Scan
 from NonRigidMosaicLib.scene.mrml import volumes
@@ -125,3 +126,15 @@ def model_points(model):
 def poll_until(logic, condition):
     wait_for(lambda: logic.poll() or condition() or not logic.busy, 240)
     assert condition(), logic.progress
+
+
+@contextmanager
+def clean_vtk_log():
+    """Fails on any error or warning, which the application would put in its log."""
+    log, before = vtk.vtkStringOutputWindow(), vtk.vtkOutputWindow.GetInstance()
+    vtk.vtkOutputWindow.SetInstance(log)
+    try:
+        yield
+    finally:
+        vtk.vtkOutputWindow.SetInstance(before)
+    assert not log.GetOutput(), log.GetOutput()

@@ -9,8 +9,6 @@ import time
 from contextlib import contextmanager
 from pathlib import Path
 
-import pytest
-
 from NonRigidMosaicLib.io.openigtlink.server import ScopeServer
 from NonRigidMosaicLib.io.sources.source import Frame
 
@@ -20,6 +18,8 @@ COMMAND = [sys.executable, "-m", "NonRigidMosaicLib"]
 
 
 def need(present, what):
+    import pytest  # not above, since Slicer runs the rest of this file without it
+
     if not present:
         (pytest.fail if os.environ.get("CI") else pytest.skip)(f"{what} is not installed")
 

@@ -12,6 +12,7 @@ import numpy as np
 from ...canvas.tiles import Box
 from ...errors import MosaicError
 from ..mrml import nodes, volumes
+from ..mrml.belonging import cast
 from ..mrml.parameters import Parameters
 from ..persistence.session import Session
 from .viewport import Viewport
@@ -51,6 +52,10 @@ class CloseUp:
             self._asked_at = time.monotonic()
             self._wake()
 
+    def forget(self) -> None:
+        """What is being painted is of a scan that has gone."""
+        self._painting = self._asked_at = None
+
     def discard(self) -> None:
         """It no longer lies where the tissue does."""
         self._is_outdated = True
@@ -75,7 +80,7 @@ class CloseUp:
 
     def close(self) -> None:
         self._painter.shutdown(wait=False)
-        self._painting = self._asked_at = None
+        self.forget()
 
     def _wanted(self) -> tuple[Box, float] | None:
         """What the view shows of the mosaic, and the zoom at which that fills it."""
@@ -92,7 +97,7 @@ class CloseUp:
     def _show(self, painted: _Painted) -> None:
         parameters, (box, zoom, rgb) = self._parameters, painted
         if (node := parameters["CloseUp"]) is None:
-            parameters["CloseUp"] = node = nodes.add_colour_volume(parameters.scene, "Mosaic close-up")
+            node = cast(parameters, "CloseUp", nodes.add_colour_volume(parameters.scene, "Mosaic close-up"))
             node.GetDisplayNode().SetThreshold(1, 255)  # the mosaic shows where no layer reaches
             node.GetDisplayNode().ApplyThresholdOn()
         volumes.place(node, (box.x * zoom, box.y * zoom), parameters.spacing / zoom)

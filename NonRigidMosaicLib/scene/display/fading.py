@@ -4,20 +4,19 @@ import numpy as np
 
 from ..background.ages import OLDEST
 from ..mrml import nodes
+from ..mrml.belonging import cast
 from ..mrml.parameters import Parameters
 
-ROLES = ("Age", "AgeColours")
 _GREY, _MOST_OPAQUE = 0.3, 0.7
 
 
 def create(parameters: Parameters) -> None:
     if parameters["AgeColours"] is None:
         greys = np.full((OLDEST + 1, 3), _GREY)
-        parameters["AgeColours"] = nodes.add_colour_table(parameters.scene, "Mosaic age colours", greys)
+        cast(parameters, "AgeColours", nodes.add_colour_table(parameters.scene, "Mosaic age colours", greys))
     if parameters["Age"] is None:
-        parameters["Age"] = nodes.add_volume(
-            parameters.scene, "vtkMRMLLabelMapVolume", "Mosaic age", parameters["AgeColours"]
-        )
+        node = nodes.add_volume(parameters.scene, "vtkMRMLLabelMapVolume", "Mosaic age", parameters["AgeColours"])
+        cast(parameters, "Age", node)
 
 
 def show_options(parameters: Parameters) -> None:

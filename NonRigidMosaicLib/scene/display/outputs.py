@@ -8,8 +8,9 @@ from vtk.util import numpy_support
 from ...canvas.tiles import Box
 from ...io.results.overview import uncertainty_colours
 from ..background.publisher import Update, View
-from ..mrml import nodes, volumes
-from ..mrml.drawings import COLOURS, PALETTE, draw_lines, poly_data
+from ..mrml import nodes, roles, volumes
+from ..mrml.belonging import cast
+from ..mrml.drawings import COLOURS, PALETTE, draw_lines
 from ..mrml.parameters import Parameters
 from ..persistence import state_node
 from ..persistence.frame_map import FrameMap
@@ -22,13 +23,9 @@ _LINES = {
     "Path": ("Mosaic scope path", (0.35, 0.9, 1)),
     "Nodes": ("Mosaic nodes", (1, 1, 0.4)),
 }
-ROLES = ("Mosaic", "Uncertainty", "View", "Colours", state_node.ROLE, *_LINES, "Guides", "GuideColours", *fading.ROLES)
-ON_THE_MOSAIC = ("Mosaic", "Uncertainty", "Age", "CloseUp")
-VIEW_HEIGHT = -100.0  # away from the mosaic's plane, so that its markups do not show on the video
 _FRAME_MAP = "NonRigidMosaic.FrameMap"
 _VERDICT = "NonRigidMosaic.Verdict"
 _BESIDE = 1.5 + 1.5j  # working pixels
-_UNCALIBRATED = " (uncalibrated, lengths in pixels)"
 _UNSURE = 2.0  # working pixels; the top of the colour scale
 _CROSS = np.array([-1, 1, 0, -1j, 1j]) * 1.5
 
@@ -41,29 +38,26 @@ class Outputs:
     def create(self) -> None:
         """Whichever nodes are missing."""
         parameters, scene = self._parameters, self._scene
-        for role, name in (("Mosaic", "Mosaic" + _UNCALIBRATED), ("View", "Scope view")):
+        for role, name in (("Mosaic", "Mosaic"), ("View", "Scope view")):
             if parameters[role] is None:
-                parameters[role] = node = nodes.add_colour_volume(scene, name)
-                volumes.place(node, (0, 0), 1.0, VIEW_HEIGHT * (role == "View"))
+                node = cast(parameters, role, nodes.add_colour_volume(scene, name))
+                volumes.place(node, (0, 0), 1.0, roles.VIEW_HEIGHT * (role == "View"))
         if parameters["Colours"] is None:
-            parameters["Colours"] = nodes.add_colour_table(
-                scene, "Mosaic uncertainty colours", uncertainty_colours() / 255
-            )
+            table = nodes.add_colour_table(scene, "Mosaic uncertainty colours", uncertainty_colours() / 255)
+            cast(parameters, "Colours", table)
         if parameters["Uncertainty"] is None:
             node = nodes.add_volume(scene, "vtkMRMLScalarVolume", "Mosaic uncertainty", parameters["Colours"])
-            parameters["Uncertainty"], display = node, node.GetDisplayNode()
+            display = cast(parameters, "Uncertainty", node).GetDisplayNode()
             display.SetThreshold(0, 1e6)
             display.ApplyThresholdOn()
             display.InterpolateOff()
         for role, (name, colour) in _LINES.items():
             if parameters[role] is None:
-                parameters[role] = node = nodes.add_drawing(scene, name, "Yellow")
-                node.GetDisplayNode().SetColor(*colour)
+                cast(parameters, role, nodes.add_drawing(scene, name, "Yellow")).GetDisplayNode().SetColor(*colour)
         if parameters["GuideColours"] is None:
-            parameters["GuideColours"] = nodes.add_colour_table(scene, "Mosaic guide colours", PALETTE)
+            cast(parameters, "GuideColours", nodes.add_colour_table(scene, "Mosaic guide colours", PALETTE))
         if parameters["Guides"] is None:
-            parameters["Guides"] = node = nodes.add_drawing(scene, "Mosaic guides", "Red")
-            node.SetAndObservePolyData(poly_data([]))
+            node = cast(parameters, "Guides", nodes.add_drawing(scene, "Mosaic guides", "Red"))
             display = node.GetDisplayNode()
             display.SetActiveScalarName(COLOURS)
             display.SetAndObserveColorNodeID(parameters["GuideColours"].GetID())
@@ -75,7 +69,7 @@ class Outputs:
         self.show_options()
 
     def remove(self) -> None:
-        for role in (*ROLES, "CloseUp", surface_model.ROLE):
+        for role in roles.OUTPUTS:
             nodes.remove(self._parameters[role])
 
     def show_options(self) -> None:
@@ -86,7 +80,7 @@ class Outputs:
                 node.GetDisplayNode().SetVisibility(visible)
         if mosaic := self._parameters["Mosaic"]:
             mosaic.SetName(
-                mosaic.GetName().removesuffix(_UNCALIBRATED) + _UNCALIBRATED * (options.mm_per_pixel is None)
+                mosaic.GetName().removesuffix(roles.UNCALIBRATED) + roles.UNCALIBRATED * (options.mm_per_pixel is None)
             )
         fading.show_options(self._parameters)
 
@@ -135,6 +129,10 @@ class Outputs:
             self._draw("Outline", outline[None])
             self._draw("Nodes", points[:, None] + _CROSS * view.resolution.factors[0])
 
+    def clear_view(self) -> None:
+        if node := self._parameters["View"]:
+            volumes.blank(node)
+
     @property
     def frame_map(self) -> FrameMap | None:
         """Of the frame in the scope view. It is kept with that node, so that it is saved with it."""
@@ -158,7 +156,7 @@ class Outputs:
     def rescale(self, factor: float) -> None:
         """Everything on the mosaic grows about the origin, so that it all stays together."""
         parameters = self._parameters
-        for node in filter(None, (*(parameters[role] for role in ON_THE_MOSAIC), *parameters.all("Snapshot"))):
+        for node in filter(None, (*(parameters[role] for role in roles.ON_THE_MOSAIC), *parameters.all("Snapshot"))):
             volumes.place(node, volumes.origin_of(node), factor * node.GetSpacing()[0])
         for node in filter(None, (parameters[role] for role in _LINES)):
             if node.GetPolyData() and (points := node.GetPolyData().GetPoints()):

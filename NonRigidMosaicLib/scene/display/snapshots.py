@@ -3,7 +3,7 @@
 from typing import Any
 
 from ...canvas.tiles import Box
-from ..mrml import nodes, volumes
+from ..mrml import belonging, nodes, volumes
 from ..mrml.parameters import Parameters
 
 
@@ -15,4 +15,5 @@ def add_snapshot(parameters: Parameters, extent: Box) -> Any:
     volumes.place(node, extent[:2], parameters.spacing)
     volumes.adopt(node, volumes.pixels_of(mosaic)[0, top : top + extent.height, left : left + extent.width].copy())
     parameters.node.AddNodeReferenceID("Snapshot", node.GetID())
+    belonging.claim(node)
     return node

@@ -6,6 +6,7 @@ from vtk.util import numpy_support
 
 from ...io.results.surface_mesh import SurfaceMesh
 from ..mrml import nodes, volumes
+from ..mrml.belonging import cast
 from ..mrml.drawings import cells_of
 from ..mrml.parameters import Parameters
 
@@ -26,7 +27,7 @@ def show(parameters: Parameters, mesh: SurfaceMesh | None) -> None:
     texture = mesh.texture_coordinates(volumes.origin_of(mosaic), mosaic.GetImageData().GetDimensions()[:2])
     data.GetPointData().SetTCoords(numpy_support.numpy_to_vtk(texture.astype(np.float32), deep=True))
     if (node := parameters[ROLE]) is None:
-        parameters[ROLE] = node = parameters.scene.AddNewNodeByClass("vtkMRMLModelNode", "Mosaic surface")
+        node = cast(parameters, ROLE, parameters.scene.AddNewNodeByClass("vtkMRMLModelNode", "Mosaic surface"))
         node.CreateDefaultDisplayNodes()
         node.SetSelectable(False)  # a point placed on it would not be on the mosaic
         display = node.GetDisplayNode()
@@ -36,15 +37,7 @@ def show(parameters: Parameters, mesh: SurfaceMesh | None) -> None:
         display.SetBackfaceCulling(False)
     node.SetAndObservePolyData(data)
     node.SetAttribute(_SCALE, "1")
-    attach_texture(parameters)
-
-
-def attach_texture(parameters: Parameters) -> None:
-    """A scene saves a model's texture coordinates, but not which image they are in."""
-    node, mosaic = parameters[ROLE], parameters["Mosaic"]
-    if node is not None and node.GetDisplayNode() is not None and volumes.has_pixels(mosaic):
-        node.GetDisplayNode().SetTextureImageDataConnection(mosaic.GetImageDataConnection())
-        node.GetDisplayNode().SetInterpolateTexture(True)
+    nodes.texture(node, mosaic)
 
 
 def rescale(parameters: Parameters, scale: float) -> None:

@@ -9,6 +9,7 @@ from vtk.util import numpy_support
 
 from ...io.results.exports import frame_warp
 from ...scan import Scan
+from ..mrml import belonging
 
 
 def add_frame_transform(scene: Any, scan: Scan, index: int, spacing: float) -> Any:
@@ -27,4 +28,5 @@ def add_frame_transform(scene: Any, scan: Scan, index: int, spacing: float) -> A
     transform.SetGridDirectionMatrix(directions)
     node = scene.AddNewNodeByClass("vtkMRMLGridTransformNode", f"Frame {index} to mosaic")
     node.SetAndObserveTransformFromParent(transform)
+    belonging.claim(node)
     return node

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
+import vtk
 
 from ..mrml.parameters import Parameters
 from .views import VIEWS, is_shown, slice_node
@@ -72,6 +73,16 @@ class Viewport:
     @property
     def screen_pixels_per_unit(self) -> float:
         return float(self._node.GetDimensions()[0] / self._node.GetFieldOfView()[0])
+
+    @property
+    def screen_size(self) -> complex:
+        return complex(*self._node.GetDimensions()[:2])
+
+    def on_screen(self, point: complex) -> complex:
+        """In the view's pixels, with y upward."""
+        to_screen = vtk.vtkMatrix4x4()
+        vtk.vtkMatrix4x4.Invert(self._node.GetXYToRAS(), to_screen)
+        return complex(*to_screen.MultiplyPoint((point.real, point.imag, self._plane, 1))[:2])
 
     def forget(self, content: Area | None) -> None:
         """For another scene or scan, whose view is as the user left it."""

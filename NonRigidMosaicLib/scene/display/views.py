@@ -21,6 +21,7 @@ def assign_views(parameters: Parameters) -> list[str]:
         if not is_shown(parameters, name):
             composite.SetBackgroundVolumeID(parameters[role].GetID())
             composite.SetForegroundVolumeID(None)
+            composite.SetLabelVolumeID(None)
             composite.SetLinkedControl(False)
             view.SetOrientation("Axial")
             assigned.append(name)

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 import vtk
 
-from ..display.outputs import VIEW_HEIGHT
 from ..mrml import nodes, volumes
 from ..mrml.parameters import Parameters
+from ..mrml.roles import VIEW_HEIGHT
 
 
 class RegionBox:

@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 import vtk
 
-from ..display.outputs import VIEW_HEIGHT, Outputs
+from ..display.outputs import Outputs
 from ..mrml import volumes
 from ..mrml.drawings import poly_data
 from ..mrml.nodes import nodes_of
 from ..mrml.parameters import Parameters
+from ..mrml.roles import VIEW_HEIGHT
 from . import positions
 from .guide_shapes import Landmark, guide_shapes
 from .watch import Handler, MarkupWatch
@@ -76,7 +77,7 @@ class Guides:
                 yield Landmark(_evenly(positions.curve_of(node) / -spacing, step), _colour(node, 0))
 
     def _target(self) -> Landmark | None:
-        node, index = positions.target(self._parameters)
+        node, index = target_of(self._parameters)
         point = None if node is None else positions.points_on(self._parameters, node, [index]).get(index)
         return None if point is None else _point(node, index, point / -self._parameters.spacing)
 
@@ -116,6 +117,15 @@ class Guides:
         point = -self._parameters.spacing * frame_map.to_mosaic(np.array([pixel]))[0]
         node.SetNthControlPointAssociatedNodeID(index, mosaic.GetID())
         node.SetNthControlPointPosition(index, point.real, point.imag, 0.0)
+
+
+def target_of(parameters: Parameters) -> tuple[Any, int]:
+    """The chosen point's node and index, or None. Without a choice among its points, it is the last."""
+    node = parameters["Target"]
+    if node is None or not (count := node.GetNumberOfControlPoints()):
+        return None, -1
+    index = node.GetControlPointIndexByID(parameters.options.target_point)
+    return node, index if index >= 0 else count - 1
 
 
 def _is_free(node: Any) -> bool:

@@ -4,6 +4,9 @@ from typing import Any
 
 import numpy as np
 
+from . import volumes
+from .drawings import poly_data
+
 
 def nodes_of(scene: Any, kind: str) -> list[Any]:
     return [scene.GetNthNodeByClass(index, kind) for index in range(scene.GetNumberOfNodesByClass(kind))]
@@ -18,6 +21,13 @@ def remove(node: Any) -> None:
                 each.GetScene().RemoveNode(each)
 
 
+def keep_out_of_3d(volume: Any) -> None:
+    """The 3D view's box holds every volume that may show there. A frame at 1 mm a pixel would dwarf all else."""
+    if (display := volume.GetDisplayNode()) is not None:
+        for view in ("Red", "Yellow"):
+            display.AddViewNodeID(f"vtkMRMLSliceNode{view}")
+
+
 def add_volume(scene: Any, kind: str, name: str, colours: Any) -> Any:
     node, display = scene.AddNewNodeByClass(f"{kind}Node", name), scene.AddNewNodeByClass(f"{kind}DisplayNode")
     if display.IsA("vtkMRMLScalarVolumeDisplayNode"):
@@ -25,6 +35,8 @@ def add_volume(scene: Any, kind: str, name: str, colours: Any) -> Any:
         display.SetScalarRangeFlag(display.UseManualScalarRange)  # else every update scans every pixel
     display.SetAndObserveColorNodeID(colours.GetID() if colours else None)
     node.SetAndObserveDisplayNodeID(display.GetID())
+    volumes.blank(node)
+    keep_out_of_3d(node)
     return node
 
 
@@ -51,9 +63,16 @@ def add_drawing(scene: Any, name: str, view: str) -> Any:
     node = scene.AddNewNodeByClass("vtkMRMLModelNode", name)
     node.CreateDefaultDisplayNodes()
     node.SetSelectable(False)
+    node.SetAndObservePolyData(poly_data([]))
     display = node.GetDisplayNode()
     display.SetVisibility2D(True)
     display.SetSliceDisplayModeToProjection()
     display.SetSliceIntersectionThickness(2)
     display.AddViewNodeID(f"vtkMRMLSliceNode{view}")
     return node
+
+
+def texture(model: Any, volume: Any) -> None:
+    if model is not None and model.GetDisplayNode() is not None and volumes.has_pixels(volume):
+        model.GetDisplayNode().SetTextureImageDataConnection(volume.GetImageDataConnection())
+        model.GetDisplayNode().SetInterpolateTexture(True)

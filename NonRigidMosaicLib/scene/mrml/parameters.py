@@ -1,4 +1,4 @@
-"""The parameter node: what the user chose, and references to the module's nodes. It is saved with the scene."""
+"""What the user chose, as the parameter node holds it. It is saved with the scene."""
 
 import json
 import math
@@ -8,9 +8,8 @@ from typing import Any
 from ...errors import InputError
 from ...geometry.optics import Optics
 from ...settings import Settings
+from .references import FORMAT_VERSION, References
 
-MODULE = "NonRigidMosaic"
-FORMAT_VERSION = 4
 LONGEST_FADE = 120
 INPUT_KINDS = ("scope", "node", "sequence", "file", "sample")
 
@@ -59,24 +58,10 @@ class Options:
             raise InputError(f"fade_seconds must be a whole number from 1 to {LONGEST_FADE}, not {self.fade_seconds!r}")
 
 
-class Parameters:
-    """Finds the node anew each time, since closing or loading a scene replaces what is in it."""
-
+class Parameters(References):
     def __init__(self, scene: Any) -> None:
-        self.scene = scene
+        super().__init__(scene)
         self._parsed = "", Options()
-
-    @property
-    def node(self) -> Any:
-        node = self.scene.GetSingletonNode(MODULE, "vtkMRMLScriptedModuleNode")
-        if node is None:
-            node = self.scene.CreateNodeByClass("vtkMRMLScriptedModuleNode")
-            node.UnRegister(None)
-            node.SetSingletonTag(MODULE)
-            node.SetName(MODULE)
-            node.SetModuleName(MODULE)
-            node = self.scene.AddNode(node)
-        return node
 
     @property
     def options(self) -> Options:
@@ -116,19 +101,9 @@ class Parameters:
     def lens(self, lens: Optics | None) -> None:
         self._write("Lens", asdict(lens) if lens else {})
 
-    def __getitem__(self, role: str) -> Any:
-        """The node that plays this role, or None."""
-        return self.node.GetNodeReference(role)
-
-    def __setitem__(self, role: str, node: Any) -> None:
-        self.node.SetNodeReferenceID(role, node.GetID() if node else None)
-
-    def all(self, role: str) -> list[Any]:
-        node = self.node
-        return [node.GetNthNodeReference(role, index) for index in range(node.GetNumberOfNodeReferences(role))]
-
     def _text(self, name: str) -> str:
-        if (version := self.node.GetParameter("Version")) not in ("", *map(str, range(1, FORMAT_VERSION + 1))):
+        if not self.has_known_version:
+            version = self.node.GetParameter("Version")
             raise InputError(f"this scene's mosaic has format version {version}; upgrade the NonRigidMosaic extension")
         return str(self.node.GetParameter(name))
 

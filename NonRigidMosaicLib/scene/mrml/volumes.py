@@ -14,8 +14,19 @@ def pixels_of(node: Any) -> np.ndarray:
 
 
 def has_pixels(node: Any) -> bool:
+    """A blank has none."""
     image = node.GetImageData() if node else None
-    return bool(image and image.GetNumberOfPoints() and image.GetPointData().GetScalars())
+    return bool(image and image.GetNumberOfPoints() > 1 and image.GetPointData().GetScalars())
+
+
+def blank(node: Any) -> None:
+    """One pixel that shows nothing. A slice view that is given a volume with none at all keeps its last picture."""
+    if node.IsA("vtkMRMLVectorVolumeNode"):
+        adopt(node, np.zeros((1, 1, 3), np.uint8))
+    elif node.IsA("vtkMRMLLabelMapVolumeNode") or node.GetDisplayNode() is None:
+        adopt(node, np.zeros((1, 1), np.uint8))
+    else:
+        adopt(node, np.full((1, 1), np.nan, np.float32))
 
 
 def glance(node: Any) -> np.ndarray:

@@ -1,12 +1,14 @@
 """The scan that belongs to a scene, with all that outlasts a worker. No MRML here."""
 
+import gc
 import io
 import threading
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
-from ...errors import InputError
+from ...errors import InputError, MosaicError
 from ...gauge import Gauge
 from ...io.storage.scan_file import read_scan
 from ...picture.layer_copies import LayerCopies
@@ -25,6 +27,7 @@ class Session:
 
     def __init__(self, stored: np.ndarray | None = None, unstored_corrections: str = "") -> None:
         self._stored, self._loading = stored, threading.Lock()
+        self._reader: threading.Thread | None = None
         self.scan: Scan | None = None
         self.layers: LayerCopies | None = None
         self.gauge: Gauge | None = None
@@ -45,8 +48,23 @@ class Session:
                 self.take(*read_scan(io.BytesIO(self._stored.data)))
                 self._stored = None
 
+    def begin_loading(self) -> None:
+        """On a thread of its own, since a long scan takes seconds. What goes wrong there is raised by `load`."""
+        if self._stored is not None and self._reader is None:
+            gc.collect()  # else the collector may destroy abandoned MRML or Qt objects on that thread
+            self._reader = threading.Thread(target=self._try_loading, name="mosaic-reader")
+            self._reader.start()
+
+    @property
+    def is_loading(self) -> bool:
+        return self._reader is not None and self._reader.is_alive()
+
     def open(self, settings: Settings) -> Scan:
         self.load()
         if self.scan is None or not self.scan.has_map:
             self.scan, self.provenance = Scan(settings), Provenance()
         return self.scan
+
+    def _try_loading(self) -> None:
+        with suppress(MosaicError):
+            self.load()

@@ -9,6 +9,7 @@ import numpy as np
 
 from ...errors import InputError
 from ..mrml import volumes
+from ..mrml.belonging import cast
 from ..mrml.parameters import Parameters
 
 ROLE = "State"
@@ -35,7 +36,10 @@ def unstored_corrections(parameters: Parameters) -> str:
 
 def create(parameters: Parameters) -> None:
     if parameters[ROLE] is None:
-        parameters[ROLE] = node = parameters.scene.AddNewNodeByClass("vtkMRMLScalarVolumeNode", "Mosaic scan state")
+        node = cast(
+            parameters, ROLE, parameters.scene.AddNewNodeByClass("vtkMRMLScalarVolumeNode", "Mosaic scan state")
+        )
+        volumes.blank(node)
         node.SetDescription("NonRigidMosaic needs this to resume, refine or export the scan. It is not an image.")
         node.AddDefaultStorageNode()
         node.GetStorageNode().SetUseCompression(False)
@@ -44,7 +48,7 @@ def create(parameters: Parameters) -> None:
 def contents(parameters: Parameters) -> Any:
     """The VTK array that holds the state, or None. It is a new object whenever the state is."""
     node = parameters[ROLE]
-    return node.GetImageData().GetPointData().GetScalars() if node and node.GetImageData() else None
+    return node.GetImageData().GetPointData().GetScalars() if volumes.has_pixels(node) else None
 
 
 def read(parameters: Parameters) -> np.ndarray:
