@@ -1,4 +1,7 @@
-"""Set up an environment of its own and run something in it: python make.py demo | test | lint | bench [ARGUMENTS]"""
+"""Set up an environment of its own and run something in it: python make.py demo | test | lint | bench [ARGUMENTS]
+
+Or run it in the Slicer application: python make.py test | bench | pictures --slicer EXECUTABLE [NAMES]
+"""
 
 import hashlib
 import os
@@ -31,11 +34,13 @@ def environment(folder: Path, requirement: str) -> Path:
 def main() -> int:
     if sys.version_info[:2] < (3, 11):  # noqa: UP036
         sys.exit("NonRigidMosaic needs Python 3.11 or later.")
+    if sys.argv[2:3] == ["--slicer"]:
+        return subprocess.run(
+            [sys.executable, "-m", "Testing.in_slicer", sys.argv[1], *sys.argv[3:]], cwd=ROOT
+        ).returncode
     if len(sys.argv) < 2 or sys.argv[1] not in TASKS:
         sys.exit(__doc__)
     folder, requirement, commands = TASKS[sys.argv[1]]
-    if sys.argv[1] == "bench" and "slicer" in sys.argv[2:]:
-        folder, requirement, _ = TASKS["test"]
     try:
         python = environment(ROOT / folder, requirement)
         for command in commands:

@@ -30,22 +30,18 @@ def find_teeth(covered: np.ndarray, origin: tuple[int, int], unit: float) -> lis
 
 
 def cut_off(mosaic: Mosaic, teeth: list[np.ndarray]) -> None:
-    blanks = (mosaic.rgb, 0), (mosaic.covered, False), (mosaic.uncertainty, np.nan), (mosaic.last_seen, -1)
+    rows, columns = mosaic.covered.shape
     for tooth in teeth:
-        window, inside = pixels_under((tooth - complex(*mosaic.origin)) * mosaic.zoom, mosaic.covered.shape)
-        for image, blank in blanks:
-            image[window][inside] = blank
-
-
-def pixels_under(tooth: np.ndarray, shape: tuple[int, ...]) -> tuple[tuple[slice, slice], np.ndarray]:
-    """A window of an image of this shape, and a mask in it. `tooth` is in that image's pixels."""
-    left, top = max(int(tooth.real.min()), 0), max(int(tooth.imag.min()), 0)
-    right, bottom = min(int(tooth.real.max()) + 2, shape[1]), min(int(tooth.imag.max()) + 2, shape[0])
-    if left >= right or top >= bottom:
-        return np.s_[:0, :0], np.zeros((0, 0), bool)
-    points, mask = (tooth - complex(left, top)) * 2**_FRACTION_BITS, np.zeros((bottom - top, right - left), np.uint8)
-    cv2.fillPoly(mask, [np.rint([points.real, points.imag]).T.astype(np.int32)], 1, shift=_FRACTION_BITS)
-    return np.s_[top:bottom, left:right], mask > 0
+        points = (tooth - complex(*mosaic.origin)) * mosaic.zoom
+        left, top = max(int(points.real.min()), 0), max(int(points.imag.min()), 0)
+        right, bottom = min(int(points.real.max()) + 2, columns), min(int(points.imag.max()) + 2, rows)
+        if left < right and top < bottom:
+            points = (points - complex(left, top)) * 2**_FRACTION_BITS
+            mask = np.zeros((bottom - top, right - left), np.uint8)
+            cv2.fillPoly(mask, [np.rint([points.real, points.imag]).T.astype(np.int32)], 1, shift=_FRACTION_BITS)
+            blanks = (mosaic.rgb, 0), (mosaic.covered, False), (mosaic.uncertainty, np.nan), (mosaic.last_seen, -1)
+            for image, blank in blanks:
+                image[top:bottom, left:right][mask > 0] = blank
 
 
 def _teeth_along(corners: np.ndarray, unit: float) -> Iterator[tuple[np.ndarray, np.ndarray]]:

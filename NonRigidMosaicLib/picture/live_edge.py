@@ -2,10 +2,12 @@
 
 from collections.abc import Mapping
 
+import cv2
 import numpy as np
 
-from ..canvas.outline import find_teeth, pixels_under
+from ..canvas.outline import find_teeth
 from ..canvas.tiles import TILE, Address, Box, Tile
+from ..geometry.points import as_xy
 
 
 class LiveEdge:
@@ -13,25 +15,34 @@ class LiveEdge:
 
     def __init__(self, step: int) -> None:
         self._step = step
+        self._covered: dict[Address, np.ndarray] = {}
         self.cut_tiles: set[Address] = set()
 
-    def teeth(self, tiles: Mapping[Address, Tile], extent: Box, unit: float) -> list[np.ndarray]:
-        if not unit:
-            return []
+    def note(self, tiles: Mapping[Address, Tile], changed: list[Address]) -> None:
+        for address in changed:
+            if address in tiles:
+                self._covered[address] = tiles[address].weight[:: self._step, :: self._step] > 0
+            else:
+                self._covered.pop(address, None)
+
+    def cut(self, rgb: np.ndarray, uncertainty: np.ndarray, origin: tuple[int, int], extent: Box, unit: float) -> None:
+        """The images begin at `origin`. `unit` is as `find_teeth` takes it, or 0 to leave the edge alone."""
+        self.cut_tiles = set()
+        for tooth in find_teeth(self._covered_in(extent), (0, 0), unit / self._step) if unit else ():
+            corners = np.rint(self._step * as_xy(tooth) + extent[:2]).astype(np.int32)
+            for image, blank in ((rgb, (0, 0, 0)), (uncertainty, np.nan)):
+                cv2.fillPoly(image, [corners], blank, offset=(-origin[0], -origin[1]))
+            (left, top), (right, bottom) = (
+                (corners.min(axis=0) // TILE).tolist(),
+                (corners.max(axis=0) // TILE).tolist(),
+            )
+            self.cut_tiles |= {(column, row) for column in range(left, right + 1) for row in range(top, bottom + 1)}
+
+    def _covered_in(self, extent: Box) -> np.ndarray:
         step, side = self._step, TILE // self._step
         covered = np.zeros((extent.height // step, extent.width // step), bool)
-        for (column, row), tile in tiles.items():
+        for (column, row), cells in self._covered.items():
             x, y = column * side - extent.x // step, row * side - extent.y // step
             if 0 <= x < covered.shape[1] and 0 <= y < covered.shape[0]:
-                covered[y : y + side, x : x + side] = tile.weight[::step, ::step] > 0
-        return [step * tooth + complex(extent.x, extent.y) for tooth in find_teeth(covered, (0, 0), unit / step)]
-
-    def cut(self, teeth: list[np.ndarray], rgb: np.ndarray, uncertainty: np.ndarray, origin: tuple[int, int]) -> None:
-        self.cut_tiles = set()
-        for tooth in teeth:
-            window, inside = pixels_under(tooth - complex(*origin), uncertainty.shape)
-            rgb[window][inside], uncertainty[window][inside] = 0, np.nan
-            columns, rows = (
-                range(int(axis.min() - 1) // TILE, int(axis.max() + 2) // TILE + 1) for axis in (tooth.real, tooth.imag)
-            )
-            self.cut_tiles |= {(column, row) for column in columns for row in rows}
+                covered[y : y + side, x : x + side] = cells
+        return covered

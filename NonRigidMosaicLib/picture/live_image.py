@@ -79,7 +79,7 @@ class LiveImage:
         if self._picture is None or not _holds(self._picture, extent):
             self._picture, colours, others = self._blank_around(extent), list(tiles), list(tiles)
         picture, step = self._picture, self._step
-        teeth = self._edge.teeth(tiles, extent, unit)
+        self._edge.note(tiles, colours)
         colours, others = (list({*addresses, *self._edge.cut_tiles}) for addresses in (colours, others))
         for address, x, y in _places(colours, picture):
             copy_colours(tiles.get(address, blank), picture.rgb, x, y)
@@ -87,7 +87,7 @@ class LiveImage:
             tile = tiles.get(address, blank)
             copy_uncertainty(tile, picture.uncertainty, x, y)
             picture.last_seen[y // step :, x // step :][: TILE // step, : TILE // step] = tile.last_seen[::step, ::step]
-        self._edge.cut(teeth, picture.rgb, picture.uncertainty, picture.origin)
+        self._edge.cut(picture.rgb, picture.uncertainty, picture.origin, extent, unit)
         self._picture = replace(picture, extent=extent)
         return self._picture
 

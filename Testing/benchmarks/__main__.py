@@ -8,7 +8,7 @@ ENGINE = ("accuracy", "cores", "frames", "history", "measuring", "memory", "oper
 
 if __name__ == "__main__":
     names = sys.argv[1:] or ENGINE
-    if not set(names) <= {*ENGINE, "slicer"}:
+    if not set(names) <= set(ENGINE):
         sys.exit(usage)
     if len(names) == 1:
         import_module(f"{__package__}.{names[0]}").main()

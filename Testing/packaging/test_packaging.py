@@ -32,6 +32,10 @@ def test_the_built_extension_loads_from_its_install_folder(tmp_path):
     stub = Path(__file__).with_name("slicer_stub")
     subprocess.run(["cmake", "-S", ROOT, "-B", tmp_path / "build", f"-DSlicer_DIR={stub}"], check=True)
     subprocess.run(["cmake", "--install", tmp_path / "build", "--prefix", tmp_path], check=True)
+    listed = subprocess.run(["ctest", "-N"], cwd=tmp_path / "build", capture_output=True, text=True, check=True).stdout
+    assert set(re.findall(r"_(test_\w+)_entry", listed)) == {
+        path.stem for path in ROOT.glob("Testing/in_slicer/test_*")
+    }
     modules = tmp_path / "qt-scripted-modules"
     code = """
 import sys

@@ -45,7 +45,8 @@ def guide_shapes(frame_map: FrameMap, landmarks: Sequence[Landmark], target: Lan
             beside = 1.6 * unit + size.real / 2
             choices = [Label(pixels[0] + offset, size) for offset in (-2.8j * unit, 2.8j * unit, beside, -beside)]
             taken.append(choices[clearest(choices, taken, picture)])
-            shapes += [Shape(pixels + unit * _RING[None], colour), *_label(letters, taken[-1], colour)]
+            ring, rim = (pixels + unit * radius * _RING[None] for radius in (1, 1.3))  # a dark rim, for pale tissue
+            shapes += [Shape(ring, colour), Shape(rim, (0, 0, 0)), *_label(letters, taken[-1], colour)]
     if target is not None and (beyond := reach(pixel := frame_map.to_view(target.points))[0]) > 1:
         offset = pixel[0] - middle
         tip, heading = middle + offset / beyond, unit * offset / abs(offset)

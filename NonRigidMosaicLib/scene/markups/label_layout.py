@@ -5,6 +5,7 @@ Slicer fixes the point that a label hangs from. Which of its corners hangs there
 
 from typing import Any
 
+import numpy as np
 import vtk
 
 from ..display.viewport import Viewport
@@ -12,9 +13,11 @@ from ..mrml import belonging
 from ..mrml.nodes import nodes_of
 from .claims import is_measurable
 from .crowding import Label, clearest
+from .positions import curve_of
 
 _QUADRANTS = 1 + 1j, 1 - 1j, -1 + 1j, -1 - 1j  # on the screen, with y upward; the first is Slicer's own
 _LETTER = 3.0 + 6.0j  # screen pixels, at a text scale of 1
+_DOTS, _DOT = 12, 8 + 8j  # what stands for a line, which is better left uncovered too
 
 
 def lay_out_labels(scene: Any, viewport: Viewport) -> None:
@@ -27,7 +30,11 @@ def lay_out_labels(scene: Any, viewport: Viewport) -> None:
         for index in range(node.GetNumberOfControlPoints()):
             size = _size_of(node, node.GetNthControlPointLabel(index))
             taken.append(Label(viewport.on_screen(_point(node, index)) + size / 2, size))
-    for node in filter(is_measurable, shown):
+    lines = [node for node in shown if is_measurable(node) and node.GetNumberOfDefinedControlPoints() > 1]
+    for curve in map(curve_of, lines):
+        points = np.interp(np.linspace(0, len(curve) - 1, _DOTS), range(len(curve)), curve)
+        taken += [Label(viewport.on_screen(point), _DOT) for point in points]
+    for node in lines:
         size, anchor = _size_of(node, f"{node.GetName()}:{node.GetPropertiesLabelText()}"), _anchor(node)
         offsets = [complex(way.real * size.real, way.imag * size.imag) / 2 for way in _QUADRANTS]
         choices = [Label(viewport.on_screen(anchor) + offset, size) for offset in offsets]

@@ -1,0 +1,1 @@
+"""What runs in the Slicer application itself: tests, a benchmark and the manual's screenshots."""
