@@ -10,7 +10,7 @@ from .controls import paragraph, row
 
 _COLOURS = {"good": "#1b7f3b", "warning": "#a86400", "bad": "#b3261e", "neutral": "#56606b"}
 _OF_UNKNOWN_LENGTH = "preparing", "opening", "refining", "exporting", "saving"
-_BAR_HEIGHT, _MESSAGE_LINES = 8, 4
+_BAR_HEIGHT, _MESSAGE_LINES = 8, 5
 
 
 class Status:

@@ -8,7 +8,7 @@ from typing import Any
 from .markups.claims import claim_markups
 from .mrml import belonging, nodes, roles, volumes
 from .mrml.references import FORMAT_VERSION, References
-from .retiring import Belongings, gather_belongings, present_belongings, retire
+from .retiring import Belongings, gather_belongings, retire
 
 _AFTER_LOGICS, _BEFORE_LOGICS = -1.0, 1.0  # observers' priorities: logics stop their work first, and resume last
 _UNCALIBRATED_BEFORE_5 = " (uncalibrated, lengths in pixels)"
@@ -56,7 +56,9 @@ class Arrivals:
         if own_parameters is not None and not volumes.has_pixels(references["State"]):
             references.node.Copy(own_parameters)
         if any(references[role] in own.nodes for role in roles.NEEDED):
-            retire(references, present_belongings(references).without(own)._replace(points={}))
+            arrived = [node for node in belonging.present_nodes(references.scene) if node not in own.nodes]
+            folders = [folder for folder in belonging.present_folders(references.scene) if folder not in own.folders]
+            retire(references, Belongings(arrived, folders, {}))
         else:
             retire(references, own)
 

@@ -16,7 +16,7 @@ from .display.outputs import Outputs
 from .display.viewport import Area, Viewport
 from .display.views import assign_views, show_overlays
 from .markups import following
-from .markups.claims import Claims
+from .markups.claims import claim_markups
 from .markups.guides import Guides
 from .markups.label_layout import lay_out_labels
 from .measuring.calibration import line_length
@@ -43,12 +43,12 @@ class Presenter:
         self._scope_view = Viewport(parameters, "Red")
         self._mosaic_view = Viewport(parameters, "Yellow", self._on_mosaic_move)
         self.close_up = CloseUp(parameters, self._mosaic_view, wake)
-        self.measurements, self._claims = Measurements(parameters, wake), Claims(parameters, wake)
+        self.measurements = Measurements(parameters, wake)
         self.extent: Box | None = None
         self.adopt_scene()
 
     def close(self) -> None:
-        for part in (self._guides, self._scope_view, self._mosaic_view, self.close_up, self.measurements, self._claims):
+        for part in (self._guides, self._scope_view, self._mosaic_view, self.close_up, self.measurements):
             part.close()
 
     def adopt_scene(self) -> None:
@@ -63,7 +63,7 @@ class Presenter:
     @property
     def is_pending(self) -> bool:
         """Whether `poll` has work."""
-        return self.close_up.is_pending or self.measurements.is_stale or self._claims.is_stale
+        return self.close_up.is_pending or self.measurements.is_stale
 
     def poll(self, custody: Custody, is_busy: bool) -> None:
         if self.close_up.is_pending:
@@ -72,9 +72,9 @@ class Presenter:
 
     def measure(self, custody: Custody, is_busy: bool) -> None:
         """If anything has changed. The measurements stay stale while a loaded scene's scan is being read for them."""
-        if not (self._claims.is_stale or self.measurements.is_stale):
+        if not self.measurements.is_stale:
             return
-        self._claims.update()
+        claim_markups(self._parameters)
         if not is_busy and self.measurements.needs_gauge:
             with suppress(InputError):  # it is raised again when the scan is asked for
                 custody.adopt()
@@ -140,7 +140,7 @@ class Presenter:
         return replaced
 
     def calibrate(self, line: Any, millimetres: float) -> None:
-        self._claims.update()
+        claim_markups(self._parameters)
         factor = millimetres / line_length(self._parameters, line)
         with self._guides.held():
             following.move(self._parameters, lambda points: factor * points)

@@ -16,24 +16,13 @@ class Belongings(NamedTuple):
     folders: list[int]
     points: dict[Any, list[int]]
 
-    def without(self, other: "Belongings") -> "Belongings":
-        return Belongings(
-            [node for node in self.nodes if node not in other.nodes],
-            [folder for folder in self.folders if folder not in other.folders],
-            {node: indices for node, indices in self.points.items() if node not in other.points},
-        )
 
-
-def present_belongings(references: References) -> Belongings:
+def gather_belongings(references: References) -> Belongings:
+    """Of the present scan, with the markups that were drawn while no logic watched."""
+    claim_markups(references)
     scene = references.scene
     points = {node: _points_of_scan(references, node) for node in nodes_of(scene, "vtkMRMLMarkupsNode")}
     return Belongings(belonging.present_nodes(scene), belonging.present_folders(scene), points)
-
-
-def gather_belongings(references: References) -> Belongings:
-    """With the markups that were drawn while no logic watched."""
-    claim_markups(references)
-    return present_belongings(references)
 
 
 def retire(references: References, belongings: Belongings) -> None:
@@ -62,5 +51,7 @@ def _points_of_scan(references: References, node: Any) -> list[int]:
     return [
         index
         for index in positions.points_at_height(node, 0.0)
-        if index in on_mosaic or belonging.is_present(node) or belonging.is_of_a_scan(positions.placed_on(node, index))
+        if index in on_mosaic
+        or belonging.is_present(node)
+        or belonging.is_of_a_scan(positions.placed_on(references.scene, node, index))
     ]

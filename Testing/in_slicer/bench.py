@@ -105,8 +105,7 @@ def scan(name, rows, logic, has_ended):
 def main(frames="1800", recording=""):
     rows = []
     user.size_window(1920, 1080)
-    with watched("Opening the module", rows):
-        logic = user.open_module().logic
+    logic = user.open_module().logic
     with tempfile.TemporaryDirectory() as folder:
         if not (path := Path(recording or Path(folder, "recording.mp4"))).exists():
             write_recording(path, int(frames))

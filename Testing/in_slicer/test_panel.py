@@ -38,6 +38,19 @@ class Tests(PanelTest):
         self.assertEqual(set(listed["Earlier mosaic scan"]), {"Site"})
         self.assertEqual(set(listed) - {"Recording"}, {"Mosaic scan", "Earlier mosaic scan"})
 
+    def test_deleting_the_folder_in_mid_scan_stops_it_and_refining_makes_the_folder_again(self):
+        self.logic.useSample()
+        user.click("Start")
+        user.until(lambda: self.logic.progress.frames > 10)
+        slicer.mrmlScene.GetSubjectHierarchyNode().RemoveItem(
+            slicer.mrmlScene.GetSubjectHierarchyNode().GetItemByName("Mosaic scan")
+        )
+        self.settle()
+        user.click("Refine")
+        self.settle()
+        self.assertIn("Mosaic (uncalibrated)", listed_in_data()["Mosaic scan"])
+        self.assertGreater(user.tissue_share(user.slice_view("Yellow")), 0.1)
+
     def test_selectors_offer_no_output_of_the_module(self):
         own = slicer.mrmlScene.AddNode(video_node(FRAMES[0][..., 0]))
         self.scan(FRAMES)

@@ -9,6 +9,7 @@ import vtk
 from slicer.ScriptedLoadableModule import ScriptedLoadableModuleLogic
 
 import NonRigidMosaic
+from Testing.support.system import DATA
 
 from . import user
 from .case import SlicerTest, take_troubles
@@ -19,6 +20,12 @@ class Tests(SlicerTest):
         logic = user.open_module().logic
         NonRigidMosaic.NonRigidMosaicTest().runTest()
         self.assertGreaterEqual(len(logic.scan().frames), 45)
+
+    def test_the_module_reloads_and_takes_up_the_scenes_scan(self):
+        user.open_module().open_scan(DATA / "scan-v7.nrmscan")
+        slicer.util.getModuleLogic("NonRigidMosaic").wait()
+        slicer.util.reloadScriptedModule("NonRigidMosaic")
+        self.assertEqual(len(slicer.util.getModuleLogic("NonRigidMosaic").scan().frames), 10)
 
     def test_the_logic_is_a_class_that_scripts_can_extend(self):
         class CountingLogic(NonRigidMosaic.NonRigidMosaicLogic):

@@ -9,10 +9,10 @@ import slicer
 
 from NonRigidMosaicLib.io.lenses.lens_file import write_lens
 from NonRigidMosaicLib.phantom.dissection import DISSECTION
-from NonRigidMosaicLib.phantom.scope import SAMPLE
+from NonRigidMosaicLib.phantom.scope import SAMPLE, Phantom
 from Testing.support.measuring import ORGAN, disc, line
 from Testing.support.media import write_video
-from Testing.support.mrml import add_sequence, mosaic_points_of
+from Testing.support.mrml import add_browser, add_sequence, mosaic_points_of
 from Testing.support.scans import SWEEP, frames_of
 from Testing.support.system import DATA, scope
 
@@ -128,7 +128,7 @@ class Tests(PanelTest):
         self.assertEqual(len(logic.scan().patches()), 1)
         self.assertTrue(logic.scan().frames[-1].placed)
 
-    def test_the_mosaic_is_hatched_overlaid_zoomed_and_copied(self):
+    def test_the_mosaic_is_hatched_overlaid_and_copied(self):
         self.scan(frames_of(DISSECTION))
         yellow = user.slice_view("Yellow")
         plain = user.picture_of(yellow)
@@ -142,10 +142,22 @@ class Tests(PanelTest):
                 np.testing.assert_array_equal(user.picture_of(yellow), plain)
         user.click("Snapshot")
         self.assertEqual(len(slicer.util.getNodes("Mosaic snapshot*")), 1)
-        width = yellow.mrmlSliceNode().GetFieldOfView()[0]
-        user.zoom_in("Yellow", 400)
+
+    def test_a_sequence_is_mapped_as_it_is_played(self):
+        browser = add_browser(slicer.mrmlScene, sequence := add_sequence(slicer.mrmlScene, frames_of(SWEEP)[:20]))
+        self.logic.useNode(browser.GetProxyNode(sequence))
+        user.click("Start")
+        browser.SetPlaybackRateFps(30)
+        browser.SetPlaybackActive(True)
         self.settle()
-        self.assertLess(yellow.mrmlSliceNode().GetFieldOfView()[0], 0.7 * width)
+        self.assertEqual([frame.placed for frame in self.logic.scan().frames], [True] * 20)
+
+    def test_zooming_in_brings_a_close_up(self):
+        self.scan(Phantom(frames=15, glare=False, breathing=0, path=lambda _: 0j, zoom=lambda index: 1.075**index))
+        user.zoom_in("Yellow", 500)
+        self.settle()
+        composite = slicer.app.layoutManager().sliceWidget("Yellow").mrmlSliceCompositeNode()
+        self.assertEqual(composite.GetForegroundVolumeID(), self.logic.node("CloseUp").GetID())
 
     def test_the_region_is_dragged_by_its_handle(self):
         self.logic.useNode(add_sequence(slicer.mrmlScene, frames_of(SWEEP)[:3]))

@@ -9,7 +9,7 @@ import vtk
 from ..mrml.parameters import Parameters
 from .views import VIEWS, is_shown, slice_node
 
-_MARGIN = 1.02
+_MARGIN = 1.04  # room for the handles of the region's box
 _STILL = 0.02  # of the view's width; following less would redraw it for nothing
 
 

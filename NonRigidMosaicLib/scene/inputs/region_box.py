@@ -5,9 +5,8 @@ from typing import Any
 import numpy as np
 import vtk
 
-from ..mrml import nodes, volumes
+from ..mrml import nodes, roles, volumes
 from ..mrml.parameters import Parameters
-from ..mrml.roles import VIEW_HEIGHT
 
 
 class RegionBox:
@@ -25,6 +24,8 @@ class RegionBox:
         display.SetScaleHandleVisibility(True)
         display.SetRotationHandleVisibility(False)
         display.SetFillVisibility(False)
+        display.SetPropertiesLabelVisibility(False)
+        display.SetSelectedColor(*roles.MARK_COLOUR)
         for each in (self.node, display):
             each.SetSaveWithScene(False)
         self.show_options()
@@ -41,7 +42,7 @@ class RegionBox:
         corner = np.minimum(corner, self._size - 1)
         size = np.minimum(np.where(size, size, self._size), self._size - corner)
         self._is_setting = True
-        self.node.SetCenter(*-(corner + (size - 1) / 2), VIEW_HEIGHT)
+        self.node.SetCenter(*-(corner + (size - 1) / 2), roles.VIEW_HEIGHT)
         self.node.SetSize(*size, 1)
         self._is_setting = False
 

@@ -1,51 +1,23 @@
 """Taking markups that are drawn on the mosaic into its scan, and dressing them to be read on tissue."""
 
-from collections.abc import Callable
 from typing import Any
 
 import slicer
 
-from ..mrml import belonging
+from ..mrml import belonging, roles
 from ..mrml.nodes import nodes_of
 from ..mrml.references import References
 from . import positions
-from .watch import Handler, MarkupWatch
 
-_COLOUR = 0.3, 1.0, 1.0  # Slicer's own pink is lost on tissue
 _BACKING_OPACITY = 0.7
 _MEASURABLE = "vtkMRMLMarkupsLineNode", "vtkMRMLMarkupsCurveNode"  # a closed curve is a curve too
 
 
-class Claims:
-    """`update` is due while `is_stale`, and `wake` says when that is.
-
-    Not at once, since a script may be adding the points of other anatomy, of which the first lies on the mosaic.
-    """
-
-    def __init__(self, references: References, wake: Callable[[], None]) -> None:
-        self._references, self._wake = references, wake
-        self._watch = MarkupWatch(references.scene, self._handlers, lambda: None)
-        self.is_stale = False
-
-    def close(self) -> None:
-        self._watch.close()
-        self.is_stale = False
-
-    def update(self) -> None:
-        self.is_stale = False
-        claim_markups(self._references)
-
-    def _handlers(self, node: Any) -> dict[int, Handler]:
-        return {node.PointPositionDefinedEvent: self._on_placed}
-
-    def _on_placed(self, node: Any, _event: str) -> None:
-        if not belonging.is_present(node):
-            self.is_stale = True
-            self._wake()
-
-
 def claim_markups(references: References) -> None:
-    """Those that have a point on the mosaic, and none outside its plane."""
+    """Those that have a point on the mosaic, and none outside its plane.
+
+    Not from a markup's own event: a script may be adding the points of other anatomy, of which the first lies there.
+    """
     for node in nodes_of(references.scene, "vtkMRMLMarkupsNode"):
         if belonging.is_present(node) or not positions.points_on(references, node):
             continue
@@ -62,7 +34,7 @@ def dress(node: Any) -> None:
         return
     display.SetVisibility3D(False)  # it lies in the flat picture, not on the surface
     if _has_default_colour(display):
-        display.SetSelectedColor(*_COLOUR)
+        display.SetSelectedColor(*roles.MARK_COLOUR)
     if not (text := display.GetTextProperty()).GetBackgroundOpacity():
         text.SetBackgroundColor(0, 0, 0)
         text.SetBackgroundOpacity(_BACKING_OPACITY)

@@ -30,7 +30,7 @@ def points_within(volume: Any, node: Any, layers: list[Any], among: Iterable[int
         index: point
         for index, point in points_at_height(node, volume.GetOrigin()[2], among).items()
         if bounds[0] <= point.real <= bounds[1] and bounds[2] <= point.imag <= bounds[3]
-        if is_the_scans or placed_on(node, index) in (None, *layers)
+        if is_the_scans or placed_on(volume.GetScene(), node, index) in (None, *layers)
     }
 
 
@@ -48,8 +48,8 @@ def points_at_height(node: Any, height: float, among: Iterable[int] | None = Non
     return found
 
 
-def placed_on(node: Any, index: int) -> Any:
-    return node.GetScene().GetNodeByID(node.GetNthControlPointAssociatedNodeID(index) or "")
+def placed_on(scene: Any, node: Any, index: int) -> Any:
+    return scene.GetNodeByID(node.GetNthControlPointAssociatedNodeID(index) or "")
 
 
 def curve_of(node: Any) -> np.ndarray:

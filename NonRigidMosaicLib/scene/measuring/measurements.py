@@ -44,7 +44,11 @@ class Measurements:
         self.outdate()
 
     def outdate(self) -> None:
-        if not self.is_stale and self._parameters.has_known_version and self._parameters["Mosaic"] is not None:
+        try:
+            known_length(self._parameters)
+        except InputError:  # a later release's scene, or a damaged one
+            return
+        if self._parameters["Mosaic"] is not None and not self.is_stale:
             self.is_stale = True
             self._wake()
 
@@ -112,7 +116,8 @@ class Measurements:
 
     def _handlers(self, node: Any) -> dict[int, Handler]:
         events = node.PointModifiedEvent, node.PointRemovedEvent, vtk.vtkCommand.ModifiedEvent
-        return dict.fromkeys(events, self._on_markup) if is_measurable(node) else {}
+        # Any markup that is placed may turn out to be the scan's.
+        return dict.fromkeys((node.PointPositionDefinedEvent, *events * is_measurable(node)), self._on_markup)
 
     def _on_markup(self, *_: object) -> None:
         if not (self._is_writing or self._parameters.scene.IsBatchProcessing()):

@@ -14,3 +14,4 @@ LISTED = "Mosaic", "Uncertainty", "View", "Surface", "Measurements"
 
 VIEW_HEIGHT = -100.0  # away from the mosaic's plane, so that its markups do not show on the video
 UNCALIBRATED = " (uncalibrated)"  # after the mosaic's name; a slice view would cut more
+MARK_COLOUR = 0.3, 1.0, 1.0  # Slicer's own pink is lost on tissue
