@@ -23,6 +23,7 @@ _MODULES = {"opencv-contrib-python-headless": "cv2", "pillow": "PIL", "pynrrd": 
 _KEPT = ("numpy", "scipy", "pillow", "pydicom")
 _UPGRADED = ("av",)  # an older one gives wrong colours or hangs
 _MOST_LINES = 4
+_LEAST_LETTERS = 45  # across; Slicer makes its panel as narrow as it can
 
 
 def missing_requirements(requirements: Path) -> list[str]:
@@ -84,6 +85,7 @@ class Installer:
         for widget in (self.text, self.button, self.bar, self.report):
             layout.addWidget(widget)
         layout.addStretch(1)
+        self.widget.setMinimumWidth(_LEAST_LETTERS * self.widget.fontMetrics().averageCharWidth())
         self.bar.setRange(0, 0)
         self.bar.setVisible(False)
 

@@ -102,7 +102,7 @@ def scan(name, rows, logic, has_ended):
         idle_until(has_ended)
 
 
-def main(frames="1800", recording=""):
+def main(frames="900", recording=""):
     rows = []
     user.size_window(1920, 1080)
     logic = user.open_module().logic

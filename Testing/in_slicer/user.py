@@ -1,7 +1,8 @@
 """What a user does and sees: mouse and key events on the real widgets, and the pixels that those show."""
 
 import time
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
+from unittest import mock
 
 import ctk
 import numpy as np
@@ -118,8 +119,11 @@ def answering(path=None):
     icons, timer = [], qt.QTimer()
     timer.timeout.connect(answer)
     timer.start(100)
+    # Under CTest, Slicer shows no message box, and takes each question as declined.
+    agreeing = mock.patch.object(slicer.util, "confirmOkCancelDisplay", return_value=True)
     try:
-        yield icons
+        with agreeing if slicer.app.testingEnabled() else nullcontext():
+            yield icons
     finally:
         timer.stop()
 
