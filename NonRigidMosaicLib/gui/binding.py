@@ -7,7 +7,8 @@ from typing import Any
 import qt
 
 from ..scene.logic import MosaicLogic
-from ..scene.mrml.belonging import is_earlier, is_of_a_scan
+from ..scene.mrml import roles
+from ..scene.mrml.belonging import is_earlier
 from ..scene.mrml.nodes import nodes_of
 from ..scene.mrml.parameters import Parameters
 from .controls import Field, errors_shown, node_field
@@ -20,7 +21,7 @@ class Bindings:
         self.scene, self.logic, self.parameters, self._on_change = scene, logic, Parameters(scene), on_change
         self.fields: dict[str, Field] = {}
         self._readers: list[tuple[Field, Callable[[], Any]]] = []
-        self._selectors: list[Any] = []
+        self._selectors: dict[str, Any] = {}
         self._timer = qt.QTimer()
         self._timer.setSingleShot(True)
         self._timer.timeout.connect(on_change)
@@ -36,7 +37,7 @@ class Bindings:
 
     def close(self) -> None:
         self._timer.stop()
-        self._readers, self._selectors = [], []
+        self._readers, self._selectors = [], {}
 
     def bind(self, name: str, field: Field, read: Callable[[], Any], write: Callable[[Any], None]) -> Any:
         def on_edit(*_: object) -> None:
@@ -65,14 +66,19 @@ class Bindings:
     def node(self, role: str, kind: str | tuple[str, ...], tip: str, write: Callable[[Any], None] | None = None) -> Any:
         """A selector changes by itself when nodes come and go. It is then put back, and only users' choices count."""
         field, parameters = node_field(self.scene, kind, tip), self.parameters
-        self._selectors.append(field.widget)
+        self._selectors[role] = field.widget
         field.widget.currentNodeIDChanged.connect(self.refresh_soon)
         return self.bind(role, field, lambda: parameters[role], write or partial(parameters.__setitem__, role))
 
     def _hide_unfit_nodes(self) -> None:
-        """A scan's own volumes are neither inputs nor masks, and an earlier scan's markups are on no mosaic."""
-        volumes, markups = (nodes_of(self.scene, f"vtkMRML{kind}Node") for kind in ("Volume", "Markups"))
-        hidden = [node.GetID() for node in (*filter(is_of_a_scan, volumes), *filter(is_earlier, markups))]
-        for model in (selector.sortFilterProxyModel() for selector in self._selectors):
-            if list(model.hiddenNodeIDs) != hidden:
+        """A scan's own volumes are neither inputs nor masks, and an earlier scan's markups are on no mosaic.
+
+        A user's copy of a volume may well be a mask, and a selector must show whatever is in use.
+        """
+        parameters = self.parameters
+        outputs = [*(parameters[role] for role in roles.OUTPUTS), *parameters.all("Snapshot")]
+        unfit = [*filter(None, outputs), *filter(is_earlier, nodes_of(self.scene, "vtkMRMLDisplayableNode"))]
+        for role, selector in self._selectors.items():
+            hidden = [node.GetID() for node in unfit if node is not parameters[role]]
+            if list((model := selector.sortFilterProxyModel()).hiddenNodeIDs) != hidden:
                 model.hiddenNodeIDs = hidden

@@ -26,7 +26,7 @@ from .mrml.parameters import Parameters
 from .persistence import state_node
 from .persistence.custody import Custody
 from .persistence.shown_map import ShownMap
-from .persistence.state_buffer import State
+from .persistence.state_buffer import StoredScan
 
 
 class Presenter:
@@ -107,7 +107,7 @@ class Presenter:
         options = self._parameters.options
         return options.show_uncertainty or options.fade or options.show_path
 
-    def show_state(self, state: State, shown_map: ShownMap) -> Any:
+    def show_state(self, state: StoredScan, shown_map: ShownMap) -> Any:
         """Gives the array that was replaced."""
         replaced = self.state
         if self._parameters[state_node.ROLE]:

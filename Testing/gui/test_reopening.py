@@ -2,6 +2,7 @@
 
 import threading
 
+import numpy as np
 import pytest
 from PySide6 import QtCore, QtWidgets
 
@@ -10,7 +11,7 @@ from NonRigidMosaicLib.scene.persistence import session
 from Testing.data.make_version_files import TINY
 from Testing.slicer_host import pythonqt
 from Testing.slicer_host.application import Application
-from Testing.support.mrml import add_markup, add_sequence, engine_held
+from Testing.support.mrml import add_markup, add_sequence, engine_held, video_node
 from Testing.support.system import DATA, free_port
 
 
@@ -102,3 +103,15 @@ def test_no_button_moves_as_a_scan_runs_and_ends_and_advanced_folds_meanwhile(ap
         panel.forms.advanced.collapsed = True
     application.run_until(lambda: not panel.logic.needsPolling)
     assert (places(), bool(panel.status.verdict.text)) == (before, True)
+
+
+def test_a_copy_of_the_scope_view_can_be_the_mask_of_this_scan_and_the_next(application, panel):
+    scan(application)
+    logic, selector = panel.logic, pythonqt.unwrap(panel.forms.fields["Mask"].widget)
+    mask = application.scene.AddNode(video_node(np.zeros((80, 112), np.uint8)))
+    mask.SetAttribute("NonRigidMosaic.Scan", logic.node("View").GetAttribute("NonRigidMosaic.Scan"))  # as cloning does
+    panel.refresh()
+    selector.choose(mask)
+    application.click("Reset")
+    scan(application)
+    assert (selector.currentNode(), logic.progress.frames) == (mask, 3)

@@ -5,7 +5,6 @@ import threading
 import numpy as np
 import pytest
 
-from NonRigidMosaicLib import InputError
 from NonRigidMosaicLib.scene.arrivals import Arrivals
 from NonRigidMosaicLib.scene.display import close_up
 from NonRigidMosaicLib.scene.mrml import roles
@@ -94,14 +93,3 @@ def test_a_close_up_that_is_still_being_painted_does_not_reach_the_next_scene(sc
     may_end.set()
     settled(logic)
     assert nodes_of(scene, "vtkMRMLVolumeNode") == []
-
-
-def test_a_scans_own_volumes_are_refused_as_input_and_as_masks(scene, logic):
-    snapshot = scan_sequence(scene, logic, FRAMES).snapshot()
-    logic.setMask(logic.node("Uncertainty"))
-    with pytest.raises(InputError, match="Mosaic uncertainty is one of this module's outputs"):
-        logic.start()
-    logic.setMask(None)
-    logic.useNode(snapshot)
-    with pytest.raises(InputError, match="not one of this module's outputs"):
-        logic.start()

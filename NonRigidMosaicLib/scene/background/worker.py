@@ -26,7 +26,7 @@ from ...settings import Settings
 from ..persistence.frame_map import FrameMap
 from ..persistence.provenance import LIVE
 from ..persistence.session import Session
-from ..persistence.state_buffer import State
+from ..persistence.state_buffer import StoredScan
 from .helper import Helper
 from .pace import Pace
 from .publisher import Publisher, Update, View
@@ -63,7 +63,7 @@ class Worker:
         self._session, self._settings, self._pace = session, settings, pace
         self.runner = Runner(self, _CHECKPOINT_SECONDS)
         self.runner.progress = progress
-        self.states: deque[State] = deque(maxlen=1)
+        self.states: deque[StoredScan] = deque(maxlen=1)
         self.views: deque[View] = deque(maxlen=1)
         self.updates: deque[Update] = deque(maxlen=1)
         self.garbage: list[Any] = []

@@ -11,7 +11,6 @@ from ...imaging.masks import ignored_by
 from ...io.sources.frame_masks import FrameMasks, LatestMask, MaskSeries, levels_of
 from ...io.sources.preparation import Masks
 from ..mrml import volumes
-from ..mrml.belonging import is_of_a_scan
 from ..mrml.parameters import Parameters
 from .sequences import SequenceReader
 
@@ -22,9 +21,6 @@ class SceneMasks:
     def __init__(self, parameters: Parameters) -> None:
         is_used = parameters.options.input != "sample"
         fixed, changing = (parameters[role] if is_used else None for role in ("Mask", "FrameMasks"))
-        for node in filter(None, (fixed, changing)):
-            if is_of_a_scan(node):
-                raise InputError(f"{node.GetName()} is one of this module's outputs, not a mask")
         self._observers: list[tuple[Any, int]] = []
         self._latest, ignored = LatestMask(), fixed and ignored_by(levels_of(_slice_of(fixed)))
         each: FrameMasks | None = None

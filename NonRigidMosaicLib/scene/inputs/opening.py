@@ -10,7 +10,7 @@ from ...io.recordings.file_source import FileSource, Selection
 from ...io.sources.preparation import Framing
 from ...io.sources.sample import SampleSource
 from ..background.worker import Feed
-from ..mrml.belonging import is_of_a_scan
+from ..mrml import roles
 from ..mrml.parameters import Options, Parameters
 from ..persistence.provenance import recording_name
 from .sequences import name_of
@@ -34,7 +34,7 @@ def open_input(parameters: Parameters) -> Input:
     options = parameters.options
     if options.input == "node":
         node = parameters["InputVolume"]
-        if node is None or not node.IsA("vtkMRMLVolumeNode") or is_of_a_scan(node):
+        if node is None or not node.IsA("vtkMRMLVolumeNode") or node in [parameters[role] for role in roles.OUTPUTS]:
             raise InputError("choose the volume that shows the scope's video, not one of this module's outputs")
         framing, source = _framing(options), ChangingNode(node)
         return Input(Feed(lambda: source, "", framing), source)

@@ -12,7 +12,7 @@ ROW = 4096
 _MOST_WASTE_AT_REST = 0.25  # once the work has ended, the scene is likely to be saved
 
 
-class State(NamedTuple):
+class StoredScan(NamedTuple):
     """The first `length` bytes of `rows` are a saved scan, and never change."""
 
     rows: np.ndarray
@@ -25,13 +25,13 @@ class StateBuffer:
         self._journal: Journal | None = None
         self._memory = _Memory()
 
-    def store(self, snapshot: Snapshot, *, at_rest: bool = False) -> State:
+    def store(self, snapshot: Snapshot, *, at_rest: bool = False) -> StoredScan:
         journal, self._journal = self._journal, None
         if journal is None or (journal.is_wasteful(_MOST_WASTE_AT_REST) if at_rest else journal.is_wasteful()):
             journal, self._memory = Journal(), _Memory()
         journal.add(snapshot, cast(BinaryIO, self._memory))
         self._journal = journal
-        return State(self._memory.rows(journal.length), journal.length, snapshot.key_meshes)
+        return StoredScan(self._memory.rows(journal.length), journal.length, snapshot.key_meshes)
 
 
 class _Memory:
