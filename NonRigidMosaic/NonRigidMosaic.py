@@ -149,7 +149,7 @@ class NonRigidMosaicFileReader:
 
 def _help_box() -> Any:
     window = slicer.util.mainWindow()
-    return window and next(iter(slicer.util.findChildren(window, name="HelpCollapsibleButton")), None)
+    return window and window.findChild(qt.QWidget, "HelpCollapsibleButton")
 
 
 def _open_panel() -> Any:

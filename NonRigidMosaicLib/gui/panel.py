@@ -19,7 +19,7 @@ from .forms import Forms
 from .guiding import Guiding
 from .measuring import Measuring
 from .pump import PumpedLogic
-from .status import Status
+from .status import StatusBox
 from .viewing import Viewing, show_mosaic
 
 _REFRESH_SECONDS = 0.25
@@ -33,7 +33,7 @@ class Panel:
         self._bindings = bindings = Bindings(scene, logic, self.refresh)
         self.buttons = self._buttons()
         *actions, sample, restore = self.buttons.values()
-        self.forms, self.status = Forms(bindings, self._draw_region, sample), Status(restore)
+        self.forms, self.status = Forms(bindings, self._draw_region, sample), StatusBox(restore)
         self.guiding, self.viewing = Guiding(bindings, self._run), Viewing(bindings)
         self.measuring = Measuring(bindings)
         self.widget = qt.QWidget()

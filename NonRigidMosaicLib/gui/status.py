@@ -13,7 +13,7 @@ _OF_UNKNOWN_LENGTH = "preparing", "opening", "refining", "exporting", "saving"
 _BAR_HEIGHT, _MESSAGE_LINES = 8, 5
 
 
-class Status:
+class StatusBox:
     """`offer` is a button that may be shown under the message."""
 
     def __init__(self, offer: Any) -> None:

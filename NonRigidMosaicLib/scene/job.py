@@ -28,19 +28,16 @@ class Job:
         pace: Pace,
         progress: Progress,
         task: Callable[[Worker], str],
+        scene_input: SceneInput | None,
+        resources: ExitStack,
     ) -> None:
         self._shown_map, self._presenter, self._pace = session.shown_map, presenter, pace
+        self._input, self._resources = scene_input, resources
         self._worker = Worker(session, settings, pace, presenter.outputs.frame_map, progress, task)
         self._view: View | None = None
-        self._input: SceneInput | None = None
-        self._resources = ExitStack()
-        self.nodes: list[Any] = []
+        self.nodes = presenter.outputs.needed + ([scene_input.watched] if scene_input else [])
         self.state: Any = None
-
-    def start(self, scene_input: SceneInput | None, outputs: list[Any], resources: ExitStack) -> None:
-        self._input, self._resources = scene_input, resources
-        self.nodes = [*outputs, scene_input.watched] if scene_input else outputs
-        self._pace.is_behind, self._pace.shows_overlays = False, self._presenter.shows_overlays
+        pace.is_behind, pace.shows_overlays = False, presenter.shows_overlays
         gc.collect()  # else the collector may destroy abandoned MRML or Qt objects on the worker's thread
         self._worker.thread.start()
 

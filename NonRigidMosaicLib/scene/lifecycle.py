@@ -16,7 +16,7 @@ from .background.worker import Worker
 from .inputs.region_box import RegionBox
 from .inputs.sources import SceneInput
 from .job import Job
-from .mrml import roles, volumes
+from .mrml import volumes
 from .mrml.parameters import Parameters
 from .persistence.custody import Custody
 from .presenter import Presenter
@@ -70,15 +70,15 @@ class Lifecycle:
         resources: ExitStack | None = None,
     ) -> None:
         """`resources` are closed when the job ends."""
-        state, parameters = states.after(self.state, event), self._parameters
-        settings = parameters.settings  # first, since a later release's scene must be refused untouched
+        state = states.after(self.state, event)
+        settings = self._parameters.settings  # first, since a later release's scene must be refused untouched
         self.hide_region()
         self.presenter.outputs.create()
         if not self.custody.has_scan:  # the frame there may be of another input
             self.presenter.outputs.clear_view()
         progress = Progress(activity=states.FIRST_ACTIVITIES.get(state, "waiting"), frames=self._last_progress.frames)
-        self._job = Job(self.custody.session, settings, self.presenter, self._pace, progress, task)
-        self._job.start(scene_input, [parameters[role] for role in roles.NEEDED], resources or ExitStack())
+        session, resources = self.custody.session, resources or ExitStack()
+        self._job = Job(session, settings, self.presenter, self._pace, progress, task, scene_input, resources)
         self.state = state
         self._wake()
 

@@ -140,7 +140,6 @@ class Presenter:
         return replaced
 
     def calibrate(self, line: Any, millimetres: float) -> None:
-        claim_markups(self._parameters)
         factor = millimetres / line_length(self._parameters, line)
         with self._guides.held():
             following.move(self._parameters, lambda points: factor * points)

@@ -43,8 +43,7 @@ class PanelTest(SlicerTest):
         self.logic = self.panel.logic
 
     def settle(self):
-        user.until(lambda: not self.logic.needsPolling)
-        user.look()
+        user.settle(self.logic)
         self.assertEqual(self.logic.progress.error, "")
 
     def scan(self, frames):

@@ -24,8 +24,7 @@ def save(name, rgb):
 
 def press(text, logic):
     user.click(text)
-    user.until(lambda: not logic.needsPolling)
-    user.look()
+    user.settle(logic)
 
 
 def scan_until(index, text, logic):

@@ -27,6 +27,11 @@ def look():
     until(lambda: time.monotonic() > deadline)
 
 
+def settle(logic):
+    until(lambda: not logic.needsPolling)
+    look()
+
+
 def size_window(width, height):
     window = slicer.util.mainWindow()
     window.showNormal()

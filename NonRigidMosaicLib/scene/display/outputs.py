@@ -68,6 +68,10 @@ class Outputs:
         state_node.create(parameters)
         self.show_options()
 
+    @property
+    def needed(self) -> list[Any]:
+        return [self._parameters[role] for role in roles.NEEDED]
+
     def remove(self) -> None:
         for role in roles.OUTPUTS:
             nodes.remove(self._parameters[role])

@@ -1,1 +1,1 @@
-"""Finding, making and filling nodes. All of it loads before the engine's packages are installed."""
+"""Finding, making and filling nodes. All but `parameters` loads before the engine's packages are installed."""
