@@ -1,5 +1,7 @@
 """Nothing of one scan or scene may show in another."""
 
+import unittest
+
 import slicer
 
 from Testing.support.mrml import add_sequence
@@ -7,7 +9,7 @@ from Testing.support.scans import SWEEP, frames_of
 from Testing.support.system import DATA, free_port
 
 from . import user
-from .case import PanelTest
+from .case import PanelTest, take_troubles
 
 FRAMES = frames_of(SWEEP)[:4]
 OTHER_TISSUE = [frame[::-1, ::-1] for frame in FRAMES]
@@ -82,6 +84,12 @@ class Tests(PanelTest):
         for own in ("L", "L_1"):
             slicer.mrmlScene.RemoveNode(slicer.util.getNode(own))
         self.assertEqual(self.mark_pixels(), [0, 0])
+
+    @unittest.expectedFailure  # it has a second layout node, and Slicer warns when any such is removed
+    def test_an_older_scene_from_the_command_line_is_added_and_closed_with_a_clean_log(self):
+        slicer.util.loadScene(str(DATA / "scene-v4.mrb"), {"clear": False})
+        slicer.mrmlScene.Clear(False)
+        self.assertEqual(take_troubles(), [])
 
     def test_a_scene_without_a_scan_that_is_added_takes_nothing_away(self):
         self.logic.useScope(port=1234)

@@ -154,8 +154,10 @@ class Tests(PanelTest):
 
     def test_zooming_in_brings_a_close_up(self):
         self.scan(Phantom(frames=15, glare=False, breathing=0, path=lambda _: 0j, zoom=lambda index: 1.075**index))
+        width = (view := user.slice_view("Yellow").mrmlSliceNode()).GetFieldOfView()[0]
         user.zoom_in("Yellow", 500)
         self.settle()
+        self.assertLess(view.GetFieldOfView()[0], 0.7 * width)
         composite = slicer.app.layoutManager().sliceWidget("Yellow").mrmlSliceCompositeNode()
         self.assertEqual(composite.GetForegroundVolumeID(), self.logic.node("CloseUp").GetID())
 

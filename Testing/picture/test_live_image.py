@@ -6,14 +6,20 @@ from NonRigidMosaicLib import Mosaicker
 from NonRigidMosaicLib.canvas.canvas import blank_mosaic
 from NonRigidMosaicLib.canvas.tiles import Box
 from NonRigidMosaicLib.phantom.scope import Phantom
+from NonRigidMosaicLib.picture import live_image
 from Testing.support.scans import engine_of, scan_of
 
 DEEPEST_TOOTH = 16  # working pixels
 WIDE = Phantom(frames=24, size=(960, 540), path=lambda index: complex(-16 * index, 5 * index))
 
 
+@pytest.mark.parametrize("cuts_teeth", [False, True])
 @pytest.mark.parametrize("makes_room", [False, True])
-def test_the_images_are_the_canvas_as_it_grows_and_most_changes_are_written_in_place(makes_room):
+def test_the_images_are_the_canvas_as_it_grows_and_most_changes_are_written_in_place(
+    makes_room, cuts_teeth, monkeypatch
+):
+    if not cuts_teeth:
+        monkeypatch.setattr(live_image, "edge_unit", lambda *_: 0.0)
     scan, image, buffers = Mosaicker(), None, []
     for index, frame in enumerate(WIDE):
         scan.add_frame(frame)
@@ -26,10 +32,12 @@ def test_the_images_are_the_canvas_as_it_grows_and_most_changes_are_written_in_p
     assert 1 < len(set(map(id, buffers))) < len(buffers) / 2
     box = Box(*picture.origin, *picture.uncertainty.shape[::-1])
     engine_of(scan).painter.canvas.copy_into(true := blank_mosaic(box), box)
-    is_cut = true.covered & np.isnan(picture.uncertainty)
-    assert cv2.distanceTransform(np.uint8(true.covered), cv2.DIST_L2, 5)[is_cut].max() < 2 * DEEPEST_TOOTH
-    np.testing.assert_array_equal(picture.rgb, np.where(is_cut[..., None], 0, true.rgb))
-    np.testing.assert_array_equal(picture.uncertainty, np.where(is_cut, np.nan, true.uncertainty))
+    if cuts_teeth:
+        is_cut = true.covered & np.isnan(picture.uncertainty)
+        assert cv2.distanceTransform(np.uint8(true.covered), cv2.DIST_L2, 5)[is_cut].max() < 2 * DEEPEST_TOOTH
+        true.rgb[is_cut], true.uncertainty[is_cut] = 0, np.nan
+    np.testing.assert_array_equal(picture.rgb, true.rgb)
+    np.testing.assert_array_equal(picture.uncertainty, true.uncertainty)
     np.testing.assert_array_equal(picture.last_seen, true.last_seen[::2, ::2])
 
 

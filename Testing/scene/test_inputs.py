@@ -146,7 +146,7 @@ def test_a_sequence_in_a_codec_that_slicer_lacks_is_named(scene, logic):
     sequence.GetNthDataNode(0).GetFrame().SetCodecFourCC("VP90")
     with pytest.raises(AssertionError, match="Could not find codec"), clean_vtk_log():
         logic.start()
-        logic.wait(240)
+        assert logic.wait(240)
     assert "cannot decode frame 0 of Video, which is VP90" in logic.progress.error
 
 

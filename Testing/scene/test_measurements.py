@@ -85,6 +85,7 @@ def test_markups_show_their_size_along_the_tissue_in_a_table_and_on_their_labels
     assert lesion.GetPropertiesLabelText() == ""
     organ.reset()
     assert (organ.node("Measurements"), organ.node("Surface"), organ.readings) == (None, None, [])
+    assert "tissue" not in margin.GetPropertiesLabelText()
     assert not margin.GetDisplayVisibility()
 
 
