@@ -32,11 +32,17 @@ slicerMacroBuildScriptedModule(
     NonRigidMosaicLib/canvas/raster.py
     NonRigidMosaicLib/canvas/tiles.py
     NonRigidMosaicLib/cli/__init__.py
-    NonRigidMosaicLib/cli/batch.py
+    NonRigidMosaicLib/cli/batch/__init__.py
+    NonRigidMosaicLib/cli/batch/planning.py
+    NonRigidMosaicLib/cli/batch/running.py
+    NonRigidMosaicLib/cli/batch/summary.py
     NonRigidMosaicLib/cli/commands.py
     NonRigidMosaicLib/cli/doctor.py
+    NonRigidMosaicLib/cli/earlier_work.py
+    NonRigidMosaicLib/cli/export.py
     NonRigidMosaicLib/cli/inputs.py
     NonRigidMosaicLib/cli/interrupt.py
+    NonRigidMosaicLib/cli/job.py
     NonRigidMosaicLib/cli/main.py
     NonRigidMosaicLib/cli/options.py
     NonRigidMosaicLib/cli/progress_bar.py
@@ -45,6 +51,7 @@ slicerMacroBuildScriptedModule(
     NonRigidMosaicLib/compute/__init__.py
     NonRigidMosaicLib/compute/arrays.py
     NonRigidMosaicLib/compute/compiling.py
+    NonRigidMosaicLib/compute/kernel_cache.py
     NonRigidMosaicLib/compute/kernels.py
     NonRigidMosaicLib/compute/lane_access.py
     NonRigidMosaicLib/compute/lane_maths.py
@@ -58,6 +65,7 @@ slicerMacroBuildScriptedModule(
     NonRigidMosaicLib/geometry/banded.py
     NonRigidMosaicLib/geometry/emdq.py
     NonRigidMosaicLib/geometry/emdq_kernels.py
+    NonRigidMosaicLib/geometry/fisheye.py
     NonRigidMosaicLib/geometry/folds.py
     NonRigidMosaicLib/geometry/measurements.py
     NonRigidMosaicLib/geometry/measuring.py
@@ -95,6 +103,7 @@ slicerMacroBuildScriptedModule(
     NonRigidMosaicLib/imaging/greyness.py
     NonRigidMosaicLib/imaging/lighting.py
     NonRigidMosaicLib/imaging/masks.py
+    NonRigidMosaicLib/imaging/panels.py
     NonRigidMosaicLib/imaging/patch_kernels.py
     NonRigidMosaicLib/imaging/patches.py
     NonRigidMosaicLib/imaging/penalties.py
@@ -109,8 +118,12 @@ slicerMacroBuildScriptedModule(
     NonRigidMosaicLib/io/lenses/__init__.py
     NonRigidMosaicLib/io/lenses/boards.py
     NonRigidMosaicLib/io/lenses/calibration.py
+    NonRigidMosaicLib/io/lenses/documents.py
+    NonRigidMosaicLib/io/lenses/layouts.py
     NonRigidMosaicLib/io/lenses/lens.py
     NonRigidMosaicLib/io/lenses/lens_file.py
+    NonRigidMosaicLib/io/lenses/stereo_pair.py
+    NonRigidMosaicLib/io/locking.py
     NonRigidMosaicLib/io/openigtlink/__init__.py
     NonRigidMosaicLib/io/openigtlink/client.py
     NonRigidMosaicLib/io/openigtlink/crc.py
@@ -118,9 +131,11 @@ slicerMacroBuildScriptedModule(
     NonRigidMosaicLib/io/openigtlink/server.py
     NonRigidMosaicLib/io/openigtlink/video.py
     NonRigidMosaicLib/io/recordings/__init__.py
+    NonRigidMosaicLib/io/recordings/chapters.py
     NonRigidMosaicLib/io/recordings/companions.py
     NonRigidMosaicLib/io/recordings/dicom.py
     NonRigidMosaicLib/io/recordings/dicom_pixels.py
+    NonRigidMosaicLib/io/recordings/digest.py
     NonRigidMosaicLib/io/recordings/file_names.py
     NonRigidMosaicLib/io/recordings/file_source.py
     NonRigidMosaicLib/io/recordings/folders.py
@@ -145,12 +160,16 @@ slicerMacroBuildScriptedModule(
     NonRigidMosaicLib/io/results/report_file.py
     NonRigidMosaicLib/io/results/results_folder.py
     NonRigidMosaicLib/io/results/surface_mesh.py
+    NonRigidMosaicLib/io/results/tables.py
     NonRigidMosaicLib/io/results/verdict.py
+    NonRigidMosaicLib/io/results/writing.py
     NonRigidMosaicLib/io/results/zoomed.py
     NonRigidMosaicLib/io/sources/__init__.py
+    NonRigidMosaicLib/io/sources/flicker.py
     NonRigidMosaicLib/io/sources/frame_masks.py
     NonRigidMosaicLib/io/sources/frame_queue.py
     NonRigidMosaicLib/io/sources/index_units.py
+    NonRigidMosaicLib/io/sources/likeness.py
     NonRigidMosaicLib/io/sources/pixels.py
     NonRigidMosaicLib/io/sources/preparation.py
     NonRigidMosaicLib/io/sources/sample.py
@@ -197,6 +216,7 @@ slicerMacroBuildScriptedModule(
     NonRigidMosaicLib/picture/painter.py
     NonRigidMosaicLib/picture/probes.py
     NonRigidMosaicLib/picture/reading.py
+    NonRigidMosaicLib/picture/reducing.py
     NonRigidMosaicLib/picture/renderer.py
     NonRigidMosaicLib/picture/seams.py
     NonRigidMosaicLib/picture/sights.py

@@ -11,7 +11,7 @@ from .imaging.resolution import Resolution
 from .imaging.source_image import SourceImage
 from .imaging.view import View, look_at
 from .picture.painter import Painter
-from .results import IN_A_TUBE, Status
+from .results import A_PANEL, IN_A_TUBE, Status
 from .settings import Settings
 from .slam.map.estimates import Estimate, TrackedFrame
 from .slam.map.key_frames import KeyFrame, Moves
@@ -95,13 +95,23 @@ class Engine:
                 self.mapper.add_lost(index, view)
             return status, view.fault or _REASONS[status]
         tracked = self.mapper.add(index, view, estimate)
-        if self.settings.cleaning.fixed_pattern:
-            self.pattern.learn(view.channels, view.visible, estimate.mesh.centre)
         self.painter.offer(tracked)
+        has_new_panel = self.settings.cleaning.fixed_pattern and self._learn_what_is_fixed(index, view, estimate)
         self.mapper.seek_strays()
+        if has_new_panel:
+            return status, A_PANEL
         if self.painter.is_full:
             return status, _FULL
         return status, _POOR if status is Status.TRACKING and not tracked.clear else _REASONS[status]
+
+    def _learn_what_is_fixed(self, index: int, view: View, estimate: Estimate) -> bool:
+        """Whether a panel was found. The frames that gave it away have shown it too."""
+        panels = self.pattern.panels
+        is_sample = self.pattern.learn(view.channels, view.visible, estimate.mesh.centre)
+        if not is_sample or (since := panels.learn(index, view.small, view.visible)) is None:
+            return False
+        self.painter.hide(panels.mask, since)
+        return True
 
     def _refining(self, last: TrackedFrame, rays_of: RaysOf | None) -> Generator[float, None, None]:
         joined = _JOINED if self.mapper.has_loose_parts else 0.0

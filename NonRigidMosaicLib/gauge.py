@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from .errors import InputError
 from .geometry.measuring import Doubt, Extent, area_of, crosses_itself, doubt_of, flat_area, length_of
-from .geometry.points import as_complex, as_xy, points_along, points_within
+from .geometry.points import as_complex, as_xy, points_along, points_within, within_reach
 from .geometry.surface import Surface
 from .imaging.resolution import Resolution
 from .picture.composition import Composition
@@ -22,6 +22,7 @@ _BETWEEN_PATCHES = 0.45  # the spread of the log of two patches' scales: that of
 _SHORTEST = 1e-6  # working pixels
 _SAME = 0.01  # working pixels; Slicer keeps a curve's points as float32
 _FAR = 120.0  # working pixels from the known length
+_LONGEST = 1e100  # in any unit; its square must be a number too
 _NOTABLE = 0.02**2  # a variance worth advice
 
 Known = tuple[ArrayLike, float]
@@ -41,7 +42,7 @@ class Gauge:
     picture: Composition = field(default_factory=Composition)
 
     def to_surface(self, xy: ArrayLike) -> np.ndarray:
-        points = as_complex(xy)
+        points = within_reach(as_complex(xy))
         sites, found = self.resolution.to_working(points), np.c_[as_xy(points), np.zeros(len(points))]
         found[~np.isfinite(points)] = np.nan
         patches = np.array([patch_of(site) if np.isfinite(site) else -1 for site in sites], int)
@@ -81,6 +82,7 @@ class Gauge:
             Caution.SUSPECT: picture.is_suspect(to_video(sites)),
             Caution.CHANGE: picture.spans_change(sites),
             Caution.KNOWN_LINE: picture.is_suspect(to_video(ruler)) or picture.spans_change(ruler),
+            Caution.GAP: picture.has_gap(np.r_[sites, ruler]),
         }
         return tuple(caution for caution, holds in reasons.items() if holds)
 
@@ -113,7 +115,7 @@ class Gauge:
         if not (isinstance(known, tuple | list) and len(known) == 2 and isinstance(known[1], Real)):
             raise InputError("known must be a pair: the points of a line, and its true length")
         ruler, true_length = self._points(known[0], "the known line", least=2), float(known[1])
-        if not 0 < true_length < math.inf:
+        if not 0 < true_length < _LONGEST:
             raise InputError(f"the known length must be a positive number, not {known[1]!r}")
         if np.abs(np.diff(ruler)).sum() < _SHORTEST:
             raise InputError("the known line has no length on the mosaic")
@@ -123,11 +125,13 @@ class Gauge:
         points = as_complex(xy, name)
         if len(points) < least:
             raise InputError(f"{name} needs at least {least} points, and has {len(points)}")
-        if not (np.abs(points) < 1e12).all():
+        if not np.isfinite(within_reach(points)).all():
             raise InputError(f"{name} has a point that is not a finite number; a frame with no place gives those")
         sites = self.resolution.to_working(points)
         if len({patch_of(site) for site in sites}) > 1:
             raise InputError(f"{name} runs between patches that are not joined")
+        if len(beyond := points[~self.picture.is_in_view(sites)]):
+            raise InputError(f"{name} has a point outside the mosaic, at ({beyond[0].real:.0f}, {beyond[0].imag:.0f})")
         return sites
 
 

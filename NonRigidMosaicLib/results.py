@@ -6,6 +6,8 @@ from enum import StrEnum
 import numpy as np
 
 NOT_THE_SCOPE = "and not the scope's view"
+A_PANEL = "a banner, inset or panel that does not move with the tissue is not painted"
+PANEL_WARNING = f"{A_PANEL}; if any of it shows in the mosaic, give a region or a mask"
 IN_A_TUBE = "the scope is travelling along a tube; a tubular organ cannot be mapped flat"
 
 
@@ -67,6 +69,7 @@ class Caution(StrEnum):
     SUSPECT = "it crosses a suspect place, where the picture may show what was never there"
     CHANGE = "it joins tissue that was seen before and after a change"
     KNOWN_LINE = "the known line crosses a suspect place or a change"
+    GAP = "it or the known line crosses a gap, where no tissue was seen"
 
 
 @dataclass(frozen=True, kw_only=True)

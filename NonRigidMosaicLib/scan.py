@@ -16,7 +16,7 @@ from .errors import InputError
 from .gauge import Gauge
 from .geometry.mesh import Mesh
 from .geometry.optics import Optics
-from .geometry.points import as_complex, as_xy
+from .geometry.points import as_complex, as_xy, within_reach
 from .imaging.resolution import Resolution, check_frame_size
 from .imaging.viewfinder import Viewfinder
 from .picture.close_ups import CloseUp, closest_view
@@ -28,6 +28,7 @@ from .results import FrameResult, Mosaic, Status
 from .settings import Settings
 from .slam.map.atlas import patch_of
 from .slam.surface.recovery import travels_enough
+from .slam.tracking.patch_tracker import can_track
 
 
 class Scan:
@@ -56,8 +57,12 @@ class Scan:
         viewfinder = self._aim(index, rgb, ignored)
         picture, ignored = viewfinder.picture(rgb), None if ignored is None else viewfinder.window.cut(ignored)
         size = rgb.shape[1], rgb.shape[0]
-        if self.lens and not self.lens.suits(*size) and not self._started.look(picture, ignored).fault:
-            self.lens.check_frames(*size)  # a capture card's blank screen may have any size
+        is_too_small = not (self.has_map or can_track(self.resolution.grid))
+        needs_a_look = is_too_small or (self.lens and not self.lens.suits(*size))
+        if needs_a_look and not self._started.look(picture, ignored).fault:  # a card's blank screen may have any size
+            if is_too_small:
+                raise InputError("frames of {} x {} pixels are too small to track; 96 x 64 is enough".format(*size))
+            self.lens = self.lens and self.lens.for_frames(*size)
         status, reason = self._started.add_frame(index, picture, ignored)
         self.frames.append(FrameResult(index=index, status=status, reason=reason, timestamp=seconds))
         self.is_refined = False
@@ -134,9 +139,9 @@ class Scan:
 
     def take_lens(self, lens: Optics | None) -> None:
         """It counts from the next refining on."""
-        if lens is not None and self.has_map:
-            lens.check_frames(self.resolution.width, self.resolution.height)
-        self.lens = lens
+        if lens is not None:
+            lens.check_distortion()
+        self.lens = lens.for_frames(self.resolution.width, self.resolution.height) if lens and self.has_map else lens
 
     def gauge(self) -> Gauge:
         """Its warnings are of the picture as it was last made."""
@@ -155,7 +160,9 @@ class Scan:
             return "the scope did not travel far enough across the tissue"
         if self.is_refined is None:
             return "refining has not found one"
-        return "no one shape fits the views" if self.is_refined else "the scan is not refined"
+        if not self.is_refined:
+            return "the scan is not refined"
+        return "no one shape fits the views" + " through this lens; check its file" * bool(self.lens)
 
     # The picture
 
@@ -234,7 +241,7 @@ class Scan:
             self.frames[index] = replace(self.frames[index], status=Status.RELOCALISED, reason=reason)
 
     def _carry(self, index: int, xy: ArrayLike, forward: bool) -> np.ndarray:
-        points, count = as_complex(xy), len(self.frames)
+        points, count = within_reach(as_complex(xy)), len(self.frames)
         if not count or not -count <= operator.index(index) < count:
             raise IndexError(f"there is no frame {index}; this scan has {count}")
         if (mesh := self.placement(index % count)) is None:

@@ -15,30 +15,25 @@ from ..io.openigtlink.server import ScopeServer
 from ..io.recordings.file_source import FileSource, Selection
 from ..io.recordings.mask_file import read_mask
 from ..io.recordings.recording import Recording
-from ..io.results import results_folder
-from ..io.results.results_folder import Extras
-from ..io.results.zoomed import check_fits
+from ..io.results.writing import Extras
 from ..io.sources.preparation import Framing
-from ..io.storage.scan_file import load_scan
 from ..io.storage.settings_file import read_settings
 from ..picture.reading import check_zoom
-from ..scene.standalone import require_slicer_core, write_scene
 from ..settings import Settings
-from .batch import SUMMARY, Row, plan, run_batch
+from .batch.planning import plan
+from .batch.running import on_cluster, on_processes, run_batch
+from .batch.summary import Row, Summary
+from .export import export_scan
 from .inputs import PHANTOM, Input, is_address
+from .job import Job
 from .progress_bar import compile_aloud
-from .run import Job
 from .run import run as run_job
 
 Choices = TypeVar("Choices", Selection, Framing)
 
 
 def demo(options: Namespace) -> int:
-    job = _job(options, PHANTOM)
-    # The demo's own earlier results can always be made again.
-    earlier = results_folder.read_report(job.output) or {}
-    repeated = earlier.get("input") == job.input.fingerprint(job.settings)
-    return _summarise(run_job(replace(job, overwrite=job.overwrite or repeated)), options.output)
+    return _summarise(run_job(replace(_job(options, PHANTOM), may_repeat=True)), options.output)
 
 
 def run(options: Namespace) -> int:
@@ -57,26 +52,20 @@ def batch(options: Namespace) -> int:
     if len(jobs) > 1 and jobs[0].input.masks.each is not None:
         raise InputError("masks for each frame belong to one recording; use run for each, or one image as the --mask")
     if not options.scheduler:
-        compile_aloud(quiet=False)  # once, and not in each worker
-    rows = run_batch(jobs, options.output, options.workers or max(1, thread_count() // 2), options.scheduler, tell)
+        compile_aloud()  # once, and not in each worker
+    summary = Summary(options.output, lambda warning: _warn([warning]))
+    if options.scheduler:
+        outcomes = on_cluster(jobs, options.scheduler, lambda line: print(line, file=sys.stderr, flush=True))
+    else:
+        outcomes = on_processes(jobs, options.workers or max(1, thread_count() // 2))
+    rows = run_batch(jobs, outcomes, summary, tell)
     finished = sum(row["outcome"] in ("done", "skipped") for row in rows)
-    print(f"{finished} of {len(rows)} recordings have a mosaic; see {options.output / SUMMARY}")
+    print(f"{finished} of {len(rows)} recordings have a mosaic; see {summary.path}")
     return 0 if finished == len(rows) else 1
 
 
 def export(options: Namespace) -> int:
-    if options.scene:
-        require_slicer_core()
-    extras, scan = _extras(options), load_scan(options.scan)
-    check_fits(scan, extras.zoom)
-    results_folder.prepare(options.output, options.overwrite)
-    report = results_folder.write_results(options.output, scan, extras)
-    if options.scene:
-        write_scene(options.output / "scene.mrb", scan, options.mm_per_pixel)
-    if not (options.output / results_folder.REPORT).exists():  # the run's own report says more
-        results_folder.write_report(
-            options.output, scan, report | {"files": [p.name for p in results_folder.existing_results(options.output)]}
-        )
+    report = export_scan(options.scan, options.output, _extras(options), options.scene, options.overwrite)
     return _summarise(report, options.output)
 
 
@@ -141,7 +130,7 @@ def _job(options: Namespace, name: str) -> Job:
         output=options.output,
         settings=settings,
         extras=_extras(options),
-        lens=options.lens and read_lens(options.lens),
+        lens=options.lens and read_lens(options.lens, options.lens_eye or options.eye),
         most_frames=options.frames,
         refine=settings.loops.correct_map and not options.no_refine,
         scene=options.scene,
@@ -160,6 +149,8 @@ def _summarise(report: dict[str, Any], folder: Path) -> int:
     _warn(report["warnings"])
     if report.get("resumed_at"):
         print(f"Resumed at frame {report['resumed_at']}.")
+    if report.get("kept") and report.get("resumed_at"):
+        print(f"Kept as they were, and not brought up to date: {', '.join(report['kept'])}")
     if report.get("interrupted"):
         print("Stopped as asked; the same command with --resume goes on from here.")
     width, height = report["patches"][0]["size"]

@@ -1,16 +1,16 @@
 """The input that the command line names: a recording, a live scope or the phantom, and how it is framed."""
 
 import hashlib
-from dataclasses import asdict, astuple, dataclass
+from collections.abc import Callable
+from dataclasses import asdict, astuple, dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
 from ..errors import InputError, cause_of
 from ..io.openigtlink.client import ScopeClient, parse_address
-from ..io.recordings.file_names import names_many
+from ..io.recordings.digest import digest_of, files_of
 from ..io.recordings.file_source import FileSource, Selection
-from ..io.recordings.listing import list_files
 from ..io.sources.frame_masks import MaskSeries
 from ..io.sources.preparation import Framing, Masks
 from ..io.sources.sample import SampleSource
@@ -57,17 +57,23 @@ class Input:
             return ScopeClient(*parse_address(self.name), device=self.device, patience=self.wait)
         return SampleSource() if self.name == PHANTOM else FileSource(Path(self.name), self.selection)
 
+    def identity(self, settings: Settings) -> str:
+        """Tells whether earlier work was on the same input, without recording a name that may be a patient's.
+
+        Where it is to end does not count, so that a scan can go on.
+        """
+        endless = replace(self, selection=replace(self.selection, end=None))
+        return endless._hash(settings, lambda path: digest_of(path) if path else b"")
+
     def fingerprint(self, settings: Settings) -> str:
-        """Tells whether earlier work was on the same input, without recording a name that may be a patient's."""
-        digest, path = hashlib.sha256(), Path(self.name)
+        """The same as reports before version 3 have it, by a recording's first bytes and its end."""
+        return self._hash(settings, _first_bytes)
+
+    def _hash(self, settings: Settings, content_of: Callable[[Path | None], bytes]) -> str:
         chosen = settings.updated({"painting": {"backend": "auto"}}).to_dict()
-        digest.update(repr((self._choices(), chosen)).encode())
+        digest = hashlib.sha256(repr((self._choices(), chosen)).encode())
         try:
-            files = [] if self.is_live or self.name == PHANTOM else _files_of(path)
-            digest.update(repr([file.stat().st_size for file in files]).encode())
-            for file in files[:1] + files[-1:]:
-                with file.open("rb") as opened:
-                    digest.update(opened.read(_HASHED_BYTES))
+            digest.update(content_of(None if self.is_live or self.name == PHANTOM else Path(self.name)))
         except (InputError, OSError) as error:
             raise InputError(f"{self.name}: {cause_of(error)}") from error
         if self.mask is not None:
@@ -76,12 +82,17 @@ class Input:
 
     def _choices(self) -> dict[str, object]:
         """Saved scans resume by these, so their order is fixed, and any other counts only where it is used."""
-        start, end, stride, frame_rate = astuple(self.selection)
+        start, end, stride, frame_rate, _ = astuple(self.selection)
         fixed = {"name": self.is_live and self.name, "start": start, "end": end, "stride": stride}
         fixed |= {"eye": self.framing.eye, "frame_rate": frame_rate, "device": self.device, "wait": 0}
         plain = asdict(Framing())
         return fixed | {name: value for name, value in asdict(self.framing).items() if value != plain[name]}
 
 
-def _files_of(path: Path) -> list[Path]:
-    return list_files(path, lambda _: None) if names_many(path) else [path]
+def _first_bytes(path: Path | None) -> bytes:
+    files = files_of(path) if path else []
+    content = repr([file.stat().st_size for file in files]).encode()
+    for file in files[:1] + files[-1:]:
+        with file.open("rb") as opened:
+            content += opened.read(_HASHED_BYTES)
+    return content

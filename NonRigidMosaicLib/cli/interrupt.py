@@ -5,6 +5,9 @@ import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
+# Windows has Ctrl-Break, which is also the only one that a program there can send.
+_SIGNALS = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGBREAK") if hasattr(signal, name)]
+
 
 @contextmanager
 def polite_interrupts(pause: Callable[[], None]) -> Iterator[None]:
@@ -18,7 +21,7 @@ def polite_interrupts(pause: Callable[[], None]) -> Iterator[None]:
         was_asked = True
         pause()
 
-    numbers = (signal.SIGINT, signal.SIGTERM) if threading.current_thread() is threading.main_thread() else ()
+    numbers = _SIGNALS if threading.current_thread() is threading.main_thread() else ()
     before = {number: signal.signal(number, on_signal) for number in numbers}
     try:
         yield

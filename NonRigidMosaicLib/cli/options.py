@@ -137,6 +137,9 @@ def _add_reading(parser: argparse.ArgumentParser, with_mask: bool = True) -> Non
     group.add_argument("--end", type=_time, metavar="TIME", help="likewise")
     group.add_argument("--stride", type=_whole(1), default=1, metavar="N", help="take every N-th frame")
     group.add_argument("--frame-rate", type=_positive, metavar="FPS", help="gives times to frames that have none")
+    group.add_argument(
+        "--join", action="store_true", help="take a folder's or pattern's files for one recording, without evidence"
+    )
     group = parser.add_argument_group("framing, in this order")
     group.add_argument("--eye", choices=("left", "right", "top", "bottom"), help="the half of a stereo frame to use")
     group.add_argument("--flip-horizontal", action="store_true", help="mirror each frame left to right")
@@ -164,7 +167,12 @@ def _add_engine(parser: argparse.ArgumentParser) -> None:
         "--paper", action="store_true", help="the paper's stages and values only; uses SURF, which is patented"
     )
     group.add_argument("--settings", type=Path, metavar="FILE", help="a TOML or JSON file of settings")
-    group.add_argument("--lens", type=Path, metavar="FILE", help="the scope's OpenCV calibration, for a truer surface")
+    group.add_argument("--lens", type=Path, metavar="FILE", help="the scope's calibration, for a truer surface")
+    group.add_argument(
+        "--lens-eye",
+        choices=("left", "right"),
+        help="which eye of that file, if it has two (default: as --eye, or left)",
+    )
     group.add_argument("--backend", choices=("auto", "cpu", "cuda"), help="where to paint (default: auto)")
     group.add_argument("--frames", type=_whole(1), metavar="N", help="stop after N frames")
     group.add_argument("--no-refine", action="store_true", help="leave out the global adjustment at the end")

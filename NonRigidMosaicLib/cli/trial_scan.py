@@ -22,7 +22,7 @@ def trial_frames() -> list[np.ndarray]:
 def time_scan(frames: list[np.ndarray], backend: str) -> str:
     """Both stages end by reading the mosaic, so that a device's work and its copies are all counted."""
     scan = Scan(Settings().updated({"painting": {"backend": backend}}))
-    compile_aloud(quiet=False)
+    compile_aloud()
     for _ in warm_up(scan.settings):
         pass
     began = time.perf_counter()

@@ -6,6 +6,7 @@ import numpy as np
 
 Bool2D = Annotated[np.ndarray, "bool", 2]
 Byte1D = Annotated[np.ndarray, "uint8", 1]
+ReadOnlyByte1D = Annotated[np.ndarray, "uint8", 1, "readonly"]
 Byte2D = Annotated[np.ndarray, "uint8", 2]
 Byte3D = Annotated[np.ndarray, "uint8", 3]
 SignedByte2D = Annotated[np.ndarray, "int8", 2]

@@ -5,7 +5,6 @@ kernel is given its results and scratch space as arguments.
 """
 
 import inspect
-import sys
 import zlib
 from collections.abc import Callable
 from pathlib import Path
@@ -14,6 +13,8 @@ from typing import Annotated, Any, get_args, get_origin
 import numba
 import numpy as np
 from llvmlite.binding import get_host_cpu_name
+
+from .kernel_cache import KernelCache
 
 Function = Callable[..., Any]
 
@@ -55,15 +56,14 @@ def signature_of(kernel: Any) -> tuple[Any, ...] | None:
 
 
 def is_cached(kernel: Any) -> bool:
-    function, python = kernel.py_func, "py{}{}".format(*sys.version_info)
-    name = f"{Path(inspect.getfile(function)).stem}.{function.__qualname__}-{function.__code__.co_firstlineno}"
-    return Path(kernel.stats.cache_path, f"{name}.{python}{getattr(sys, 'abiflags', '')}.nbi").exists()
+    """For the kinds that its annotations give."""
+    return bool(kernel._cache.holds(signature_of(kernel)))
 
 
 def _kind_of(annotation: Any) -> Any:
     if get_origin(annotation) is Annotated:
-        _, dtype, dimensions = get_args(annotation)
-        return numba.types.Array(numba.from_dtype(np.dtype(dtype)), dimensions, "C")
+        _, dtype, dimensions, *flags = get_args(annotation)
+        return numba.types.Array(numba.from_dtype(np.dtype(dtype)), dimensions, "C", readonly="readonly" in flags)
     if get_origin(annotation) is tuple:
         return numba.types.Tuple([_kind_of(each) for each in get_args(annotation)])
     if isinstance(annotation, type) and issubclass(annotation, tuple):
@@ -72,12 +72,11 @@ def _kind_of(annotation: Any) -> Any:
 
 
 def _cached(function: Function, **options: Any) -> Function:
-    # numba's cache does not notice changes in other files, but it is named after the function.
-    function.__qualname__ += f"_{_stamp(function):08x}"
+    dispatcher, stamp = numba.njit(nogil=True, **_OPTIONS, **options)(function), _stamp(function)
     try:
-        dispatcher = numba.njit(cache=True, nogil=True, **_OPTIONS, **options)(function)
-    except RuntimeError:  # neither folder is writable
-        return numba.njit(nogil=True, **_OPTIONS, **options)(function)
+        dispatcher._cache = KernelCache(function, stamp)  # as `cache=True` would set numba's own
+    except RuntimeError:  # no folder is writable
+        return dispatcher
     KERNELS[f"{function.__module__}.{function.__name__}"] = dispatcher
     return dispatcher
 

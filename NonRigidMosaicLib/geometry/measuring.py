@@ -14,6 +14,7 @@ from .surface import LENS_ERRORS, Surface
 _PIECES = 48
 _RASTER = 40
 _MOST_SAMPLES = 400
+_TOUCHING = 1e-6
 _PLACING = 0.5  # pixels by which a point misses what it is meant to mark
 _NEAR, _FAR = 50.0, 350.0  # over which local strain, and a flat picture's distortion, stay alike
 _FLAT_STRAIN, _FLAT_DISTORTION = 0.04, 0.33
@@ -81,6 +82,24 @@ def flat_area(polygon: np.ndarray) -> float:
 
 
 def crosses_itself(polygon: np.ndarray) -> bool:
+    """Between its corners, at one, or by going round again. One that only touches itself does not."""
+    windings = _windings(polygon) - {0}
+    return _sides_cross(polygon) or windings not in (set(), {1}, {-1})
+
+
+def _windings(polygon: np.ndarray) -> set[int]:
+    """How often it goes round each part of the plane. No two sides may cross between their ends."""
+    starts, ends, found = polygon, np.roll(polygon, -1), set[int]()
+    levels = np.unique(polygon.imag)
+    for y in (levels[:-1] + np.diff(levels) / 2)[np.diff(levels) > _TOUCHING]:
+        is_cut = (starts.imag < y) != (ends.imag < y)
+        start, side = starts[is_cut], (ends - starts)[is_cut]
+        order = np.argsort(x := start.real + (y - start.imag) * side.real / side.imag)
+        found.update(np.cumsum(np.where(side.imag[order] > 0, 1, -1))[:-1][np.diff(x[order]) > _TOUCHING].tolist())
+    return found
+
+
+def _sides_cross(polygon: np.ndarray) -> bool:
     starts, ends = polygon, np.roll(polygon, -1)
 
     def side(start: np.ndarray, end: np.ndarray, point: np.ndarray) -> np.ndarray:

@@ -12,6 +12,8 @@ from ..errors import InputError
 
 Slope = TypeVar("Slope", complex, np.ndarray)
 
+_FARTHEST = 1e12
+
 
 def as_complex(xy: ArrayLike, name: str = "xy") -> np.ndarray:
     try:
@@ -61,3 +63,9 @@ def points_within(polygon: np.ndarray, across: int = 100) -> np.ndarray:
     corners = np.rint(as_xy((polygon - low) / step)).astype(np.int32)
     rows, columns = np.nonzero(cv2.fillPoly(np.zeros((across + 1, across + 1), np.uint8), [corners], 1))
     return np.r_[points_along(np.r_[polygon, polygon[0]]), low + step * (columns + 1j * rows)]
+
+
+def within_reach(points: np.ndarray) -> np.ndarray:
+    """NaN for those that are so far off that arithmetic on them would overflow."""
+    is_near = (np.abs(points.real) < _FARTHEST) & (np.abs(points.imag) < _FARTHEST)
+    return np.where(is_near, points, complex(np.nan, np.nan))

@@ -24,7 +24,7 @@ class Measuring:
         self._draw = button(_("Draw line"), tip, self._draw_line)
         tip = _("Make the line this long; rulers and areas then read in millimetres")
         self._set = button(_("Set scale"), tip, self._calibrate)
-        self._open = button(_("Lens file…"), _("OpenCV's calibration of this scope"), self._open_lens)
+        self._open = button(_("Lens file…"), _("The calibration of this scope"), self._open_lens)
         self._clear = button(_("Clear"), _("Go without a lens file"), lambda: self._set_lens(None))
         self._save = button(_("Save table…"), _("Write the measurements as CSV"), self._save_table)
         self.widget, form = section(_("Measure"), collapsed=False)
@@ -41,7 +41,8 @@ class Measuring:
         else:
             self.scale.setText(_("Uncalibrated"))
         lens = logic.lens
-        self.lens.setText(_("None") if lens is None else "{} x {}".format(*lens.size))
+        size = "{} x {}".format(*lens.size) if lens and lens.size else _("As the frames")
+        self.lens.setText(size if lens else _("None"))
         self._open.setEnabled(not logic.busy)
         self._clear.setEnabled(not logic.busy and lens is not None)
         self.length.widget.setEnabled(self._parameters["ChosenLine"] is not None)

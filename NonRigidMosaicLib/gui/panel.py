@@ -11,7 +11,7 @@ from slicer.i18n import tr as _
 from slicer.i18n import translate
 
 from ..errors import MosaicError
-from ..io.results.results_folder import existing_results
+from ..io.results.results_folder import existing_work
 from ..scene.inputs.sample_sequence import add_sample_sequence
 from .binding import Bindings
 from .controls import button, row
@@ -161,7 +161,7 @@ class Panel:
     def _export(self) -> None:
         folder = qt.QFileDialog.getExistingDirectory(self.widget, _("Export into"))
         question = _("Replace the results in that folder?")
-        if folder and (not existing_results(Path(folder)) or slicer.util.confirmOkCancelDisplay(question)):
+        if folder and (not existing_work(Path(folder)) or slicer.util.confirmOkCancelDisplay(question)):
             self.logic.export(folder, overwrite=True)
 
     def _draw_region(self) -> None:

@@ -8,6 +8,7 @@ import numpy as np
 from ..compute.arrays import Byte2D, Float2D
 from ..compute.kernels import kernel
 from .masks import LOG_OFFSET, Channels, disc
+from .panels import Panels
 
 _LEAST_TRAVEL = 5.0  # working pixels between samples, so that their tissue is unrelated
 _MEMORY = 64
@@ -29,13 +30,14 @@ class FixedPattern:
         self.mean, self.energy = np.zeros((2, 2, *shape), np.float32)
         self.samples = 0
         self.faint, self.overlay = np.zeros(shape, np.float32), np.zeros(shape, np.uint8)
+        self.panels = Panels(shape)
         self._places: deque[complex] = deque(maxlen=_MEMORY)
 
-    def learn(self, channels: Channels, view: np.ndarray, place: complex) -> None:
-        """Take a sample, unless the scope was at this `place` lately."""
+    def learn(self, channels: Channels, view: np.ndarray, place: complex) -> bool:
+        """Take a sample, unless the scope was at this `place` lately. Gives whether it did."""
         travel = _LEAST_TRAVEL * (1 if self.samples < _MEMORY // 2 else 4)  # once known, it only needs keeping up
         if any(abs(place - earlier) < travel for earlier in self._places):
-            return
+            return False
         self._places.append(place)
         self.samples += 1
         rate = 1 / min(self.samples, _MEMORY)
@@ -43,6 +45,7 @@ class FixedPattern:
             _accumulate(log, cv2.blur(log, (7, 7)), view, rate, self.mean[plane], self.energy[plane])
         if self.samples % _REVIEW_EVERY == 0:
             self.review()
+        return True
 
     @property
     def gain(self) -> np.ndarray | None:

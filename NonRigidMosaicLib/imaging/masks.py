@@ -45,7 +45,9 @@ def _split(rgb: Byte3D, log_brightness: Float2D, planes: Byte3D) -> None:
         run = gather(rgb, 3 * counting_from(first) - is_last, 4)
         red, green, blue = (run[1], run[2], run[3]) if is_last else (run[0], run[1], run[2])
         smallest = minimum(minimum(red, green), blue)
-        write(log_brightness, first, log((red + green + blue) * (1 / 3) + LOG_OFFSET))
+        # Fluorescence is drawn in green or blue over vessels that are dark without it. Tissue is never either.
+        undyed = red + minimum(green, maximum(red, blue)) + minimum(blue, maximum(red, green))
+        write(log_brightness, first, log(undyed * (1 / 3) + LOG_OFFSET))
         write(planes, (0, first), maximum(maximum(red, green), blue))
         write(planes, (1, first), smallest)
         write(planes, (2, first), 255 * (red - smallest) / (red + 12))

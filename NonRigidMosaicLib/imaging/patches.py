@@ -70,7 +70,7 @@ class PatchMatcher:
         octaves = _octaves_closer(guess)
         own_level, other_level = (min(level + max(sign * octaves, 0), LEVELS - 1) for sign in (-1, 1))
         zoom, other_zoom = 2**own_level, 2**other_level
-        centres = _patch_centres(other.levels[own_level].shape, stride if own_level == level else min(stride, _DENSE))
+        centres = patch_centres(other.levels[own_level].shape, stride if own_level == level else min(stride, _DENSE))
         here = centres * zoom
         here = here if where is None else here[where(here)]
         (there, *slopes), information, correlation = (
@@ -93,7 +93,7 @@ def _octaves_closer(guess: Mesh) -> int:
 
 
 @lru_cache(maxsize=64)
-def _patch_centres(shape: tuple[int, int], stride: int) -> np.ndarray:
+def patch_centres(shape: tuple[int, int], stride: int) -> np.ndarray:
     def along(length: int) -> np.ndarray:
         count = max(2, round((length - 12) / stride) + 1)
         return np.round(np.linspace(5, length - 7, count)) + 0.5

@@ -11,6 +11,28 @@ _LEAST_HUES, _LEAST_BAR, _LEAST_BARS = 3, 0.03, 0.3  # the last two are shares o
 _NOT_TISSUE = (1, 2, 3, 5, 6)  # blue, green, cyan, magenta and yellow, as bits of RGB; blood can be pure red
 _MOSTLY_FLAT, _SOME_EDGES = 0.8, 0.004  # shares of the view
 _HARD_EDGE = 50  # grey levels
+_STEEP, _WITHIN_BLOCKS = 16, 0.2  # grey levels; and the usual line's change over the mean of all
+
+
+def drawn_by_equipment(rgb: np.ndarray, visible: np.ndarray) -> str | None:
+    """What the video shows, in a user's words, if it is no camera's picture."""
+    if shows_colour_bars(rgb, visible):
+        return "colour bars"
+    if shows_graphics(rgb, visible):
+        return "a menu or a message"
+    return "coarse blocks" if shows_blocks(rgb, visible) else None
+
+
+def shows_blocks(rgb: np.ndarray, visible: np.ndarray) -> bool:
+    """Whether nearly all change lies on a few whole rows and columns, as where an anonymiser has pixelated the view."""
+    for green, shown in ((rgb[..., 1], visible), (rgb[..., 1].T, visible.T)):
+        is_seen = (shown[::_STEP, 1:] > 0) & (shown[::_STEP, :-1] > 0)
+        steps = np.minimum(np.abs(np.diff(green[::_STEP].astype(np.int16))), _STEEP) * is_seen
+        counts = is_seen.sum(axis=0)
+        changes = steps.sum(axis=0)[counts > 0] / counts[counts > 0]
+        if not len(changes) or np.median(changes) >= _WITHIN_BLOCKS * changes.mean():
+            return False
+    return True
 
 
 def shows_graphics(rgb: np.ndarray, visible: np.ndarray) -> bool:

@@ -30,6 +30,9 @@ class SourceImage:
         with Image.open(io.BytesIO(pixels), formats=["JPEG"]) as picture:
             return picture.size
 
+    def with_penalty(self, penalty: np.ndarray) -> "SourceImage":
+        return SourceImage(self._pixels, penalty)
+
     def jpeg(self) -> bytes:
         pixels = self._pixels  # first, since another thread may compress them
         if self._jpeg is None:

@@ -18,7 +18,7 @@ from .features import Features, find_features
 from .fixed_pattern import FixedPattern
 from .patches import PatchMatcher
 from .resolution import Resolution, shrunk
-from .screens import shows_colour_bars, shows_graphics
+from .screens import drawn_by_equipment
 
 _LEAST_LIT = 0.08
 _LEAST_CONTRAST = 0.006  # codec noise on a blank view reaches about 0.004
@@ -84,10 +84,8 @@ class View:
         """Why nothing can be done with this frame, if so."""
         if cv2.countNonZero(self.visible) < _LEAST_LIT * self.visible.size:
             return "the view is dark or masked"
-        if shows_colour_bars(self.small, self.visible):
-            return f"the video shows colour bars, {NOT_THE_SCOPE}"
-        if shows_graphics(self.small, self.visible):
-            return f"the video shows a menu or a message, {NOT_THE_SCOPE}"
+        if drawing := drawn_by_equipment(self.small, self.visible):
+            return f"the video shows {drawing}, {NOT_THE_SCOPE}"
         if self.detail.contrast[1] < _LEAST_CONTRAST:
             return "the view shows no detail; the lens may be touching tissue or fogged"
         if self.detail.contrast[2] < _NOISE_ALONE * self.detail.contrast[0]:
@@ -111,6 +109,7 @@ def look_at(
         touched = cv2.resize(ignored.astype(np.float32), visible.shape[::-1], interpolation=cv2.INTER_AREA) > 0
         # The margin keeps interpolation, of weights and of colours, from reaching an ignored pixel.
         visible[cv2.dilate(touched.view(np.uint8), masks.square(4)) > 0] = 0
+    visible &= ~pattern.panels.mask
     glare = masks.glare(channels.smallest) if cleaning.glare else np.zeros_like(visible)
     detail = find_detail(channels.log, visible & ~(glare | pattern.overlay), pattern.faint)
     return View(rgb, small, channels, visible, glare, Template(detail, feature_kind))

@@ -3,8 +3,10 @@
 from dataclasses import dataclass
 from itertools import combinations
 
+import cv2
 import numpy as np
 
+from ..geometry.points import as_xy
 from ..imaging import penalties
 from .checking import Marks
 from .layers import Layer, Piece, overlap
@@ -12,6 +14,7 @@ from .outlines import CONFLICT, compare
 from .probes import look_up
 from .sights import Sheet, seen_from, sight_of
 
+_LEEWAY = 12.0  # working pixels; a rim is masked with a margin, and not every frame is a layer
 _CHANGED_SHARE = 0.08  # of the clear tissue that two views share
 
 
@@ -30,6 +33,24 @@ class Composition:
     def is_suspect(self, points: np.ndarray) -> bool:
         """Whether any of these points is, in the video's pixels."""
         return any(marks.at(points).any() for marks in self.marks)
+
+    def is_in_view(self, sites: np.ndarray) -> np.ndarray:
+        """Whether each of these working points lies within the rim of some layer, even if on a part that is hidden."""
+        found = np.zeros(len(sites), bool)
+        for layer in self.layers:
+            left, top, right, bottom = np.add(layer.mesh.bounds, np.array([-1, -1, 1, 1]) * _LEEWAY * layer.mesh.scale)
+            is_near = (sites.real > left) & (sites.real < right) & (sites.imag > top) & (sites.imag < bottom)
+            if len(wanted := np.flatnonzero(is_near & ~found)):
+                rim, pixels = as_xy(layer.content.field_of_view).astype(np.float32), layer.mesh.inverse(sites[wanted])
+                found[wanted] = [
+                    cv2.pointPolygonTest(rim, (at.real, at.imag), True) > -_LEEWAY for at in pixels.tolist()
+                ]
+        return found
+
+    def has_gap(self, sites: np.ndarray) -> bool:
+        """Whether any of these working points lies well off what is painted."""
+        depths = [piece.depth for piece in self.pieces] or [layer.content.depth for layer in self.layers]
+        return bool((look_up(sites, [layer.mesh for layer in self.shown], depths).max(axis=0) < -_LEEWAY).any())
 
     def spans_change(self, sites: np.ndarray) -> bool:
         """Whether these working points come from views between which the tissue changed."""

@@ -1,6 +1,6 @@
 """A layer is a frame that is kept for the picture. A piece is the part that it plays in one picture."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -82,6 +82,11 @@ class Layer:
     content: Content
     exposure: float
     contrast: float
+
+    def without(self, mask: np.ndarray) -> "Layer":
+        """`mask` is at the working resolution."""
+        penalty = np.where(mask[::2, ::2] > 0, np.uint8(penalties.HIDDEN), self.content.source.penalty)
+        return replace(self, content=Content(self.content.source.with_penalty(penalty), self.content.grid))
 
 
 @dataclass(frozen=True, eq=False)

@@ -84,6 +84,12 @@ class Painter:
         self.layers = sorted([*self.layers, layer], key=lambda each: each.frame)
         self.easel.owe(Owed.COMPOSING)
 
+    def hide(self, mask: np.ndarray, since: int) -> None:
+        """A part of the view, in the layers from that frame on."""
+        self.take_in()
+        self.layers = [layer.without(mask) if layer.frame >= since else layer for layer in self.layers]
+        self.easel.owe(Owed.COMPOSING)
+
     def note_moves(self, keys: Collection[KeyFrame]) -> None:
         self._moved.update(layer.frame for layer in self.layers if self._mapper.trajectory.follows(layer.frame, keys))
 

@@ -1,4 +1,4 @@
-"""Reading the picture: from the canvas at its own scale, and from the layers' pixels at any other."""
+"""Reading the picture: from the canvas at its own scale or much smaller, and else from the layers' pixels."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -15,10 +15,12 @@ from ..errors import InputError
 from ..results import Mosaic
 from ..slam.map.atlas import patch_of
 from .painter import Painter
+from .reducing import reduce_into
 
 _PIXEL_BYTES = 12  # of a Mosaic
 _BLOCK = 16 * TILE  # a zoomed picture is painted a block at a time, so that it needs little more than its own memory
 _LEAST_ZOOM, _MOST_ZOOM = 1 / 64, 64
+_LEAST_PAINTED = 0.25  # painting keeps a pixel and a half clear of each rim, which would soon be all of the view
 _FARTHEST = 2**31
 
 
@@ -70,6 +72,11 @@ def patch_boxes(painter: Painter) -> Iterator[Box]:
 def read(painter: Painter, box: Box, zoom: float = 1.0) -> Mosaic:
     painter.catch_up()
     mosaic = blank_mosaic(box, zoom)
+    if zoom < _LEAST_PAINTED:
+        for extent in patch_boxes(painter):
+            if (part := _shared(extent, box)) is not None:
+                reduce_into(mosaic, box, read(painter, part))
+        return mosaic
     if zoom == 1:
         painter.canvas.copy_into(mosaic, box)
     else:
@@ -80,6 +87,13 @@ def read(painter: Painter, box: Box, zoom: float = 1.0) -> Mosaic:
     for marks in painter.easel.composition.marks:
         mosaic.suspect[marks.over(box, zoom) & mosaic.covered] = True
     return mosaic
+
+
+def _shared(first: Box, second: Box) -> Box | None:
+    x, y = max(first.x, second.x), max(first.y, second.y)
+    width = min(first.x + first.width, second.x + second.width) - x
+    height = min(first.y + first.height, second.y + second.height) - y
+    return Box(x, y, width, height) if min(width, height) > 0 else None
 
 
 def _teeth(painter: Painter, patch: int, addresses: list[Address], box: Box) -> list[np.ndarray]:

@@ -14,6 +14,7 @@ from ..compute.threads import alongside
 from ..errors import MosaicError
 from ..io.sources.preparation import NO_MASKS, Framing, Masks, Preparation
 from ..io.sources.source import Source
+from ..results import A_PANEL, PANEL_WARNING
 from ..scan import Scan
 from ..settings import Settings
 from .checkpoints import Checkpoints
@@ -119,8 +120,11 @@ class Runner:
             if self.checkpoints.take():
                 self._stored_revision = self.revision
         except MosaicError as error:
-            if str(error) not in self.warnings:
-                self.warnings.append(str(error))
+            self._warn(str(error))
+
+    def _warn(self, message: str) -> None:
+        if message not in self.warnings:
+            self.warnings.append(message)
 
     def _follow(self, scan: Scan, source: Source, prepare: Preparation, most_frames: float) -> None:
         if self.progress.position >= most_frames:
@@ -153,6 +157,8 @@ class Runner:
         result = scan.add_frame(rgb, ignored, frame.timestamp)
         self.frame_seconds.append(time.perf_counter() - began)
         self.revision += 1
+        if result.reason == A_PANEL:
+            self._warn(PANEL_WARNING)
         times, position, total = self._frame_times, self.progress.position + 1, self.progress.total
         times.append(time.monotonic())
         self.report(

@@ -65,9 +65,10 @@ class Arrivals:
 
 def upgrade(references: References) -> None:
     """Before format version 5, a scan had no folder, did not know its markups, and had volumes with no image."""
-    if references.node.GetParameter("Version") == str(FORMAT_VERSION):
-        return
+    version = references.node.GetParameter("Version")
     references.node.SetParameter("Version", str(FORMAT_VERSION))
+    if int(version or 1) >= 5:
+        return
     for role in roles.OUTPUTS:
         if (node := references[role]) is not None:
             belonging.cast(references, role, node)

@@ -9,8 +9,9 @@ from typing import Any
 
 from ..errors import InputError, MosaicError
 from ..io.lenses.lens import Lens, lens_of, optics_of
-from ..io.results import results_folder
 from ..io.results.readings import Reading, write_readings
+from ..io.results.results_folder import claim, existing_work, refuse_to_replace
+from ..io.results.writing import Extras
 from ..io.sources.preparation import Framing
 from ..io.storage.scan_file import load_with_notes
 from ..mosaicker import Mosaicker, public_face
@@ -112,9 +113,15 @@ class MosaicLogic:
         return lens_of(optics) if (optics := self._parameters.lens) else None
 
     def setLens(self, lens: Lens | str | os.PathLike[str] | None) -> None:
-        """A lens, its file or None: for this scan from its next refining on, and for new ones."""
+        """A lens, its file or None: for this scan from its next refining on, and for new ones.
+
+        Of a file with two eyes, the one that the options name now is taken.
+        """
         self._lifecycle.require_idle()
-        optics = None if lens is None else optics_of(lens if isinstance(lens, Lens) else Lens.load(lens))
+        if not isinstance(lens, Lens | None):
+            lens = Lens.load(lens, eye=self.options.eye or None)
+        if optics := optics_of(lens) if lens else None:
+            optics.check_distortion()
         if self.hasScan:
             scan = self._lifecycle.idle_scan()
             Framing(region=self.options.region).check_lens(optics, (scan.resolution.width, scan.resolution.height))
@@ -148,9 +155,13 @@ class MosaicLogic:
 
     def export(self, folder: str | os.PathLike[str], *, overwrite: bool = False) -> None:
         self._lifecycle.require_scan()
-        results_folder.prepare(Path(folder), overwrite, "allow overwriting")
-        extras = results_folder.Extras(self.options.mm_per_pixel, known=known_length(self._parameters))
-        self._lifecycle.launch(Event.EXPORT, lambda worker: worker.export(Path(folder), extras))
+        extras = Extras(self.options.mm_per_pixel, known=known_length(self._parameters))
+        with ExitStack() as resources:
+            claimed = resources.enter_context(claim(Path(folder)))
+            refuse_to_replace([] if overwrite else existing_work(claimed.path), "allow overwriting")
+            self._lifecycle.launch(
+                Event.EXPORT, lambda worker: worker.export(claimed, extras), None, resources.pop_all()
+            )
 
     def reset(self) -> None:
         """Discard the scan, its nodes and its calibration. Its markups and snapshots are put away. The lens stays."""

@@ -8,11 +8,11 @@ from PIL import Image
 
 from NonRigidMosaicLib import Mosaicker, Settings
 from NonRigidMosaicLib.cli.inputs import Input
-from NonRigidMosaicLib.cli.run import Job
+from NonRigidMosaicLib.cli.job import Job
 from NonRigidMosaicLib.io.recordings.file_source import Selection
 from NonRigidMosaicLib.io.recordings.mask_file import read_mask
 from NonRigidMosaicLib.io.results.exports import write_nrrd
-from NonRigidMosaicLib.io.results.results_folder import Extras
+from NonRigidMosaicLib.io.results.writing import Extras
 from NonRigidMosaicLib.io.sources.preparation import Framing
 from Testing.support.command_line import command
 from Testing.support.media import write_image
@@ -112,4 +112,4 @@ def test_a_run_of_an_earlier_release_is_still_known_as_ones_own():
     assert recorded.fingerprint(Settings()) == "1914d158a1fdd3ea8df24b39"
     for zoom, asked in ((None, "(None, True, (), ())"), (2.0, "(None, True, (), (), 2.0)")):
         job = Job(live, DATA, Settings(), Extras(tiff=True, zoom=zoom))
-        assert job.asked_in_version_1 == f"(None, True, False, False, {asked})"
+        assert job.asked(1) == f"(None, True, False, False, {asked})"

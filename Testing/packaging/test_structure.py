@@ -15,7 +15,7 @@ ORDER = {
     ("slam",): "__init__ registration map optimisation surface paper loops refinement tracking mapper",
     ("scene",): """__init__ mrml persistence background inputs display markups measuring retiring arrivals presenter job
         states lifecycle logic standalone""",
-    ("io",): "__init__ atomic sources recordings lenses openigtlink storage results",
+    ("io",): "__init__ atomic locking sources recordings lenses openigtlink storage results",
 }
 MODULES = {
     path.relative_to(PACKAGE).with_suffix("").parts: ast.parse(path.read_text("utf-8"))

@@ -12,7 +12,7 @@ from NonRigidMosaicLib.geometry.mesh import Mesh
 from NonRigidMosaicLib.geometry.tilt import project, rectify
 from NonRigidMosaicLib.imaging.detail import MASKED
 from NonRigidMosaicLib.imaging.patches import PatchMatcher
-from NonRigidMosaicLib.io.results.results_folder import Extras, write_results
+from NonRigidMosaicLib.io.results.writing import Extras, write_results
 from NonRigidMosaicLib.phantom.scope import Phantom
 from NonRigidMosaicLib.phantom.tube import Tube
 from NonRigidMosaicLib.slam.loops import flattening

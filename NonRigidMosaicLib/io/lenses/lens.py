@@ -12,9 +12,10 @@ class Lens:
     """OpenCV's camera model of a scope. It suits frames of any size that has the aspect of `size`.
 
     `focal_lengths` and `centre` are (x, y), in pixels of that size. `distortion` is k1, k2, p1, p2 and any more.
+    A `size` of None is that of the frames that it is first used with.
     """
 
-    size: tuple[int, int]
+    size: tuple[int, int] | None
     focal_lengths: tuple[float, float]
     centre: tuple[float, float]
     distortion: tuple[float, ...]
@@ -24,9 +25,9 @@ class Lens:
             object.__setattr__(self, name, value)
 
     @classmethod
-    def load(cls, path: str | os.PathLike[str]) -> "Lens":
-        """Read OpenCV's calibration file: YAML, XML or JSON, as OpenCV 4 or 5 writes it."""
-        return lens_of(read_lens(path))
+    def load(cls, path: str | os.PathLike[str], *, eye: str | None = None) -> "Lens":
+        """Read a calibration file. Of one that has two eyes, the left is taken unless `eye` is right or bottom."""
+        return lens_of(read_lens(path, eye))
 
 
 def optics_of(lens: Lens) -> Optics:

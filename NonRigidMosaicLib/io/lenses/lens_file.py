@@ -1,32 +1,46 @@
-"""A scope's calibration, in OpenCV's file."""
+"""A scope's calibration: reading any of the known layouts, and writing OpenCV's."""
 
 import os
 import re
+from contextlib import suppress
 from pathlib import Path
-from textwrap import dedent
 
 import cv2
 import numpy as np
 
 from ...errors import InputError, cause_of
+from ...geometry.fisheye import standard_distortion
 from ...geometry.optics import Optics
 from ..atomic import replacing
+from ..sources.stereo import EYES
+from .documents import BARE, YAML_HEAD, Document, read_document
+from .layouts import Layout, layout_of, numbers_in
+from .stereo_pair import Eyes, as_pose, beside, other_eye_of, pose_between
 
-_MOST_BYTES = 20_000_000  # OpenCV's samples can keep every corner of every view
-_NAMES = {
-    "camera_matrix": ("cameraMatrix", "K"),
-    "distortion_coefficients": ("dist_coeffs", "distCoeffs", "D"),
-}
 _FORMATS = {".xml": ".xml", ".json": ".json"}
-_YAML_HEAD = "%YAML:1.0\n---\n"
+_STANDARD = ("", "plumb_bob", "rational_polynomial", "radtan", "radial-tangential", "none")
+_FISHEYE = ("equidistant", "equi", "fisheye", "kannala_brandt")
+_MOST_SKEW = 0.002  # of the focal length; SCARED's files have a little, which moves no point by a pixel
 
 
-def read_lens(path: str | os.PathLike[str]) -> Optics:
-    try:
-        with open(path, "rb") as file:
-            return _parse(_open(file.read(_MOST_BYTES + 1)))
-    except (OSError, ValueError) as error:
-        raise InputError(f"{path}: {cause_of(error)}") from error
+def read_lens(path: str | os.PathLike[str], eye: str | None = None) -> Optics:
+    """Of a file that holds two eyes, the second if `eye` is right or bottom."""
+    if eye not in (None, *EYES):
+        raise InputError(f"the eye must be one of {', '.join(EYES)}, not {eye!r}")
+    lenses = _read_file(Path(path))[0].lenses
+    return lenses[-1 if eye in ("right", "bottom") else 0]
+
+
+def read_eyes(path: Path) -> Eyes:
+    """With the other eye's file, if its name tells of one that can be read."""
+    eyes, document = _read_file(path)
+    with suppress(OSError, ValueError, IndexError, ZeroDivisionError):
+        if len(eyes.lenses) == 1 and (found := other_eye_of(path)):
+            (is_right, other_path), (other, other_document) = found, _read_file(found[1])
+            if is_right:
+                return Eyes(other.lenses + eyes.lenses, pose_between(other_document, document, other_path))
+            return Eyes(eyes.lenses + other.lenses, pose_between(document, other_document, path))
+    return eyes
 
 
 def write_lens(lens: Optics, path: Path, error: float, views: int) -> None:
@@ -35,8 +49,8 @@ def write_lens(lens: Optics, path: Path, error: float, views: int) -> None:
     storage = cv2.FileStorage(kind, cv2.FILE_STORAGE_WRITE | cv2.FILE_STORAGE_MEMORY)
     (fx, fy), (cx, cy) = lens.focal_lengths, lens.centre
     storage.write("nr_of_frames", views)
-    storage.write("image_width", lens.size[0])
-    storage.write("image_height", lens.size[1])
+    for name, side in zip(("image_width", "image_height"), lens.size or (), strict=False):
+        storage.write(name, side)
     storage.write("camera_matrix", np.array([[fx, 0, cx], [0, fy, cy], [0, 0, 1]]))
     storage.write("distortion_coefficients", np.array(lens.distortion)[:, None])
     storage.write("avg_reprojection_error", error)
@@ -44,66 +58,77 @@ def write_lens(lens: Optics, path: Path, error: float, views: int) -> None:
         draft.write_text(_for_any_opencv(storage.releaseAndGetString()), "utf-8")
 
 
-def _parse(storage: cv2.FileStorage) -> Optics:
-    if (fisheye := storage.getNode("fisheye_model")).isInt() and fisheye.real():
-        raise InputError("it has OpenCV's fisheye model; calibrate with the standard one")
-    matrix, distortion = (_matrix(storage, name) for name in _NAMES)
-    if matrix.size != 9:
-        raise InputError(f"camera_matrix must have 9 numbers, not {matrix.size}")
-    fx, skew, cx, below, fy, cy, *last_row = matrix.tolist()
-    if skew or below or last_row != [0, 0, 1]:
-        raise InputError("camera_matrix must be fx, 0, cx, 0, fy, cy, 0, 0, 1")
-    size = _side(storage, "image_width"), _side(storage, "image_height")
-    return Optics(size=size, focal_lengths=(fx, fy), centre=(cx, cy), distortion=tuple(distortion.tolist()))
-
-
-def _open(content: bytes) -> cv2.FileStorage:
-    """From memory, since OpenCV cannot open every name on Windows."""
-    refusal = InputError("it is not a calibration file as OpenCV writes it, in YAML, XML or JSON")
+def _read_file(path: Path) -> tuple[Eyes, Document]:
     try:
-        text = content.decode("utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig", "replace")
-        text = "\n".join(text.strip().splitlines()) + "\n"
-        if len(content) > _MOST_BYTES or "\0" in text or not text.strip():
-            raise refusal
-        storage = cv2.FileStorage(_as_one_map(text), cv2.FILE_STORAGE_READ | cv2.FILE_STORAGE_MEMORY)
-    except (cv2.error, SystemError) as error:
-        complaint = re.search(r"\(\d+\): (.+?)'?$", str(error.__cause__ or error), re.MULTILINE)
-        raise InputError(f"{refusal} ({complaint[1]})" if complaint else str(refusal)) from error
-    if not storage.root().isMap():
-        raise refusal
-    return storage
+        document = _named(read_document(path), path)
+        layout = layout_of(document)
+        present = [eye for eye in layout.eyes if numbers_in(document, layout.matrix, eye) is not None]
+        lenses = tuple(_lens(document, layout, eye) for eye in present)
+        pose = as_pose(numbers_in(document, layout.pose), layout.millimetres) if len(lenses) > 1 else None
+    except (OSError, ValueError) as error:
+        raise InputError(f"{path}: {cause_of(error)}") from error
+    return Eyes(lenses, pose), document
+
+
+def _named(document: Document, path: Path) -> Document:
+    """Hamlyn's bare numbers are the matrix and then the distortion. SciKit-Surgery has a file for each."""
+    if BARE not in document:
+        return document
+    matrix, distortion = np.split(np.asarray(document[BARE]), [9])
+    if len(matrix) == 9 and not len(distortion):
+        other = beside(path, re.sub("(?i)intrinsics?", "distortion", path.name))
+        if other.name.lower() == path.name.lower() or not other.is_file():
+            raise InputError("it has no distortion, and there is no file of its name with that for 'intrinsics'")
+        return {"camera_matrix": matrix, "distortion_coefficients": read_document(other).get(BARE, "")}
+    return {"camera_matrix": matrix, "distortion_coefficients": distortion} if len(matrix) == 9 else {}
+
+
+def _lens(document: Document, layout: Layout, eye: str) -> Optics:
+    model = _model(document, layout.group.replace("{}", eye))
+    fx, fy, cx, cy = _intrinsics(numbers_in(document, layout.matrix, eye))
+    if (numbers := numbers_in(document, layout.distortion, eye)) is None:
+        raise InputError(f"it has no {layout.distortion.replace('{}', eye).split('|')[0]}")
+    distortion, size = tuple(numbers.tolist()), _size(numbers_in(document, layout.size, eye))
+    if model == "none":
+        distortion = (0.0,) * 4
+    elif model in _FISHEYE and min(fx, fy) > 0:
+        width, height = size or (2.3 * cx, 2.3 * cy)
+        distortion = standard_distortion(distortion, np.hypot(max(cx, width - cx) / fx, max(cy, height - cy) / fy))
+    (lens := Optics(size=size, focal_lengths=(fx, fy), centre=(cx, cy), distortion=distortion)).check_distortion()
+    return lens
+
+
+def _model(document: Document, group: str) -> str:
+    camera, model = (str(document.get(group + name, "")).lower() for name in ("camera_model", "distortion_model"))
+    if camera not in ("", "pinhole") or model not in _STANDARD + _FISHEYE:
+        unknown = model if camera in ("", "pinhole") else camera
+        raise InputError(f"its model, {unknown[:30]!r}, is neither the standard one nor the fisheye")
+    flag = document.get("fisheye_model", np.zeros(1))
+    return "fisheye" if (flag.lower() == "true" if isinstance(flag, str) else flag.any()) else model
+
+
+def _intrinsics(numbers: np.ndarray | None) -> list[float]:
+    """fx, fy, cx and cy."""
+    values: list[float] = [] if numbers is None else numbers.tolist()
+    if len(values) == 4:
+        return values
+    if len(values) != 9:
+        raise InputError(f"camera_matrix must have 9 numbers, not {len(values)}")
+    fx, skew, cx, below, fy, cy, *last_row = values
+    if abs(skew) > _MOST_SKEW * abs(fx) or below or last_row != [0, 0, 1]:
+        hint = "; this one is transposed, as MATLAB's are" if any(last_row[:2]) and not (cx or cy) else ""
+        raise InputError(f"camera_matrix must be fx, 0, cx, 0, fy, cy, 0, 0, 1{hint}")
+    return [fx, fy, cx, cy]
+
+
+def _size(numbers: np.ndarray | None) -> tuple[int, int] | None:
+    if numbers is None:
+        return None
+    if len(numbers) != 2 or not all(side.is_integer() for side in numbers.tolist()):
+        raise InputError("its image's width and height must be whole numbers of pixels")
+    return int(numbers[0]), int(numbers[1])
 
 
 def _for_any_opencv(text: str) -> str:
     """OpenCV 5 heads YAML in a way that 4 may not read, and ROS not at all."""
-    return re.sub(r"\A%YAML.*\n(---.*\n)?", _YAML_HEAD, text)
-
-
-def _as_one_map(text: str) -> str:
-    """OpenCV can loop for ever on what follows a YAML document. A map at the margin, with no markers, never ends."""
-    if text.startswith(("<", "{")):  # XML or JSON
-        return text
-    return f"{_YAML_HEAD}_: 0\n" + dedent(re.sub(r"(?m)^(%YAML|---|\.\.\.|#).*\n", "", text))
-
-
-def _node(storage: cv2.FileStorage, name: str) -> cv2.FileNode:
-    for spelling in (name, *_NAMES.get(name, ())):
-        if not (node := storage.getNode(spelling)).empty():
-            return node
-    raise InputError(f"it has no {name}")
-
-
-def _matrix(storage: cv2.FileStorage, name: str) -> np.ndarray:
-    node = _node(storage, name)
-    data = node.getNode("data") if node.isMap() else node
-    entries = [data.at(i) for i in range(min(data.size(), 100))] if data.isSeq() else []
-    if not entries or not all(entry.isReal() or entry.isInt() for entry in entries):
-        raise InputError(f"{name} must be a matrix of numbers")
-    return np.array([entry.real() for entry in entries])
-
-
-def _side(storage: cv2.FileStorage, name: str) -> int:
-    node = _node(storage, name)
-    if not ((node.isInt() or node.isReal()) and node.real().is_integer()):
-        raise InputError(f"{name} must be a whole number of pixels")
-    return int(node.real())
+    return re.sub(r"\A%YAML.*\n(---.*\n)?", YAML_HEAD, text)

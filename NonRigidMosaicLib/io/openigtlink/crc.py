@@ -4,7 +4,8 @@ from functools import cache
 
 import numpy as np
 
-from ...compute.kernels import allocating_kernel
+from ...compute.arrays import Bits2D, ReadOnlyByte1D
+from ...compute.kernels import kernel
 
 _POLYNOMIAL = np.uint64(0x42F0E1EBA9EA3693)
 
@@ -25,8 +26,8 @@ def _tables() -> np.ndarray:
     return tables
 
 
-@allocating_kernel
-def _crc(data: np.ndarray, tables: np.ndarray) -> np.uint64:
+@kernel
+def _crc(data: ReadOnlyByte1D, tables: Bits2D) -> np.uint64:
     crc, whole, byte = np.uint64(0), len(data) // 8 * 8, np.uint64(255)
     for start in range(0, whole, 8):
         before, crc = crc, np.uint64(0)

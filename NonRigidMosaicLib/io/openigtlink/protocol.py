@@ -17,6 +17,8 @@ from .video import VideoDecoder, upright_matrix
 LARGEST_MESSAGE = 256 * 2**20
 HEADER = struct.Struct(">H12s20sQQQ")  # version, type, device, time, body size, CRC
 _EXTENSION = struct.Struct(">HHII")  # its own size, the sizes of the metadata's header and body, message number
+_ENTRY = struct.Struct(">HHI")  # of metadata: the size of its key, its encoding, the size of its value
+_ENCODINGS = {4: "latin-1"}  # by IANA's numbers; ASCII is a part of UTF-8
 _IMAGE = struct.Struct(
     ">HBBBB3H12f3H3H"
 )  # version, channels, type, byte order, axes, size, matrix, part's offset and size
@@ -32,11 +34,15 @@ class ProtocolError(InputError):
 
 @dataclass(frozen=True, eq=False)
 class Image:
-    """`pixels` is (rows, columns, channels). `seconds` is 0 if the sender gave no time."""
+    """`pixels` is (rows, columns, channels). `seconds` is 0 if the sender gave no time.
+
+    `metadata` may name a patient, so it must not reach results or messages.
+    """
 
     device: str
     seconds: float
     pixels: np.ndarray
+    metadata: dict[str, str]
 
 
 def pack(kind: bytes, body: bytes, device: str, seconds: float) -> bytes:
@@ -93,14 +99,17 @@ class Parser:
                 return
             body, self._buffer, self._header = self._buffer, self._buffer[size:], None
             try:
-                pictures = self._pictures(header, _content(memoryview(body)[:size], header))
+                content, metadata = _parts(memoryview(body)[:size], header)
+                pictures = self._pictures(header, content)
+                if metadata.get("ImageStatus", "OK").upper() != "OK":
+                    raise InputError("its sender marks the image as not valid")
             except InputError as error:
                 self._decoders.pop(header.device, None)  # what follows would be built on the frame that is missing
                 self._warn(f"skipped {'a VIDEO' if header.kind == b'VIDEO' else 'an IMAGE'} message: {error}")
                 continue
             for pixels, seconds in pictures:
                 self.device = header.device
-                yield Image(header.device, seconds, pixels)
+                yield Image(header.device, seconds, pixels, metadata)
 
     def _read_header(self) -> None:
         version, kind, name, stamp, size, crc = HEADER.unpack_from(self._buffer)
@@ -152,16 +161,30 @@ class Parser:
         return self._whole.copy() if (top + rows, left + columns) == (height, width) else None
 
 
-def _content(body: memoryview, header: _Header) -> memoryview:
-    """Without the extended header and the metadata of version 2."""
+def _parts(body: memoryview, header: _Header) -> tuple[memoryview, dict[str, str]]:
+    """The content, and the metadata that version 2 has after it."""
     if crc64(body) != header.crc:
         raise InputError("its CRC is wrong")
     if header.version == 1:
-        return body
+        return body, {}
     own, metadata_header, metadata, _ = _unpack(_EXTENSION, body)
     if own < _EXTENSION.size or own + metadata_header + metadata > len(body):
         raise InputError("its extended header is impossible")
-    return body[own : len(body) - metadata_header - metadata]
+    end = len(body) - metadata_header - metadata
+    return body[own:end], _metadata(body[end:][:metadata_header], body[end + metadata_header :])
+
+
+def _metadata(table: memoryview, texts: memoryview) -> dict[str, str]:
+    """As many entries as are whole, since a picture is of use without them."""
+    found, start, rows = {}, 0, table[2:][: _ENTRY.size * int.from_bytes(table[:2])]
+    for key_size, encoding, value_size in _ENTRY.iter_unpack(rows[: len(rows) - len(rows) % _ENTRY.size]):
+        middle, end = start + key_size, start + key_size + value_size
+        if end > len(texts):
+            break
+        key, value = bytes(texts[start:middle]), bytes(texts[middle:end])
+        found[key.decode("ascii", "replace")] = value.decode(_ENCODINGS.get(encoding, "utf-8"), "replace")
+        start = end
+    return found
 
 
 def _unpack(layout: struct.Struct, body: memoryview) -> tuple[int, ...]:

@@ -53,7 +53,9 @@ class VideoDecoder:
             raise InputError("it is a 3D volume, not a video frame")
         check_frame_size(width, height)
         data, is_grey = body[_FRAME.size :], frame_type > 0xFF
-        if tag == b"RV24":
+        is_raw_grey = is_grey and len(data) == width * height
+        # The library has no tag for RV24 and leaves its default, so only the size tells. No codec is so wasteful.
+        if tag == b"RV24" or (tag == b"VP90" and (len(data) >= 3 * width * height or is_raw_grey)):
             channels = 1 if is_grey and len(data) < 3 * width * height else 3
             return [(_raw(data, height, width, channels), seconds)]
         if tag == b"I420":
@@ -61,10 +63,10 @@ class VideoDecoder:
                 raise InputError("I420 needs an even width and height")
             planes = _raw(data, height * 3 // 2, width)
             return [(_pixels(av.VideoFrame.from_ndarray(planes, "yuv420p"), is_grey), seconds)]
-        frames = self._decompress(tag, data, seconds)
+        frames = self._decompress(tag, data, seconds, is_key=frame_type in (_KEY, _KEY << 8))
         return [(_pixels(frame, is_grey), seconds if frame.pts is None else frame.pts / _TICKS) for frame in frames]
 
-    def _decompress(self, tag: bytes, data: memoryview, seconds: float) -> list[Any]:
+    def _decompress(self, tag: bytes, data: memoryview, seconds: float, is_key: bool) -> list[Any]:
         if tag not in _DECODERS:
             raise InputError(f"its codec, {tag.decode('latin-1')!r}, is not VP9, H.264, I420 or RV24")
         if tag != self._tag:
@@ -77,7 +79,7 @@ class VideoDecoder:
         try:
             frames = self._codec.decode(packet)
         except av.FFmpegError:
-            if not self.has_begun:
+            if not (self.has_begun or is_key):
                 return []
             frames = None
         if frames is None or any(frame.is_corrupt for frame in frames):

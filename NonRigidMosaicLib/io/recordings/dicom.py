@@ -7,6 +7,7 @@ import math
 import struct
 import warnings
 from collections.abc import Iterator
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -48,6 +49,17 @@ def place_in_series(path: Path) -> tuple[float, float, str]:
         return math.inf, math.inf, ""
 
 
+def count_studies(paths: list[Path]) -> int:
+    """Or patients, if there are more of those. A file that does not say is not counted."""
+    found: dict[str, set[str]] = {"PatientID": set(), "StudyInstanceUID": set()}
+    for path in paths:
+        with suppress(Exception), warnings.catch_warnings(action="ignore"):  # it will be reported when its turn comes
+            header, _ = _read_header(path)
+            for name, values in found.items():
+                values.add(str(header.get(name) or ""))
+    return max(len(values - {""}) for values in found.values())
+
+
 def read_dicom(path: Path, warn: Warn) -> RawFrames:
     try:
         header, pixels_at = _read_header(path)
@@ -55,6 +67,7 @@ def read_dicom(path: Path, warn: Warn) -> RawFrames:
             syntax = str(header.file_meta.get("TransferSyntaxUID") or "")
             size, count = (int(header.Columns), int(header.Rows)), int(header.get("NumberOfFrames") or 1)
             times, bits = _times(header, count := min(count, _MOST_FRAMES)), int(header.get("BitsStored") or 8)
+        aspect = _pixel_aspect(header)
     except Exception:
         raise InputError("it is a damaged DICOM file, or one that holds no image") from None
     check_frame_size(*size)
@@ -62,7 +75,7 @@ def read_dicom(path: Path, warn: Warn) -> RawFrames:
         warn("the DICOM file says that its pixels carry burnt-in text; check the mosaic before sharing it")
     fragments = None if syntax == DEFLATED else partial(_fragments, path, pixels_at)
     if fragments and syntax.startswith(_VIDEO_SYNTAXES) and (video := b"".join(fragments())):
-        return read_video(video, warn)
+        return read_video(video, warn, aspect)
 
     def entries(_: float) -> Iterator[Entry]:
         pixels = Pixels(path, header, pixels_at, next(fragments(), None) if fragments else None)
@@ -71,7 +84,7 @@ def read_dicom(path: Path, warn: Warn) -> RawFrames:
                 return
             yield Entry(partial(pixels.load, index), times[index] if times else None)
 
-    return RawFrames(entries, count, 2.0**bits - 1 if 1 < bits < 16 else 0.0)
+    return RawFrames(entries, count, 2.0**bits - 1 if 1 < bits < 16 else 0.0).with_aspect(aspect)
 
 
 def _read_header(path: Path) -> tuple[Any, int]:
@@ -80,6 +93,15 @@ def _read_header(path: Path) -> tuple[Any, int]:
 
     with warnings.catch_warnings(action="ignore"), path.open("rb") as file:
         return pydicom.dcmread(file, stop_before_pixels=True, force=True), file.tell()
+
+
+def _pixel_aspect(header: Any) -> float:
+    """Each of these tags gives a pixel's height first."""
+    for name in ("PixelAspectRatio", "PixelSpacing", "ImagerPixelSpacing"):
+        with suppress(Exception), warnings.catch_warnings(action="ignore"):
+            height, width = header.get(name)
+            return float(width) / float(height)
+    return 1.0
 
 
 def _times(header: Any, count: int) -> list[float] | None:

@@ -11,23 +11,22 @@ import numpy as np
 from ...errors import InputError, cause_of
 from ..sources.pixels import EightBit
 from ..sources.source import Frame, Source, Warn
-from . import images
+from . import images, sequences
 from .dicom import is_dicom, read_dicom
 from .file_names import names_many
 from .folders import read_folder
 from .raw_frames import Entry, RawFrames, UnreadableFrameError
-from .sequences import read_sequence
 from .video import read_video
 
 
-def open_raw(path: Path, warn: Warn) -> RawFrames:
+def open_raw(path: Path, warn: Warn, join: bool = False) -> RawFrames:
     suffix = path.suffix.lower()
     if names_many(path):
-        return read_folder(path, warn)
+        return read_folder(path, warn, join)
     if path.stat().st_size == 0:
         raise InputError("the file is empty")
-    if suffix in (".nrrd", ".nhdr", ".mha", ".mhd"):
-        return read_sequence(path, warn)
+    if suffix in sequences.SUFFIXES:
+        return sequences.read_sequence(path, warn)
     if is_dicom(path):
         return read_dicom(path, warn)
     return images.read_image(path, warn) if suffix in images.SUFFIXES else read_video(path, warn)
@@ -35,15 +34,19 @@ def open_raw(path: Path, warn: Warn) -> RawFrames:
 
 @dataclass(frozen=True)
 class Selection:
-    """Every `stride`-th frame from `start` to `end`, in seconds. `frame_rate` gives times to frames without."""
+    """Every `stride`-th frame from `start` to `end`, in seconds. `frame_rate` gives times to frames without.
+
+    With `join`, the files of a folder are one recording whatever they show.
+    """
 
     start: float | None = None
     end: float | None = None
     stride: int = 1
     frame_rate: float | None = None
+    join: bool = False
 
     def __post_init__(self) -> None:
-        start, end, stride, frame_rate = astuple(self)
+        start, end, stride, frame_rate, _ = astuple(self)
         for name, value in (("start", start), ("end", end), ("frame rate", frame_rate)):
             if value is not None and not (math.isfinite(value) and value >= 0 and (value > 0 or name == "start")):
                 raise InputError(f"the {name} must be a positive number, not {value}")
@@ -60,7 +63,7 @@ class FileSource(Source):
         super().__init__(str(path))
         self._path, self._selection, self._may_seek = path, selection, True
         try:
-            self._raw = open_raw(path, self.warn)
+            self._raw = open_raw(path, self.warn, selection.join)
         except (InputError, OSError) as error:
             raise self.named(error) from error
         if self._raw.count and selection.start is None and selection.end is None:
@@ -71,7 +74,7 @@ class FileSource(Source):
         self._may_seek = False
         if self._raw.count == hoped_for:
             return hoped_for
-        return sum(1 for _ in open_raw(self._path, lambda _: None).entries(0))
+        return sum(1 for _ in open_raw(self._path, lambda _: None, join=True).entries(0))
 
     def frames(self, done: int = 0, last_time: float | None = None) -> Iterator[Frame | None]:
         to_rgb, has_read, is_deep = EightBit(self._raw.brightest), False, self._raw.brightest > 255
@@ -106,7 +109,7 @@ class FileSource(Source):
 
     def _in_range(self, needed_from: float) -> Iterator[Entry]:
         """With seconds from the first frame."""
-        start, end, _, frame_rate = astuple(self._selection)
+        start, end, _, frame_rate, _ = astuple(self._selection)
         zero, seconds, index, chosen = None, None, -1, False
         for index, (load, clock) in enumerate(self._raw.entries(needed_from * self._may_seek)):
             clock = index / frame_rate if clock is None and frame_rate else clock

@@ -9,17 +9,24 @@ import numpy as np
 from ...errors import InputError, cause_of
 from ..sources.source import Warn
 from . import images, video
-from .dicom import read_dicom
+from .chapters import read_chapters
+from .dicom import count_studies, read_dicom
 from .listing import list_files
 from .raw_frames import Entry, RawFrames, UnreadableFrameError, brightest_in
 
 _SAMPLES = 6
 
 
-def read_folder(path: Path, warn: Warn) -> RawFrames:
+def read_folder(path: Path, warn: Warn, join: bool) -> RawFrames:
+    """Unless `join`, files that do not seem to be of one recording are refused."""
     files = list_files(path, warn)
     if files[0].suffix.lower() in video.SUFFIXES:
-        return video.read_chapters(files, warn)
+        return read_chapters(files, warn, join)
+    if not join and files[0].suffix.lower() not in images.SUFFIXES and (studies := count_studies(files)) > 1:
+        raise InputError(
+            f"its DICOM files are of {studies} patients or studies; name one by a pattern, use batch, or pass --join "
+            "if they are one recording"
+        )
 
     def entries(_: float) -> Iterator[Entry]:
         for position, file in enumerate(files, 1):

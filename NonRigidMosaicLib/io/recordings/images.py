@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import cv2
 import numpy as np
@@ -32,11 +33,13 @@ def read_image(path: Path, warn: Warn) -> RawFrames:
         orientation = image.getexif().get(ORIENTATION_TAG) if "exif" in image.info else None
         count = getattr(image, "n_frames", 1) if image.format in ("PNG", "WEBP") else 1
         first = int(bool(image.info.get("default_image")))  # a cover, for programs that cannot animate
+        aspect = _pixel_aspect(image.info) ** (-1 if orientation in (5, 6, 7, 8) else 1)
     if count > 1:
-        return RawFrames(lambda _: _animation(path, range(first, count), orientation, warn), count - first)
+        animation = RawFrames(lambda _: _animation(path, range(first, count), orientation, warn), count - first)
+        return animation.with_aspect(aspect)
     if _seems_cut_short(path):  # refused now if at all, so that it counts alike whether or not it is passed over
         _decode(path, orientation)
-    return RawFrames(lambda _: iter([Entry(partial(_decode, path, orientation), None)]), 1)
+    return RawFrames(lambda _: iter([Entry(partial(_decode, path, orientation), None)]), 1).with_aspect(aspect)
 
 
 def longer_side(path: Path) -> int | None:
@@ -46,6 +49,12 @@ def longer_side(path: Path) -> int | None:
             return max(image.size)
     except InputError:
         return None
+
+
+def _pixel_aspect(info: dict[Any, Any]) -> float:
+    """Each of these is a pair of pixels to a unit, across and down."""
+    across, down = info.get("jfif_density") or info.get("aspect") or info.get("dpi") or (1, 1)
+    return float(down / across) if across and down else 1.0
 
 
 def _seems_cut_short(path: Path) -> bool:

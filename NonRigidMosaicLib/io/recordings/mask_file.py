@@ -18,7 +18,7 @@ def read_mask(path: Path) -> np.ndarray | MaskSeries:
     """A single image is bool (h, w), true on pixels to ignore."""
 
     def read() -> Iterator[np.ndarray]:
-        return (entry.load() for entry in open_raw(path, lambda _: None).entries(0))
+        return (entry.load() for entry in open_raw(path, lambda _: None, join=True).entries(0))
 
     try:
         if len(images := list(itertools.islice(read(), 2))) > 1:

@@ -1,8 +1,19 @@
-"""Turning pixels the way that their file says they are to be shown."""
+"""Turning and stretching pixels the way that their file says they are to be shown."""
 
+import cv2
 import numpy as np
 
 ORIENTATION_TAG = 274
+_SQUARE, _MOST_ASPECT = 0.01, 4
+
+
+def with_square_pixels(pixels: np.ndarray, aspect: float) -> np.ndarray:
+    """`aspect` is a pixel's width over its height. One that is absurd is taken for a mistake."""
+    if abs(aspect - 1) <= _SQUARE or not 1 / _MOST_ASPECT <= aspect <= _MOST_ASPECT:
+        return pixels
+    plain = pixels if pixels.dtype in (np.uint8, np.uint16) else pixels.astype(np.float32)
+    size = round(pixels.shape[1] * aspect), len(pixels)
+    return cv2.resize(np.ascontiguousarray(plain), size, interpolation=cv2.INTER_CUBIC)
 
 
 def as_exif_says(pixels: np.ndarray, orientation: object) -> np.ndarray:

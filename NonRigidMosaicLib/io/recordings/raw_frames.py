@@ -2,12 +2,14 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from ...errors import InputError
+from .orientation import with_square_pixels
 
 UNREADABLE = "it is not a readable image"
 
@@ -35,6 +37,17 @@ class RawFrames:
     count: int | None
     brightest: float = 0.0
     seeks: bool = False
+
+    def with_aspect(self, aspect: float) -> "RawFrames":
+        """The same with square pixels, given their width over their height."""
+
+        def square(load: Callable[[], np.ndarray]) -> np.ndarray:
+            return with_square_pixels(load(), aspect)
+
+        def entries(seconds: float) -> Iterator[Entry]:
+            return (Entry(partial(square, load), clock) for load, clock in self.entries(seconds))
+
+        return replace(self, entries=entries)
 
 
 def brightest_in(pixels: np.ndarray) -> float:

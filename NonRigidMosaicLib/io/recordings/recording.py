@@ -18,13 +18,15 @@ def read_frames(
     stride: int = 1,
     eye: str | None = None,
     frame_rate: float | None = None,
+    join: bool = False,
 ) -> "Recording":
     """Open a video, a folder or pattern of files, a TIFF, a Slicer or PLUS sequence, or a DICOM file.
 
     `start` and `end` are seconds from the first frame, and `stride` takes every n-th frame between them. `eye` is
-    the half of a stereo frame to use. `frame_rate` gives times to a source that has none.
+    the half of a stereo frame to use. `frame_rate` gives times to a source that has none. With `join`, the
+    files of a folder are read as one recording even if they do not seem to be.
     """
-    selection, framing = Selection(start, end, stride, frame_rate), Framing(eye=eye)
+    selection, framing = Selection(start, end, stride, frame_rate, join), Framing(eye=eye)
     return Recording(FileSource(Path(source), selection), framing)
 
 

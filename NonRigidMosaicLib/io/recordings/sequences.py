@@ -3,7 +3,7 @@
 import math
 import re
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 from itertools import islice
@@ -19,6 +19,7 @@ from ..sources.index_units import seconds_per_index
 from ..sources.source import Warn
 from .raw_frames import Entry, RawFrames
 
+SUFFIXES = (".nrrd", ".nhdr", ".mha", ".mhd")
 MOST_INTERLEAVED_BYTES = 4 * 2**30
 _TYPES = {
     "u1": ("uchar", "unsigned char", "uint8", "uint8_t"),
@@ -45,24 +46,34 @@ class _Layout:
     count: int
     shape: tuple[int, int, int]
     times: list[float | None]
+    aspect: float
     interleaved: bool = False
 
 
 def read_sequence(path: Path, warn: Warn) -> RawFrames:
+    layout = _layout_of(path)
+    check_frame_size(layout.shape[1], layout.shape[0])
+    if not 1 <= layout.shape[2] <= 4 or layout.count < 1:
+        raise InputError(f"it holds {layout.count} frames of {layout.shape[2]} channels, which is not video")
+    if layout.interleaved and layout.count * math.prod(layout.shape) * layout.dtype.itemsize > MOST_INTERLEAVED_BYTES:
+        raise InputError("its frames are interleaved and exceed 4 GB; save it again from Slicer 5.10 or later")
+    return RawFrames(lambda _: _entries(layout, warn), layout.count).with_aspect(layout.aspect)
+
+
+def data_file_of(path: Path) -> Path:
+    """Where its pixels are, which may be beside its header."""
+    return _layout_of(path).data
+
+
+def _layout_of(path: Path) -> _Layout:
     try:
-        layout = (_nrrd_layout if path.suffix.lower() in (".nrrd", ".nhdr") else _metaimage_layout)(path)
+        return (_nrrd_layout if path.suffix.lower() in (".nrrd", ".nhdr") else _metaimage_layout)(path)
     except InputError:
         raise
     except (nrrd.NRRDError, KeyError, ValueError, IndexError, StopIteration) as error:
         raise InputError(
             f"its header is damaged or incomplete ({type(error).__name__}: {str(error)[:60]!r})"
         ) from error
-    check_frame_size(layout.shape[1], layout.shape[0])
-    if not 1 <= layout.shape[2] <= 4 or layout.count < 1:
-        raise InputError(f"it holds {layout.count} frames of {layout.shape[2]} channels, which is not video")
-    if layout.interleaved and layout.count * math.prod(layout.shape) * layout.dtype.itemsize > MOST_INTERLEAVED_BYTES:
-        raise InputError("its frames are interleaved and exceed 4 GB; save it again from Slicer 5.10 or later")
-    return RawFrames(lambda _: _entries(layout, warn), layout.count)
 
 
 def _nrrd_layout(path: Path) -> _Layout:
@@ -86,8 +97,12 @@ def _nrrd_layout(path: Path) -> _Layout:
     detached = header.get("data file") or header.get("datafile")
     dtype = _dtype(header["type"], header.get("endian") == "big")
     data, offset = (path.parent / detached, 0) if detached else (path, offset)
-    shape = height, width, channels
-    return _Layout(data, offset, header["encoding"] != "raw", dtype, count, shape, times, interleaved)
+    shape, directions = (height, width, channels), header.get("space directions")
+    steps = header.get("spacings", ()) if directions is None else [np.linalg.norm(each) for each in directions]
+    spacings = steps[len(leading) :]
+    return _Layout(
+        data, offset, header["encoding"] != "raw", dtype, count, shape, times, _aspect(spacings), interleaved
+    )
 
 
 def _metaimage_layout(path: Path) -> _Layout:
@@ -115,7 +130,15 @@ def _metaimage_layout(path: Path) -> _Layout:
         math.prod(rest),
         shape,
         _plus_times(header, math.prod(rest)),
+        _aspect(header.get("ElementSpacing", "").split()),
     )
+
+
+def _aspect(spacings: Sequence[Any]) -> float:
+    try:
+        return abs(float(spacings[0]) / float(spacings[1]))
+    except (IndexError, ValueError, ZeroDivisionError):
+        return 1.0
 
 
 def _dtype(name: str, big_endian: bool) -> np.dtype:

@@ -8,7 +8,7 @@ import cv2
 import numpy as np
 from PIL import Image
 
-from .orientation import ORIENTATION_TAG, as_exif_says
+from .orientation import ORIENTATION_TAG, as_exif_says, with_square_pixels
 from .raw_frames import UnreadableFrameError, in_rgb_order
 
 # Values of TIFF's tags.
@@ -47,7 +47,15 @@ def as_picture(pixels: np.ndarray, page: Any) -> np.ndarray:
         pixels = (table >> 8 if table.max() > 255 else table).astype(np.uint8)[pixels.astype(np.intp)]
     elif page.photometric == _WHITE_IS_ZERO and pixels.dtype.kind in "ub":
         pixels = ~pixels if pixels.dtype == bool else 2**page.bitspersample - 1 - pixels
-    return as_exif_says(pixels, page.tags.valueof(ORIENTATION_TAG))
+    return as_exif_says(with_square_pixels(pixels, _pixel_aspect(page)), page.tags.valueof(ORIENTATION_TAG))
+
+
+def _pixel_aspect(page: Any) -> float:
+    try:
+        (across, per_across), (down, per_down) = (page.tags.valueof(name) for name in ("XResolution", "YResolution"))
+        return float(down * per_across / (across * per_down))
+    except (TypeError, ValueError, ZeroDivisionError):
+        return 1.0
 
 
 def _by_opencv(page: Any, segments: list[bytes], samples: int) -> np.ndarray:

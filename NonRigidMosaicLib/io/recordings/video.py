@@ -8,15 +8,13 @@ from pathlib import Path
 from typing import Any
 
 import av
-import cv2
 import numpy as np
 from av.filter.graph import Graph
 from av.video.reformatter import VideoReformatter
 
-from ...errors import InputError, cause_of
 from ...imaging.resolution import check_frame_size
 from ..sources.source import Warn
-from .orientation import as_matrix_says
+from .orientation import as_matrix_says, with_square_pixels
 from .raw_frames import Entry, RawFrames
 from .video_colour import to_rgb
 from .video_track import Track
@@ -25,9 +23,11 @@ SUFFIXES = {".mp4", ".m4v", ".mov", ".avi", ".mkv", ".webm", ".mpg", ".mpeg", ".
 _RUN_UP = 8  # frames that are decoded before the one sought, for the deinterlacer and to check their times
 
 
-class _Video:
-    def __init__(self, source: Path | bytes, warn: Warn) -> None:
-        self._source, self._warn = source, warn
+class Video:
+    """`aspect` is that of its pixels unless it states one itself."""
+
+    def __init__(self, source: Path | bytes, warn: Warn, aspect: float = 1.0) -> None:
+        self._source, self._warn, self._aspect = source, warn, aspect
         with closing(Track(source)) as track:
             self._index, self.seconds, self.interval = track.stream.index, track.seconds, track.interval
             self.count = track.stream.frames or round(self.seconds / self.interval) or None
@@ -57,50 +57,23 @@ class _Video:
             return None
         return chain(early[1:], frames)
 
-    @staticmethod
-    def _entry(track: Track, frame: Any, first: Any, clock: float) -> Entry:
+    def _entry(self, track: Track, frame: Any, first: Any, clock: float) -> Entry:
         check_frame_size(frame.width, frame.height)
         is_as_first, codec = (frame.width, frame.height) == (first.width, first.height), track.stream.codec_context
         aspect = float((is_as_first and track.stream.sample_aspect_ratio) or codec.sample_aspect_ratio or 1)
         codec_tag = codec.codec_tag if codec.name == "rawvideo" else ""
-        return Entry(partial(_as_shown, frame, track.reformatter, codec_tag, aspect), clock)
+        return Entry(
+            partial(_as_shown, frame, track.reformatter, codec_tag, self._aspect if aspect == 1 else aspect), clock
+        )
 
 
-def read_video(source: Path | bytes, warn: Warn) -> RawFrames:
-    video = _Video(source, warn)
+def read_video(source: Path | bytes, warn: Warn, aspect: float = 1.0) -> RawFrames:
+    video = Video(source, warn, aspect)
     return RawFrames(video.entries, video.count, seeks=True)
 
 
-def read_chapters(paths: list[Path], warn: Warn) -> RawFrames:
-    """Each begins where the one before says that it ends, so that seeking need not decode any of those."""
-    chapters = []
-    for position, path in enumerate(paths, 1):
-        try:
-            chapters.append(_Video(path, warn))
-        except (InputError, OSError) as error:
-            if len(paths) == 1:
-                raise
-            warn(f"skipped video {position} of the folder: {cause_of(error)}")
-
-    def entries(seconds: float) -> Iterator[Entry]:
-        start, clock = 0.0, None
-        for chapter in chapters:
-            is_passed = chapter.seconds and start + chapter.seconds + chapter.interval < seconds
-            own_zero = None
-            for load, own_clock in () if is_passed and clock is not None else chapter.entries(seconds - start):
-                own_zero = own_clock if own_zero is None else own_zero
-                due = start + (own_clock or 0.0) - (own_zero or 0.0)
-                clock = due if clock is None or due > clock else clock + chapter.interval
-                yield Entry(load, clock)
-            start = start + chapter.seconds if chapter.seconds or clock is None else clock + chapter.interval
-
-    return RawFrames(entries, sum(chapter.count or 0 for chapter in chapters) or None, seeks=True)
-
-
 def _as_shown(frame: Any, reformatter: VideoReformatter, codec_tag: str, aspect: float) -> np.ndarray:
-    rgb = to_rgb(frame, reformatter, codec_tag)
-    if abs(aspect - 1) > 0.01 and 0.25 <= aspect <= 4:
-        rgb = cv2.resize(rgb, (round(frame.width * aspect), frame.height), interpolation=cv2.INTER_CUBIC)
+    rgb = with_square_pixels(to_rgb(frame, reformatter, codec_tag), aspect)
     matrix = frame.side_data.get("DISPLAYMATRIX")
     return rgb if matrix is None else as_matrix_says(rgb, np.frombuffer(bytes(matrix), np.int32))
 

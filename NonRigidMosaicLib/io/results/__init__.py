@@ -1,1 +1,1 @@
-"""Files for other programs. A new export gets a writer here, and a line in `results_folder`."""
+"""Files for other programs. A new export gets a writer here, a line in `writing`, and its name in `results_folder`."""

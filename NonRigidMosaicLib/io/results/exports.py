@@ -1,8 +1,6 @@
 """Results as files for other programs. Lengths are `spacing` millimetres a pixel, or pixels if that is None."""
 
-import csv
-import io
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +12,7 @@ from ...errors import InputError, MosaicError
 from ...results import Mosaic
 from ...scan import Scan
 from ..atomic import replacing, write_bytes
+from .tables import write_csv
 
 _FIELD_STEP = 4.0  # working pixels between the points of an exported warp
 
@@ -91,12 +90,6 @@ def write_tracks(path: Path, scan: Scan, seeds: Sequence[Seed]) -> None:
             position = seen.round(3) if in_view else ("", "")  # beyond the window, the warp is only a guess
             rows.append((number, frame.index, frame.timestamp, *position, int(in_view), *home.round(3)))
     write_csv(path, ("point", "frame", "timestamp", "x", "y", "in_view", "mosaic_x", "mosaic_y"), rows)
-
-
-def write_csv(path: Path, columns: Sequence[str], rows: Iterable[Sequence[object]], encoding: str = "utf-8") -> None:
-    text = io.StringIO()
-    csv.writer(text).writerows([columns, *rows])
-    write_bytes(path, text.getvalue().encode(encoding, "backslashreplace"))
 
 
 def _placement(origin: np.ndarray, step: float, channels: str | None, first_slice: float = 0.0) -> dict[str, Any]:

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ...results import Measurement
-from .exports import write_csv
+from .tables import as_text, write_csv
 
 COLUMNS = "Markup", "Quantity", "Value", "Low", "High", "Unit", "Measured on", "To narrow it", "Warning"
 UNITS = {"length": "mm", "area": "mm2"}
@@ -31,11 +31,10 @@ class Reading(NamedTuple):
 
 def write_readings(path: Path, readings: list[Reading]) -> None:
     # The byte-order mark is what makes spreadsheets read the names as UTF-8.
-    write_csv(path, COLUMNS, ([_as_text(cell) for cell in reading.cells] for reading in readings), "utf-8-sig")
+    write_csv(path, COLUMNS, ([_written(cell) for cell in reading.cells] for reading in readings), "utf-8-sig")
 
 
-def _as_text(cell: str | float) -> str:
-    """A spreadsheet would run a name such as "=1+1" as a formula."""
+def _written(cell: str | float) -> str:
     if isinstance(cell, str):
-        return "'" * cell.startswith(("=", "+", "-", "@")) + cell
+        return as_text(cell)
     return "" if math.isnan(cell) else f"{cell:g}"

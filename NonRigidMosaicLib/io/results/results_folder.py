@@ -1,54 +1,52 @@
-"""The folder that a run leaves behind."""
+"""The folder that a run leaves behind. It has one writer at a time, and never holds the results of two scans."""
 
+import hashlib
 import json
 import re
-from dataclasses import asdict, dataclass
+import shutil
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
+from itertools import count
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any
 
-import numpy as np
-
-from ... import __version__
-from ...errors import InputError, MosaicError, cause_of
-from ...gauge import Known
-from ...results import IN_A_TUBE
-from ...scan import Scan
-from ..atomic import write_bytes
+from ...errors import InputError, cause_of
+from ...results import FrameResult
+from ..atomic import DRAFT, cannot_write, move, write_bytes
+from ..locking import LockedError, locked
 from ..storage.scan_file import SUFFIX
-from . import exports
-from .overview import draw_overview
 from .report_file import report_text
-from .surface_mesh import MATERIAL, MESH, mesh_scale, surface_mesh, write_mesh
-from .verdict import verdict_on
-from .zoomed import write_zoomed
 
 SCAN, CHECKPOINT, REPORT = f"scan{SUFFIX}", f"checkpoint{SUFFIX}", "report.json"
-REPORT_VERSION = 2
-_ALWAYS = "mosaic.png", "mosaic.nrrd", "uncertainty.nrrd", "last-seen.nrrd", "suspect.nrrd", "overview.png"
-_LARGE = 8192  # beyond this many pixels a side, viewers do better with tiles
-_OURS = re.compile(
-    r"mosaic\.(png|nrrd|tif)|uncertainty\.nrrd|overview\.png|report\.json|scene\.mrb|tracks\.csv|growth\.mp4|scan\.nrmscan"
-    r"|(last-seen|suspect)\.nrrd|mosaic-zoom\.tif|close-up\.png|patch-\d+\.png|warp-\d+\.nrrd|surface\.(obj|mtl)"
+SCENE, VIDEO = "scene.mrb", "growth.mp4"
+_USUAL = re.compile(
+    r"mosaic\.(png|nrrd)|(uncertainty|last-seen|suspect)\.nrrd|(overview|close-up|patch-\d+)\.png|surface\.(obj|mtl)"
+    r"|report\.json"
 )
+_ON_REQUEST = re.compile(r"mosaic(-zoom)?\.tif|scene\.mrb|tracks\.csv|growth\.mp4|warp-\d+\.nrrd|scan\.nrmscan")
 
-
-@dataclass(frozen=True)
-class Extras:
-    """What to write beyond the usual files."""
-
-    spacing: float | None = None
-    tiff: bool = False
-    tracks: tuple[exports.Seed, ...] = ()
-    warps: tuple[int, ...] = ()
-    zoom: float | Literal["auto"] | None = None
-    known: Known | None = None
+Report = dict[str, Any]
 
 
 def existing_results(folder: Path) -> list[Path]:
-    return sorted(path for path in folder.iterdir() if _OURS.fullmatch(path.name)) if folder.is_dir() else []
+    """A checkpoint is none."""
+    names = sorted(path.name for path in folder.iterdir()) if folder.is_dir() else []
+    return [folder / name for name in names if _USUAL.fullmatch(name) or _ON_REQUEST.fullmatch(name)]
 
 
-def read_report(folder: Path) -> dict[str, Any] | None:
+def existing_work(folder: Path) -> list[Path]:
+    """With any checkpoint."""
+    return existing_results(folder) + [folder / CHECKPOINT] * (folder / CHECKPOINT).exists()
+
+
+def refuse_to_replace(found: Sequence[Path], advice: str) -> None:
+    if found:
+        raise InputError(
+            f"{found[0].parent} already holds results ({found[0].name}); choose another folder or {advice}"
+        )
+
+
+def read_report(folder: Path) -> Report | None:
     try:
         report = json.loads((folder / REPORT).read_bytes())
     except (OSError, ValueError):
@@ -56,87 +54,101 @@ def read_report(folder: Path) -> dict[str, Any] | None:
     return report if isinstance(report, dict) else None
 
 
-def prepare(folder: Path, overwrite: bool, advice: str = "pass --overwrite") -> None:
-    if not overwrite and (found := existing_results(folder)):
-        raise InputError(f"{folder} already holds results ({found[0].name}); choose another folder or {advice}")
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        write_bytes(probe := folder / ".writable", b"")
-        probe.unlink()
-    except (OSError, MosaicError) as error:
-        raise InputError(f"{folder}: cannot write results there: {cause_of(error.__cause__ or error)}") from error
-
-
-def write_results(folder: Path, scan: Scan, extras: Extras) -> dict[str, Any]:
-    """Writes the pictures and gives the report, whose "files" lists them."""
-    patches, files, warnings = scan.patches(), list(_ALWAYS), []
-    if not patches:
-        raise InputError("the scan has no placed frame, so there is no mosaic")
-    mosaic, names = patches[0], ["mosaic.png", *(f"patch-{number}.png" for number in range(2, len(patches) + 1))]
-    for name, patch in zip(names, patches, strict=True):
-        exports.write_png(folder / name, exports.rgba(patch))
-    exports.write_nrrd(folder / "mosaic.nrrd", mosaic.rgb, mosaic.origin, extras.spacing)
-    exports.write_nrrd(folder / "uncertainty.nrrd", mosaic.uncertainty, mosaic.origin, extras.spacing)
-    exports.write_nrrd(folder / "last-seen.nrrd", mosaic.last_seen, mosaic.origin, extras.spacing)
-    exports.write_nrrd(folder / "suspect.nrrd", mosaic.suspect.view(np.uint8), mosaic.origin, extras.spacing)
-    verdict = verdict_on(scan, mosaic)
-    exports.write_png(folder / "overview.png", draw_overview(scan, mosaic, verdict.text))
-    if extras.tiff or max(mosaic.covered.shape) > _LARGE:
-        exports.write_tiff(folder / "mosaic.tif", mosaic, extras.spacing)
-        files.append("mosaic.tif")
-    if (mesh := surface_mesh(gauge := scan.gauge(), mosaic.covered, mosaic.origin)) is not None:
-        texture = mesh.texture_coordinates(mosaic.origin, mosaic.covered.shape[::-1])
-        write_mesh(folder, mesh, texture, mesh_scale(gauge, extras.known, extras.spacing))
-        files += MESH, MATERIAL
-    for index in (*extras.warps, *([None] if extras.tracks else [])):
-        name = "tracks.csv" if index is None else f"warp-{index}.nrrd"
+@contextmanager
+def claim(path: Path) -> Iterator["ResultsFolder"]:
+    """A folder that had to be made for it goes again if it stays empty."""
+    with ExitStack() as claimed:
         try:
-            if index is None:
-                exports.write_tracks(folder / name, scan, extras.tracks)
-            else:
-                exports.write_grid_transform(folder / name, scan, index, extras.spacing)
-            files.append(name)
-        except InputError as error:  # only known now, and no reason to withhold the mosaic
-            warnings.append(f"{name} was not written: {error}")
-    frames, (backend, backend_note) = scan.frames, scan.backend
-    zoomed, refusal = write_zoomed(folder, scan, mosaic, extras.zoom, extras.spacing)
-    warnings += refusal
-    if in_tube := sum(frame.reason == IN_A_TUBE for frame in frames):
-        warnings.append(f"{in_tube} frames were left out, since {IN_A_TUBE}")
-    if len(patches) > 1:
-        warnings.append(
-            f"{len(patches)} patches never joined; mosaic.png is the largest, and patch-N.png are the others"
-        )
-    if scan.is_canvas_full:
-        warnings.append("the canvas reached painting.memory_limit_mb, so some tissue is not painted")
-    return verdict.to_dict() | {
-        "warnings": warnings,
-        "version": REPORT_VERSION,
-        "software": __version__,
-        "frames": len(frames),
-        "placed": sum(frame.placed for frame in frames),
-        "patches": [
-            {
-                "file": name,
-                "origin": patch.origin,
-                "size": patch.covered.shape[::-1],
-                "pixels": int(patch.covered.sum()),
-            }
-            for name, patch in zip(names, patches, strict=True)
-        ],
-        "zoomed": zoomed,
-        "mm_per_pixel": extras.spacing,
-        "lens": scan.lens and asdict(scan.lens),
-        "backend": backend,
-        "backend_note": backend_note,
-        "files": files + names[1:] + [entry["file"] for entry in zoomed],
-        "settings": scan.settings.to_dict(),
-    }
+            if not path.exists():
+                path.mkdir(parents=True, exist_ok=True)
+                claimed.callback(_remove_if_empty, path)
+            claimed.enter_context(locked(path / ".lock"))
+            shutil.rmtree(path / DRAFT, ignore_errors=True)  # a run that was killed leaves its drafts
+            for draft in path.glob(f"{DRAFT}-*{SUFFIX}"):
+                draft.unlink()
+            (path / DRAFT).mkdir()
+            claimed.callback(shutil.rmtree, path / DRAFT, ignore_errors=True)
+        except LockedError:
+            raise InputError(f"{path} is in use by another run; wait for that, or choose another folder") from None
+        except OSError as error:
+            raise InputError(f"{path}: cannot write results there: {cause_of(error)}") from error
+        yield ResultsFolder(path)
 
 
-def write_report(folder: Path, scan: Scan, report: dict[str, Any]) -> None:
-    """Last of all, so that a report means that the folder is complete. Older results that were not replaced go."""
-    for path in existing_results(folder):
-        if path.name not in (*report["files"], REPORT, SCAN):
-            path.unlink()
-    write_bytes(folder / REPORT, report_text(report, scan.frames).encode())
+class ResultsFolder:
+    """Files are written into `draft`, and `publish` brings them all in at once. `earlier` is the report that it had."""
+
+    def __init__(self, path: Path) -> None:
+        self.path, self.draft, self.earlier = path, path / DRAFT, read_report(path) or {}
+
+    def publish(
+        self, report: Report, frames: Sequence[FrameResult], *, is_same_scan: bool, displaces_checkpoint: bool = False
+    ) -> Report:
+        """Gives the report as it is written.
+
+        Of the same scan, files that were once asked for stay. Of the others, only those are deleted that are still as
+        they were written. The rest go into a folder of their own, as does the checkpoint of another scan.
+        """
+        new = sorted((path.name for path in self.draft.iterdir()), key=lambda name: (name != SCAN, name))
+        old = [path.name for path in existing_results(self.path)]
+        kept = [name for name in old if is_same_scan and name not in new and _ON_REQUEST.fullmatch(name)]
+        leaving = sorted((name for name in old if name not in kept), key=lambda name: (name != REPORT, name == SCAN))
+        spent = [name for name in leaving if self._is_as_written(name) and (name != SCAN or SCAN in new)]
+        leaving += [CHECKPOINT] * (displaces_checkpoint and (self.path / CHECKPOINT).exists())
+        aside = next(path for number in count(1) if not (path := self.path / f"earlier-{number}").exists())
+
+        checksums = {name: value for name, value in self._checksums.items() if name in kept}
+        checksums |= {name: _checksum(self.draft / name) for name in new}
+        report = report | {"files": new, "kept": kept, "checksums": checksums}
+        if spared := [name for name in leaving if name not in spent]:
+            moved = f"moved into {aside.name}, since they may not be made again: {', '.join(spared)}"
+            report["warnings"] = [*report["warnings"], f"earlier files were {moved}"]
+        write_bytes(self.draft / REPORT, report_text(report, frames).encode())
+        self._exchange(leaving, [*new, REPORT], aside)
+        for name in spent:
+            with suppress(OSError):
+                (aside / name).unlink()
+        _remove_if_empty(aside)
+        return report
+
+    def _exchange(self, leaving: list[str], arriving: list[str], aside: Path) -> None:
+        """All or nothing. The old are out before the new come in, so that not even a crash can mix them."""
+        moves = [(self.path / name, aside / name) for name in leaving]
+        moves += [(self.draft / name, self.path / name) for name in arriving]
+        done: list[tuple[Path, Path]] = []
+        try:
+            aside.mkdir()
+            for source, target in moves:
+                move(source, target)
+                done.append((source, target))
+        except OSError as error:
+            with suppress(OSError):
+                for source, target in reversed(done):
+                    move(target, source)
+                aside.rmdir()
+            raise cannot_write(self.path / moves[len(done)][0].name, error) from error
+
+    @property
+    def _checksums(self) -> dict[str, str]:
+        stated = self.earlier.get("checksums")
+        return stated if isinstance(stated, dict) else {}
+
+    def _is_as_written(self, name: str) -> bool:
+        if name == REPORT:
+            return "files" in self.earlier
+        if "checksums" not in self.earlier:  # before version 3; a scene is what users save over
+            return name != SCENE and name in self.earlier.get("files", ())
+        try:
+            return self._checksums.get(name) == _checksum(self.path / name)
+        except OSError:
+            return False
+
+
+def _checksum(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()[:16]
+
+
+def _remove_if_empty(folder: Path) -> None:
+    with suppress(OSError):
+        folder.rmdir()

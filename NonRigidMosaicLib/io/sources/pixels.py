@@ -64,9 +64,10 @@ def looks_blue(rgb: np.ndarray) -> bool:
     return bool(is_tissue.mean() > 0.03 and is_blue.mean() > 0.4)
 
 
-def top_field(rgb: np.ndarray) -> np.ndarray:
-    single = rgb.copy()
-    single[1:-1:2] = cv2.addWeighted(rgb[:-2:2], 0.5, rgb[2::2], 0.5, 0)
-    if len(rgb) % 2 == 0:
-        single[-1] = rgb[-2]
+def one_field(image: np.ndarray, first: int = 0) -> np.ndarray:
+    """Every second row from row `first`, with the others filled in between them."""
+    rows = np.arange(1 - first, len(image), 2)
+    above, below = np.abs(rows - 1), np.where(rows + 1 < len(image), rows + 1, rows - 1)
+    single = image.copy()
+    single[rows] = cv2.addWeighted(image[above], 0.5, image[below], 0.5, 0).reshape(single[rows].shape)
     return single

@@ -9,10 +9,11 @@ from ...errors import InputError
 from ...geometry.optics import Optics
 from ...imaging.masks import scaled_mask
 from ...imaging.resolution import check_frame_size
+from .flicker import band_gains, with_gains
 from .frame_masks import FrameMasks
-from .pixels import fit_into, is_combed, looks_blue, top_field
+from .pixels import fit_into, is_combed, looks_blue, one_field
 from .source import Source
-from .stereo import EYES, stereo_layout, take_eye
+from .stereo import EYES, EyeTaker, stereo_layout
 
 _CHECKED = (0, 5, 20, 60, 200, 1000)  # frames, for stereo and for colour
 
@@ -37,8 +38,9 @@ class Framing:
     def check_lens(self, lens: Optics | None, size: Size) -> None:
         """A region with the whole frame's aspect would otherwise pass for that frame at a lower resolution."""
         if lens is not None and any(self.region) and lens.size != size:
+            own = "{} x {}".format(*lens.size) if lens.size else "a size that it does not state"
             raise InputError(
-                "the lens is for frames of {} x {}, and the region is {} x {}; ".format(*lens.size, *size)
+                "the lens is for frames of {}, and the region is {} x {}; ".format(own, *size)
                 + "calibrate with the same region, or scan without one"
             )
 
@@ -62,7 +64,7 @@ class Prepared(NamedTuple):
 
 
 class Preparation:
-    """Deinterlacing, the eye, a steady size, flips, channel order, the region and the mask, in that order.
+    """Deinterlacing, the eye, a steady size, flips, channel order, the region, flicker and the mask, in that order.
 
     Warnings and errors are the source's.
     """
@@ -73,12 +75,13 @@ class Preparation:
             masks.each.check_count(source.count_frames)
         self._size: Size | None = None
         self._count = 0
+        self._eye = EyeTaker(framing.eye, source.warn) if framing.eye else None
 
     def __call__(self, rgb: np.ndarray, scan_size: Size | None = None) -> Prepared:
         """A scan that is resumed may have another size than this source."""
         try:
             check_frame_size(*_size_of(rgb))
-            view = self._cropped(self._flipped(self._steadied(self._one_eye(self._deinterlaced(rgb)))))
+            view = self._without_bands(self._cropped(self._flipped(self._steadied(self._one_eye(rgb)))))
             if self._count in _CHECKED and looks_blue(view):
                 self._source.warn("the tissue looks blue; try --swap-red-blue, which in Slicer is under Advanced")
             self._count += 1
@@ -95,14 +98,22 @@ class Preparation:
         if not is_combed(rgb):
             return rgb
         self._source.warn("the video is interlaced but not marked so; using one field of the frames that show it")
-        return top_field(rgb)
+        return one_field(rgb)
 
     def _one_eye(self, rgb: np.ndarray) -> np.ndarray:
-        if self.framing.eye:
-            return take_eye(rgb, self.framing.eye)
+        if self._eye:
+            self._eye.look_at(rgb)
+            return self._eye(rgb if self._eye.has_rows else self._deinterlaced(rgb))
+        rgb = self._deinterlaced(rgb)
         if self._count in _CHECKED and (layout := stereo_layout(rgb)):
             self._source.warn(f"this looks like {layout} stereo; choose an eye")
         return rgb
+
+    def _without_bands(self, rgb: np.ndarray) -> np.ndarray:
+        if (gains := band_gains(rgb)) is None:
+            return rgb
+        self._source.warn("the light flickers in rolling bands, which were evened out; a brighter lamp may stop them")
+        return with_gains(rgb, gains)
 
     def _steadied(self, rgb: np.ndarray) -> np.ndarray:
         width, height = self._size = self._size or _size_of(rgb)
@@ -127,7 +138,7 @@ class Preparation:
         masks = [] if fixed is None else [_scaled(fixed, view_size, "scope view")]
         if each is not None and (own := each.of_frame(self._source.number)) is not None:
             image = _scaled(own, frame_size, "frame")[..., None] * np.uint8(255)
-            image = np.atleast_3d(take_eye(image, self.framing.eye)) if self.framing.eye else image
+            image = np.atleast_3d(self._eye(image)) if self._eye else image
             masks.append(self._cropped(self._flipped(self._steadied(image[..., 0])[..., None]))[..., 0] > 0)
         if not masks:
             return None

@@ -9,7 +9,7 @@ from typing import Any, BinaryIO, NamedTuple
 
 import numpy as np
 
-FORMAT, VERSION = "NonRigidMosaic scan", 7
+FORMAT, VERSION = "NonRigidMosaic scan", 8
 _DOCUMENT = "scan.json"
 _LARGEST_ENTRY = 2**31
 

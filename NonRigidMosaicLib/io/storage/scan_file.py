@@ -3,6 +3,7 @@
 import os
 import zipfile
 from collections.abc import Mapping
+from itertools import takewhile
 from typing import Any, BinaryIO
 
 from ...engine import Engine
@@ -47,9 +48,27 @@ def load_with_notes(path: str | os.PathLike[str]) -> tuple[Scan, dict[str, Any]]
 
 
 def read_scan(file: BinaryIO) -> tuple[Scan, dict[str, Any]]:
+    """A journal that is damaged gives the scan as it was before the damage."""
+    parts = parts_of(file)
+    try:
+        return _read_parts(parts)
+    except InputError:
+        if len(parts) == 1 or len(sound := list(takewhile(_is_sound, parts))) in (0, len(parts)):
+            raise
+    return _read_parts(sound)
+
+
+def _is_sound(part: BinaryIO) -> bool:
+    try:
+        return zipfile.ZipFile(part).testzip() is None
+    except Exception:
+        return False
+
+
+def _read_parts(parts: list[BinaryIO]) -> tuple[Scan, dict[str, Any]]:
     version = VERSION
     try:
-        archive = ArchiveReader([zipfile.ZipFile(part) for part in parts_of(file)])
+        archive = ArchiveReader([zipfile.ZipFile(part) for part in parts])
         if 1 <= (version := archive.version) <= VERSION:
             return _restore(archive, archive.document), dict(archive.document["notes"])
     except (DamagedScanError, InputError) as error:
@@ -99,7 +118,8 @@ def _restore(archive: ArchiveReader, document: dict[str, Any]) -> Scan:
         require(all(stray.frame in lost for stray in engine.mapper.stray_finder.strays), "a lost frame is not lost")
         require(engine.mapper.last is None or engine.mapper.last.index in placed, "the last frame is misplaced")
     if archive.version > 5 and document["lens"] is not None:
-        scan.take_lens(Optics.from_dict(document["lens"]))
+        lens = Optics.from_dict(document["lens"])  # not `take_lens`: earlier releases took lenses that it refuses
+        scan.lens = lens.for_frames(*document["size"]) if scan.has_map else lens
     scan.is_refined = None if archive.version < 7 or document["refined"] is None else bool(document["refined"])
     return scan
 

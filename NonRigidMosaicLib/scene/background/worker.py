@@ -8,14 +8,14 @@ import traceback
 from collections import deque
 from collections.abc import Callable, Generator, Iterator
 from contextlib import closing, contextmanager
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...errors import InputError, MosaicError
 from ...geometry.optics import Optics
-from ...io.results import results_folder
+from ...io.results.results_folder import SCAN, ResultsFolder
+from ...io.results.writing import Extras, write_results
 from ...io.sources.preparation import Framing, Masks, Preparation
 from ...io.sources.source import Origin, Source
 from ...io.storage.scan_file import save_scan
@@ -101,11 +101,12 @@ class Worker:
             )
             return "paused"
 
-    def export(self, folder: Path, extras: results_folder.Extras) -> str:
+    def export(self, folder: ResultsFolder, extras: Extras) -> str:
         with self._publishing():
-            save_scan(self._scan, folder / results_folder.SCAN)
-            results_folder.write_report(folder, self._scan, results_folder.write_results(folder, self._scan, extras))
-            self.runner.report(note=f"Exported to {folder}")
+            save_scan(self._scan, folder.draft / SCAN)
+            report = write_results(folder.draft, self._scan, extras)
+            report = folder.publish(report, self._scan.frames, is_same_scan=False, displaces_checkpoint=True)
+            self.runner.report(note="; ".join([f"Exported to {folder.path}", *report["warnings"]]))
             return "paused"
 
     def publish(self) -> str:

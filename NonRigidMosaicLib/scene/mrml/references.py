@@ -3,7 +3,7 @@
 from typing import Any
 
 MODULE = "NonRigidMosaic"
-FORMAT_VERSION = 5
+FORMAT_VERSION = 6
 
 
 class References:

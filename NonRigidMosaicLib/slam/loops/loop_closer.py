@@ -8,7 +8,7 @@ from collections import deque
 from collections.abc import Callable, Generator, Iterator
 
 from ...settings import Loops
-from ..map.atlas import Atlas, patch_of
+from ..map.atlas import Atlas, is_within_strip, patch_of
 from ..map.key_frames import CONSISTENT_GAP, RECENT, KeyFrame, Link, Moves, connect, disconnect, links_of
 from ..map.trajectory import follow
 from .correction import LOCAL_GAP, Correction, correct, join, joins_patches
@@ -87,8 +87,13 @@ class LoopCloser:
         if link is None:
             return
         if joins_patches(link):
+            older = min(patch_of(key.mesh.centre) for key in (link.first, link.second))
+            moves = join(self._atlas, link)
+            if not all(is_within_strip(mesh, older) for mesh in moves.values()):
+                disconnect(link)
+                return
             self._correcting = None  # it was working on meshes that are about to move
-            self._move(join(self._atlas, link))
+            self._move(moves)
         if link.gap >= CONSISTENT_GAP:
             self.inconsistent.append(link)
 

@@ -16,12 +16,17 @@ from ...geometry.points import lattice
 from .key_frames import KeyFrame
 
 PATCH_SPACING = 2**16
+PATCH_REACH = 24_000  # to either side, which leaves room for corrections to stretch it
 _PROBES_A_SIDE = 6
 _BUCKET = 512.0
 
 
 def patch_of(point: complex) -> int:
     return round(point.real / PATCH_SPACING)
+
+
+def is_within_strip(mesh: Mesh, patch: int) -> bool:
+    return abs(mesh.centre.real - patch * PATCH_SPACING) < PATCH_REACH
 
 
 class Atlas:

@@ -10,7 +10,7 @@ from ...imaging.view import Template, View
 from ...results import Status
 from ...settings import Settings
 from ..loops.place_recognition import PlaceRecogniser
-from ..map.atlas import Atlas
+from ..map.atlas import Atlas, is_within_strip, patch_of
 from ..map.estimates import Estimate, TrackedFrame
 from .alignment import align_to_map
 from .instruments import find_instruments
@@ -45,6 +45,8 @@ class Locator:
             return Status.UNUSABLE, None
         if (estimate := self._aligned(view, self._tracked(view, motion, last), last)) is None:
             return Status.LOST, None
+        if not is_within_strip(estimate.mesh, patch_of(last.estimate.mesh.centre)):
+            return self._placed(Status.NEW_PATCH, self._begin_patch())
         middle = np.array([self._atlas.grid.centre])
         speed = abs(last.estimate.mesh.inverse(estimate.mesh(middle)) - middle)[0]
         status = Status.TOO_FAST if speed > _TOO_FAST * (index - last.index) else Status.TRACKING

@@ -1,0 +1,1 @@
+"""Many recordings at once: which they are, where they run, and their summary."""

@@ -1,0 +1,105 @@
+"""Writing a scan's pictures and other results, and making their report."""
+
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any, Literal
+
+import numpy as np
+
+from ... import __version__
+from ...errors import InputError
+from ...gauge import Known
+from ...results import A_PANEL, IN_A_TUBE, PANEL_WARNING
+from ...scan import Scan
+from . import exports
+from .overview import draw_overview
+from .surface_mesh import mesh_scale, surface_mesh, write_mesh
+from .verdict import verdict_on
+from .zoomed import write_zoomed
+
+REPORT_VERSION = 3
+_LARGE = 8192  # beyond this many pixels a side, viewers do better with tiles
+_SPACINGS = 1e-6, 1e6  # millimetres; TIFF can state little more
+
+
+@dataclass(frozen=True)
+class Extras:
+    """What to write beyond the usual files."""
+
+    spacing: float | None = None
+    tiff: bool = False
+    tracks: tuple[exports.Seed, ...] = ()
+    warps: tuple[int, ...] = ()
+    zoom: float | Literal["auto"] | None = None
+    known: Known | None = None
+
+    def __post_init__(self) -> None:
+        if self.spacing is not None and not _SPACINGS[0] <= self.spacing <= _SPACINGS[1]:
+            raise InputError(
+                f"a pixel of {self.spacing:g} mm is impossible; it must be from a nanometre to a kilometre"
+            )
+
+
+def write_results(folder: Path, scan: Scan, extras: Extras) -> dict[str, Any]:
+    """Gives the report."""
+    patches, warnings = scan.patches(), []
+    if not patches:
+        raise InputError("the scan has no placed frame, so there is no mosaic")
+    mosaic, names = patches[0], ["mosaic.png", *(f"patch-{number}.png" for number in range(2, len(patches) + 1))]
+    for name, patch in zip(names, patches, strict=True):
+        exports.write_png(folder / name, exports.rgba(patch))
+    exports.write_nrrd(folder / "mosaic.nrrd", mosaic.rgb, mosaic.origin, extras.spacing)
+    exports.write_nrrd(folder / "uncertainty.nrrd", mosaic.uncertainty, mosaic.origin, extras.spacing)
+    exports.write_nrrd(folder / "last-seen.nrrd", mosaic.last_seen, mosaic.origin, extras.spacing)
+    exports.write_nrrd(folder / "suspect.nrrd", mosaic.suspect.view(np.uint8), mosaic.origin, extras.spacing)
+    verdict = verdict_on(scan, mosaic)
+    exports.write_png(folder / "overview.png", draw_overview(scan, mosaic, verdict.text))
+    if extras.tiff or max(mosaic.covered.shape) > _LARGE:
+        exports.write_tiff(folder / "mosaic.tif", mosaic, extras.spacing)
+    if (mesh := surface_mesh(gauge := scan.gauge(), mosaic.covered, mosaic.origin)) is not None:
+        texture = mesh.texture_coordinates(mosaic.origin, mosaic.covered.shape[::-1])
+        write_mesh(folder, mesh, texture, mesh_scale(gauge, extras.known, extras.spacing))
+    for index in (*extras.warps, *([None] if extras.tracks else [])):
+        name = "tracks.csv" if index is None else f"warp-{index}.nrrd"
+        try:
+            if index is None:
+                exports.write_tracks(folder / name, scan, extras.tracks)
+            else:
+                exports.write_grid_transform(folder / name, scan, index, extras.spacing)
+        except InputError as error:  # only known now, and no reason to withhold the mosaic
+            warnings.append(f"{name} was not written: {error}")
+    frames, (backend, backend_note) = scan.frames, scan.backend
+    zoomed, refusal = write_zoomed(folder, scan, mosaic, extras.zoom, extras.spacing)
+    warnings += refusal
+    if in_tube := sum(frame.reason == IN_A_TUBE for frame in frames):
+        warnings.append(f"{in_tube} frames were left out, since {IN_A_TUBE}")
+    if any(frame.reason == A_PANEL for frame in frames):
+        warnings.append(PANEL_WARNING)
+    if len(patches) > 1:
+        warnings.append(
+            f"{len(patches)} patches never joined; mosaic.png is the largest, and patch-N.png are the others"
+        )
+    if scan.is_canvas_full:
+        warnings.append("the canvas reached painting.memory_limit_mb, so some tissue is not painted")
+    return verdict.to_dict() | {
+        "warnings": warnings,
+        "version": REPORT_VERSION,
+        "software": __version__,
+        "frames": len(frames),
+        "placed": sum(frame.placed for frame in frames),
+        "patches": [
+            {
+                "file": name,
+                "origin": patch.origin,
+                "size": patch.covered.shape[::-1],
+                "pixels": int(patch.covered.sum()),
+            }
+            for name, patch in zip(names, patches, strict=True)
+        ],
+        "zoomed": zoomed,
+        "mm_per_pixel": extras.spacing,
+        "lens": scan.lens and asdict(scan.lens),
+        "backend": backend,
+        "backend_note": backend_note,
+        "settings": scan.settings.to_dict(),
+    }
