@@ -11,7 +11,7 @@ from .imaging.resolution import Resolution
 from .imaging.source_image import SourceImage
 from .imaging.view import View, look_at
 from .picture.painter import Painter
-from .results import A_PANEL, IN_A_TUBE, Status
+from .results import A_PANEL, IN_A_TUBE, TOO_WIDE, Status
 from .settings import Settings
 from .slam.map.estimates import Estimate, TrackedFrame
 from .slam.map.key_frames import KeyFrame, Moves
@@ -88,6 +88,7 @@ class Engine:
         )
 
     def _enter(self, index: int, view: View, status: Status, estimate: Estimate | None) -> tuple[Status, str]:
+        is_too_wide = status is Status.NEW_PATCH  # tracking itself begins one for no other reason
         if status is Status.LOST and self.mapper.last is not None:
             status, estimate = self.locator.recover(view, self.mapper.last)
         if estimate is None:
@@ -98,8 +99,8 @@ class Engine:
         self.painter.offer(tracked)
         has_new_panel = self.settings.cleaning.fixed_pattern and self._learn_what_is_fixed(index, view, estimate)
         self.mapper.seek_strays()
-        if has_new_panel:
-            return status, A_PANEL
+        if is_too_wide or has_new_panel:
+            return status, TOO_WIDE if is_too_wide else A_PANEL
         if self.painter.is_full:
             return status, _FULL
         return status, _POOR if status is Status.TRACKING and not tracked.clear else _REASONS[status]

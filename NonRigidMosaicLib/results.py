@@ -8,6 +8,7 @@ import numpy as np
 NOT_THE_SCOPE = "and not the scope's view"
 A_PANEL = "a banner, inset or panel that does not move with the tissue is not painted"
 PANEL_WARNING = f"{A_PANEL}; if any of it shows in the mosaic, give a region or a mask"
+TOO_WIDE = "the patch had reached its greatest width, so a separate one was started"
 IN_A_TUBE = "the scope is travelling along a tube; a tubular organ cannot be mapped flat"
 
 

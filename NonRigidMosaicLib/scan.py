@@ -17,7 +17,7 @@ from .gauge import Gauge
 from .geometry.mesh import Mesh
 from .geometry.optics import Optics
 from .geometry.points import as_complex, as_xy, within_reach
-from .imaging.resolution import Resolution, check_frame_size
+from .imaging.resolution import LEAST_TRACKED_SIDE, Resolution, check_frame_size
 from .imaging.viewfinder import Viewfinder
 from .picture.close_ups import CloseUp, closest_view
 from .picture.hatching import hatching
@@ -28,7 +28,6 @@ from .results import FrameResult, Mosaic, Status
 from .settings import Settings
 from .slam.map.atlas import patch_of
 from .slam.surface.recovery import travels_enough
-from .slam.tracking.patch_tracker import can_track
 
 
 class Scan:
@@ -57,11 +56,14 @@ class Scan:
         viewfinder = self._aim(index, rgb, ignored)
         picture, ignored = viewfinder.picture(rgb), None if ignored is None else viewfinder.window.cut(ignored)
         size = rgb.shape[1], rgb.shape[0]
-        is_too_small = not (self.has_map or can_track(self.resolution.grid))
+        is_too_small = not self.has_map and math.prod(size) < LEAST_TRACKED_SIDE**2
         needs_a_look = is_too_small or (self.lens and not self.lens.suits(*size))
         if needs_a_look and not self._started.look(picture, ignored).fault:  # a card's blank screen may have any size
             if is_too_small:
-                raise InputError("frames of {} x {} pixels are too small to track; 96 x 64 is enough".format(*size))
+                least = f"{LEAST_TRACKED_SIDE} x {LEAST_TRACKED_SIDE}"
+                raise InputError(
+                    f"frames of {size[0]} x {size[1]} are too small to track; they need the area of {least}"
+                )
             self.lens = self.lens and self.lens.for_frames(*size)
         status, reason = self._started.add_frame(index, picture, ignored)
         self.frames.append(FrameResult(index=index, status=status, reason=reason, timestamp=seconds))

@@ -72,7 +72,7 @@ def test_before_refining_the_flat_picture_is_measured_with_intervals_to_match(li
     error, inside, _ = summary(trials(live, ORGAN))
     assert error > 25
     assert inside >= 80
-    size = live.length([(0, 0), (30, 40), (30, 90)], known=(RULER, 5))
+    size = live.length([(150, 60), (180, 100), (180, 150)], known=(RULER, 5))
     assert (size.value, size.on_surface, size.advice[0]) == (pytest.approx(5), False, Advice.REFINE)
     np.testing.assert_array_equal(live.to_surface(RULER), [(200, 100, 0), (300, 100, 0)])
 
@@ -100,9 +100,15 @@ def test_an_interval_is_narrowest_beside_the_known_length(organ):
     assert far - 1 > 2 * (beside - 1)
 
 
-def test_beyond_the_surface_the_picture_is_measured(organ):
-    size = organ.length([(200, 100), (5200, 100)], known=(RULER, 1))
-    assert (size.value, size.on_surface) == (pytest.approx(50), False)
+def test_beyond_the_surface_the_picture_is_measured():
+    frames = frames_of(Phantom(frames=60, path=lambda index: complex(-300 + 9 * index, 0)))
+    (scan := scanned(frames[:30])).refine()
+    for frame in frames[30:]:
+        scan.add_frame(frame)
+    (end,) = scan.to_mosaic(59, [(450, 100)])
+    assert scan.length([(200, 100), (400, 100)], known=(RULER, 1)).on_surface
+    size = scan.length([(200, 100), end], known=(RULER, 1))
+    assert (size.value, size.on_surface) == (pytest.approx(np.linalg.norm(end - (200, 100)) / 100), False)
 
 
 def test_a_fixed_scope_gets_no_surface():

@@ -103,12 +103,12 @@ def _sides_cross(polygon: np.ndarray) -> bool:
     starts, ends = polygon, np.roll(polygon, -1)
 
     def side(start: np.ndarray, end: np.ndarray, point: np.ndarray) -> np.ndarray:
-        return ((end - start).conj() * (point - start)).imag
+        """1 or -1, and 0 on the line."""
+        offset = ((end - start).conj() * (point - start)).imag
+        return np.sign(offset) * (np.abs(offset) > _TOUCHING * np.abs(end - start))
 
     return any(
-        (
-            (side(a, b, starts) * side(a, b, ends) < -1e-9) & (side(starts, ends, a) * side(starts, ends, b) < -1e-9)
-        ).any()
+        ((side(a, b, starts) * side(a, b, ends) < 0) & (side(starts, ends, a) * side(starts, ends, b) < 0)).any()
         for a, b in zip(starts, ends, strict=True)
     )
 

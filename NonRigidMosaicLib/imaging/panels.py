@@ -13,7 +13,8 @@ from .masks import square
 
 _SAMPLES, _LEAST_VOTES = 6, 5
 _LEAST_STEP = 14  # grey levels, in any colour, across two pixels
-_LEAST_LENGTH, _GAPS = 0.13, 5  # of the view's height; and pixels
+_CRISP = 2  # times the steps beside it
+_LEAST_LENGTH, _LEAST_SHARE = 0.15, 0.85  # of the view's height; and of that length
 _DEEPEST = 0.45  # of the view, from its edge
 _MARGIN = 4
 
@@ -31,10 +32,8 @@ class Panels:
         """From a view of other tissue than the last ones. Of a new panel, it gives a frame from before that came."""
         seen = cv2.erode(visible | self.mask, square(1))
         down, across = _steps(rgb, 1, 0), _steps(rgb, 0, 1)
-        for votes, own, other, along in zip(self._votes, (down, across), (across, down), ((3, 1), (1, 3)), strict=True):
-            is_crest = own >= cv2.dilate(own, np.ones(along, np.uint8))
-            is_border = is_crest & (own > _LEAST_STEP) & (own // 2 > other) & (seen > 0)
-            votes += cv2.dilate(is_border.view(np.uint8), np.ones(along, np.uint8))
+        self._votes[0] += _is_border(down, across) & (seen > 0)
+        self._votes[1] += _is_border(across.T, down.T).T & (seen > 0)
         self._samples.append(frame)
         return self._review(seen) if len(self._samples) == _SAMPLES else None
 
@@ -58,12 +57,19 @@ def _steps(rgb: np.ndarray, down: int, across: int) -> np.ndarray:
     return cv2.copyMakeBorder(cv2.max(cv2.max(red, green), blue), down, down, across, across, cv2.BORDER_CONSTANT)
 
 
+def _is_border(steps: np.ndarray, sideways: np.ndarray) -> np.ndarray:
+    """Where a level step is all within two rows, as a drawn one is and a lens's seldom."""
+    beside = np.zeros_like(steps)
+    beside[2:-2] = np.maximum(steps[:-4], steps[4:])
+    return (steps > _LEAST_STEP) & (steps // _CRISP > np.maximum(beside, sideways))
+
+
 def _beyond(borders: np.ndarray, seen: np.ndarray, least: int) -> Iterator[tuple[slice, slice]]:
     """From each long level border to the nearer edge of the view, which is where consoles put things."""
-    joined = cv2.morphologyEx(borders, cv2.MORPH_CLOSE, np.ones((1, _GAPS), np.uint8))
-    lines = cv2.morphologyEx(joined, cv2.MORPH_OPEN, np.ones((1, least | 1), np.uint8), borderValue=0)
+    counts = cv2.boxFilter(borders, cv2.CV_32F, (least | 1, 1), normalize=False, borderType=cv2.BORDER_CONSTANT)
+    lines = cv2.dilate((counts >= _LEAST_SHARE * least).view(np.uint8), np.ones((1, least | 1), np.uint8))
     for outline in cv2.findContours(lines, cv2.RETR_EXTERNAL, cv2.CHAIN_APPROX_SIMPLE)[0]:
         x, y, width, height = cv2.boundingRect(outline)
         above, below = (np.count_nonzero(part[:, x : x + width]) for part in (seen[:y], seen[y + height :]))
-        if min(above, below) < _DEEPEST * (above + below):
+        if _MARGIN * width < min(above, below) < _DEEPEST * (above + below):
             yield slice(0, y + height) if above < below else slice(y, None), slice(x, x + width)

@@ -15,6 +15,7 @@ from .detail import LEVELS, MASKED, Detail
 from .patch_kernels import PAD, SCRATCH, match_patches
 
 _MOVING, _STILL = 2.5, 0.4
+_FEWEST = 10
 _DENSE = 10  # the stride on a coarser level than was asked for, which has room for few patches
 _LIKE_ZOOM = 0.15  # in octaves; it takes this much more than half of one to change level
 
@@ -70,7 +71,7 @@ class PatchMatcher:
         octaves = _octaves_closer(guess)
         own_level, other_level = (min(level + max(sign * octaves, 0), LEVELS - 1) for sign in (-1, 1))
         zoom, other_zoom = 2**own_level, 2**other_level
-        centres = patch_centres(other.levels[own_level].shape, stride if own_level == level else min(stride, _DENSE))
+        centres = _patch_centres(other.levels[own_level].shape, stride if own_level == level else min(stride, _DENSE))
         here = centres * zoom
         here = here if where is None else here[where(here)]
         (there, *slopes), information, correlation = (
@@ -93,9 +94,11 @@ def _octaves_closer(guess: Mesh) -> int:
 
 
 @lru_cache(maxsize=64)
-def patch_centres(shape: tuple[int, int], stride: int) -> np.ndarray:
-    def along(length: int) -> np.ndarray:
-        count = max(2, round((length - 12) / stride) + 1)
-        return np.round(np.linspace(5, length - 7, count)) + 0.5
+def _patch_centres(shape: tuple[int, int], stride: int) -> np.ndarray:
+    def spread(least: int) -> np.ndarray:
+        counts = (max(least, round((length - 12) / stride) + 1) for length in shape)
+        down, across = (np.round(np.linspace(5, side - 7, n)) + 0.5 for side, n in zip(shape, counts, strict=True))
+        return lattice(across, down).ravel()
 
-    return lattice(along(shape[1]), along(shape[0])).ravel()
+    centres = spread(2)
+    return centres if len(centres) >= _FEWEST or stride <= _DENSE else spread(4)  # in a tiny frame they overlap more

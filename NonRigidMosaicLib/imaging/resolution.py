@@ -11,6 +11,7 @@ from ..errors import InputError
 from ..geometry.mesh import Grid
 
 SMALLEST_SIDE, LARGEST_SIDE = 48, 8192
+LEAST_TRACKED_SIDE = 64  # of a square; a smaller area can be read, but has no room for patches that tell apart
 _WORKING_AREA = 480 * 270
 _MOST_ASPECT = 8
 _MESH_CELL = 20.0

@@ -5,13 +5,15 @@ from functools import reduce
 import cv2
 import numpy as np
 
+from .masks import quantile
+
 _STEP = 6
 _PURE, _LEAST_LEVEL = 0.2, 60  # each channel of a bar is within this share of off or of the brightest, which is lit
 _LEAST_HUES, _LEAST_BAR, _LEAST_BARS = 3, 0.03, 0.3  # the last two are shares of the view
 _NOT_TISSUE = (1, 2, 3, 5, 6)  # blue, green, cyan, magenta and yellow, as bits of RGB; blood can be pure red
 _MOSTLY_FLAT, _SOME_EDGES = 0.8, 0.004  # shares of the view
 _HARD_EDGE = 50  # grey levels
-_STEEP, _WITHIN_BLOCKS = 16, 0.2  # grey levels; and the usual line's change over the mean of all
+_STEEP, _WITHIN_BLOCKS = 16, 0.55  # grey levels; the usual line's change over the mean, which is 0.9 in tissue
 
 
 def drawn_by_equipment(rgb: np.ndarray, visible: np.ndarray) -> str | None:
@@ -26,11 +28,11 @@ def drawn_by_equipment(rgb: np.ndarray, visible: np.ndarray) -> str | None:
 def shows_blocks(rgb: np.ndarray, visible: np.ndarray) -> bool:
     """Whether nearly all change lies on a few whole rows and columns, as where an anonymiser has pixelated the view."""
     for green, shown in ((rgb[..., 1], visible), (rgb[..., 1].T, visible.T)):
-        is_seen = (shown[::_STEP, 1:] > 0) & (shown[::_STEP, :-1] > 0)
-        steps = np.minimum(np.abs(np.diff(green[::_STEP].astype(np.int16))), _STEEP) * is_seen
-        counts = is_seen.sum(axis=0)
-        changes = steps.sum(axis=0)[counts > 0] / counts[counts > 0]
-        if not len(changes) or np.median(changes) >= _WITHIN_BLOCKS * changes.mean():
+        lines, is_seen = green[:: 2 * _STEP], shown[:: 2 * _STEP, 1:] & shown[:: 2 * _STEP, :-1]
+        steps = cv2.min(cv2.absdiff(lines[:, 1:], lines[:, :-1]), _STEEP) & is_seen
+        sums, counts = (cv2.reduce(each, 0, cv2.REDUCE_SUM, dtype=cv2.CV_32S)[0] for each in (steps, is_seen & 1))
+        changes = sums[counts > 0] / counts[counts > 0]
+        if not len(changes) or quantile(changes, 0.5) >= _WITHIN_BLOCKS * changes.mean():
             return False
     return True
 

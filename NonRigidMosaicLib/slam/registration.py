@@ -16,7 +16,7 @@ from ..geometry.points import as_xy, fit_similarity
 from ..geometry.stiffness import Stiffness
 from ..imaging.detail import Detail
 from ..imaging.features import Features, match_features
-from ..imaging.patches import Matches, PatchMatcher, patch_centres
+from ..imaging.patches import Matches, PatchMatcher
 
 LEAST_INLIERS = 10
 # By level, finest first.
@@ -49,10 +49,6 @@ class Registration:
 
     def holds(self, least_count: int, least_share: float) -> bool:
         return int(self.agreeing.sum()) >= max(least_count, least_share * len(self.matches)) and is_sound(self.mesh)
-
-
-def most_matches(grid: Grid, level: int) -> int:
-    return len(patch_centres((-(-grid.height // 2**level), -(-grid.width // 2**level)), _STRIDES[level]))
 
 
 def agreement(matches: Matches, miss: np.ndarray, level: int) -> np.ndarray:

@@ -6,6 +6,8 @@ import sys
 
 import pytest
 
+from NonRigidMosaicLib.compute.kernels import KERNELS, signature_of
+from NonRigidMosaicLib.io.openigtlink.crc import crc64
 from Testing.support.system import ROOT
 
 PART = """
@@ -76,3 +78,28 @@ def test_without_helpers_kernels_compile_on_first_use(project, executable):
 
 def test_a_scan_needs_no_kernel_but_those_compiled_ahead(tmp_path):
     assert printed_by(SCAN, tmp_path) == "[]"
+
+
+@pytest.mark.parametrize("damage", [b"", bytes(4096), None], ids=["empty", "zeros", "one bit"])
+def test_a_damaged_cache_is_compiled_again(project, damage):
+    printed_by(USE.format(""), project)
+    (path,) = project.glob("__pycache__/*")
+    content = bytearray(path.read_bytes())
+    content[len(content) // 2] ^= 1
+    path.write_bytes(content if damage is None else damage)
+    assert printed_by(USE.format(""), project) == "6.0 True False"
+    assert len(path.name) <= len("a.cpython-311.pyc")  # so Windows' limit on paths is Python's own
+
+
+def test_a_cache_that_cannot_be_written_only_costs_time(project):
+    printed_by(USE.format(""), project)
+    (path,) = project.glob("__pycache__/*")
+    path.unlink()
+    path.mkdir()
+    assert printed_by(USE.format(""), project) == "6.0 True True"
+
+
+def test_the_checksum_of_a_live_scopes_messages_is_compiled_ahead():
+    crc64(b"bytes"), crc64(bytearray(b"bytes"))
+    kernel = KERNELS["NonRigidMosaicLib.io.openigtlink.crc._crc"]
+    assert kernel.signatures == [signature_of(kernel)]

@@ -106,4 +106,4 @@ def test_installed_from_a_git_url_the_demo_runs_and_caches_kernels_outside_an_un
         logged = subprocess.run(demo, cwd=tmp_path, env=env, check=True, capture_output=True, text=True).stderr
         assert logged.count("Compiling the engine") == is_first
     assert json.loads((tmp_path / "demo" / "report.json").read_text())["placed"] == 5
-    assert list((tmp_path / "home").rglob("cpu.paint_tile*.nbi"))
+    assert list((tmp_path / "home").rglob("canvas_*/*.nbc"))

@@ -145,7 +145,8 @@ def test_uncertainty_is_about_the_true_error_and_larger_where_that_is():
     for frame in frames:  # the lower part of the view is noisy and faint
         faint = 0.25 * frame[170:] + 0.75 * np.array([170, 90, 85]) + random.normal(0, 4, frame[170:].shape)
         frame[170:] = faint.clip(0, 255)
-    scan, points = scanned(frames), probes(SWEEP.size)
+    # That part would otherwise be left out as a translucent banner.
+    scan, points = scanned(frames, changed(cleaning={"fixed_pattern": False})), probes(SWEEP.size)
     points = points[points[:, 0] > 200]
     mosaic, homes = scan.mosaic(), scan.to_mosaic(5, points)
     errors = [abs(SWEEP.truth(i, scan.to_frame(i, homes)) - SWEEP.truth(5, points)) for i in range(8, 30, 3)]

@@ -1,5 +1,6 @@
 """Processes, ports and tools."""
 
+import errno
 import os
 import socket
 import subprocess
@@ -8,6 +9,7 @@ import threading
 import time
 from contextlib import contextmanager
 from pathlib import Path
+from unittest import mock
 
 from NonRigidMosaicLib.io.openigtlink.server import ScopeServer
 from NonRigidMosaicLib.io.sources.source import Frame
@@ -80,3 +82,16 @@ def quick_tests():
     """The beginnings of their IDs, under Testing/."""
     lines = (ROOT / "Testing/quick.txt").read_text("utf-8").splitlines()
     return [line for line in lines if line and not line.startswith("#")]
+
+
+@contextmanager
+def as_if_open(path):
+    """As Windows treats a file that another program has open: it can be neither moved nor replaced."""
+
+    def replace(source, target, real=os.replace):
+        if path in (Path(source), Path(target)):
+            raise PermissionError(errno.EACCES, "Permission denied")
+        real(source, target)
+
+    with mock.patch("os.replace", replace):
+        yield

@@ -59,7 +59,7 @@ def _assignments(lines: list[str]) -> Document:
             document[section + found[1].lower()] = _value(found[2].strip("\"'"))
     for name in [name.removesuffix("_0") for name in document if name.endswith("_0")]:
         parts = [document[key] for key in sorted(document) if re.fullmatch(rf"{re.escape(name)}_\d", key)]
-        is_whole = f"{name}_{len(parts) - 1}" in document and not any(isinstance(part, str) for part in parts)
+        is_whole = all(isinstance(document.get(f"{name}_{place}"), np.ndarray) for place in range(len(parts)))
         document[name] = np.concatenate(parts) if is_whole else "incomplete"
     return document
 

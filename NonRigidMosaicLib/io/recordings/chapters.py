@@ -63,8 +63,8 @@ def _goes_on(before: Video, after: Video) -> bool:
         if times[1] - times[0] > _LAST_SECONDS and 0 < times[2] - times[1] < _CLOCK_SLACK * before.interval:
             return True
         views = [EightBit()(entry.load()) for entry in (first, last, beginning)]
-        if drawn_by_equipment(views[2], np.ones(views[2].shape[:2], np.uint8)):  # the same in every operation
-            return False
+        if drawn_by_equipment(views[2], np.full(views[2].shape[:2], 255, np.uint8)):
+            return False  # it is the same in every operation
         old, recent, new = map(outline_of, views)
         # The other eye of a still scope is much like the end too, but no more so than like the beginning.
         return likeness(recent, new) > _SAME_VIEW and likeness(recent, new) >= likeness(old, new)

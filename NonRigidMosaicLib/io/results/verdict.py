@@ -9,16 +9,21 @@ from ...results import Mosaic
 from ...scan import Scan
 
 _FEW = 0.02  # of the picture; to have more that is suspect is to have many such places
+_DYED, _STEP = 0.05, 4  # the share of a view that is plainly green; pixels between samples
 
 
 @dataclass(frozen=True)
 class Verdict:
-    """`age_span` is from the oldest tissue shown to the newest. `no_surface` says why there is none, or is empty."""
+    """`age_span` is from the oldest tissue shown to the newest. `no_surface` says why there is none, or is empty.
+
+    It `mixes_lights` if some of its views show fluorescence and others none.
+    """
 
     suspect_share: float
     age_span: float
     age_unit: str
     no_surface: str
+    mixes_lights: bool
 
     @property
     def text(self) -> str:
@@ -29,6 +34,8 @@ class Verdict:
             picture = f"The picture may be false in a few places, which are marked as suspect ({share} of it)."
         else:
             picture = f"The picture may be false in many places, which are marked as suspect ({share} of it)."
+        if self.mixes_lights:
+            picture += " It seems to mix fluorescence with white light, so there may be dye where none shows."
         surface = f"There is no surface, since {self.no_surface}." if self.no_surface else "It has a surface."
         return f"{picture} Its tissue was seen over {self.age_span:g} {self.age_unit}. {surface}"
 
@@ -42,7 +49,16 @@ def verdict_on(scan: Scan, mosaic: Mosaic) -> Verdict:
     span = float(np.ptp(ages[np.clip([seen.min(), seen.max()], 0, len(ages) - 1)])) if len(seen) else 0.0
     share = float(f"{np.count_nonzero(mosaic.suspect) / max(len(seen), 1):.3g}")
     middle = complex(*mosaic.origin) + complex(*mosaic.covered.shape[::-1]) / 2
-    return Verdict(share, round(span, 1), unit, scan.why_no_surface(middle))
+    return Verdict(share, round(span, 1), unit, scan.why_no_surface(middle), _mixes_lights(mosaic))
+
+
+def _mixes_lights(mosaic: Mosaic) -> bool:
+    some = np.s_[::_STEP, ::_STEP]
+    (red, green, blue), frames = mosaic.rgb[some][covered := mosaic.covered[some]].T, mosaic.last_seen[some][covered]
+    views = np.unique(frames, return_inverse=True)[1]
+    sizes, dyed = np.bincount(views), np.bincount(views, green > 1.5 * np.maximum(red, blue) + 20)
+    is_dyed = dyed > _DYED * sizes
+    return bool(min(sizes[is_dyed].sum(), sizes[dyed < 0.1 * _DYED * sizes].sum()) > _FEW * len(frames))
 
 
 def times_before_end(scan: Scan) -> tuple[np.ndarray, str]:

@@ -9,7 +9,7 @@ import numpy as np
 from ... import __version__
 from ...errors import InputError
 from ...gauge import Known
-from ...results import A_PANEL, IN_A_TUBE, PANEL_WARNING
+from ...results import A_PANEL, IN_A_TUBE, PANEL_WARNING, TOO_WIDE
 from ...scan import Scan
 from . import exports
 from .overview import draw_overview
@@ -73,8 +73,8 @@ def write_results(folder: Path, scan: Scan, extras: Extras) -> dict[str, Any]:
     warnings += refusal
     if in_tube := sum(frame.reason == IN_A_TUBE for frame in frames):
         warnings.append(f"{in_tube} frames were left out, since {IN_A_TUBE}")
-    if any(frame.reason == A_PANEL for frame in frames):
-        warnings.append(PANEL_WARNING)
+    reasons = {frame.reason for frame in frames}
+    warnings += [PANEL_WARNING] * (A_PANEL in reasons) + [TOO_WIDE] * (TOO_WIDE in reasons)
     if len(patches) > 1:
         warnings.append(
             f"{len(patches)} patches never joined; mosaic.png is the largest, and patch-N.png are the others"

@@ -1,52 +1,82 @@
 """The bands that a pulsed lamp draws through a rolling shutter: a periodic gain on whole rows."""
 
+from typing import NamedTuple
+
 import cv2
 import numpy as np
 
 _ROWS, _COLUMNS, _STRIPS = 270, 96, 4
-_LEAST_LIT = 16  # grey levels
-_STEEPEST = 0.12  # in log brightness from one row to the next; what is steeper is an edge or a glint
-_CYCLES = 2.0, 40.0  # in a frame; fewer pass for shading
-_HARMONICS = 5
-_LEAST_SHARED = 0.35  # of each strip's change from row to row
-_LEAST_DEPTH, _MOST_DEPTH = 0.03, 0.7  # in log brightness, from crest to trough
+_LEAST_LIT, _RIM = 16, 9  # grey levels; and the rows over which a rim fades
+_NOISE, _STEEP = 0.002, 0.03  # in log brightness from one row to the next
+_CYCLES, _NEARBY = (2.5, 40.0), 6.0  # in a frame; fewer pass for shading
+_HARMONICS, _PADDED = 3, 8192
+_LEAST_AMPLITUDE, _LEAST_SHARE = 0.015, 0.4  # in log brightness; and of that, in each strip
+_SURE, _LIKELY = 5.0, 2.0  # times the amplitude at nearby rates
+_SAME_CYCLES = 0.4
+_LOOK_EVERY, _MEMORY = 5, 30  # frames
 
 
-def band_gains(rgb: np.ndarray) -> np.ndarray | None:
-    """For each row, the factor that takes the bands out. None if there are none.
+class Bands(NamedTuple):
+    """`log_gains` are the rows'. `strength` is over that of the tissue's own waves of about as many `cycles`."""
 
-    Tissue differs from one upright strip of the frame to the next, and bands do not.
-    """
+    cycles: float
+    strength: float
+    log_gains: np.ndarray
+
+
+class Flicker:
+    """A lamp keeps its rate, so bands that were plain once need less evidence in the next frames."""
+
+    def __init__(self) -> None:
+        self._count, self._found_at, self._cycles = -1, -_MEMORY, 0.0
+
+    def evened(self, rgb: np.ndarray) -> np.ndarray | None:
+        """None if it shows no bands."""
+        self._count += 1
+        is_known = self._count - self._found_at < _MEMORY
+        if not (is_known or self._count % _LOOK_EVERY == 0) or (bands := find_bands(rgb)) is None:
+            return None
+        if bands.strength < (_LIKELY if is_known and abs(bands.cycles - self._cycles) < _SAME_CYCLES else _SURE):
+            return None
+        self._found_at, self._cycles = self._count, bands.cycles
+        return cv2.convertScaleAbs(rgb * np.exp(-bands.log_gains, dtype=np.float32)[:, None, None])
+
+
+def find_bands(rgb: np.ndarray) -> Bands | None:
+    """The strongest wave, if every upright strip of the frame has it in step. Tissue differs from strip to strip."""
     step = max(1, len(rgb) // _ROWS)
-    grey = rgb[::step, :: max(1, rgb.shape[1] // _COLUMNS)].sum(axis=2, dtype=np.float32) / 3
-    is_lit = (grey[1:] > _LEAST_LIT) & (grey[:-1] > _LEAST_LIT)
-    changes = np.diff(cv2.log(grey + 1), axis=0).clip(-_STEEPEST, _STEEPEST) * is_lit
-    bounds = np.searchsorted(np.cumsum(is_lit.sum(axis=0)), np.arange(_STRIPS) * is_lit.sum() / _STRIPS)
-    counts = np.add.reduceat(is_lit, bounds, axis=1, dtype=np.float32)
-    strips = np.add.reduceat(changes, bounds, axis=1) / np.maximum(counts, 1)
-    common = strips.mean(axis=1)
-    if common.var() <= (_LEAST_SHARED + 1 / _STRIPS) * strips.var(axis=0).mean():
+    strips, common, weights = _row_changes(rgb[::step, :: max(1, rgb.shape[1] // _COLUMNS), 0].astype(np.float32))
+    rows, spectrum = len(common), np.fft.rfft(common, _PADDED)
+    cycles = np.fft.rfftfreq(_PADDED) * rows
+    possible = np.flatnonzero((cycles > _CYCLES[0]) & (cycles < _CYCLES[1]))
+    peak = possible[np.argmax(np.abs(spectrum[possible]) / cycles[possible] ** 0.25)]  # so not an overtone
+    if abs(spectrum[peak]) / (np.pi * cycles[peak]) < _LEAST_AMPLITUDE:
         return None
-    common = changes.sum(axis=1) / np.maximum(is_lit.sum(axis=1), 1)
-    rows, rate = np.arange(len(grey)), _strongest_rate(common)
-    design = np.diff(_waves(rows, rate), axis=0) * is_lit.any(axis=1)[:, None]
-    amplitudes = np.linalg.lstsq(design, common - common.mean(), rcond=1e-3)[0]
-    left_over = (strips - (design @ amplitudes)[:, None] * (counts > 0)).var(axis=0)
-    bands = _waves(np.arange(len(rgb)) / step, rate) @ amplitudes
-    is_everywhere = (left_over < (1 - _LEAST_SHARED) * strips.var(axis=0)).all()
-    return np.exp(-bands).astype(np.float32) if is_everywhere and _LEAST_DEPTH < np.ptp(bands) < _MOST_DEPTH else None
+    rate = peak / _PADDED
+    if (np.exp(-2j * np.pi * rate * np.arange(rows)) @ strips / spectrum[peak]).real.min() < _LEAST_SHARE:
+        return None
+    design = np.diff(_waves(np.arange(rows + 1), rate), axis=0)
+    amplitudes = np.linalg.lstsq(design * weights[:, None], common * weights, rcond=1e-3)[0]
+    left_over = np.fft.rfft(common - design @ amplitudes * (weights > 0), _PADDED)
+    noise = np.sqrt(np.mean(np.abs(left_over[(np.abs(cycles - cycles[peak]) < _NEARBY) & (cycles > 1)]) ** 2))
+    log_gains = _waves(np.arange(len(rgb)) / step, rate) @ amplitudes
+    return Bands(float(cycles[peak]), float(abs(spectrum[peak]) / (noise + 1e-9)), log_gains)
 
 
-def with_gains(rgb: np.ndarray, gains: np.ndarray) -> np.ndarray:
-    return cv2.convertScaleAbs(rgb * gains[:, None, None])
+def _row_changes(red: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Of log brightness, from each row to the next: in each strip, in all, and the weight of that.
 
-
-def _strongest_rate(changes: np.ndarray) -> float:
-    """In cycles a row. It is that of the brightness itself, in which a wave's overtones are weaker than it."""
-    padded = 64 * len(changes)
-    rates, spectrum = np.fft.rfftfreq(padded), np.abs(np.fft.rfft(changes - changes.mean(), padded))
-    is_possible = (rates * len(changes) >= _CYCLES[0]) & (rates * len(changes) <= _CYCLES[1])
-    return float(rates[is_possible][(spectrum[is_possible] / rates[is_possible] ** 0.5).argmax()])
+    Smooth tissue counts most, and edges and glints hardly at all.
+    """
+    is_lit = cv2.erode((red > _LEAST_LIT).view(np.uint8), np.ones((_RIM, 3), np.uint8))[1:]
+    changes = np.diff(cv2.log(red + 1), axis=0)
+    roughness = cv2.blur(np.abs(changes - cv2.blur(changes, (9, 1))), (3, 15)) + _NOISE
+    weights = is_lit / roughness**2 / (1 + np.square(np.square(changes / (_STEEP + 2 * roughness))))
+    lit = np.cumsum(is_lit.sum(axis=0))
+    bounds = np.searchsorted(lit, np.arange(_STRIPS) * lit[-1] / _STRIPS)
+    sums, totals = (np.add.reduceat(each, bounds, axis=1) for each in (changes * weights, weights))
+    strips, common = sums / (totals + _STEEP**-2), sums.sum(axis=1) / (totals.sum(axis=1) + _STEEP**-2)
+    return strips - strips.mean(axis=0), common - common.mean(), np.sqrt(is_lit.sum(axis=1))
 
 
 def _waves(rows: np.ndarray, rate: float) -> np.ndarray:

@@ -9,7 +9,7 @@ from ...errors import InputError
 from ...geometry.optics import Optics
 from ...imaging.masks import scaled_mask
 from ...imaging.resolution import check_frame_size
-from .flicker import band_gains, with_gains
+from .flicker import Flicker
 from .frame_masks import FrameMasks
 from .pixels import fit_into, is_combed, looks_blue, one_field
 from .source import Source
@@ -74,7 +74,7 @@ class Preparation:
         if masks.each is not None:
             masks.each.check_count(source.count_frames)
         self._size: Size | None = None
-        self._count = 0
+        self._count, self._flicker = 0, Flicker()
         self._eye = EyeTaker(framing.eye, source.warn) if framing.eye else None
 
     def __call__(self, rgb: np.ndarray, scan_size: Size | None = None) -> Prepared:
@@ -110,10 +110,10 @@ class Preparation:
         return rgb
 
     def _without_bands(self, rgb: np.ndarray) -> np.ndarray:
-        if (gains := band_gains(rgb)) is None:
+        if (evened := self._flicker.evened(rgb)) is None:
             return rgb
         self._source.warn("the light flickers in rolling bands, which were evened out; a brighter lamp may stop them")
-        return with_gains(rgb, gains)
+        return evened
 
     def _steadied(self, rgb: np.ndarray) -> np.ndarray:
         width, height = self._size = self._size or _size_of(rgb)

@@ -16,7 +16,7 @@ from ...geometry.points import lattice
 from .key_frames import KeyFrame
 
 PATCH_SPACING = 2**16
-PATCH_REACH = 24_000  # to either side, which leaves room for corrections to stretch it
+PATCH_REACH = 28_000  # to either side, which leaves room for corrections to stretch it
 _PROBES_A_SIDE = 6
 _BUCKET = 512.0
 

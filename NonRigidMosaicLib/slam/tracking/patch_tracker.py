@@ -5,15 +5,10 @@ from collections.abc import Iterator
 from ...geometry.mesh import Grid, Mesh
 from ...imaging.view import Template, View
 from ..map.estimates import Estimate
-from ..registration import Registration, guess_by_features, most_matches, register
+from ..registration import Registration, guess_by_features, register
 
 _LEAST_COUNT, _LEAST_SHARE = 10, 0.16  # wrong registrations stay under 0.1
 _CONVINCING_SHARE, _SMOOTH_SHARE = 0.35, 0.97
-
-
-def can_track(grid: Grid) -> bool:
-    """Whether such a frame has room for enough patches."""
-    return most_matches(grid, level=1) >= _LEAST_COUNT
 
 
 class PatchTracker:

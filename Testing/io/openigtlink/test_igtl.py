@@ -238,3 +238,22 @@ def test_the_reference_client_reads_our_server(example):
     with scope([RGB] * 3) as port:
         printed = subprocess.run([program, "127.0.0.1", str(port)], capture_output=True, text=True, timeout=60).stderr
     assert printed.count("Dimensions            : (64, 48, 1)") == 3  # printed only when the CRC holds
+
+
+def with_metadata(metadata):
+    sent = pyigtl.ImageMessage(RGB[None], timestamp=3.0, device_name="Image_Reference")
+    sent.header_version, sent.metadata = 2, metadata
+    return sent.pack()
+
+
+def test_metadata_is_kept_and_an_image_that_it_calls_invalid_is_skipped():
+    fields = {"ImageStatus": "OK", "ScopeToTrackerTransformStatus": "MISSING", "FrameNumber": "7"}
+    (image,), warnings = parse(with_metadata(fields) + with_metadata({"ImageStatus": "INVALID"}))
+    assert (image.metadata, warnings) == (fields, ["skipped an IMAGE message: its sender marks the image as not valid"])
+
+
+@given(st.binary(max_size=30), st.binary(max_size=30))
+def test_fuzzed_metadata_does_not_cost_the_image(table, texts):
+    content = struct.pack(">HHII", 12, len(table), len(texts), 0) + image_body(RGB) + table + texts
+    (image,), _ = parse(HEADER.pack(2, b"IMAGE", b"Scope", 0, len(content), crc64(content)) + content)
+    np.testing.assert_array_equal(image.pixels, RGB)

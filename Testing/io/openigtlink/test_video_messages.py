@@ -142,3 +142,13 @@ def test_the_client_follows_video_across_a_reconnection_and_a_change_of_codec():
                 pixels = client.queue.take(30)[0]
             assert np.abs(pixels.astype(int) - frame[: len(pixels), : pixels.shape[1]]).mean() < 4
     assert pixels.shape == (94, 158, 3)
+
+
+def test_the_uncompressed_video_of_plus_is_read_though_it_is_tagged_as_vp9():
+    rgb, grey = FRAMES[0][:48, :64], FRAMES[0][:48, :64, 1:2]
+    images, warnings = parse(packed([body(b"VP90", rgb.tobytes()), body(b"VP90", grey.tobytes(), KEY << 8)]))
+    assert ([image.pixels.tolist() for image in images], warnings) == ([rgb.tolist(), grey.tolist()], [])
+
+
+def test_a_key_frame_that_cannot_be_decoded_is_not_passed_over_in_silence():
+    assert parse(packed([body(b"VP90", bytes(500))])) == ([], ["skipped a VIDEO message: its video is damaged"])

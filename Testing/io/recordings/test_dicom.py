@@ -106,3 +106,20 @@ def test_no_patient_identifier_reaches_an_output(tmp_path, capsys):
             contents += [archive.read(entry) for entry in archive.namelist()]
     assert not any(PATIENT.encode() in content for content in contents)
     assert PATIENT not in "".join(capsys.readouterr())
+
+
+@pytest.mark.parametrize("tag", ["PatientID", "StudyInstanceUID"])
+def test_a_folder_of_two_patients_or_studies_is_refused_without_naming_them(tmp_path, tag):
+    for number in (1, 2):
+        dicom_file(tmp_path / f"{number}.dcm", EXPLICIT, **{tag: f"77.{number}"})
+    with pytest.raises(InputError, match="2 patients or studies") as refusal:
+        read_frames(tmp_path)
+    assert "77.1" not in str(refusal.value)
+    assert len(list(read_frames(tmp_path, join=True))) == 10
+
+
+@pytest.mark.parametrize(("encoding", "tag"), [(EXPLICIT, "PixelAspectRatio"), (H264, "PixelSpacing")])
+def test_a_stated_pixel_shape_is_applied(tmp_path, encoding, tag):
+    narrow = [cv2.resize(frame, (360, 270), interpolation=cv2.INTER_AREA) for frame in FRAMES]
+    dicom_file(tmp_path / "a.dcm", encoding, frames=narrow, **{tag: [3, 4]})
+    assert_shows(read_frames(tmp_path / "a.dcm"), FRAMES, 3.5)

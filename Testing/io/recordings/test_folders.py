@@ -1,5 +1,6 @@
 """Which files of a folder are the recording, and in what order."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import cv2
@@ -11,6 +12,7 @@ from hypothesis import strategies as st
 from NonRigidMosaicLib import InputError, read_frames
 from NonRigidMosaicLib.io.recordings.file_names import in_natural_order
 from Testing.support.command_line import command
+from Testing.support.equipment import colour_bars
 from Testing.support.media import assert_shows, write_image, write_video
 from Testing.support.scans import SWEEP, frames_of
 
@@ -115,3 +117,38 @@ def test_among_many_photographs_with_names_of_their_own_a_mask_and_a_thumbnail_a
     write_image(tmp_path / "p_seg.png", MASK)
     write_image(tmp_path / "Folder.jpg", FRAMES[0][::3, ::3])
     assert_shows(read_frames(tmp_path), photographs)
+
+
+def two_videos(kind):
+    frames, other = frames_of(SWEEP), frames_of(replace(SWEEP, seed=5, frames=6))
+    still, rim = [frames[0]] * 6, cv2.circle(np.zeros((270, 480, 3), np.uint8), (240, 135), 130, (1, 1, 1), -1)
+    return {
+        "patients": (frames[:6], other),
+        "patients in one rim": ([rim * frame for frame in frames[:6]], [rim * frame for frame in other]),
+        "patients between colour bars": ([*frames[:6], colour_bars()], [colour_bars(), *other]),
+        "patients between blanks": ([*frames[:6], 0 * rim], [0 * rim, *other]),
+        "eyes": (frames[:6], [np.roll(frame, -8, axis=1) for frame in frames[:6]]),
+        "eyes of a still scope": (still, [np.roll(frame, -8, axis=1) for frame in still]),
+        "a copy": (frames[:6], frames[:6]),
+    }[kind]
+
+
+@pytest.mark.parametrize(
+    "kind",
+    [
+        *("patients", "patients in one rim", "patients between colour bars", "patients between blanks"),
+        *("eyes", "eyes of a still scope", "a copy"),
+    ],
+)
+def test_videos_are_joined_only_on_evidence_or_when_asked(tmp_path, kind):
+    for number, frames in enumerate(videos := two_videos(kind), 1):
+        write_video(tmp_path / f"case{number}.mp4", frames)
+    with pytest.raises(InputError, match="video 2 of 2 does not go on from video 1"):
+        read_frames(tmp_path)
+    assert len(list(read_frames(tmp_path, join=True))) == sum(map(len, videos))
+
+
+def test_chapters_whose_clock_runs_on_are_joined_whatever_they_show(tmp_path):
+    for number, start in enumerate((0, 20)):
+        write_video(tmp_path / f"{number}.mkv", [0 * FRAMES[0]] * 20, times=range(40 * start, 40 * start + 800, 40))
+    np.testing.assert_allclose([frame.timestamp for frame in read_frames(tmp_path)][:20], np.arange(20) / 25, atol=1e-3)

@@ -125,3 +125,12 @@ def test_fuzzed_journals_give_a_scan_that_was_stored_or_are_refused(where, patch
         np.testing.assert_allclose(
             scan.to_mosaic(-1, [(50, 40)]), whole.to_mosaic(len(scan.frames) - 1, [(50, 40)]), atol=0.1
         )
+
+
+@pytest.mark.parametrize("zeros", [1, 300, 5000])
+@pytest.mark.parametrize("from_end", [0, 9000])
+def test_zeros_that_a_power_cut_leaves_in_the_last_addition_lose_only_that(zeros, from_end):
+    data = bytearray(SAMPLE.read_bytes())
+    end = len(data) - from_end
+    data[end - zeros : end] = bytes(zeros)
+    assert len(read_scan(io.BytesIO(data))[0].frames) >= len(JOURNAL_ORDER) - 1

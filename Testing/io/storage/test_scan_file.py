@@ -30,7 +30,7 @@ from Testing.support.scans import (
 )
 from Testing.support.system import DATA
 
-VERSIONS = {version: DATA / f"scan-v{version}.nrmscan" for version in range(1, 8)}
+VERSIONS = {version: DATA / f"scan-v{version}.nrmscan" for version in range(1, 9)}
 
 
 def entries(path=VERSIONS[7]):
@@ -126,9 +126,9 @@ def test_a_version_4_scan_keeps_its_window_and_its_lost_frame():
 
 def test_a_newer_scan_is_refused_with_advice(tmp_path):
     contents = entries()
-    contents["scan.json"] = json.dumps(json.loads(contents["scan.json"]) | {"version": 8})
+    contents["scan.json"] = json.dumps(json.loads(contents["scan.json"]) | {"version": 9})
     (tmp_path / "new").write_bytes(zipped(contents).getvalue())
-    with pytest.raises(InputError, match=r"new: .*format version 8.*upgrade"):
+    with pytest.raises(InputError, match=r"new: .*format version 9.*upgrade"):
         Mosaicker.load(tmp_path / "new")
 
 
