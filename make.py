@@ -26,7 +26,9 @@ def environment(folder: Path, requirement: str) -> Path:
     if not stamp.exists() or stamp.read_text() != wanted:
         print(f"Setting up {folder.name}; this takes a minute or two.", flush=True)
         venv.create(folder, with_pip=True)
-        subprocess.run([python, "-m", "pip", "install", "--quiet", "--editable", requirement], cwd=ROOT, check=True)
+        # Where the newest release has no wheel, as on older Macs, pip would otherwise try to compile it.
+        install = ["install", "--quiet", "--prefer-binary", "--editable", requirement]
+        subprocess.run([python, "-m", "pip", *install], cwd=ROOT, check=True)
         stamp.write_text(wanted)
     return python
 

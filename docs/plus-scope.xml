@@ -1,7 +1,8 @@
 <PlusConfiguration version="2.1">
   <DataCollection StartupDelaySec="1.0">
     <DeviceSet Name="Laparoscope for NonRigidMosaic" Description="Colour video over OpenIGTLink" />
-    <Device Id="Scope" Type="OpenCVVideo" VideoURL="rtsp://127.0.0.1:8554/scope" AcquisitionRate="30">
+    <Device Id="Scope" Type="OpenCVVideo" VideoURL="rtsp://127.0.0.1:8554/scope" AcquisitionRate="30"
+            FrameSize="1920 1080" AutoexposureEnabled="TRUE">
       <DataSources>
         <DataSource Id="Video" Type="Video" ImageType="RGB_COLOR" PortUsImageOrientation="MF" />
       </DataSources>
@@ -17,7 +18,7 @@
 
   <PlusOpenIGTLinkServer ListeningPort="18944" OutputChannelId="ScopeStream"
                          MaxNumberOfIgtlMessagesToSend="1" MaxTimeSpentWithProcessingMs="50">
-    <DefaultClientInfo>
+    <DefaultClientInfo ClientHeaderVersion="2">
       <MessageTypes>
         <Message Type="IMAGE" />
       </MessageTypes>

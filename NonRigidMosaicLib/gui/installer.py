@@ -28,7 +28,7 @@ _LEAST_LETTERS = 45  # across; Slicer makes its panel as narrow as it can
 
 def missing_requirements(requirements: Path) -> list[str]:
     lines = [line.partition("#")[0].strip() for line in requirements.read_text("utf-8").splitlines()]
-    names = {line: re.split(r"[<>=!~ ]", line)[0] for line in lines if line}
+    names = {line: re.split(r"[<>=!~ ]", line)[0] for line in lines if line and ";" not in line}  # wheels decide those
     return [line for line, name in names.items() if find_spec(_MODULES.get(name, name)) is None or _is_old(name, line)]
 
 

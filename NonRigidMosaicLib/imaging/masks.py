@@ -17,6 +17,7 @@ _RIM_LEVELS = 7, 20  # grey levels that a black rim stays under, in the dimmest 
 _RIM_SHARE = 0.3  # of the tissue's usual level
 _RIM_MARGIN = 4
 _LIKE_PROPORTIONS = 0.02
+_TINT = 30  # grey levels by which green or blue may lead the other colours without a dye
 _PALE = 0.42  # of the usual redness
 
 
@@ -45,8 +46,8 @@ def _split(rgb: Byte3D, log_brightness: Float2D, planes: Byte3D) -> None:
         run = gather(rgb, 3 * counting_from(first) - is_last, 4)
         red, green, blue = (run[1], run[2], run[3]) if is_last else (run[0], run[1], run[2])
         smallest = minimum(minimum(red, green), blue)
-        # Fluorescence is drawn in green or blue over vessels that are dark without it. Tissue is never either.
-        undyed = red + minimum(green, maximum(red, blue)) + minimum(blue, maximum(red, green))
+        # Fluorescence is drawn in green or blue over vessels that are dark without it. Tissue is hardly either.
+        undyed = red + minimum(green, maximum(red, blue) + _TINT) + minimum(blue, maximum(red, green) + _TINT)
         write(log_brightness, first, log(undyed * (1 / 3) + LOG_OFFSET))
         write(planes, (0, first), maximum(maximum(red, green), blue))
         write(planes, (1, first), smallest)
