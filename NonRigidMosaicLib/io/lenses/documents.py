@@ -41,8 +41,9 @@ def read_document(path: Path) -> Document:
 
 
 def _value(text: str) -> np.ndarray | str:
+    """Commas part numbers only where points show that they are not decimal ones."""
     try:
-        numbers = [float(word) for word in re.split(r"[\s;\[\]]+|,(?!\d+(?:\s|$))", text) if word]
+        numbers = [float(word) for word in re.split(r"[\s;\[\],]+" if "." in text else r"[\s;\[\]]+|, ", text) if word]
     except ValueError:
         return text
     return np.array(numbers) if numbers else text
@@ -96,7 +97,11 @@ def _of_node(node: cv2.FileNode, depth: int = 0) -> Any:
         return {name: _of_node(node.getNode(name), depth + 1) for name in names}
     if node.isSeq() and depth < _DEEPEST:
         return [_of_node(node.at(i), depth + 1) for i in range(min(node.size(), _MOST_ITEMS))]
-    return node.real() if node.isReal() or node.isInt() else node.string() if node.isString() else None
+    return node.real() if node.isReal() or node.isInt() else _uncommented(node.string()) if node.isString() else None
+
+
+def _uncommented(word: str) -> str:
+    return word.partition(" #")[0].strip()
 
 
 def _flattened(tree: dict[str, Any], group: str) -> Iterator[tuple[str, np.ndarray | str]]:

@@ -205,3 +205,9 @@ def test_fuzzed_layouts_are_read_or_refused(tmp_path, layout, where, length, tex
     with suppress(InputError):
         eyes = read_eyes(written(tmp_path, STEREO[layout] | {name: whole[:start] + text + whole[start + length :]}))
         assert all(min(lens.focal_lengths) > 0 for lens in eyes.lenses)
+
+
+def test_remarks_and_commas_between_numbers_change_nothing(tmp_path):
+    text = ros(*EYES[0], "plumb_bob  # checked")
+    for files in ({"a.yaml": text}, {"a.txt": (rows(K[0]) + rows(D[0])).replace(" ", ",")}):
+        assert_is(Lens.load(written(tmp_path, files)), *EYES[0])
