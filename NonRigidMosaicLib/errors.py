@@ -11,4 +11,6 @@ class InputError(MosaicError, ValueError):
 
 def cause_of(error: BaseException) -> str:
     """Words to follow a file's name: an operating system's error is given without its number and path."""
+    if isinstance(error, FileNotFoundError):  # Windows has several wordings
+        return "no such file or directory"
     return error.strerror.lower() if isinstance(error, OSError) and error.strerror else str(error)

@@ -1,6 +1,10 @@
 """MRML without the Slicer application, through the slicer-core package."""
 
+import ctypes
+import shutil
+import sys
 import tempfile
+import weakref
 from contextlib import closing
 from importlib.util import find_spec
 from pathlib import Path
@@ -36,7 +40,8 @@ class StandaloneScene:
             logic.SetMRMLApplicationLogic(self.application)
             logic.SetMRMLScene(self.scene)
             self.application.SetModuleLogic(name, logic)
-        _keep_hierarchy(self.scene)
+        # Else a scene that outlives this object calls an observer that Python has already taken apart.
+        weakref.finalize(self, self.scene.RemoveObserver, _keep_hierarchy(self.scene))
         self._cache = tempfile.TemporaryDirectory()  # bundles are unpacked here
         cache, manager = slicer.vtkCacheManager(), slicer.vtkDataIOManager()
         cache.SetRemoteCacheDirectory(self._cache.name)
@@ -54,8 +59,8 @@ class StandaloneScene:
         return view
 
 
-def _keep_hierarchy(scene: Any) -> None:
-    """In the application, a node that is removed takes its item in the subject hierarchy with it."""
+def _keep_hierarchy(scene: Any) -> int:
+    """In the application, a node that is removed takes its item in the subject hierarchy with it. Gives a tag."""
     import vtk
 
     @vtk.calldata_type(vtk.VTK_OBJECT)
@@ -65,7 +70,7 @@ def _keep_hierarchy(scene: Any) -> None:
             if item := hierarchy.GetItemByDataNode(node):
                 hierarchy.RemoveItem(item, False)
 
-    scene.AddObserver(scene.NodeAboutToBeRemovedEvent, on_removal)
+    return int(scene.AddObserver(scene.NodeAboutToBeRemovedEvent, on_removal))
 
 
 def write_scene(path: Path, scan: "Scan", spacing: float | None) -> None:
@@ -95,8 +100,17 @@ def write_scene(path: Path, scan: "Scan", spacing: float | None) -> None:
     layout.SetSingletonTag("vtkMRMLLayoutNode")  # else the application adds it beside its own, and never looks at it
     layout.AddLayoutDescription(layout.SlicerLayoutOneUpYellowSliceView, "<layout/>")  # only its number is saved
     layout.SetViewArrangement(layout.SlicerLayoutOneUpYellowSliceView)
-    with replacing(path) as draft, tempfile.TemporaryDirectory(dir=path.parent, prefix=".scene-") as folder:
-        bundle = Path(folder, path.name).resolve()  # its name becomes the name of the scene inside it
+    with replacing(path) as draft, tempfile.TemporaryDirectory(dir=_workplace(path), prefix=".scene-") as folder:
+        bundle = Path(folder, path.name)  # its name becomes the name of the scene inside it
         if not host.scene.WriteToMRB(str(bundle)):
             raise MosaicError(f"cannot write {path}; the disk may be full")
-        bundle.replace(draft)
+        shutil.move(bundle, draft)
+
+
+def _workplace(path: Path) -> Path:
+    """On Windows, Slicer's libraries cannot zip under a name that is long, or not in ASCII, outside the application."""
+    if sys.platform != "win32":
+        return path.resolve().parent
+    short = ctypes.create_unicode_buffer(1024)
+    ctypes.windll.kernel32.GetShortPathNameW(tempfile.gettempdir(), short, len(short))
+    return Path(short.value or tempfile.gettempdir())

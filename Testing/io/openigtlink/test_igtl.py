@@ -1,5 +1,6 @@
 """OpenIGTLink on loopback: against our own server, pyigtl, and the reference C++ examples."""
 
+import shutil
 import socket
 import struct
 import subprocess
@@ -212,7 +213,7 @@ def test_pyigtls_client_reads_our_server():
 def example(tmp_path_factory):
     def build(source):
         need(
-            (EXAMPLES / source).exists() and Path("/usr/include/openigtlink").exists(),
+            (EXAMPLES / source).exists() and Path("/usr/include/openigtlink").exists() and shutil.which("c++"),
             "openigtlink-examples with libopenigtlink-dev",
         )
         program = tmp_path_factory.mktemp("igtl") / "example"
