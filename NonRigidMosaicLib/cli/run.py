@@ -1,5 +1,6 @@
 """One recording or stream, from its first frame to a folder of results."""
 
+import shutil
 import time
 from collections import Counter
 from collections.abc import Callable
@@ -9,7 +10,7 @@ import numpy as np
 
 from ..canvas.backends import choose_backend
 from ..errors import InputError, MosaicError
-from ..io.atomic import move
+from ..io.atomic import replacing
 from ..io.results.growth_video import FRAMES_A_PICTURE, growth_video
 from ..io.results.results_folder import CHECKPOINT, SCAN, SCENE, VIDEO, Report, ResultsFolder, claim
 from ..io.results.writing import write_results
@@ -110,20 +111,17 @@ class _Run:
         return growth_video(self._folder.draft / VIDEO, earlier) if self._job.video else nullcontext()
 
     def _publish(self, outcome: Report, warnings: list[str], refining: float) -> Report:
-        """If the results cannot be written, the scan becomes the checkpoint, so that the same command ends the work."""
+        """The whole scan is the checkpoint meanwhile, so that after any mishap the same command ends the work."""
         job, scan, draft = self._job, self._scan, self._folder.draft
-        save_scan(scan, draft / SCAN, self._notes)
-        try:
-            report = write_results(draft, scan, job.extras)
-            if job.scene:
-                write_scene(draft / SCENE, scan, job.extras.spacing)
-            report["warnings"] = list(dict.fromkeys([*warnings, *report["warnings"]]))
-            report |= outcome | self._notes | {"asked": job.asked(), "timings": self._timings(refining)}
-            report = self._folder.publish(report, scan.frames, is_same_scan=self._owns_results)
-        except BaseException:
-            with suppress(OSError):
-                move(draft / SCAN, job.output / CHECKPOINT)
-            raise
+        save_scan(scan, job.output / CHECKPOINT, self._notes)
+        with replacing(draft / SCAN) as copy:
+            shutil.copyfile(job.output / CHECKPOINT, copy)
+        report = write_results(draft, scan, job.extras)
+        if job.scene:
+            write_scene(draft / SCENE, scan, job.extras.spacing)
+        report["warnings"] = list(dict.fromkeys([*warnings, *report["warnings"]]))
+        report |= outcome | self._notes | {"asked": job.asked(), "timings": self._timings(refining)}
+        report = self._folder.publish(report, scan.frames, is_same_scan=self._owns_results)
         with suppress(OSError):
             (job.output / CHECKPOINT).unlink()
         return report
