@@ -16,7 +16,7 @@ from ..sources.source import Warn
 from .raw_frames import Entry, RawFrames
 from .video import Video
 
-_SAME_VIEW = 0.6  # of `likeness`
+_SAME_VIEW = 0.4  # of `likeness`; views of different operations reach 0.3
 _LAST_SECONDS = 0.5
 _CLOCK_SLACK = 3  # frames
 

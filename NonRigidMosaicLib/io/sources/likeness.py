@@ -4,13 +4,13 @@ import cv2
 import numpy as np
 
 _SIZE = 160, 120
-_LEAST_CONTRAST = 0.5  # grey levels
+_LEAST_CONTRAST = 0.3  # grey levels
 
 
 def outline_of(rgb: np.ndarray, size: tuple[int, int] = _SIZE) -> np.ndarray:
-    """Small, without shading, and without the rim, which any two views of one scope share."""
+    """Small, without shading or noise, and without the rim, which any two views of one scope share."""
     grey = cv2.resize(rgb[..., 1], size, interpolation=cv2.INTER_AREA).astype(np.float32)
-    detail = np.clip(grey - cv2.GaussianBlur(grey, (0, 0), 3), -8, 8)
+    detail = np.clip(cv2.GaussianBlur(grey, (0, 0), 1) - cv2.GaussianBlur(grey, (0, 0), 3), -8, 8)
     detail[cv2.erode(grey, np.ones((11, 11))) < 20] = 0
     return detail
 
