@@ -1,6 +1,7 @@
 import csv
 import json
 import os
+import shutil
 import signal
 import subprocess
 
@@ -28,6 +29,11 @@ def report_in(folder):
     return json.loads((folder / "report.json").read_text())
 
 
+def for_slicer(path, folder):
+    """Outside the application, its libraries read only ASCII names on Windows."""
+    return str(shutil.copy(path, folder))
+
+
 @pytest.fixture(scope="module")
 def results(tmp_path_factory, sweep_video):
     folder = tmp_path_factory.mktemp("results") / "Größe"
@@ -41,7 +47,7 @@ def loop_video(tmp_path_factory):
     return write_video(tmp_path_factory.mktemp("video") / "loop.mp4", frames_of(LOOP))
 
 
-def test_the_pictures_all_hold_the_scans_mosaic(results):
+def test_the_pictures_all_hold_the_scans_mosaic(results, tmp_path):
     mosaic, png = Mosaicker.load(results / "scan.nrmscan").mosaic(), np.array(Image.open(results / "mosaic.png"))
     np.testing.assert_array_equal(png, np.dstack([mosaic.rgb, 255 * mosaic.covered]))
     with tifffile.TiffFile(results / "mosaic.tif") as tiff:
@@ -52,7 +58,9 @@ def test_the_pictures_all_hold_the_scans_mosaic(results):
     )
     np.testing.assert_array_equal(nrrd.read(str(results / "last-seen.nrrd"), index_order="C")[0][0], mosaic.last_seen)
     host = new_scene()
-    node = host.application.GetModuleLogic("Volumes").AddArchetypeVolume(str(results / "mosaic.nrrd"), "loaded", 0)
+    node = host.application.GetModuleLogic("Volumes").AddArchetypeVolume(
+        for_slicer(results / "mosaic.nrrd", tmp_path), "loaded", 0
+    )
     np.testing.assert_array_equal(pixels_of(node)[0], mosaic.rgb)
     np.testing.assert_allclose(
         [*node.GetOrigin()[:2], *node.GetSpacing()[:2]], [*(-0.2 * np.array(mosaic.origin)), 0.2, 0.2]
@@ -80,10 +88,10 @@ def test_a_track_stays_on_its_tissue(results):
     assert abs(np.array(found) - SWEEP.truth(3, np.array([[400.0, 100.0]]))).max() < 1
 
 
-def test_an_exported_warp_lays_its_frame_on_the_mosaic_in_slicer(results):
+def test_an_exported_warp_lays_its_frame_on_the_mosaic_in_slicer(results, tmp_path):
     host, storage = new_scene(), slicer.vtkMRMLTransformStorageNode()
     node = host.scene.AddNewNodeByClass("vtkMRMLGridTransformNode")
-    storage.SetFileName(str(results / "warp-20.nrrd"))
+    storage.SetFileName(for_slicer(results / "warp-20.nrrd", tmp_path))
     assert storage.ReadData(node)
     (home,) = Mosaicker.load(results / "scan.nrmscan").to_mosaic(20, [(100, 200)])
     np.testing.assert_allclose(node.GetTransformToParent().TransformPoint(-20, -40, 0), [*(-0.2 * home), 0], atol=0.02)

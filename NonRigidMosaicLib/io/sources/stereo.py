@@ -10,7 +10,7 @@ from .source import Warn
 EYES = ("left", "right", "top", "bottom")
 _SIDE_BY_SIDE, _TOP_BOTTOM = "side-by-side", "top-bottom"
 _USUAL_ASPECTS = (1.0, 2.0)
-_SIZE, _ROWS_APART, _SAME_VIEW = (256, 192), 4, 0.5
+_SIZE, _ROWS_APART, _SAME_VIEW = (256, 192), 4, 0.3  # the halves of one view stay under 0.2
 _PATIENCE = 30  # frames; one that is blurred may not show that its halves are alike
 
 
