@@ -8,6 +8,7 @@ import numpy as np
 from ..compute.kernels import allocating_kernel
 from ..compute.threads import spread
 
+_TIE = 1e-12  # half a turn apart, either way round is as short, and rounding must not choose
 _POINTS_A_PART = 128
 
 
@@ -52,7 +53,7 @@ class Warps:
     def mix(self, other: "Warps", share: np.ndarray, points: np.ndarray) -> "Warps":
         """Elementwise blend with `share` of `other`, taken about `points`."""
         here = self(points)
-        aligned = np.where((self.real * other.real.conj()).real < 0, -other.real, other.real)
+        aligned = np.where((self.real * other.real.conj()).real < -_TIE, -other.real, other.real)
         real = (1 - share) * self.real + share * aligned
         dual = share * (other(points) - here) / other.scale * aligned.conj() / 2
         scale, norm = (1 - share) * self.scale + share * other.scale, np.abs(real) ** 2
