@@ -18,6 +18,7 @@ _RIM_SHARE = 0.3  # of the tissue's usual level
 _RIM_MARGIN = 4
 _LIKE_PROPORTIONS = 0.02
 _TINT = 30  # grey levels by which green or blue may lead the other colours without a dye
+_DYED = 0.02  # of the frame
 _PALE = 0.42  # of the usual redness
 
 
@@ -33,12 +34,19 @@ class Channels:
 
 def split_channels(rgb: np.ndarray) -> Channels:
     log, planes = np.empty(rgb.shape[:2], np.float32), np.empty((3, *rgb.shape[:2]), np.uint8)
-    _split(np.ascontiguousarray(rgb), log, planes)
+    _split(np.ascontiguousarray(rgb), _TINT if _shows_dye(rgb) else 255, log, planes)
     return Channels(log, *planes)
 
 
+def _shows_dye(rgb: np.ndarray) -> bool:
+    """Fluorescence is drawn in green or blue, over vessels that are dark without it."""
+    red, green, blue = rgb[::8, ::8].astype(np.int16).transpose(2, 0, 1)
+    return bool(np.mean((np.maximum(green, blue) - red > _TINT) & (np.abs(green - blue) > _TINT)) > _DYED)
+
+
 @kernel
-def _split(rgb: Byte3D, log_brightness: Float2D, planes: Byte3D) -> None:
+def _split(rgb: Byte3D, tint: int, log_brightness: Float2D, planes: Byte3D) -> None:
+    """Green or blue counts toward brightness until it leads the other colours by `tint`."""
     count = log_brightness.size
     for i in range(0, count, LANES):
         # Four bytes are read for a pixel. The last ones begin early, so that they do not overrun the image.
@@ -46,8 +54,7 @@ def _split(rgb: Byte3D, log_brightness: Float2D, planes: Byte3D) -> None:
         run = gather(rgb, 3 * counting_from(first) - is_last, 4)
         red, green, blue = (run[1], run[2], run[3]) if is_last else (run[0], run[1], run[2])
         smallest = minimum(minimum(red, green), blue)
-        # Fluorescence is drawn in green or blue over vessels that are dark without it. Tissue is hardly either.
-        undyed = red + minimum(green, maximum(red, blue) + _TINT) + minimum(blue, maximum(red, green) + _TINT)
+        undyed = red + minimum(green, maximum(red, blue) + tint) + minimum(blue, maximum(red, green) + tint)
         write(log_brightness, first, log(undyed * (1 / 3) + LOG_OFFSET))
         write(planes, (0, first), maximum(maximum(red, green), blue))
         write(planes, (1, first), smallest)
