@@ -66,18 +66,21 @@ class Gauge:
 
     def length(self, xy: ArrayLike, known: Known) -> Measurement:
         path = self._points(xy, "xy", least=2)
-        length = self._measure(length_of, path, known, is_empty=np.abs(np.diff(path)).sum() < _SHORTEST)
-        return replace(length, warnings=self._warnings(points_along(path), known))
+        ruler, true_length = self._ruler(known)
+        is_empty = np.abs(np.diff(path)).sum() < _SHORTEST
+        length = self._measure(length_of, path, ruler, true_length, is_empty)
+        return replace(length, warnings=self._warnings(points_along(path), points_along(ruler)))
 
     def area(self, xy: ArrayLike, known: Known) -> Measurement:
         polygon = self._points(xy, "xy", least=3)
         if crosses_itself(polygon):
             raise InputError("the outline crosses itself, so it has no one area")
-        area = self._measure(area_of, polygon, known, is_empty=flat_area(polygon) < _SHORTEST)
-        return replace(area, warnings=self._warnings(points_within(polygon), known))
+        ruler, true_length = self._ruler(known)
+        area = self._measure(area_of, polygon, ruler, true_length, is_empty=flat_area(polygon) < _SHORTEST)
+        return replace(area, warnings=self._warnings(points_within(polygon), points_along(ruler)))
 
-    def _warnings(self, sites: np.ndarray, known: Known) -> tuple[Caution, ...]:
-        picture, ruler, to_video = self.picture, points_along(self._ruler(known)[0]), self.resolution.to_video
+    def _warnings(self, sites: np.ndarray, ruler: np.ndarray) -> tuple[Caution, ...]:
+        picture, to_video = self.picture, self.resolution.to_video
         reasons = {
             Caution.SUSPECT: picture.is_suspect(to_video(sites)),
             Caution.CHANGE: picture.spans_change(sites),
@@ -87,9 +90,13 @@ class Gauge:
         return tuple(caution for caution, holds in reasons.items() if holds)
 
     def _measure(
-        self, extent_of: Callable[[np.ndarray, Surface | None], Extent], sites: np.ndarray, known: Known, is_empty: bool
+        self,
+        extent_of: Callable[[np.ndarray, Surface | None], Extent],
+        sites: np.ndarray,
+        ruler: np.ndarray,
+        true_length: float,
+        is_empty: bool,
     ) -> Measurement:
-        ruler, true_length = self._ruler(known)
         surface = self._surface_under(np.r_[sites, ruler])
         if is_empty:
             return Measurement(value=0.0, low=0.0, high=0.0, on_surface=surface is not None)

@@ -38,7 +38,12 @@ class Job:
 
     def is_own(self, record: Mapping[str, Any]) -> bool:
         """Whether a report, or a scan's notes, are of this input and these settings."""
-        return record.get("input") in (self.identity, self.input.fingerprint(self.settings))
+        stated = record.get("input")
+        return stated is not None and (stated == self.identity or stated == self._old_identity)
+
+    @cached_property
+    def _old_identity(self) -> str:
+        return self.input.fingerprint(self.settings)
 
     def asked(self, version: int = REPORT_VERSION) -> str:
         """The options that change which results are made, but not whose; as a report of that version has them."""

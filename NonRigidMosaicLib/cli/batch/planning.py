@@ -8,7 +8,7 @@ from pathlib import Path
 
 from ...errors import InputError
 from ...io.recordings import video
-from ...io.recordings.file_names import in_natural_order, is_pattern, name_matcher
+from ...io.recordings.file_names import in_natural_order, is_pattern, named_by
 from ...io.recordings.file_source import open_raw
 from ..job import Job
 from .summary import SUMMARY
@@ -41,8 +41,10 @@ def _recordings(path: Path, join: bool) -> list[Path]:
 def _matches(path: Path) -> list[Path]:
     if not is_pattern(path):
         return [path] * path.exists()
-    is_wanted, beside = name_matcher(path.name), path.parent.glob("*")
-    return in_natural_order([each for each in beside if is_wanted(each.name) and not each.name.startswith(".")])
+    try:
+        return in_natural_order(named_by(path))
+    except OSError:  # its job will say why
+        return []
 
 
 def _is_recording(path: Path) -> bool:

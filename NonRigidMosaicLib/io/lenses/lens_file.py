@@ -12,7 +12,7 @@ from ...errors import InputError, cause_of
 from ...geometry.fisheye import standard_distortion
 from ...geometry.optics import Optics
 from ..atomic import replacing
-from ..sources.stereo import EYES
+from ..sources.stereo import SECOND_EYES, check_eye
 from .documents import BARE, YAML_HEAD, Document, read_document
 from .layouts import Layout, layout_of, numbers_in
 from .stereo_pair import Eyes, as_pose, beside, other_eye_of, pose_between
@@ -25,10 +25,9 @@ _MOST_SKEW = 0.002  # of the focal length; SCARED's files have a little, which m
 
 def read_lens(path: str | os.PathLike[str], eye: str | None = None) -> Optics:
     """Of a file that holds two eyes, the second if `eye` is right or bottom."""
-    if eye not in (None, *EYES):
-        raise InputError(f"the eye must be one of {', '.join(EYES)}, not {eye!r}")
+    check_eye(eye)
     lenses = _read_file(Path(path))[0].lenses
-    return lenses[-1 if eye in ("right", "bottom") else 0]
+    return lenses[-1 if eye in SECOND_EYES else 0]
 
 
 def read_eyes(path: Path) -> Eyes:

@@ -67,5 +67,6 @@ def _goes_on(before: Video, after: Video) -> bool:
             return False  # it is the same in every operation
         old, recent, new = map(outline_of, views)
         # The other eye of a still scope is much like the end too, but no more so than like the beginning.
-        return likeness(recent, new) > _SAME_VIEW and likeness(recent, new) >= likeness(old, new)
+        like_the_end = likeness(recent, new)
+        return like_the_end > _SAME_VIEW and like_the_end >= likeness(old, new)
     return False

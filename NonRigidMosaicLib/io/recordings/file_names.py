@@ -18,6 +18,12 @@ def names_many(path: Path) -> bool:
     return is_pattern(path) or path.is_dir()
 
 
+def named_by(path: Path) -> list[Path]:
+    """What a pattern matches, or a folder holds, but for what is hidden."""
+    folder, is_wanted = (path.parent, _name_matcher(path.name)) if is_pattern(path) else (path, lambda _: True)
+    return [each for each in folder.iterdir() if is_wanted(each.name) and not each.name.startswith(".")]
+
+
 def in_natural_order(paths: list[Path]) -> list[Path]:
     """2 before 10, and 0.25 before 0.5, in any letter case. Where both 1.1 and 1.10 occur, they are not decimals."""
     keys = {path: name_parts(path) for path in paths}
@@ -39,7 +45,7 @@ def _exists(path: Path) -> bool:
         return False
 
 
-def name_matcher(pattern: str) -> Callable[[str], object]:
+def _name_matcher(pattern: str) -> Callable[[str], object]:
     def meaning(part: str) -> str:
         if not _WILDCARD.fullmatch(part):
             return re.escape(part)

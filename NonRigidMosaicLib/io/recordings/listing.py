@@ -11,15 +11,14 @@ from ..sources.source import Warn
 from . import images, video
 from .companions import find_companions
 from .dicom import is_dicom, place_in_series
-from .file_names import in_natural_order, is_pattern, name_matcher
+from .file_names import in_natural_order, is_pattern, named_by
 
 _PICTURES_A_VIDEO = 3  # a recorder leaves a few stills beside its chapters; more pictures are the recording itself
 
 
 def list_files(path: Path, warn: Warn) -> list[Path]:
     """Videos, or else pictures and DICOM files; never both."""
-    folder, is_wanted = (path.parent, name_matcher(path.name)) if is_pattern(path) else (path, lambda _: True)
-    files = [file for file in folder.iterdir() if is_wanted(file.name) and file.name[0] != "." and file.is_file()]
+    files = [file for file in named_by(path) if file.is_file()]
     videos = [file for file in files if file.suffix.lower() in video.SUFFIXES]
     pictures = [file for file in files if file.suffix.lower() in images.SUFFIXES]
     others = sorted(set(files) - {*videos, *pictures})

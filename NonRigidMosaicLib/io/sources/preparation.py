@@ -13,7 +13,7 @@ from .flicker import Flicker
 from .frame_masks import FrameMasks
 from .pixels import fit_into, is_combed, looks_blue, one_field
 from .source import Source
-from .stereo import EYES, EyeTaker, stereo_layout
+from .stereo import EyeTaker, check_eye, stereo_layout
 
 _CHECKED = (0, 5, 20, 60, 200, 1000)  # frames, for stereo and for colour
 
@@ -32,8 +32,7 @@ class Framing:
     region: tuple[int, int, int, int] = (0, 0, 0, 0)
 
     def __post_init__(self) -> None:
-        if self.eye not in (None, *EYES):
-            raise InputError(f"the eye must be one of {', '.join(EYES)}, not {self.eye!r}")
+        check_eye(self.eye)
 
     def check_lens(self, lens: Optics | None, size: Size) -> None:
         """A region with the whole frame's aspect would otherwise pass for that frame at a lower resolution."""
