@@ -69,7 +69,8 @@ def test_points_too_far_off_for_arithmetic_are_nowhere(sweep_scan, far):
 
 
 @pytest.mark.parametrize(
-    ("size", "is_tracked"), [((48, 48), False), ((72, 50), False), ((97, 55), True), ((86, 48), True), ((80, 80), True)]
+    ("size", "is_tracked"),
+    [((48, 48), False), ((72, 50), False), ((97, 55), True), ((86, 48), True), ((80, 80), True), ((96, 64), True)],
 )
 def test_a_frame_is_either_large_enough_to_track_or_refused(size, is_tracked):
     frames = [cv2.resize(frame, size, interpolation=cv2.INTER_AREA) for frame in frames_of(SWEEP)[:8]]

@@ -151,4 +151,4 @@ def test_videos_are_joined_only_on_evidence_or_when_asked(tmp_path, kind):
 def test_chapters_whose_clock_runs_on_are_joined_whatever_they_show(tmp_path):
     for number, start in enumerate((0, 20)):
         write_video(tmp_path / f"{number}.mkv", [0 * FRAMES[0]] * 20, times=range(40 * start, 40 * start + 800, 40))
-    np.testing.assert_allclose([frame.timestamp for frame in read_frames(tmp_path)][:20], np.arange(20) / 25, atol=1e-3)
+    np.testing.assert_allclose([frame.timestamp for frame in read_frames(tmp_path)], np.arange(40) / 25, atol=1e-3)
