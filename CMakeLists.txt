@@ -60,25 +60,25 @@ slicerMacroBuildScriptedModule(
     NonRigidMosaicLib/compute/threads.py
     NonRigidMosaicLib/engine.py
     NonRigidMosaicLib/errors.py
-    NonRigidMosaicLib/gauge.py
     NonRigidMosaicLib/geometry/__init__.py
-    NonRigidMosaicLib/geometry/banded.py
-    NonRigidMosaicLib/geometry/emdq.py
-    NonRigidMosaicLib/geometry/emdq_kernels.py
-    NonRigidMosaicLib/geometry/fisheye.py
-    NonRigidMosaicLib/geometry/folds.py
-    NonRigidMosaicLib/geometry/measurements.py
-    NonRigidMosaicLib/geometry/measuring.py
-    NonRigidMosaicLib/geometry/mesh.py
-    NonRigidMosaicLib/geometry/mesh_fit.py
-    NonRigidMosaicLib/geometry/mesh_kernels.py
-    NonRigidMosaicLib/geometry/optics.py
+    NonRigidMosaicLib/geometry/cameras/__init__.py
+    NonRigidMosaicLib/geometry/cameras/fisheye.py
+    NonRigidMosaicLib/geometry/cameras/optics.py
+    NonRigidMosaicLib/geometry/cameras/tilt.py
+    NonRigidMosaicLib/geometry/fields/__init__.py
+    NonRigidMosaicLib/geometry/fields/emdq.py
+    NonRigidMosaicLib/geometry/fields/emdq_kernels.py
+    NonRigidMosaicLib/geometry/fields/warps.py
+    NonRigidMosaicLib/geometry/meshes/__init__.py
+    NonRigidMosaicLib/geometry/meshes/banded.py
+    NonRigidMosaicLib/geometry/meshes/constraints.py
+    NonRigidMosaicLib/geometry/meshes/folds.py
+    NonRigidMosaicLib/geometry/meshes/mesh.py
+    NonRigidMosaicLib/geometry/meshes/mesh_fit.py
+    NonRigidMosaicLib/geometry/meshes/mesh_kernels.py
+    NonRigidMosaicLib/geometry/meshes/stiffness.py
     NonRigidMosaicLib/geometry/points.py
     NonRigidMosaicLib/geometry/spline.py
-    NonRigidMosaicLib/geometry/stiffness.py
-    NonRigidMosaicLib/geometry/surface.py
-    NonRigidMosaicLib/geometry/tilt.py
-    NonRigidMosaicLib/geometry/warps.py
     NonRigidMosaicLib/gui/__init__.py
     NonRigidMosaicLib/gui/binding.py
     NonRigidMosaicLib/gui/controls.py
@@ -94,25 +94,18 @@ slicerMacroBuildScriptedModule(
     NonRigidMosaicLib/gui/viewing.py
     NonRigidMosaicLib/gui/worker_log.py
     NonRigidMosaicLib/imaging/__init__.py
-    NonRigidMosaicLib/imaging/aperture.py
-    NonRigidMosaicLib/imaging/descriptors.py
-    NonRigidMosaicLib/imaging/detail.py
-    NonRigidMosaicLib/imaging/detail_kernels.py
-    NonRigidMosaicLib/imaging/features.py
-    NonRigidMosaicLib/imaging/fixed_pattern.py
-    NonRigidMosaicLib/imaging/greyness.py
-    NonRigidMosaicLib/imaging/lighting.py
+    NonRigidMosaicLib/imaging/cells.py
     NonRigidMosaicLib/imaging/masks.py
-    NonRigidMosaicLib/imaging/panels.py
-    NonRigidMosaicLib/imaging/patch_kernels.py
-    NonRigidMosaicLib/imaging/patches.py
-    NonRigidMosaicLib/imaging/penalties.py
+    NonRigidMosaicLib/imaging/matching/__init__.py
+    NonRigidMosaicLib/imaging/matching/descriptors.py
+    NonRigidMosaicLib/imaging/matching/detail.py
+    NonRigidMosaicLib/imaging/matching/detail_kernels.py
+    NonRigidMosaicLib/imaging/matching/features.py
+    NonRigidMosaicLib/imaging/matching/patch_kernels.py
+    NonRigidMosaicLib/imaging/matching/patches.py
+    NonRigidMosaicLib/imaging/matching/surf.py
     NonRigidMosaicLib/imaging/resolution.py
-    NonRigidMosaicLib/imaging/screens.py
     NonRigidMosaicLib/imaging/source_image.py
-    NonRigidMosaicLib/imaging/surf.py
-    NonRigidMosaicLib/imaging/view.py
-    NonRigidMosaicLib/imaging/viewfinder.py
     NonRigidMosaicLib/io/__init__.py
     NonRigidMosaicLib/io/atomic.py
     NonRigidMosaicLib/io/lenses/__init__.py
@@ -131,26 +124,30 @@ slicerMacroBuildScriptedModule(
     NonRigidMosaicLib/io/openigtlink/server.py
     NonRigidMosaicLib/io/openigtlink/video.py
     NonRigidMosaicLib/io/recordings/__init__.py
-    NonRigidMosaicLib/io/recordings/chapters.py
-    NonRigidMosaicLib/io/recordings/companions.py
-    NonRigidMosaicLib/io/recordings/dicom.py
-    NonRigidMosaicLib/io/recordings/dicom_pixels.py
+    NonRigidMosaicLib/io/recordings/collections/__init__.py
+    NonRigidMosaicLib/io/recordings/collections/companions.py
+    NonRigidMosaicLib/io/recordings/collections/file_names.py
+    NonRigidMosaicLib/io/recordings/collections/folders.py
+    NonRigidMosaicLib/io/recordings/collections/listing.py
+    NonRigidMosaicLib/io/recordings/dicom/__init__.py
+    NonRigidMosaicLib/io/recordings/dicom/files.py
+    NonRigidMosaicLib/io/recordings/dicom/pixels.py
     NonRigidMosaicLib/io/recordings/digest.py
-    NonRigidMosaicLib/io/recordings/file_names.py
     NonRigidMosaicLib/io/recordings/file_source.py
-    NonRigidMosaicLib/io/recordings/folders.py
-    NonRigidMosaicLib/io/recordings/images.py
-    NonRigidMosaicLib/io/recordings/listing.py
     NonRigidMosaicLib/io/recordings/mask_file.py
     NonRigidMosaicLib/io/recordings/orientation.py
     NonRigidMosaicLib/io/recordings/raw_frames.py
     NonRigidMosaicLib/io/recordings/recording.py
     NonRigidMosaicLib/io/recordings/sequences.py
-    NonRigidMosaicLib/io/recordings/tiff.py
-    NonRigidMosaicLib/io/recordings/tiff_pages.py
-    NonRigidMosaicLib/io/recordings/video.py
-    NonRigidMosaicLib/io/recordings/video_colour.py
-    NonRigidMosaicLib/io/recordings/video_track.py
+    NonRigidMosaicLib/io/recordings/stills/__init__.py
+    NonRigidMosaicLib/io/recordings/stills/images.py
+    NonRigidMosaicLib/io/recordings/stills/tiff.py
+    NonRigidMosaicLib/io/recordings/stills/tiff_pages.py
+    NonRigidMosaicLib/io/recordings/videos/__init__.py
+    NonRigidMosaicLib/io/recordings/videos/chapters.py
+    NonRigidMosaicLib/io/recordings/videos/colour.py
+    NonRigidMosaicLib/io/recordings/videos/track.py
+    NonRigidMosaicLib/io/recordings/videos/video.py
     NonRigidMosaicLib/io/results/__init__.py
     NonRigidMosaicLib/io/results/exports.py
     NonRigidMosaicLib/io/results/growth_video.py
@@ -187,6 +184,11 @@ slicerMacroBuildScriptedModule(
     NonRigidMosaicLib/io/storage/scan_tables.py
     NonRigidMosaicLib/io/storage/settings_file.py
     NonRigidMosaicLib/io/storage/snapshot.py
+    NonRigidMosaicLib/measuring/__init__.py
+    NonRigidMosaicLib/measuring/extents.py
+    NonRigidMosaicLib/measuring/gauge.py
+    NonRigidMosaicLib/model/__init__.py
+    NonRigidMosaicLib/model/surface.py
     NonRigidMosaicLib/mosaicker.py
     NonRigidMosaicLib/phantom/__init__.py
     NonRigidMosaicLib/phantom/dissection.py
@@ -194,32 +196,43 @@ slicerMacroBuildScriptedModule(
     NonRigidMosaicLib/phantom/tissue.py
     NonRigidMosaicLib/phantom/tube.py
     NonRigidMosaicLib/picture/__init__.py
-    NonRigidMosaicLib/picture/averaging.py
-    NonRigidMosaicLib/picture/brightness.py
-    NonRigidMosaicLib/picture/cells.py
     NonRigidMosaicLib/picture/checking.py
-    NonRigidMosaicLib/picture/choosing.py
-    NonRigidMosaicLib/picture/close_ups.py
-    NonRigidMosaicLib/picture/composing.py
+    NonRigidMosaicLib/picture/composing/__init__.py
+    NonRigidMosaicLib/picture/composing/averaging.py
+    NonRigidMosaicLib/picture/composing/brightness.py
+    NonRigidMosaicLib/picture/composing/choosing.py
+    NonRigidMosaicLib/picture/composing/composer.py
+    NonRigidMosaicLib/picture/composing/filling.py
+    NonRigidMosaicLib/picture/composing/instruments.py
+    NonRigidMosaicLib/picture/composing/joining.py
+    NonRigidMosaicLib/picture/composing/seams.py
     NonRigidMosaicLib/picture/composition.py
     NonRigidMosaicLib/picture/easel.py
-    NonRigidMosaicLib/picture/filling.py
-    NonRigidMosaicLib/picture/hatching.py
-    NonRigidMosaicLib/picture/instruments.py
-    NonRigidMosaicLib/picture/joining.py
     NonRigidMosaicLib/picture/keeping.py
-    NonRigidMosaicLib/picture/layer_copies.py
     NonRigidMosaicLib/picture/layers.py
-    NonRigidMosaicLib/picture/live_edge.py
-    NonRigidMosaicLib/picture/live_image.py
     NonRigidMosaicLib/picture/outlines.py
     NonRigidMosaicLib/picture/painter.py
     NonRigidMosaicLib/picture/probes.py
-    NonRigidMosaicLib/picture/reading.py
-    NonRigidMosaicLib/picture/reducing.py
+    NonRigidMosaicLib/picture/reading/__init__.py
+    NonRigidMosaicLib/picture/reading/close_ups.py
+    NonRigidMosaicLib/picture/reading/hatching.py
+    NonRigidMosaicLib/picture/reading/layer_copies.py
+    NonRigidMosaicLib/picture/reading/live_edge.py
+    NonRigidMosaicLib/picture/reading/live_image.py
+    NonRigidMosaicLib/picture/reading/mosaics.py
+    NonRigidMosaicLib/picture/reading/reducing.py
     NonRigidMosaicLib/picture/renderer.py
-    NonRigidMosaicLib/picture/seams.py
     NonRigidMosaicLib/picture/sights.py
+    NonRigidMosaicLib/preprocessing/__init__.py
+    NonRigidMosaicLib/preprocessing/aperture.py
+    NonRigidMosaicLib/preprocessing/fixed_pattern.py
+    NonRigidMosaicLib/preprocessing/greyness.py
+    NonRigidMosaicLib/preprocessing/lighting.py
+    NonRigidMosaicLib/preprocessing/panels.py
+    NonRigidMosaicLib/preprocessing/penalties.py
+    NonRigidMosaicLib/preprocessing/screens.py
+    NonRigidMosaicLib/preprocessing/view.py
+    NonRigidMosaicLib/preprocessing/viewfinder.py
     NonRigidMosaicLib/results.py
     NonRigidMosaicLib/running/__init__.py
     NonRigidMosaicLib/running/checkpoints.py

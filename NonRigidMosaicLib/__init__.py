@@ -19,7 +19,7 @@ _HOMES = {
     "Lens": "io.lenses.lens",
     "MosaicError": "errors",
     "InputError": "errors",
-    "emdq": "geometry.emdq",
+    "emdq": "geometry.fields.emdq",
     "read_frames": "io.recordings.recording",
 }
 __all__ = list(_HOMES)

@@ -6,11 +6,11 @@ import numpy as np
 
 from .compute.compiling import compiling
 from .compute.threads import alongside
-from .imaging.fixed_pattern import FixedPattern
 from .imaging.resolution import Resolution
 from .imaging.source_image import SourceImage
-from .imaging.view import View, look_at
 from .picture.painter import Painter
+from .preprocessing.fixed_pattern import FixedPattern
+from .preprocessing.view import View, look_at
 from .results import A_PANEL, IN_A_TUBE, TOO_WIDE, Status
 from .settings import Settings
 from .slam.map.estimates import Estimate, TrackedFrame

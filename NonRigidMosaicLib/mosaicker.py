@@ -10,7 +10,7 @@ from .errors import InputError
 from .imaging.masks import ignored_by, scaled_mask
 from .io.lenses.lens import Lens, lens_of, optics_of
 from .io.storage.scan_file import load_scan, save_scan
-from .picture.reading import as_box
+from .picture.reading.mosaics import as_box
 from .results import FrameResult, Measurement, Mosaic
 from .scan import Scan
 from .settings import Settings

@@ -13,17 +13,17 @@ from .canvas.canvas import blank_mosaic
 from .canvas.tiles import TILE, Box
 from .engine import Engine
 from .errors import InputError
-from .gauge import Gauge
-from .geometry.mesh import Mesh
-from .geometry.optics import Optics
+from .geometry.cameras.optics import Optics
+from .geometry.meshes.mesh import Mesh
 from .geometry.points import as_complex, as_xy, within_reach
 from .imaging.resolution import LEAST_TRACKED_SIDE, Resolution, check_frame_size
-from .imaging.viewfinder import Viewfinder
-from .picture.close_ups import CloseUp, closest_view
-from .picture.hatching import hatching
-from .picture.layer_copies import LayerCopies
-from .picture.live_image import LiveImage
-from .picture.reading import check_size, check_zoom, patch_boxes, read
+from .measuring.gauge import Gauge
+from .picture.reading.close_ups import CloseUp, closest_view
+from .picture.reading.hatching import hatching
+from .picture.reading.layer_copies import LayerCopies
+from .picture.reading.live_image import LiveImage
+from .picture.reading.mosaics import check_size, check_zoom, patch_boxes, read
+from .preprocessing.viewfinder import Viewfinder
 from .results import FrameResult, Mosaic, Status
 from .settings import Settings
 from .slam.map.atlas import patch_of

@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from NonRigidMosaicLib import Mosaicker, Status
-from NonRigidMosaicLib.imaging.aperture import find_aperture
+from NonRigidMosaicLib.preprocessing.aperture import find_aperture
 from Testing.support.equipment import colour_bars, errors_in_circle, on_tower, through_circle
 from Testing.support.scans import SWEEP, assert_same_mosaic, frames_of, likeness, scan_of, scanned, transfer_errors
 

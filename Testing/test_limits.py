@@ -7,8 +7,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from NonRigidMosaicLib import InputError, Mosaicker
-from NonRigidMosaicLib.geometry.measuring import crosses_itself
 from NonRigidMosaicLib.io.results.tables import as_text
+from NonRigidMosaicLib.measuring.extents import crosses_itself
 from NonRigidMosaicLib.results import TOO_WIDE, Caution
 from NonRigidMosaicLib.slam.map import atlas
 from Testing.support.scans import SWEEP, frames_of, scanned

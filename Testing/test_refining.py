@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from NonRigidMosaicLib import InputError, Mosaicker
-from NonRigidMosaicLib.geometry.mesh import Mesh
+from NonRigidMosaicLib.geometry.meshes.mesh import Mesh
 from NonRigidMosaicLib.io.storage.snapshot import SnapshotWriter, take_snapshot
 from NonRigidMosaicLib.phantom.scope import Phantom
 from NonRigidMosaicLib.slam.refinement import global_adjustment

@@ -10,7 +10,7 @@ from ..compute.kernels import kernel
 from ..compute.lane_access import read, write
 from ..compute.lane_maths import around, between
 from ..compute.lanes import LANES, counting_from, floor
-from ..geometry.mesh import Mesh
+from ..geometry.meshes.mesh import Mesh
 from ..geometry.points import as_xy, lattice
 from ..imaging.resolution import Resolution
 from .tiles import PLANES, RED, TILE, WEIGHT, Address, Box, WarpedFrame, X, Y

@@ -18,7 +18,7 @@ from ..io.recordings.recording import Recording
 from ..io.results.writing import Extras
 from ..io.sources.preparation import Framing
 from ..io.storage.settings_file import read_settings
-from ..picture.reading import check_zoom
+from ..picture.reading.mosaics import check_zoom
 from ..settings import Settings
 from .batch.planning import plan
 from .batch.running import on_cluster, on_processes, run_batch

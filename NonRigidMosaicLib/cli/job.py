@@ -7,7 +7,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from ..geometry.optics import Optics
+from ..geometry.cameras.optics import Optics
 from ..io.results.writing import REPORT_VERSION, Extras
 from ..settings import Settings
 from .inputs import Input

@@ -8,7 +8,7 @@ import cv2
 import numpy as np
 
 from ..errors import InputError
-from ..geometry.mesh import Grid
+from ..geometry.meshes.mesh import Grid
 
 SMALLEST_SIDE, LARGEST_SIDE = 48, 8192
 LEAST_TRACKED_SIDE = 64  # of a square; a smaller area can be read, but has no room for patches that tell apart

@@ -7,7 +7,7 @@ from functools import cached_property
 import cv2
 import numpy as np
 
-from ..geometry.optics import Optics
+from ..geometry.cameras.optics import Optics
 from .tissue import Tissue, grow_tissue
 
 _FOCAL = 400.0

@@ -12,9 +12,9 @@ import numpy as np
 from ..canvas.canvas import Canvas
 from ..canvas.tiles import TILE, Address, Box
 from ..geometry.points import lattice
+from ..imaging.cells import as_planes, inset_of, read_at, smooth
 from ..imaging.masks import square
 from ..imaging.resolution import Resolution
-from .cells import as_planes, inset_of, read_at, smooth
 from .layers import Layer
 from .outlines import log_colour, outlines_of, unlike_in_hue, unmatched
 from .sights import as_from_afar

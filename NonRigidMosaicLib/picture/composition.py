@@ -7,7 +7,7 @@ import cv2
 import numpy as np
 
 from ..geometry.points import as_xy
-from ..imaging import penalties
+from ..preprocessing import penalties
 from .checking import Marks
 from .layers import Layer, Piece, overlap
 from .outlines import CONFLICT, compare

@@ -7,13 +7,13 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
-from ..geometry.mesh import Grid, Mesh
+from ..geometry.meshes.mesh import Grid, Mesh
 from ..geometry.points import as_xy
-from ..imaging import penalties
+from ..imaging.cells import cell_centres, cell_insets, in_grey, smooth, to_cells
 from ..imaging.masks import LOG_OFFSET
 from ..imaging.resolution import shrunk
 from ..imaging.source_image import SourceImage
-from .cells import cell_centres, cell_insets, in_grey, smooth, to_cells
+from ..preprocessing import penalties
 
 _EDGE_SMOOTHING = 1.2  # pixels of the penalty image
 _DETAIL_STEPS = 1600  # to a log unit, so that glints and strong edges are clipped

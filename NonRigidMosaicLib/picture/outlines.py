@@ -5,8 +5,8 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
+from ..imaging.cells import in_colour, in_grey, local_mean, ramp, smooth
 from ..imaging.masks import LOG_OFFSET, square
-from .cells import in_colour, in_grey, local_mean, ramp, smooth
 from .sights import Sight, as_from_afar
 
 CONFLICT = 1.0, 4.0  # misfits over which two views come to contradict one another

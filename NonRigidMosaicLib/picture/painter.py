@@ -11,16 +11,16 @@ from ..canvas.canvas import Canvas
 from ..canvas.multiband import MultibandBackend
 from ..canvas.raster import Raster
 from ..canvas.tiles import Address
-from ..geometry.mesh import Mesh
-from ..imaging.fixed_pattern import FixedPattern
-from ..imaging.penalties import encode, find_penalties
+from ..geometry.meshes.mesh import Mesh
 from ..imaging.resolution import Resolution
 from ..imaging.source_image import SourceImage
+from ..preprocessing.fixed_pattern import FixedPattern
+from ..preprocessing.penalties import encode, find_penalties
 from ..settings import Settings
 from ..slam.map.estimates import TrackedFrame
 from ..slam.map.key_frames import KeyFrame
 from ..slam.mapper import Mapper
-from .composing import compose, pasted
+from .composing.composer import compose, pasted
 from .composition import Composition
 from .easel import Easel, Owed
 from .keeping import thinned

@@ -5,8 +5,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from ..geometry.mesh import Grid, Mesh, inverses
-from .cells import cell_centres, cell_shape
+from ..geometry.meshes.mesh import Grid, Mesh, inverses
+from ..imaging.cells import cell_centres, cell_shape
 
 _APART = 4  # cells
 OUTSIDE = np.float32(-1e3)

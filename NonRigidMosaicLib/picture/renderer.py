@@ -8,9 +8,9 @@ import numpy as np
 from ..canvas.canvas import Canvas
 from ..canvas.raster import Raster, rasterise
 from ..geometry.points import lattice
-from ..imaging import penalties
-from ..imaging.fixed_pattern import FixedPattern
-from ..imaging.lighting import Lighting, squared_radii
+from ..preprocessing import penalties
+from ..preprocessing.fixed_pattern import FixedPattern
+from ..preprocessing.lighting import Lighting, squared_radii
 from ..settings import Settings
 from ..slam.map.atlas import Atlas
 from ..slam.map.misregistration import error_in_mosaic

@@ -10,9 +10,8 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
-from ..geometry.mesh import Mesh
-from ..imaging import penalties
-from .cells import (
+from ..geometry.meshes.mesh import Mesh
+from ..imaging.cells import (
     CELL,
     as_planes,
     cell_centres,
@@ -24,6 +23,7 @@ from .cells import (
     smooth,
     to_cells,
 )
+from ..preprocessing import penalties
 from .layers import Layer, Piece, overlap
 from .probes import OUTSIDE
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..canvas.tiles import Box
 from ..errors import InputError
-from ..geometry.mesh import Mesh
+from ..geometry.meshes.mesh import Mesh
 from ..imaging.resolution import Resolution
 from .background.publisher import Update, View
 from .display.close_up import CloseUp

@@ -6,12 +6,12 @@ from functools import partial
 
 import numpy as np
 
-from ..geometry.mesh import Grid, Mesh
-from ..geometry.surface import Surface
-from ..imaging.lighting import MOST_EXPOSURE, Lighting
-from ..imaging.patches import Matches
+from ..geometry.meshes.mesh import Grid, Mesh
+from ..imaging.matching.patches import Matches
 from ..imaging.source_image import SourceImage
-from ..imaging.view import View
+from ..model.surface import Surface
+from ..preprocessing.lighting import MOST_EXPOSURE, Lighting
+from ..preprocessing.view import View
 from ..settings import Settings
 from ..steps import at, within
 from .loops.loop_closer import LoopCloser

@@ -8,15 +8,15 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
-from ..geometry.emdq import Fit, fit_field
-from ..geometry.folds import is_sound
-from ..geometry.mesh import Grid, Mesh
-from ..geometry.mesh_fit import fit_mesh
+from ..geometry.fields.emdq import Fit, fit_field
+from ..geometry.meshes.folds import is_sound
+from ..geometry.meshes.mesh import Grid, Mesh
+from ..geometry.meshes.mesh_fit import fit_mesh
+from ..geometry.meshes.stiffness import Stiffness
 from ..geometry.points import as_xy, fit_similarity
-from ..geometry.stiffness import Stiffness
-from ..imaging.detail import Detail
-from ..imaging.features import Features, match_features
-from ..imaging.patches import Matches, PatchMatcher
+from ..imaging.matching.detail import Detail
+from ..imaging.matching.features import Features, match_features
+from ..imaging.matching.patches import Matches, PatchMatcher
 
 LEAST_INLIERS = 10
 # By level, finest first.

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from NonRigidMosaicLib import InputError, emdq
-from NonRigidMosaicLib.geometry.emdq_kernels import nearest_matches
+from NonRigidMosaicLib.geometry.fields.emdq_kernels import nearest_matches
 
 SIZE = (800, 600)
 

@@ -2,11 +2,11 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from NonRigidMosaicLib.geometry import banded
-from NonRigidMosaicLib.geometry.folds import is_sound, unfold
-from NonRigidMosaicLib.geometry.mesh import Grid, Mesh
-from NonRigidMosaicLib.geometry.mesh_fit import fit_mesh
-from NonRigidMosaicLib.geometry.stiffness import Stiffness
+from NonRigidMosaicLib.geometry.meshes import banded
+from NonRigidMosaicLib.geometry.meshes.folds import is_sound, unfold
+from NonRigidMosaicLib.geometry.meshes.mesh import Grid, Mesh
+from NonRigidMosaicLib.geometry.meshes.mesh_fit import fit_mesh
+from NonRigidMosaicLib.geometry.meshes.stiffness import Stiffness
 
 GRID = Grid.covering(480, 270, 20)
 seeds = st.integers(0, 2**31)

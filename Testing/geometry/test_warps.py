@@ -2,8 +2,8 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
+from NonRigidMosaicLib.geometry.fields.warps import Warps
 from NonRigidMosaicLib.geometry.points import lattice
-from NonRigidMosaicLib.geometry.warps import Warps
 from NonRigidMosaicLib.slam.paper import arap
 
 points = st.complex_numbers(max_magnitude=2000)

@@ -4,14 +4,14 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from NonRigidMosaicLib.geometry.mesh import Grid, Mesh
-from NonRigidMosaicLib.imaging import surf
-from NonRigidMosaicLib.imaging.descriptors import mutual_best
-from NonRigidMosaicLib.imaging.detail import find_detail
-from NonRigidMosaicLib.imaging.detail_kernels import SPARE, halve
-from NonRigidMosaicLib.imaging.features import Features, find_features, match_features
+from NonRigidMosaicLib.geometry.meshes.mesh import Grid, Mesh
 from NonRigidMosaicLib.imaging.masks import split_channels
-from NonRigidMosaicLib.imaging.patches import PatchMatcher
+from NonRigidMosaicLib.imaging.matching import surf
+from NonRigidMosaicLib.imaging.matching.descriptors import mutual_best
+from NonRigidMosaicLib.imaging.matching.detail import find_detail
+from NonRigidMosaicLib.imaging.matching.detail_kernels import SPARE, halve
+from NonRigidMosaicLib.imaging.matching.features import Features, find_features, match_features
+from NonRigidMosaicLib.imaging.matching.patches import PatchMatcher
 from NonRigidMosaicLib.phantom.scope import Phantom
 from NonRigidMosaicLib.slam.loops.place_index import PlaceIndex
 from NonRigidMosaicLib.slam.registration import guess_by_features

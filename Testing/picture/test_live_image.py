@@ -6,7 +6,7 @@ from NonRigidMosaicLib import Mosaicker
 from NonRigidMosaicLib.canvas.canvas import blank_mosaic
 from NonRigidMosaicLib.canvas.tiles import Box
 from NonRigidMosaicLib.phantom.scope import Phantom
-from NonRigidMosaicLib.picture import live_image
+from NonRigidMosaicLib.picture.reading import live_image
 from Testing.support.scans import engine_of, scan_of
 
 DEEPEST_TOOTH = 16  # working pixels

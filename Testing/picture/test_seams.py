@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from NonRigidMosaicLib.phantom.scope import Phantom
-from NonRigidMosaicLib.picture.seams import cut
+from NonRigidMosaicLib.picture.composing.seams import cut
 from Testing.support.scans import scanned
 
 

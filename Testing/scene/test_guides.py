@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from NonRigidMosaicLib import InputError
-from NonRigidMosaicLib.geometry.mesh import Mesh
+from NonRigidMosaicLib.geometry.meshes.mesh import Mesh
 from NonRigidMosaicLib.imaging.resolution import Resolution, Window
 from NonRigidMosaicLib.io.sources.source import Origin
 from NonRigidMosaicLib.scene.background import pace

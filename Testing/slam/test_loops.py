@@ -6,7 +6,7 @@ import cv2
 import numpy as np
 import pytest
 
-from NonRigidMosaicLib.geometry.mesh import Grid, Mesh
+from NonRigidMosaicLib.geometry.meshes.mesh import Grid, Mesh
 from NonRigidMosaicLib.mosaicker import Mosaicker
 from NonRigidMosaicLib.phantom.scope import Phantom
 from NonRigidMosaicLib.slam.loops import flattening

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from NonRigidMosaicLib import Settings
-from NonRigidMosaicLib.geometry.mesh import Grid, Mesh
+from NonRigidMosaicLib.geometry.meshes.mesh import Grid, Mesh
 from NonRigidMosaicLib.phantom.scope import Phantom
 from NonRigidMosaicLib.slam.paper.nodes import Nodes, lattice_under
 from Testing.support.scans import SWEEP, engine_of, frames_of, scanned, transfer_errors

@@ -8,10 +8,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from NonRigidMosaicLib import Mosaicker
-from NonRigidMosaicLib.geometry.mesh import Mesh
-from NonRigidMosaicLib.geometry.tilt import project, rectify
-from NonRigidMosaicLib.imaging.detail import MASKED
-from NonRigidMosaicLib.imaging.patches import PatchMatcher
+from NonRigidMosaicLib.geometry.cameras.tilt import project, rectify
+from NonRigidMosaicLib.geometry.meshes.mesh import Mesh
+from NonRigidMosaicLib.imaging.matching.detail_kernels import MASKED
+from NonRigidMosaicLib.imaging.matching.patches import PatchMatcher
 from NonRigidMosaicLib.io.results.writing import Extras, write_results
 from NonRigidMosaicLib.phantom.scope import Phantom
 from NonRigidMosaicLib.phantom.tube import Tube

@@ -3,7 +3,7 @@
 import pytest
 
 from NonRigidMosaicLib import Mosaicker
-from NonRigidMosaicLib.geometry.mesh import Mesh
+from NonRigidMosaicLib.geometry.meshes.mesh import Mesh
 from NonRigidMosaicLib.phantom.scope import Phantom
 from NonRigidMosaicLib.slam.map.key_frames import CONSISTENT_GAP, RECENT, links_of
 from Testing.support.scans import engine_of, lanes, scanned, shape_error

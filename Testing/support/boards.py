@@ -4,7 +4,7 @@ import cv2
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from NonRigidMosaicLib.geometry.optics import Optics
+from NonRigidMosaicLib.geometry.cameras.optics import Optics
 from NonRigidMosaicLib.geometry.points import as_xy, lattice
 
 LENS = Optics(size=(640, 360), focal_lengths=(452, 449), centre=(326, 174), distortion=(-0.27, 0.08, 0.001, -0.002, 0))

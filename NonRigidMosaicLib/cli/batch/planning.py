@@ -7,9 +7,9 @@ from dataclasses import replace
 from pathlib import Path
 
 from ...errors import InputError
-from ...io.recordings import video
-from ...io.recordings.file_names import in_natural_order, is_pattern, named_by
+from ...io.recordings.collections.file_names import in_natural_order, is_pattern, named_by
 from ...io.recordings.file_source import open_raw
+from ...io.recordings.videos import video
 from ..job import Job
 from .summary import SUMMARY
 

@@ -7,7 +7,7 @@ import cv2
 import numpy as np
 
 from ...errors import InputError
-from ...geometry.optics import USUAL_FOCAL_LENGTH, Optics
+from ...geometry.cameras.optics import USUAL_FOCAL_LENGTH, Optics
 from .boards import LEAST_CORNERS, BoardView, find_boards
 
 _MOST_FRAMES = 80

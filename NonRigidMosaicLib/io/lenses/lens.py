@@ -3,7 +3,7 @@
 import os
 from dataclasses import asdict, dataclass
 
-from ...geometry.optics import Optics
+from ...geometry.cameras.optics import Optics
 from .lens_file import read_lens
 
 

@@ -9,8 +9,8 @@ import cv2
 import numpy as np
 
 from ...errors import InputError, cause_of
-from ...geometry.fisheye import standard_distortion
-from ...geometry.optics import Optics
+from ...geometry.cameras.fisheye import standard_distortion
+from ...geometry.cameras.optics import Optics
 from ..atomic import replacing
 from ..sources.stereo import SECOND_EYES, check_eye
 from .documents import BARE, YAML_HEAD, Document, read_document

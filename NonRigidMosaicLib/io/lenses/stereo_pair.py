@@ -7,7 +7,7 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
-from ...geometry.optics import Optics
+from ...geometry.cameras.optics import Optics
 from .documents import BARE, Document, read_document
 from .layouts import numbers_in
 

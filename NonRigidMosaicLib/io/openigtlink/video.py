@@ -14,7 +14,7 @@ import numpy as np
 
 from ...errors import InputError
 from ...imaging.resolution import LARGEST_SIDE, check_frame_size
-from ..recordings.video_track import require_recent_pyav
+from ..recordings.videos.track import require_recent_pyav
 
 # Version, byte order, codec, frame type, axes, size, matrix, part's offset and size.
 _FRAME = struct.Struct(">HB4sHB3H12f3H3H")

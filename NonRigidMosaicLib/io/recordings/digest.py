@@ -3,8 +3,8 @@
 import hashlib
 from pathlib import Path
 
-from .file_names import names_many
-from .listing import list_files
+from .collections.file_names import names_many
+from .collections.listing import list_files
 from .sequences import SUFFIXES, data_file_of
 
 _BLOCKS, _BLOCK_BYTES = 256, 2**18

@@ -11,12 +11,13 @@ import numpy as np
 from ...errors import InputError, cause_of
 from ..sources.pixels import EightBit
 from ..sources.source import Frame, Source, Warn
-from . import images, sequences
-from .dicom import is_dicom, read_dicom
-from .file_names import names_many
-from .folders import read_folder
+from . import sequences
+from .collections.file_names import names_many
+from .collections.folders import read_folder
+from .dicom.files import is_dicom, read_dicom
 from .raw_frames import Entry, RawFrames, UnreadableFrameError
-from .video import read_video
+from .stills import images
+from .videos.video import read_video
 
 
 def open_raw(path: Path, warn: Warn, join: bool = False) -> RawFrames:

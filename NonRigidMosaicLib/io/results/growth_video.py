@@ -11,7 +11,7 @@ import numpy as np
 from ...errors import InputError
 from ...results import Mosaic
 from ..atomic import replacing
-from ..recordings.video import read_video
+from ..recordings.videos.video import read_video
 from ..sources.pixels import fit_into
 
 FRAMES_A_PICTURE = 3

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
-from ...gauge import Gauge, Known
+from ...measuring.gauge import Gauge, Known
 from ..atomic import write_bytes
 
 MESH, MATERIAL = "surface.obj", "surface.mtl"

@@ -8,7 +8,7 @@ import numpy as np
 
 from ... import __version__
 from ...errors import InputError
-from ...gauge import Known
+from ...measuring.gauge import Known
 from ...results import A_PANEL, IN_A_TUBE, PANEL_WARNING, TOO_WIDE
 from ...scan import Scan
 from . import exports

@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import Any, Literal
 
 from ...errors import InputError
-from ...picture.reading import box_of, check_size, largest_zoom
+from ...picture.reading.mosaics import box_of, check_size, largest_zoom
 from ...results import Mosaic
 from ...scan import Scan
 from . import exports

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...errors import InputError
-from ...geometry.optics import Optics
+from ...geometry.cameras.optics import Optics
 from ...imaging.masks import scaled_mask
 from ...imaging.resolution import check_frame_size
 from .flicker import Flicker

@@ -8,11 +8,11 @@ from typing import Any, BinaryIO
 
 from ...engine import Engine
 from ...errors import InputError, cause_of
-from ...geometry.optics import Optics
+from ...geometry.cameras.optics import Optics
 from ...imaging.resolution import check_frame_size
-from ...imaging.viewfinder import Viewfinder
 from ...picture.composition import Composition
 from ...picture.easel import Owed
+from ...preprocessing.viewfinder import Viewfinder
 from ...results import Status
 from ...scan import Scan
 from ...settings import Settings

@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 
 from ...engine import Engine
-from ...imaging.aperture import Aperture
-from ...imaging.detail import LEVELS, Detail
+from ...imaging.matching.detail import LEVELS, Detail
 from ...imaging.resolution import Resolution, Window
 from ...imaging.source_image import SourceImage
-from ...imaging.view import THUMBNAIL_STEP, Template
-from ...imaging.viewfinder import Viewfinder
+from ...preprocessing.aperture import Aperture
+from ...preprocessing.view import THUMBNAIL_STEP, Template
+from ...preprocessing.viewfinder import Viewfinder
 from ...slam.map.strays import MOST_STRAYS, Stray
 from .scan_archive import ArchiveReader, ArchiveWriter, bounded, require
 

@@ -8,11 +8,11 @@ import numpy as np
 
 from ...canvas.tiles import TILE
 from ...engine import Engine
-from ...imaging.viewfinder import Viewfinder
-from ...picture.cells import cell_shape
+from ...imaging.cells import cell_shape
 from ...picture.checking import Marks
 from ...picture.easel import Owed
 from ...picture.layers import Content, Layer, Piece
+from ...preprocessing.viewfinder import Viewfinder
 from .scan_archive import ArchiveReader, ArchiveWriter, bounded, differenced, require
 from .scan_frames import read_source, write_source
 

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from ...engine import Engine
-from ...geometry.mesh import Mesh
-from ...imaging.patches import Matches
-from ...imaging.view import Template
+from ...geometry.meshes.mesh import Mesh
+from ...imaging.matching.patches import Matches
+from ...preprocessing.view import Template
 from ...slam.map.atlas import PATCH_SPACING
 from ...slam.map.estimates import Estimate, TrackedFrame
 from ...slam.map.key_frames import KeyFrame, connect, links_of

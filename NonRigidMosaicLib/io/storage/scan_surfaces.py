@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from ...geometry.spline import SplineGrid
-from ...geometry.surface import LENS_ERRORS, Surface
+from ...model.surface import LENS_ERRORS, Surface
 from .scan_archive import ArchiveReader, ArchiveWriter, bounded, require
 
 _MOST_CELLS, _MOST_ERRORS = 10**6, 1000

@@ -9,7 +9,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from ...geometry.mesh import Grid, Mesh
+from ...geometry.meshes.mesh import Grid, Mesh
 from ...results import FrameResult, Status
 from ...slam.map.key_frames import KeyFrame
 from ...slam.map.trajectory import Anchors, Placement

@@ -8,7 +8,7 @@ from typing import Any, BinaryIO, NamedTuple
 import numpy as np
 
 from ...engine import Engine
-from ...geometry.mesh import Mesh
+from ...geometry.meshes.mesh import Mesh
 from ...results import FrameResult
 from ...scan import Scan
 from ...slam.map.trajectory import Placement

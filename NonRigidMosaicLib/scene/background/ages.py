@@ -10,7 +10,7 @@ import cv2
 import numpy as np
 
 from ...geometry.points import as_xy
-from ...picture.live_image import Picture
+from ...picture.reading.live_image import Picture
 from ...results import FrameResult
 from ...scan import Scan
 

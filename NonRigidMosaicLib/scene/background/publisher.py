@@ -9,12 +9,12 @@ from functools import cached_property
 import numpy as np
 
 from ...canvas.tiles import Box
-from ...geometry.mesh import Mesh
+from ...geometry.meshes.mesh import Mesh
 from ...geometry.points import as_complex
 from ...imaging.resolution import Resolution
 from ...io.results.surface_mesh import SurfaceMesh, surface_mesh
 from ...io.results.verdict import verdict_on
-from ...picture.live_image import LiveImage, Picture
+from ...picture.reading.live_image import LiveImage, Picture
 from ...scan import Scan
 from ...slam.paper.nodes import lattice_under
 from ..persistence.frame_map import FrameMap

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...errors import InputError, MosaicError
-from ...geometry.optics import Optics
+from ...geometry.cameras.optics import Optics
 from ...io.results.results_folder import SCAN, ResultsFolder
 from ...io.results.writing import Extras, write_results
 from ...io.sources.preparation import Framing, Masks, Preparation

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ...geometry.mesh import Mesh
+from ...geometry.meshes.mesh import Mesh
 from ...geometry.points import as_complex, as_xy
 from ...imaging.resolution import Resolution
 from ..mrml.nodes import nodes_of

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from ...errors import InputError
-from ...gauge import Known
 from ...geometry.points import as_xy
+from ...measuring.gauge import Known
 from ..markups import positions
 from ..mrml.parameters import Parameters
 

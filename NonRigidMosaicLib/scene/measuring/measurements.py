@@ -6,10 +6,10 @@ from typing import Any
 import vtk
 
 from ...errors import InputError
-from ...gauge import Gauge, Known
 from ...geometry.points import as_xy
 from ...io.results.readings import COLUMNS, Reading
 from ...io.results.surface_mesh import mesh_scale
+from ...measuring.gauge import Gauge, Known
 from ..display import surface_model
 from ..markups import positions
 from ..markups.claims import is_measurable

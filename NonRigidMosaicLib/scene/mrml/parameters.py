@@ -6,7 +6,7 @@ from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 from ...errors import InputError
-from ...geometry.optics import Optics
+from ...geometry.cameras.optics import Optics
 from ...settings import Settings
 from .references import FORMAT_VERSION, References
 

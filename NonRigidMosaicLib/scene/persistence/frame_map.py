@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...geometry.mesh import Grid, Mesh
+from ...geometry.meshes.mesh import Grid, Mesh
 from ...imaging.resolution import Resolution, Window
 
 

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from ...errors import InputError, MosaicError
-from ...gauge import Gauge
 from ...io.storage.scan_file import read_scan
-from ...picture.layer_copies import LayerCopies
+from ...measuring.gauge import Gauge
+from ...picture.reading.layer_copies import LayerCopies
 from ...scan import Scan
 from ...settings import Settings
 from .provenance import Provenance

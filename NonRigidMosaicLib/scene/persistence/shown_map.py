@@ -3,7 +3,7 @@
 import json
 
 from ...errors import InputError
-from ...geometry.mesh import Mesh
+from ...geometry.meshes.mesh import Mesh
 from .frame_map import mesh_from_text, mesh_to_text
 
 KeyMeshes = dict[int, Mesh]

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...geometry.folds import is_sound
-from ...geometry.mesh import Grid, Mesh
-from ...geometry.stiffness import Stiffness
+from ...geometry.meshes.folds import is_sound
+from ...geometry.meshes.mesh import Grid, Mesh
+from ...geometry.meshes.stiffness import Stiffness
 from ..map.atlas import Atlas, patch_of
 from ..map.key_frames import RECENT, KeyFrame, Link, Moves
 from ..optimisation.adjustment import Effort, adjust

@@ -8,8 +8,8 @@ from collections.abc import Generator
 
 import numpy as np
 
-from ...geometry.folds import is_sound
-from ...geometry.stiffness import Stiffness
+from ...geometry.meshes.folds import is_sound
+from ...geometry.meshes.stiffness import Stiffness
 from ..map.atlas import Atlas, patch_of
 from ..map.key_frames import KeyFrame, links_of
 from ..optimisation.adjustment import Effort, adjust

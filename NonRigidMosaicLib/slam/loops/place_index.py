@@ -5,7 +5,7 @@ import numpy as np
 from ...compute.arrays import Bits2D, Int1D, Int2D, Short2D
 from ...compute.kernels import kernel
 from ...compute.lanes import count_bits
-from ...imaging.features import Features
+from ...imaging.matching.features import Features
 
 LEAST_VOTES = 5  # fewer are chance
 _TABLES = 16

@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...geometry.folds import is_sound
-from ...geometry.mesh import Mesh
-from ...imaging.features import Features
-from ...imaging.patches import Matches, PatchMatcher
-from ...imaging.view import View
+from ...geometry.meshes.folds import is_sound
+from ...geometry.meshes.mesh import Mesh
+from ...imaging.matching.features import Features
+from ...imaging.matching.patches import Matches, PatchMatcher
+from ...preprocessing.view import View
 from ..map.atlas import Atlas, patch_of
 from ..map.estimates import Estimate
 from ..map.key_frames import RECENT, KeyFrame

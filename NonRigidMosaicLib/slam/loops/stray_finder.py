@@ -2,7 +2,7 @@
 
 from collections import deque
 
-from ...imaging.patches import PatchMatcher
+from ...imaging.matching.patches import PatchMatcher
 from ..map.atlas import Atlas
 from ..map.estimates import Estimate
 from ..map.key_frames import KeyFrame

@@ -11,7 +11,7 @@ import numpy as np
 
 from ...compute.arrays import Bool2D, Complex1D, Complex2D, Double1D
 from ...compute.kernels import kernel
-from ...geometry.mesh import Grid, Mesh
+from ...geometry.meshes.mesh import Grid, Mesh
 from ...geometry.points import lattice
 from .key_frames import KeyFrame
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...geometry.points import lattice
-from ...imaging.detail import Detail
+from ...imaging.matching.detail import Detail
 from .estimates import Estimate
 
 _CLEAR = 0.6  # of the usual contrast

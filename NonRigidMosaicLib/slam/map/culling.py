@@ -4,8 +4,8 @@ from collections.abc import Collection
 
 import numpy as np
 
-from ...geometry.mesh import Mesh
-from ...imaging.patches import Matches
+from ...geometry.meshes.mesh import Mesh
+from ...imaging.matching.patches import Matches
 from .atlas import Atlas
 from .key_frames import CONSISTENT_GAP, LEAST_SHARED, KeyFrame, Link, connect, disconnect
 

@@ -4,10 +4,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ...geometry.folds import is_sound, unfold
-from ...geometry.mesh import Grid, Mesh
-from ...imaging.patches import Matches
-from ...imaging.view import Template, View
+from ...geometry.meshes.folds import is_sound, unfold
+from ...geometry.meshes.mesh import Grid, Mesh
+from ...imaging.matching.patches import Matches
+from ...preprocessing.view import Template, View
 from .key_frames import CONSISTENT_GAP, KeyFrame
 
 _FIRST_SIGMA = 0.2

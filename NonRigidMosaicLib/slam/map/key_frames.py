@@ -4,14 +4,14 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ...geometry.measurements import carry_information, misses
-from ...geometry.mesh import Mesh
+from ...geometry.cameras.tilt import rectify, turn_at
+from ...geometry.meshes.constraints import carry_information, misses
+from ...geometry.meshes.mesh import Mesh
 from ...geometry.points import fit_similarity
-from ...geometry.tilt import rectify, turn_at
-from ...imaging.detail import Detail
-from ...imaging.features import Features
-from ...imaging.patches import Matches
-from ...imaging.view import Template
+from ...imaging.matching.detail import Detail
+from ...imaging.matching.features import Features
+from ...imaging.matching.patches import Matches
+from ...preprocessing.view import Template
 
 CONSISTENT_GAP = 2.0  # working pixels; a link that misses by more calls for a correction
 LEAST_SHARED = 8  # matches; fewer make no link

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...imaging.patches import Matches
+from ...imaging.matching.patches import Matches
 from ...settings import Settings
 from .atlas import Atlas
 from .estimates import Estimate

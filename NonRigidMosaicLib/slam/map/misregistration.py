@@ -5,8 +5,8 @@ import numpy as np
 
 from ...compute.arrays import Double2D, Float2D, Unsigned2D
 from ...compute.kernels import kernel
-from ...geometry.measurements import locate, robust_weights
-from ...geometry.mesh import Grid, Mesh
+from ...geometry.meshes.constraints import locate, robust_weights
+from ...geometry.meshes.mesh import Grid, Mesh
 from .atlas import Atlas
 
 _FLOOR = 0.07

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...imaging.penalties import encode, find_penalties
 from ...imaging.source_image import SourceImage
-from ...imaging.view import Template, View
+from ...preprocessing.penalties import encode, find_penalties
+from ...preprocessing.view import Template, View
 from ...settings import Cleaning
 
 MOST_STRAYS = 100

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...geometry.folds import unfold
-from ...geometry.mesh import Grid, Mesh
+from ...geometry.meshes.folds import unfold
+from ...geometry.meshes.mesh import Grid, Mesh
 from .key_frames import KeyFrame
 
 Anchors = tuple[tuple[KeyFrame, Mesh], ...]

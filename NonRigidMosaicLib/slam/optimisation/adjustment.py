@@ -10,10 +10,10 @@ from functools import lru_cache
 
 import numpy as np
 
-from ...geometry.folds import unfold
-from ...geometry.measurements import carry_information, locate
-from ...geometry.mesh import Grid, Mesh
-from ...geometry.stiffness import Stiffness, from_unknowns, penalty, shape_pull
+from ...geometry.meshes.constraints import carry_information, locate
+from ...geometry.meshes.folds import unfold
+from ...geometry.meshes.mesh import Grid, Mesh
+from ...geometry.meshes.stiffness import Stiffness, from_unknowns, penalty, shape_pull
 from ..map.key_frames import KeyFrame, Link
 from .link_equations import LinkEquations
 

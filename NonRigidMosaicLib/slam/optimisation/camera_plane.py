@@ -11,9 +11,9 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
-from ...geometry.mesh import Grid, Mesh
+from ...geometry.cameras.tilt import project, rectify
+from ...geometry.meshes.mesh import Grid, Mesh
 from ...geometry.points import fit_similarity
-from ...geometry.tilt import project, rectify
 from ..map.atlas import PATCH_SPACING, patch_of
 from ..map.key_frames import KeyFrame, Link
 

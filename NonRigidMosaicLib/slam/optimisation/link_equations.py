@@ -5,9 +5,9 @@ import numpy as np
 from ...compute.arrays import Complex1D, Double2D, Float2D, Int1D, Unsigned2D
 from ...compute.kernels import kernel
 from ...compute.threads import in_parts, spread
-from ...geometry import banded
-from ...geometry.measurements import add_measurement, misses, push, robust_weights, shift_at, weigh
-from ...geometry.stiffness import Penalty
+from ...geometry.meshes import banded
+from ...geometry.meshes.constraints import add_measurement, misses, push, robust_weights, shift_at, weigh
+from ...geometry.meshes.stiffness import Penalty
 
 _MATCHES_A_PART, _UNKNOWNS_A_PART = 30_000, 12_000
 

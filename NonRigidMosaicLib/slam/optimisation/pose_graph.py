@@ -4,7 +4,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
-from ...geometry.mesh import Mesh
+from ...geometry.meshes.mesh import Mesh
 from ...geometry.points import fit_similarity
 from ..map.key_frames import KeyFrame, Link, links_of
 

@@ -6,7 +6,7 @@ the next, and over a wide scan that grows until frames can no longer follow the 
 
 import numpy as np
 
-from ...geometry.mesh import Mesh
+from ...geometry.meshes.mesh import Mesh
 from ...geometry.points import fit_similarity
 from ..map.key_frames import KeyFrame, Link
 from .pose_graph import PoseGraph

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...compute.kernels import kernel
-from ...geometry.warps import Warps
+from ...geometry.fields.warps import Warps
 
 _MOST_ROUNDS = 5
 

@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...geometry.emdq import Fit
-from ...geometry.folds import is_sound, unfold
-from ...geometry.mesh import Mesh
-from ...imaging.view import Template, View
+from ...geometry.fields.emdq import Fit
+from ...geometry.meshes.folds import is_sound, unfold
+from ...geometry.meshes.mesh import Mesh
+from ...preprocessing.view import Template, View
 from ...settings import Settings
 from ..map.atlas import Atlas
 from ..map.estimates import Estimate

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...geometry.mesh import Grid, Mesh
+from ...geometry.fields.warps import Warps
+from ...geometry.meshes.mesh import Grid, Mesh
 from ...geometry.points import lattice, nearest_turn
-from ...geometry.warps import Warps
 
 _SIXTH_TURN = np.exp(1j * np.pi / 3)
 _RING = 1.4  # how far beyond the view nodes reach, in spacings

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...geometry.emdq import MOST_VARIANCE, distance_variance
+from ...geometry.fields.emdq import MOST_VARIANCE, distance_variance
 
 
 def propagate(variance: np.ndarray, scale_change: np.ndarray, added: np.ndarray) -> np.ndarray:

@@ -7,7 +7,7 @@ from ...compute.arrays import Complex1D, Double1D, Float2D, Float3D, Int1D, Int2
 from ...compute.kernels import inline, kernel
 from ...compute.lane_access import load, load_one, store
 from ...compute.lanes import LANES, counting_from, maximum, sqrt, to_floats, to_ints, where
-from ...imaging.detail import MASKED
+from ...imaging.matching.detail_kernels import MASKED
 
 STRIDE, REACH = 12, 26
 BLOCK = 2 * STRIDE

@@ -8,8 +8,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft
 
-from ...geometry.mesh import Grid
-from ...imaging.detail import MASKED, Detail
+from ...geometry.meshes.mesh import Grid
+from ...imaging.matching.detail import Detail
+from ...imaging.matching.detail_kernels import MASKED
 
 _LEVEL = 2
 _LEAST_OVERLAP = 0.1  # of the view

@@ -4,10 +4,10 @@ from collections.abc import Generator, Iterable
 
 import numpy as np
 
-from ...geometry.folds import is_sound
-from ...geometry.stiffness import Stiffness
-from ...geometry.surface import Surface
-from ...imaging.lighting import MOST_EXPOSURE, Lighting
+from ...geometry.meshes.folds import is_sound
+from ...geometry.meshes.stiffness import Stiffness
+from ...model.surface import Surface
+from ...preprocessing.lighting import MOST_EXPOSURE, Lighting
 from ...steps import at, within
 from ..map.atlas import Atlas
 from ..map.key_frames import CONSISTENT_GAP, KeyFrame, Link, Moves, links_of

@@ -11,9 +11,9 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from ...compute.threads import spread
-from ...geometry.folds import is_sound
-from ...geometry.mesh import Mesh
-from ...imaging.patches import Matches, PatchMatcher
+from ...geometry.meshes.folds import is_sound
+from ...geometry.meshes.mesh import Mesh
+from ...imaging.matching.patches import Matches, PatchMatcher
 from ...steps import within
 from ..loops.place_index import PlaceIndex
 from ..map.atlas import Atlas, patch_of

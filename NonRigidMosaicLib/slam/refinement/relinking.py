@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ...compute.threads import spread
-from ...imaging.patches import Matches, PatchMatcher
+from ...imaging.matching.patches import Matches, PatchMatcher
 from ..map.atlas import Atlas
 from ..map.key_frames import CONSISTENT_GAP, LEAST_SHARED, KeyFrame, connect
 from ..registration import register

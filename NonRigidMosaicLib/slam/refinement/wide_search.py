@@ -11,12 +11,12 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from ...compute.lanes import LANES
-from ...geometry.mesh import Mesh
-from ...geometry.mesh_fit import fit_mesh
+from ...geometry.meshes.mesh import Mesh
+from ...geometry.meshes.mesh_fit import fit_mesh
+from ...geometry.meshes.stiffness import Stiffness
 from ...geometry.points import as_xy, lattice
-from ...geometry.stiffness import Stiffness
-from ...imaging.detail import LEVELS, Detail
-from ...imaging.patches import Matches, PatchMatcher
+from ...imaging.matching.detail import LEVELS, Detail
+from ...imaging.matching.patches import Matches, PatchMatcher
 from ..registration import register
 from .block_search import BLOCK, REACH, STRIDE, best_shifts, values_of
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from ...geometry.optics import BARREL_DOUBT, FOCAL_DOUBT, USUAL_BARREL
+from ...geometry.cameras.optics import BARREL_DOUBT, FOCAL_DOUBT, USUAL_BARREL
 from ...geometry.points import as_xy
 from .cycles import Cycles, likely_rhythms
 from .least_squares import DRAWS, Prior, Solution

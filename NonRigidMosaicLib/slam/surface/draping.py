@@ -6,7 +6,7 @@ from scipy.spatial.transform import Rotation
 
 from ...geometry.points import as_xy
 from ...geometry.spline import SplineGrid
-from ...geometry.surface import Surface
+from ...model.surface import Surface
 from ..map.key_frames import Moves
 from .bundle import Round
 

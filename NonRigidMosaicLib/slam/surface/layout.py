@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from ...geometry.folds import unfold
-from ...geometry.mesh import Mesh
-from ...geometry.mesh_fit import fit_mesh
+from ...geometry.meshes.folds import unfold
+from ...geometry.meshes.mesh import Mesh
+from ...geometry.meshes.mesh_fit import fit_mesh
+from ...geometry.meshes.stiffness import Stiffness
 from ...geometry.points import fit_similarity
-from ...geometry.stiffness import Stiffness
 from ..map.key_frames import Moves
 from ..optimisation.camera_plane import Camera, Cameras
 from .reprojection import Cavity

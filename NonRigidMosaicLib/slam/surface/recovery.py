@@ -7,7 +7,7 @@ import cv2
 import numpy as np
 
 from ...geometry.points import as_xy
-from ...geometry.surface import Surface
+from ...model.surface import Surface
 from ...steps import Result
 from ..map.key_frames import KeyFrame, Moves
 from ..optimisation.camera_plane import Cameras

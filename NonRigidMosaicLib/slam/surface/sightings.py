@@ -6,8 +6,8 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from ...geometry.optics import USUAL_BARREL, guessed_rays
-from ...imaging.detail import MASKED
+from ...geometry.cameras.optics import USUAL_BARREL, guessed_rays
+from ...imaging.matching.detail_kernels import MASKED
 from ..map.key_frames import KeyFrame, Moves, links_of
 
 _LEAST_INFORMATION, _AMPLE_INFORMATION = 0.3, 40.0  # in 1/px², along a match's weakest direction

@@ -6,13 +6,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...compute.threads import spread
-from ...geometry.folds import unfold
-from ...geometry.mesh import Mesh
-from ...geometry.mesh_fit import fit_mesh
-from ...geometry.stiffness import Stiffness
-from ...imaging.detail import Detail
-from ...imaging.patches import Matches
-from ...imaging.view import View
+from ...geometry.meshes.folds import unfold
+from ...geometry.meshes.mesh import Mesh
+from ...geometry.meshes.mesh_fit import fit_mesh
+from ...geometry.meshes.stiffness import Stiffness
+from ...imaging.matching.detail import Detail
+from ...imaging.matching.patches import Matches
+from ...preprocessing.view import View
 from ..map.atlas import Atlas
 from ..map.estimates import Estimate, TrackedFrame
 from ..map.key_frames import LEAST_SHARED, RECENT, KeyFrame

@@ -3,12 +3,12 @@
 import cv2
 import numpy as np
 
-from ...geometry.mesh import Mesh
-from ...geometry.mesh_fit import fit_mesh
-from ...geometry.stiffness import Stiffness
-from ...imaging.detail import Detail
+from ...geometry.meshes.mesh import Mesh
+from ...geometry.meshes.mesh_fit import fit_mesh
+from ...geometry.meshes.stiffness import Stiffness
 from ...imaging.masks import paleness, square
-from ...imaging.view import View
+from ...imaging.matching.detail import Detail
+from ...preprocessing.view import View
 
 _STEP = 4  # regions are found on every fourth working pixel
 _LEAST_AREA = 25

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from ...geometry.folds import is_sound
-from ...imaging.view import Template, View
+from ...geometry.meshes.folds import is_sound
+from ...preprocessing.view import Template, View
 from ...results import Status
 from ...settings import Settings
 from ..loops.place_recognition import PlaceRecogniser

@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator
 
-from ...geometry.mesh import Grid, Mesh
-from ...imaging.view import Template, View
+from ...geometry.meshes.mesh import Grid, Mesh
+from ...preprocessing.view import Template, View
 from ..map.estimates import Estimate
 from ..registration import Registration, guess_by_features, register
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...geometry.mesh import Mesh
+from ...geometry.meshes.mesh import Mesh
 from ..map.atlas import Atlas
 from ..map.key_frames import RECENT, KeyFrame
 

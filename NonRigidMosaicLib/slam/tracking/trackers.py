@@ -2,7 +2,7 @@
 
 from typing import Any, Protocol, TypeVar
 
-from ...imaging.view import Template, View
+from ...preprocessing.view import Template, View
 from ...settings import Settings
 from ..map.atlas import Atlas
 from ..map.estimates import Estimate

@@ -10,7 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from NonRigidMosaicLib import InputError, read_frames
-from NonRigidMosaicLib.io.recordings.file_names import in_natural_order
+from NonRigidMosaicLib.io.recordings.collections.file_names import in_natural_order
 from Testing.support.command_line import command
 from Testing.support.equipment import colour_bars
 from Testing.support.media import assert_shows, write_image, write_video

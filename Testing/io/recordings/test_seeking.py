@@ -10,8 +10,9 @@ import tifffile
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from NonRigidMosaicLib.io.recordings import images, video_track
 from NonRigidMosaicLib.io.recordings.file_source import FileSource, Selection
+from NonRigidMosaicLib.io.recordings.stills import images
+from NonRigidMosaicLib.io.recordings.videos import track as video_track
 from Testing.support.media import write_image, write_video
 from Testing.support.scans import LOOP, frames_of
 

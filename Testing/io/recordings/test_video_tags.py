@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from NonRigidMosaicLib import InputError, read_frames
-from NonRigidMosaicLib.io.recordings import video_track
+from NonRigidMosaicLib.io.recordings.videos import track as video_track
 from Testing.support.media import assert_shows, write_video
 from Testing.support.scans import SWEEP, frames_of
 

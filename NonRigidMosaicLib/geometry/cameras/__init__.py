@@ -1,0 +1,1 @@
+"""Lenses, and a camera's tilt over a plane."""

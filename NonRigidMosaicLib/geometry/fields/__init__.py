@@ -1,0 +1,1 @@
+"""Smooth warps through sparse matches: the paper's EMDQ."""

@@ -1,0 +1,1 @@
+"""The meshes that place frames, and their fitting to matches."""

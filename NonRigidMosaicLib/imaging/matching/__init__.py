@@ -1,0 +1,1 @@
+"""Finding the same tissue in two frames, by patches or by features."""

@@ -1,0 +1,1 @@
+"""Which files of a folder or pattern are one recording, and in what order."""

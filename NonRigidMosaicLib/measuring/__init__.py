@@ -1,0 +1,1 @@
+"""Lengths and areas on a scan, with their intervals and warnings."""

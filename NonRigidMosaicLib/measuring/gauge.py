@@ -1,0 +1,156 @@
+"""Measuring on a scan: on its surface where it has one, and else on the flat picture."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from numbers import Real
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..errors import InputError
+from ..geometry.points import as_complex, as_xy, points_along, points_within, within_reach
+from ..imaging.resolution import Resolution
+from ..model.surface import Surface
+from ..picture.composition import Composition
+from ..results import Advice, Caution, Measurement
+from ..slam.map.atlas import patch_of
+from .extents import Doubt, Extent, area_of, crosses_itself, doubt_of, flat_area, length_of
+
+_NINETY_PERCENT = 1.645  # standard deviations
+_BETWEEN_PATCHES = 0.45  # the spread of the log of two patches' scales: that of the scope's distance
+_SHORTEST = 1e-6  # working pixels
+_SAME = 0.01  # working pixels; Slicer keeps a curve's points as float32
+_FAR = 120.0  # working pixels from the known length
+_LONGEST = 1e100  # in any unit; its square must be a number too
+_NOTABLE = 0.02**2  # a variance worth advice
+
+Known = tuple[ArrayLike, float]
+"""A polyline and its true length."""
+
+
+@dataclass(frozen=True)
+class Gauge:
+    """Points are in mosaic coordinates. It stays as it is while the scan goes on.
+
+    `surfaces` are by patch, and `shear` is the key frames' mean.
+    """
+
+    resolution: Resolution
+    surfaces: Mapping[int, Surface]
+    shear: float
+    picture: Composition = field(default_factory=Composition)
+
+    def to_surface(self, xy: ArrayLike) -> np.ndarray:
+        points = within_reach(as_complex(xy))
+        sites, found = self.resolution.to_working(points), np.c_[as_xy(points), np.zeros(len(points))]
+        found[~np.isfinite(points)] = np.nan
+        patches = np.array([patch_of(site) if np.isfinite(site) else -1 for site in sites], int)
+        for patch, surface in self.surfaces.items():
+            inside = surface.grid.contains(sites)
+            x, y, z = surface(sites[inside]).T
+            found[patches == patch] = np.nan
+            found[inside] = np.c_[as_xy(self.resolution.to_video(x + 1j * y)), z * np.mean(self.resolution.factors)]
+        return found
+
+    def has_surface(self, point: complex) -> bool:
+        """Whether the patch at this point has."""
+        return patch_of(self.resolution.to_working(np.array([point]))[0]) in self.surfaces
+
+    def unit_of(self, known: Known) -> float | None:
+        """The true length of one unit of `to_surface`. None if the known line is on no surface."""
+        ruler, true_length = self._ruler(known)
+        if (surface := self._surface_under(ruler)) is None:
+            return None
+        return float(true_length / length_of(ruler, surface).size / np.mean(self.resolution.factors))
+
+    def length(self, xy: ArrayLike, known: Known) -> Measurement:
+        path = self._points(xy, "xy", least=2)
+        ruler, true_length = self._ruler(known)
+        is_empty = np.abs(np.diff(path)).sum() < _SHORTEST
+        length = self._measure(length_of, path, ruler, true_length, is_empty)
+        return replace(length, warnings=self._warnings(points_along(path), points_along(ruler)))
+
+    def area(self, xy: ArrayLike, known: Known) -> Measurement:
+        polygon = self._points(xy, "xy", least=3)
+        if crosses_itself(polygon):
+            raise InputError("the outline crosses itself, so it has no one area")
+        ruler, true_length = self._ruler(known)
+        area = self._measure(area_of, polygon, ruler, true_length, is_empty=flat_area(polygon) < _SHORTEST)
+        return replace(area, warnings=self._warnings(points_within(polygon), points_along(ruler)))
+
+    def _warnings(self, sites: np.ndarray, ruler: np.ndarray) -> tuple[Caution, ...]:
+        picture, to_video = self.picture, self.resolution.to_video
+        reasons = {
+            Caution.SUSPECT: picture.is_suspect(to_video(sites)),
+            Caution.CHANGE: picture.spans_change(sites),
+            Caution.KNOWN_LINE: picture.is_suspect(to_video(ruler)) or picture.spans_change(ruler),
+            Caution.GAP: picture.has_gap(np.r_[sites, ruler]),
+        }
+        return tuple(caution for caution, holds in reasons.items() if holds)
+
+    def _measure(
+        self,
+        extent_of: Callable[[np.ndarray, Surface | None], Extent],
+        sites: np.ndarray,
+        ruler: np.ndarray,
+        true_length: float,
+        is_empty: bool,
+    ) -> Measurement:
+        surface = self._surface_under(np.r_[sites, ruler])
+        if is_empty:
+            return Measurement(value=0.0, low=0.0, high=0.0, on_surface=surface is not None)
+        extent, unit = extent_of(sites, surface), length_of(ruler, surface)
+        power = round(extent.shares.sum())
+        value = float(extent.size * (true_length / unit.size) ** power)
+        doubt = doubt_of(extent, unit, surface, self.shear)
+        if patch_of(sites[0]) != patch_of(ruler[0]):
+            doubt = doubt._replace(shape=doubt.shape + (power * _BETWEEN_PATCHES) ** 2)
+        if power == 1 and sites.shape == ruler.shape and np.abs(sites - ruler).max() < _SAME:
+            doubt = Doubt(0.0, 0.0, 0.0, 0.0)
+        factor = math.exp(min(_NINETY_PERCENT * math.sqrt(sum(doubt)), 20))
+        advice = _advice(doubt, extent, unit, surface is not None)
+        return Measurement(
+            value=value, low=value / factor, high=value * factor, on_surface=surface is not None, advice=advice
+        )
+
+    def _surface_under(self, sites: np.ndarray) -> Surface | None:
+        surface = self.surfaces.get(patch_of(sites[0]))
+        return surface if surface is not None and surface.grid.contains(sites).all() else None
+
+    def _ruler(self, known: Known) -> tuple[np.ndarray, float]:
+        if not (isinstance(known, tuple | list) and len(known) == 2 and isinstance(known[1], Real)):
+            raise InputError("known must be a pair: the points of a line, and its true length")
+        ruler, true_length = self._points(known[0], "the known line", least=2), float(known[1])
+        if not 0 < true_length < _LONGEST:
+            raise InputError(f"the known length must be a positive number, not {known[1]!r}")
+        if np.abs(np.diff(ruler)).sum() < _SHORTEST:
+            raise InputError("the known line has no length on the mosaic")
+        return ruler, true_length
+
+    def _points(self, xy: ArrayLike, name: str, least: int) -> np.ndarray:
+        points = as_complex(xy, name)
+        if len(points) < least:
+            raise InputError(f"{name} needs at least {least} points, and has {len(points)}")
+        if not np.isfinite(within_reach(points)).all():
+            raise InputError(f"{name} has a point that is not a finite number; a frame with no place gives those")
+        sites = self.resolution.to_working(points)
+        if len({patch_of(site) for site in sites}) > 1:
+            raise InputError(f"{name} runs between patches that are not joined")
+        if len(beyond := points[~self.picture.is_in_view(sites)]):
+            raise InputError(f"{name} has a point outside the mosaic, at ({beyond[0].real:.0f}, {beyond[0].imag:.0f})")
+        return sites
+
+
+def _advice(doubt: Doubt, extent: Extent, known: Extent, on_surface: bool) -> tuple[Advice, ...]:
+    """The most telling first."""
+    is_far = abs(extent.sites.mean() - known.sites.mean()) > _FAR
+    gains = {
+        Advice.REFINE: (doubt.shape + doubt.local) * (not on_surface),
+        Advice.LENS: doubt.lens,
+        Advice.SECOND_PASS: (doubt.shape + doubt.local) * on_surface,
+        Advice.NEARER: (doubt.lens + doubt.shape) * is_far,
+        Advice.LONGER: (extent.shares.sum() * known.placing) ** 2 if doubt.placing else 0.0,
+    }
+    least = max(_NOTABLE, 0.15 * sum(doubt))
+    return tuple(sorted((advice for advice in gains if gains[advice] > least), key=lambda advice: -gains[advice]))

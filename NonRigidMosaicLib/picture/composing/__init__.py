@@ -1,0 +1,1 @@
+"""Choosing a few whole layers, and joining them into one picture."""

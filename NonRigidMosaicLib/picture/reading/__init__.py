@@ -1,0 +1,1 @@
+"""The picture as users and displays get it."""
