@@ -42,10 +42,10 @@ slicerMacroBuildScriptedModule(
     NonRigidMosaicLib/cli/export.py
     NonRigidMosaicLib/cli/inputs.py
     NonRigidMosaicLib/cli/interrupt.py
-    NonRigidMosaicLib/cli/job.py
     NonRigidMosaicLib/cli/main.py
     NonRigidMosaicLib/cli/options.py
     NonRigidMosaicLib/cli/progress_bar.py
+    NonRigidMosaicLib/cli/request.py
     NonRigidMosaicLib/cli/run.py
     NonRigidMosaicLib/cli/trial_scan.py
     NonRigidMosaicLib/compute/__init__.py
@@ -237,7 +237,7 @@ slicerMacroBuildScriptedModule(
     NonRigidMosaicLib/running/__init__.py
     NonRigidMosaicLib/running/checkpoints.py
     NonRigidMosaicLib/running/progress.py
-    NonRigidMosaicLib/running/reading.py
+    NonRigidMosaicLib/running/read_ahead.py
     NonRigidMosaicLib/running/runner.py
     NonRigidMosaicLib/running/warm_up.py
     NonRigidMosaicLib/scan.py
@@ -271,7 +271,7 @@ slicerMacroBuildScriptedModule(
     NonRigidMosaicLib/scene/lifecycle.py
     NonRigidMosaicLib/scene/logic.py
     NonRigidMosaicLib/scene/markups/__init__.py
-    NonRigidMosaicLib/scene/markups/claims.py
+    NonRigidMosaicLib/scene/markups/adopting.py
     NonRigidMosaicLib/scene/markups/crowding.py
     NonRigidMosaicLib/scene/markups/following.py
     NonRigidMosaicLib/scene/markups/guide_shapes.py
@@ -292,7 +292,7 @@ slicerMacroBuildScriptedModule(
     NonRigidMosaicLib/scene/mrml/roles.py
     NonRigidMosaicLib/scene/mrml/volumes.py
     NonRigidMosaicLib/scene/persistence/__init__.py
-    NonRigidMosaicLib/scene/persistence/custody.py
+    NonRigidMosaicLib/scene/persistence/current_scan.py
     NonRigidMosaicLib/scene/persistence/frame_map.py
     NonRigidMosaicLib/scene/persistence/provenance.py
     NonRigidMosaicLib/scene/persistence/session.py
@@ -309,9 +309,9 @@ slicerMacroBuildScriptedModule(
     NonRigidMosaicLib/slam/loops/correction.py
     NonRigidMosaicLib/slam/loops/flattening.py
     NonRigidMosaicLib/slam/loops/loop_closer.py
+    NonRigidMosaicLib/slam/loops/lost_frame_finder.py
     NonRigidMosaicLib/slam/loops/place_index.py
     NonRigidMosaicLib/slam/loops/place_recognition.py
-    NonRigidMosaicLib/slam/loops/stray_finder.py
     NonRigidMosaicLib/slam/map/__init__.py
     NonRigidMosaicLib/slam/map/atlas.py
     NonRigidMosaicLib/slam/map/clarity.py
@@ -319,8 +319,8 @@ slicerMacroBuildScriptedModule(
     NonRigidMosaicLib/slam/map/estimates.py
     NonRigidMosaicLib/slam/map/key_frames.py
     NonRigidMosaicLib/slam/map/key_policy.py
+    NonRigidMosaicLib/slam/map/lost_frames.py
     NonRigidMosaicLib/slam/map/misregistration.py
-    NonRigidMosaicLib/slam/map/strays.py
     NonRigidMosaicLib/slam/map/trajectory.py
     NonRigidMosaicLib/slam/mapper.py
     NonRigidMosaicLib/slam/optimisation/__init__.py
@@ -328,7 +328,7 @@ slicerMacroBuildScriptedModule(
     NonRigidMosaicLib/slam/optimisation/camera_plane.py
     NonRigidMosaicLib/slam/optimisation/link_equations.py
     NonRigidMosaicLib/slam/optimisation/pose_graph.py
-    NonRigidMosaicLib/slam/optimisation/turn_priors.py
+    NonRigidMosaicLib/slam/optimisation/similarity_priors.py
     NonRigidMosaicLib/slam/paper/__init__.py
     NonRigidMosaicLib/slam/paper/arap.py
     NonRigidMosaicLib/slam/paper/node_tracker.py
@@ -350,10 +350,10 @@ slicerMacroBuildScriptedModule(
     NonRigidMosaicLib/slam/surface/least_squares.py
     NonRigidMosaicLib/slam/surface/normal_equations.py
     NonRigidMosaicLib/slam/surface/poses.py
+    NonRigidMosaicLib/slam/surface/ray_pairs.py
     NonRigidMosaicLib/slam/surface/recovery.py
     NonRigidMosaicLib/slam/surface/relief.py
     NonRigidMosaicLib/slam/surface/reprojection.py
-    NonRigidMosaicLib/slam/surface/sightings.py
     NonRigidMosaicLib/slam/tracking/__init__.py
     NonRigidMosaicLib/slam/tracking/alignment.py
     NonRigidMosaicLib/slam/tracking/instruments.py

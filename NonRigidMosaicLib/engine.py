@@ -16,7 +16,7 @@ from .settings import Settings
 from .slam.map.estimates import Estimate, TrackedFrame
 from .slam.map.key_frames import KeyFrame, Moves
 from .slam.mapper import Mapper
-from .slam.surface.sightings import RaysOf
+from .slam.surface.ray_pairs import RaysOf
 from .slam.tracking.locator import Locator
 from .steps import watch, within
 from .undo import remember

@@ -22,11 +22,11 @@ from .picture.reading.close_ups import CloseUp, closest_view
 from .picture.reading.hatching import hatching
 from .picture.reading.layer_copies import LayerCopies
 from .picture.reading.live_image import LiveImage
-from .picture.reading.mosaics import check_size, check_zoom, patch_boxes, read
+from .picture.reading.mosaics import check_size, check_zoom, read, submap_boxes
 from .preprocessing.viewfinder import Viewfinder
 from .results import FrameResult, Mosaic, Status
 from .settings import Settings
-from .slam.map.atlas import patch_of
+from .slam.map.atlas import submap_of
 from .slam.surface.recovery import travels_enough
 
 
@@ -155,10 +155,10 @@ class Scan:
 
     def why_no_surface(self, point: complex) -> str:
         """Of the patch at this point, in a user's words. Empty if it has one."""
-        mapper, patch = self._started.mapper, self._patch_at(point)
+        mapper, patch = self._started.mapper, self._submap_at(point)
         if patch in mapper.surfaces:
             return ""
-        if not travels_enough({key: key.mesh for key in mapper.atlas.patches().get(patch, ())}):
+        if not travels_enough({key: key.mesh for key in mapper.atlas.submaps().get(patch, ())}):
             return "the scope did not travel far enough across the tissue"
         if self.is_refined is None:
             return "refining has not found one"
@@ -171,7 +171,7 @@ class Scan:
     def extent(self) -> Box:
         """Of the largest patch."""
         nothing = Box(0, 0, 0, 0)
-        return next(patch_boxes(self.engine.painter), nothing) if self.engine else nothing
+        return next(submap_boxes(self.engine.painter), nothing) if self.engine else nothing
 
     def mosaic(self, region: Box | None = None, zoom: float = 1.0) -> Mosaic:
         check_zoom(zoom)
@@ -181,7 +181,7 @@ class Scan:
         return read(self.engine.painter, box, float(zoom)) if self.engine else blank_mosaic(box, float(zoom))
 
     def patches(self) -> list[Mosaic]:
-        return [read(self.engine.painter, box) for box in patch_boxes(self.engine.painter)] if self.engine else []
+        return [read(self.engine.painter, box) for box in submap_boxes(self.engine.painter)] if self.engine else []
 
     def close_up(self, mosaic: Mosaic) -> CloseUp:
         """The most detailed part of a plain mosaic."""
@@ -189,8 +189,8 @@ class Scan:
 
     def suspect_lines(self, point: complex) -> np.ndarray:
         """Of the patch at this point, in the picture as it was last made; see `hatching`."""
-        patch, all_marks = self._patch_at(point), self._started.painter.easel.composition.marks
-        return hatching(marks for marks in all_marks if self._patch_at(complex(*marks.first) * TILE) == patch)
+        patch, all_marks = self._submap_at(point), self._started.painter.easel.composition.marks
+        return hatching(marks for marks in all_marks if self._submap_at(complex(*marks.first) * TILE) == patch)
 
     def live_image(self) -> LiveImage:
         return LiveImage(self._started.painter)
@@ -215,8 +215,8 @@ class Scan:
         assert self.engine is not None, "the scan has no frame yet"
         return self.engine
 
-    def _patch_at(self, point: complex) -> int:
-        return patch_of(self.resolution.to_working(np.array([point]))[0])
+    def _submap_at(self, point: complex) -> int:
+        return submap_of(self.resolution.to_working(np.array([point]))[0])
 
     def _aim(self, index: int, rgb: np.ndarray, ignored: np.ndarray | None) -> Viewfinder:
         """Until a frame is placed, each may have another size or window, and the engine is built anew for it."""

@@ -94,7 +94,7 @@ def test_a_small_picture_covers_as_much_as_the_plain_one_in_its_colours(sweep_sc
 
 
 def test_a_patch_at_its_greatest_width_is_followed_by_another_that_is_never_joined_to_it(monkeypatch):
-    monkeypatch.setattr(atlas, "PATCH_REACH", 400)
+    monkeypatch.setattr(atlas, "SUBMAP_REACH", 400)
     (scan := scanned(frames_of(SWEEP))).refine()
     assert [frame.reason for frame in scan.frames].count(TOO_WIDE) == 1
     assert (len(scan.patches()), all(frame.placed for frame in scan.frames)) == (2, True)

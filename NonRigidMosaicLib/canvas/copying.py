@@ -5,7 +5,8 @@ import numpy as np
 from ..compute.arrays import Byte1D, Float2D, Short2D, Short3D
 from ..compute.kernels import kernel
 from ..compute.lane_access import load, store
-from ..compute.lanes import LANES, from_bits, to_ints, where
+from ..compute.lane_types import LANES
+from ..compute.lanes import from_bits, to_ints, where
 from .tiles import HALF_BIAS, TILE, Tile
 
 

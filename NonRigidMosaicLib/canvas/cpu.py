@@ -7,8 +7,8 @@ from ..compute.arrays import Byte3D, Float2D, Float3D, Int2D, Short2D, Short3D
 from ..compute.kernels import inline, kernel
 from ..compute.lane_access import gather, load, store
 from ..compute.lane_maths import around, bilinear
+from ..compute.lane_types import LANES
 from ..compute.lanes import (
-    LANES,
     Lanes,
     any_of,
     bits_of,

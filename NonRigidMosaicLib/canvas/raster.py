@@ -9,7 +9,8 @@ from ..compute.arrays import Float3D, Float4D
 from ..compute.kernels import kernel
 from ..compute.lane_access import read, write
 from ..compute.lane_maths import around, between
-from ..compute.lanes import LANES, counting_from, floor
+from ..compute.lane_types import LANES
+from ..compute.lanes import counting_from, floor
 from ..geometry.meshes.mesh import Mesh
 from ..geometry.points import as_xy, lattice
 from ..imaging.resolution import Resolution

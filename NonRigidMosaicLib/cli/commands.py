@@ -25,21 +25,21 @@ from .batch.running import on_cluster, on_processes, run_batch
 from .batch.summary import Row, Summary
 from .export import export_scan
 from .inputs import PHANTOM, Input, is_address
-from .job import Job
 from .progress_bar import compile_aloud
+from .request import Request
 from .run import run as run_job
 
 Choices = TypeVar("Choices", Selection, Framing)
 
 
 def demo(options: Namespace) -> int:
-    return _summarise(run_job(replace(_job(options, PHANTOM), may_repeat=True)), options.output)
+    return _summarise(run_job(replace(_request(options, PHANTOM), may_repeat=True)), options.output)
 
 
 def run(options: Namespace) -> int:
     if options.resume and options.overwrite:
         raise InputError("--resume keeps the earlier scan and --overwrite replaces it; give one of them")
-    return _summarise(run_job(replace(_job(options, options.source), resume=options.resume)), options.output)
+    return _summarise(run_job(replace(_request(options, options.source), resume=options.resume)), options.output)
 
 
 def batch(options: Namespace) -> int:
@@ -48,7 +48,7 @@ def batch(options: Namespace) -> int:
 
     if any(is_address(name) for name in options.sources):
         raise InputError("batch takes recordings; use run for a live scope")
-    jobs = plan(_job(options, ""), options.sources)
+    jobs = plan(_request(options, ""), options.sources)
     if len(jobs) > 1 and jobs[0].input.masks.each is not None:
         raise InputError("masks for each frame belong to one recording; use run for each, or one image as the --mask")
     if not options.scheduler:
@@ -119,13 +119,13 @@ def _extras(options: Namespace) -> Extras:
     return Extras(options.mm_per_pixel, options.tiff, tuple(options.track), tuple(options.warp), options.zoom)
 
 
-def _job(options: Namespace, name: str) -> Job:
+def _request(options: Namespace, name: str) -> Request:
     settings = Settings.paper() if options.paper else Settings()
     if options.settings:
         settings = read_settings(options.settings, settings)
     if options.backend:
         settings = settings.updated({"painting": {"backend": options.backend}})
-    return Job(
+    return Request(
         input=_input(options, name),
         output=options.output,
         settings=settings,

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from ..io.results.results_folder import CHECKPOINT, SCAN, SCENE, Report, claim, existing_work, refuse_to_replace
+from ..io.results.results_folder import CHECKPOINT, SCAN, SCENE, Report, existing_work, locked_folder, refuse_to_replace
 from ..io.results.writing import Extras, write_results
 from ..io.results.zoomed import check_fits
 from ..io.storage.scan_file import load_with_notes
@@ -15,7 +15,7 @@ def export_scan(path: Path, output: Path, extras: Extras, scene: bool, overwrite
     """Into the scan's own folder, it adds to what its run has left."""
     if scene:
         require_slicer_core()
-    with claim(output) as folder:
+    with locked_folder(output) as folder:
         scan, notes = load_with_notes(path)
         check_fits(scan, extras.zoom)
         is_at_home, is_checkpoint = (_is_file(path, output / name) for name in (SCAN, CHECKPOINT))

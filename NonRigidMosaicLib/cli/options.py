@@ -15,7 +15,7 @@ _SOURCE = (
 )
 
 
-class _Parser(argparse.ArgumentParser):
+class _CommandParser(argparse.ArgumentParser):
     def __init__(self, **options: Any) -> None:
         super().__init__(allow_abbrev=False, **options)  # a later flag must not break a script that abbreviates
 
@@ -24,7 +24,7 @@ class _Parser(argparse.ArgumentParser):
 
 
 def build_parser() -> argparse.ArgumentParser:
-    parser = _Parser(
+    parser = _CommandParser(
         prog="nonrigid-mosaic", description="Non-rigid mosaics of laparoscopy video. Not a medical device."
     )
     parser.add_argument("--version", action="version", version=__version__)

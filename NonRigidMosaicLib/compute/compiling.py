@@ -22,7 +22,7 @@ from .kernels import KERNELS, is_cached, signature_of
 from .threads import thread_count
 
 _POLL_SECONDS = 0.05
-_START = f"import sys, {__name__} as own; own.take_turns(*sys.argv[1:])"
+_START = f"import sys, {__name__} as own; own.compile_untaken(*sys.argv[1:])"
 
 
 class _Compilation:
@@ -32,8 +32,8 @@ class _Compilation:
         if not self.names or (python := _interpreter()) is None:
             return
         with suppress(OSError):
-            self._claims = TemporaryDirectory(prefix="nonrigidmosaic-", ignore_cleanup_errors=True)
-            command = [python, "-P", "-c", _START, self._claims.name]
+            self._taken = TemporaryDirectory(prefix="nonrigidmosaic-", ignore_cleanup_errors=True)
+            command = [python, "-P", "-c", _START, self._taken.name]
             # From both ends, since neighbouring kernels share parts, which each process compiles for itself.
             for number in range(min(thread_count(), len(self.names))):
                 self.helpers.append(_start([*command, *self.names[:: -1 if number % 2 else 1]]))
@@ -64,12 +64,12 @@ def compiling() -> Iterator[float]:
         time.sleep(_POLL_SECONDS)
 
 
-def take_turns(claims: str, *names: str) -> None:
-    """A helper's work. It ends early if the folder of claims goes, as that does when its parent exits."""
+def compile_untaken(taken: str, *names: str) -> None:
+    """A helper's work. It ends early if the folder of `taken` names goes, as that does when its parent exits."""
     gc.disable()  # numba makes many objects, and the process is short
     for name in names:
         try:
-            Path(claims, name).mkdir()
+            Path(taken, name).mkdir()
         except FileExistsError:
             continue
         import_module(name.rpartition(".")[0])

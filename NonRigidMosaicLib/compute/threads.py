@@ -28,7 +28,7 @@ def spread(function: Callable[[Item], Result], items: Sequence[Item]) -> list[Re
     """`map` over the cores, beginning in order. Calls can nest. None is still at work when an error is raised."""
     if min(thread_count(), len(items)) < 2:
         return [function(item) for item in items]
-    return _crew(os.getpid()).finish(_Job(function, items))
+    return _crew(os.getpid()).finish(_Batch(function, items))
 
 
 def alongside(main: Callable[[], Result], *others: Callable[[], object]) -> Result:
@@ -43,8 +43,8 @@ def in_parts(count: int, each: int) -> list[slice]:
     return [slice(count * part // parts, count * (part + 1) // parts) for part in range(parts)]
 
 
-class _Job:
-    """`lineage` is this job, and those whose items it serves."""
+class _Batch:
+    """`lineage` is this batch, and those whose items it serves."""
 
     def __init__(self, function: Callable[[Any], Any], items: Sequence[Any]) -> None:
         self.function, self.items = function, items
@@ -58,24 +58,24 @@ class _Crew:
     """A thread for each core but the caller's."""
 
     def __init__(self) -> None:
-        self._open: list[_Job] = []  # those with items not yet begun, oldest first
+        self._open: list[_Batch] = []  # those with items not yet begun, oldest first
         self._changed = threading.Condition(threading.Lock())
         for number in range(1, thread_count()):
             threading.Thread(target=self._serve, name=f"mosaic-{number}", daemon=True).start()
 
-    def finish(self, job: _Job) -> list[Any]:
+    def finish(self, batch: _Batch) -> list[Any]:
         with self._changed:
-            self._open.append(job)
+            self._open.append(batch)
             self._changed.notify_all()
-            while job in self._open or job.running:
+            while batch in self._open or batch.running:
                 try:
-                    if not self._work_on(next((each for each in self._open if id(job) in each.lineage), None)):
+                    if not self._work_on(next((each for each in self._open if id(batch) in each.lineage), None)):
                         self._changed.wait()
                 except KeyboardInterrupt as interrupt:
-                    self._abandon(job, interrupt)
-        if job.error is not None:
-            raise job.error
-        return job.results
+                    self._abandon(batch, interrupt)
+        if batch.error is not None:
+            raise batch.error
+        return batch.results
 
     def _serve(self) -> None:
         with self._changed:
@@ -83,31 +83,31 @@ class _Crew:
                 if not self._work_on(self._open[0] if self._open else None):
                     self._changed.wait()
 
-    def _work_on(self, job: _Job | None) -> bool:
+    def _work_on(self, batch: _Batch | None) -> bool:
         """One item. The lock is held before and after."""
-        if job is None:
+        if batch is None:
             return False
-        index, outer, failure = job.begun, getattr(_current, "lineage", ()), None
-        job.begun, job.running, _current.lineage = index + 1, job.running + 1, job.lineage
-        if job.begun == len(job.items):
-            self._open.remove(job)
+        index, outer, failure = batch.begun, getattr(_current, "lineage", ()), None
+        batch.begun, batch.running, _current.lineage = index + 1, batch.running + 1, batch.lineage
+        if batch.begun == len(batch.items):
+            self._open.remove(batch)
         try:
             self._changed.release()
-            job.results[index] = job.function(job.items[index])
+            batch.results[index] = batch.function(batch.items[index])
         except BaseException as error:
             failure = error
         self._changed.acquire()
-        job.running, _current.lineage = job.running - 1, outer
+        batch.running, _current.lineage = batch.running - 1, outer
         if failure is not None:
-            self._abandon(job, failure)
-        if not job.running and job not in self._open:
+            self._abandon(batch, failure)
+        if not batch.running and batch not in self._open:
             self._changed.notify_all()
         return True
 
-    def _abandon(self, job: _Job, error: BaseException) -> None:
-        job.error = job.error or error
-        if job in self._open:
-            self._open.remove(job)
+    def _abandon(self, batch: _Batch, error: BaseException) -> None:
+        batch.error = batch.error or error
+        if batch in self._open:
+            self._open.remove(batch)
 
 
 @cache

@@ -32,15 +32,15 @@ def as_xy(points: np.ndarray) -> np.ndarray:
 
 
 def fit_similarity(source: np.ndarray, target: np.ndarray) -> tuple[complex, complex]:
-    """`(turn, shift)` with `target ≈ turn * source + shift`. The scale is a ratio of spreads, so never shrunk."""
+    """With `target ≈ similarity * source + shift`. The scale is a ratio of spreads, so noise does not shrink it."""
     first, second = complex(source.sum() / source.size), complex(target.sum() / target.size)
     start, end = source - first, target - second
     spread = math.sqrt(np.vdot(end, end).real / max(np.vdot(start, start).real, 1e-12))
-    turn = cmath.rect(spread, cmath.phase(np.vdot(start, end)))
-    return turn, second - turn * first
+    similarity = cmath.rect(spread, cmath.phase(np.vdot(start, end)))
+    return similarity, second - similarity * first
 
 
-def nearest_turn(across: Slope, down: Slope) -> Slope:
+def nearest_similarity(across: Slope, down: Slope) -> Slope:
     """The rotation and scale nearest to the linear map that takes a step in x to `across`, and one in y to `down`."""
     return (across - 1j * down) / 2
 

@@ -11,7 +11,7 @@ from ..scene.mrml import roles
 from ..scene.mrml.belonging import is_earlier
 from ..scene.mrml.nodes import nodes_of
 from ..scene.mrml.parameters import Parameters
-from .controls import Field, errors_shown, node_field
+from .controls import Editor, errors_shown, node_field
 
 
 class Bindings:
@@ -19,8 +19,8 @@ class Bindings:
 
     def __init__(self, scene: Any, logic: MosaicLogic, on_change: Callable[[], None]) -> None:
         self.scene, self.logic, self.parameters, self._on_change = scene, logic, Parameters(scene), on_change
-        self.fields: dict[str, Field] = {}
-        self._readers: list[tuple[Field, Callable[[], Any]]] = []
+        self.fields: dict[str, Editor] = {}
+        self._readers: list[tuple[Editor, Callable[[], Any]]] = []
         self._selectors: dict[str, Any] = {}
         self._timer = qt.QTimer()
         self._timer.setSingleShot(True)
@@ -39,7 +39,7 @@ class Bindings:
         self._timer.stop()
         self._readers, self._selectors = [], {}
 
-    def bind(self, name: str, field: Field, read: Callable[[], Any], write: Callable[[Any], None]) -> Any:
+    def bind(self, name: str, field: Editor, read: Callable[[], Any], write: Callable[[Any], None]) -> Any:
         def on_edit(*_: object) -> None:
             if not self.scene.IsBatchProcessing():  # no user edits while a scene loads or closes
                 with errors_shown():
@@ -51,13 +51,13 @@ class Bindings:
         self._readers.append((field, read))
         return field.widget
 
-    def option(self, name: str, field: Field) -> Any:
+    def option(self, name: str, field: Editor) -> Any:
         logic = self.logic
         return self.bind(
             name, field, lambda: getattr(logic.options, name), lambda value: logic.setOptions(**{name: value})
         )
 
-    def setting(self, group: str, name: str, field: Field) -> Any:
+    def setting(self, group: str, name: str, field: Editor) -> Any:
         def write(value: Any) -> None:
             self.logic.settings = self.logic.settings.updated({group: {name: value}})
 

@@ -13,7 +13,7 @@ from ..errors import MosaicError
 
 
 @dataclass(frozen=True)
-class Field:
+class Editor:
     """A widget that edits one value."""
 
     widget: Any
@@ -74,27 +74,27 @@ def section(title: str, collapsed: bool) -> tuple[Any, Any]:
     return box, form
 
 
-def check_field(text: str, tip: str) -> Field:
+def check_field(text: str, tip: str) -> Editor:
     widget = qt.QCheckBox(text)
     widget.setToolTip(tip)
-    return Field(widget, widget.isChecked, widget.setChecked, widget.toggled)
+    return Editor(widget, widget.isChecked, widget.setChecked, widget.toggled)
 
 
-def text_field(placeholder: str, tip: str) -> Field:
+def text_field(placeholder: str, tip: str) -> Editor:
     widget = qt.QLineEdit()
     widget.setPlaceholderText(placeholder)
     widget.setToolTip(tip)
-    return Field(widget, lambda: widget.text.strip(), widget.setText, widget.textChanged)
+    return Editor(widget, lambda: widget.text.strip(), widget.setText, widget.textChanged)
 
 
-def number_field(low: float, high: float, tip: str) -> Field:
+def number_field(low: float, high: float, tip: str) -> Editor:
     widget = qt.QSpinBox() if isinstance(low, int) else qt.QDoubleSpinBox()
     widget.setRange(low, high)
     widget.setToolTip(tip)
-    return Field(widget, lambda: widget.value, widget.setValue, widget.valueChanged)
+    return Editor(widget, lambda: widget.value, widget.setValue, widget.valueChanged)
 
 
-def choice_field(choices: Mapping[str, str], tip: str) -> Field:
+def choice_field(choices: Mapping[str, str], tip: str) -> Editor:
     """`choices` maps each value to its label."""
     widget, values = qt.QComboBox(), list(choices)
     for label in choices.values():
@@ -104,17 +104,17 @@ def choice_field(choices: Mapping[str, str], tip: str) -> Field:
     def put(value: str) -> None:
         widget.setCurrentIndex(values.index(value) if value in values else 0)
 
-    return Field(widget, lambda: values[widget.currentIndex], put, widget.currentIndexChanged)
+    return Editor(widget, lambda: values[widget.currentIndex], put, widget.currentIndexChanged)
 
 
-def node_field(scene: Any, kind: str | tuple[str, ...], tip: str) -> Field:
+def node_field(scene: Any, kind: str | tuple[str, ...], tip: str) -> Editor:
     widget = slicer.qMRMLNodeComboBox()
     widget.nodeTypes = [kind] if isinstance(kind, str) else list(kind)
     widget.noneEnabled = True
     widget.addEnabled = widget.removeEnabled = widget.selectNodeUponCreation = False
     widget.setMRMLScene(scene)
     widget.setToolTip(tip)
-    return Field(widget, widget.currentNode, widget.setCurrentNode, widget.nodeActivated)
+    return Editor(widget, widget.currentNode, widget.setCurrentNode, widget.nodeActivated)
 
 
 def place_markup(node: Any) -> None:

@@ -8,7 +8,7 @@ from slicer.i18n import tr as _
 
 from ..settings import Settings
 from .binding import Bindings
-from .controls import Field, button, check_field, choice_field, number_field, paragraph, row, section, text_field
+from .controls import Editor, button, check_field, choice_field, number_field, paragraph, row, section, text_field
 
 
 class Forms:
@@ -154,7 +154,7 @@ class Forms:
             self.fields["path"].put(path)
 
 
-def _setting_fields() -> list[tuple[str, str, str, Field]]:
+def _setting_fields() -> list[tuple[str, str, str, Editor]]:
     """Each with its title, and the setting's group and name."""
     glare = check_field(_("Leave out glare"), _("Highlights steer nothing, and other views fill them"))
     instruments = check_field(_("Leave out instruments"), _("What moves against the tissue"))

@@ -7,10 +7,10 @@ from slicer.i18n import tr as _
 
 from ..errors import InputError
 from ..scene.markups import positions
-from ..scene.markups.claims import dress
+from ..scene.markups.adopting import dress
 from ..scene.markups.guides import target_of
 from .binding import Bindings
-from .controls import Field, button, place_markup, row, section
+from .controls import Editor, button, place_markup, row, section
 
 
 class Guiding:
@@ -21,7 +21,7 @@ class Guiding:
         self._labels: list[str] = []
         self._points = qt.QComboBox()
         self._points.setToolTip(_("While this point is out of view, an arrow in the scope view leads to it"))
-        point = Field(
+        point = Editor(
             self._points,
             lambda: self._points.currentIndex,
             self._points.setCurrentIndex,

@@ -4,7 +4,7 @@ import qt
 from slicer.i18n import tr as _
 
 from ..results import Advice, Caution
-from ..scene.markups.claims import dress
+from ..scene.markups.adopting import dress
 from ..scene.measuring.calibration import enter_length, entered_length
 from .binding import Bindings
 from .controls import button, number_field, paragraph, place_markup, row, section

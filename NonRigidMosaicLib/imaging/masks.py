@@ -10,7 +10,8 @@ from ..compute.arrays import Byte3D, Float2D
 from ..compute.kernels import kernel
 from ..compute.lane_access import gather, write
 from ..compute.lane_maths import log
-from ..compute.lanes import LANES, counting_from, maximum, minimum
+from ..compute.lane_types import LANES
+from ..compute.lanes import counting_from, maximum, minimum
 
 LOG_OFFSET = 16.0  # keeps noise in dark pixels from passing for detail
 _RIM_LEVELS = 7, 20  # grey levels that a black rim stays under, in the dimmest video and in any other

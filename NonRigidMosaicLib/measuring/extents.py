@@ -38,7 +38,7 @@ class Extent(NamedTuple):
     placing: float
 
 
-class Doubt(NamedTuple):
+class Variances(NamedTuple):
     """Variances of a measurement's error, by cause."""
 
     lens: float
@@ -113,7 +113,7 @@ def _sides_cross(polygon: np.ndarray) -> bool:
     )
 
 
-def doubt_of(extent: Extent, known: Extent, surface: Surface | None, shear: float) -> Doubt:
+def variances_of(extent: Extent, known: Extent, surface: Surface | None, shear: float) -> Variances:
     """What the two share cancels, so there is least beside the known length and along it. `shear` is the map's."""
     power = extent.shares.sum()
     errors, (extent, known) = extent.errors - power * known.errors, (_thinned(extent), _thinned(known))
@@ -128,9 +128,9 @@ def doubt_of(extent: Extent, known: Extent, surface: Surface | None, shear: floa
     placing = extent.placing**2 + (power * known.placing) ** 2
     if surface is None:
         distortion = np.hypot(_FLAT_DISTORTION, _PER_SHEAR * shear)
-        return Doubt(0.0, variance(distortion, _FAR), variance(_FLAT_STRAIN, _NEAR), placing)
+        return Variances(0.0, variance(distortion, _FAR), variance(_FLAT_STRAIN, _NEAR), placing)
     lens, shape = (float(part @ part) for part in np.split(errors, [LENS_ERRORS]))
-    return Doubt(lens, shape, variance(surface.strain_at(sites), _NEAR), placing)
+    return Variances(lens, shape, variance(surface.strain_at(sites), _NEAR), placing)
 
 
 def _interior(polygon: np.ndarray) -> np.ndarray:

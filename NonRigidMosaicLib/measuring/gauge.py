@@ -14,11 +14,11 @@ from ..imaging.resolution import Resolution
 from ..model.surface import Surface
 from ..picture.composition import Composition
 from ..results import Advice, Caution, Measurement
-from ..slam.map.atlas import patch_of
-from .extents import Doubt, Extent, area_of, crosses_itself, doubt_of, flat_area, length_of
+from ..slam.map.atlas import submap_of
+from .extents import Extent, Variances, area_of, crosses_itself, flat_area, length_of, variances_of
 
 _NINETY_PERCENT = 1.645  # standard deviations
-_BETWEEN_PATCHES = 0.45  # the spread of the log of two patches' scales: that of the scope's distance
+_BETWEEN_SUBMAPS = 0.45  # the spread of the log of two submaps' scales: that of the scope's distance
 _SHORTEST = 1e-6  # working pixels
 _SAME = 0.01  # working pixels; Slicer keeps a curve's points as float32
 _FAR = 120.0  # working pixels from the known length
@@ -33,7 +33,7 @@ Known = tuple[ArrayLike, float]
 class Gauge:
     """Points are in mosaic coordinates. It stays as it is while the scan goes on.
 
-    `surfaces` are by patch, and `shear` is the key frames' mean.
+    `surfaces` are by submap, and `shear` is the key frames' mean.
     """
 
     resolution: Resolution
@@ -45,17 +45,17 @@ class Gauge:
         points = within_reach(as_complex(xy))
         sites, found = self.resolution.to_working(points), np.c_[as_xy(points), np.zeros(len(points))]
         found[~np.isfinite(points)] = np.nan
-        patches = np.array([patch_of(site) if np.isfinite(site) else -1 for site in sites], int)
-        for patch, surface in self.surfaces.items():
+        submaps = np.array([submap_of(site) if np.isfinite(site) else -1 for site in sites], int)
+        for submap, surface in self.surfaces.items():
             inside = surface.grid.contains(sites)
             x, y, z = surface(sites[inside]).T
-            found[patches == patch] = np.nan
+            found[submaps == submap] = np.nan
             found[inside] = np.c_[as_xy(self.resolution.to_video(x + 1j * y)), z * np.mean(self.resolution.factors)]
         return found
 
     def has_surface(self, point: complex) -> bool:
-        """Whether the patch at this point has."""
-        return patch_of(self.resolution.to_working(np.array([point]))[0]) in self.surfaces
+        """Whether the submap at this point has."""
+        return submap_of(self.resolution.to_working(np.array([point]))[0]) in self.surfaces
 
     def unit_of(self, known: Known) -> float | None:
         """The true length of one unit of `to_surface`. None if the known line is on no surface."""
@@ -103,19 +103,19 @@ class Gauge:
         extent, unit = extent_of(sites, surface), length_of(ruler, surface)
         power = round(extent.shares.sum())
         value = float(extent.size * (true_length / unit.size) ** power)
-        doubt = doubt_of(extent, unit, surface, self.shear)
-        if patch_of(sites[0]) != patch_of(ruler[0]):
-            doubt = doubt._replace(shape=doubt.shape + (power * _BETWEEN_PATCHES) ** 2)
+        variances = variances_of(extent, unit, surface, self.shear)
+        if submap_of(sites[0]) != submap_of(ruler[0]):
+            variances = variances._replace(shape=variances.shape + (power * _BETWEEN_SUBMAPS) ** 2)
         if power == 1 and sites.shape == ruler.shape and np.abs(sites - ruler).max() < _SAME:
-            doubt = Doubt(0.0, 0.0, 0.0, 0.0)
-        factor = math.exp(min(_NINETY_PERCENT * math.sqrt(sum(doubt)), 20))
-        advice = _advice(doubt, extent, unit, surface is not None)
+            variances = Variances(0.0, 0.0, 0.0, 0.0)
+        factor = math.exp(min(_NINETY_PERCENT * math.sqrt(sum(variances)), 20))
+        advice = _advice(variances, extent, unit, surface is not None)
         return Measurement(
             value=value, low=value / factor, high=value * factor, on_surface=surface is not None, advice=advice
         )
 
     def _surface_under(self, sites: np.ndarray) -> Surface | None:
-        surface = self.surfaces.get(patch_of(sites[0]))
+        surface = self.surfaces.get(submap_of(sites[0]))
         return surface if surface is not None and surface.grid.contains(sites).all() else None
 
     def _ruler(self, known: Known) -> tuple[np.ndarray, float]:
@@ -135,22 +135,22 @@ class Gauge:
         if not np.isfinite(within_reach(points)).all():
             raise InputError(f"{name} has a point that is not a finite number; a frame with no place gives those")
         sites = self.resolution.to_working(points)
-        if len({patch_of(site) for site in sites}) > 1:
+        if len({submap_of(site) for site in sites}) > 1:
             raise InputError(f"{name} runs between patches that are not joined")
         if len(beyond := points[~self.picture.is_in_view(sites)]):
             raise InputError(f"{name} has a point outside the mosaic, at ({beyond[0].real:.0f}, {beyond[0].imag:.0f})")
         return sites
 
 
-def _advice(doubt: Doubt, extent: Extent, known: Extent, on_surface: bool) -> tuple[Advice, ...]:
+def _advice(variances: Variances, extent: Extent, known: Extent, on_surface: bool) -> tuple[Advice, ...]:
     """The most telling first."""
     is_far = abs(extent.sites.mean() - known.sites.mean()) > _FAR
     gains = {
-        Advice.REFINE: (doubt.shape + doubt.local) * (not on_surface),
-        Advice.LENS: doubt.lens,
-        Advice.SECOND_PASS: (doubt.shape + doubt.local) * on_surface,
-        Advice.NEARER: (doubt.lens + doubt.shape) * is_far,
-        Advice.LONGER: (extent.shares.sum() * known.placing) ** 2 if doubt.placing else 0.0,
+        Advice.REFINE: (variances.shape + variances.local) * (not on_surface),
+        Advice.LENS: variances.lens,
+        Advice.SECOND_PASS: (variances.shape + variances.local) * on_surface,
+        Advice.NEARER: (variances.lens + variances.shape) * is_far,
+        Advice.LONGER: (extent.shares.sum() * known.placing) ** 2 if variances.placing else 0.0,
     }
-    least = max(_NOTABLE, 0.15 * sum(doubt))
+    least = max(_NOTABLE, 0.15 * sum(variances))
     return tuple(sorted((advice for advice in gains if gains[advice] > least), key=lambda advice: -gains[advice]))

@@ -1,4 +1,4 @@
-"""The tissue's shape in space behind a patch of the mosaic, with what is unsure about it."""
+"""The tissue's shape in space behind a submap of the mosaic, with what is unsure about it."""
 
 from dataclasses import dataclass
 

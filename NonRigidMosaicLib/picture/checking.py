@@ -27,8 +27,8 @@ _OTHER_HUE = 4.0  # the misfit of a cell that has another tissue's colour
 _FALSE_WINDOW, _FALSE_CELL = 1.25, 1.7  # misfits
 
 
-class Marks(NamedTuple):
-    """A coarse mask of what is suspect in one patch. It begins at the tile `first`, and has so many cells to a tile."""
+class SuspectMask(NamedTuple):
+    """A coarse mask of what is suspect in one submap. It begins at the tile `first`, with so many cells a tile."""
 
     mask: np.ndarray
     first: Address
@@ -63,8 +63,8 @@ class Marks(NamedTuple):
 
 def check(
     canvas: Canvas, addresses: Sequence[Address], layers: Sequence[Layer], resolution: Resolution
-) -> Generator[None, None, Marks]:
-    """Of one patch, with its tiles and its layers. It yields between them."""
+) -> Generator[None, None, SuspectMask]:
+    """Of one submap, with its tiles and its layers. It yields between them."""
     usual_width = np.percentile([layer.mesh.scale for layer in layers], 75) * resolution.window.width
     rgb, marks = _reduced(canvas, addresses, TILE * _CELLS_ACROSS / usual_width)
     colour, covered = log_colour(rgb), marks.mask.astype(np.float32)
@@ -89,7 +89,7 @@ def check(
     return marks._replace(mask=(cv2.dilate(is_false.view(np.uint8), square(3)) > 0) & (blame > _FALSE_CELL))
 
 
-def _reduced(canvas: Canvas, addresses: Sequence[Address], wanted: float) -> tuple[np.ndarray, Marks]:
+def _reduced(canvas: Canvas, addresses: Sequence[Address], wanted: float) -> tuple[np.ndarray, SuspectMask]:
     """With about so many cells to a tile's side, and with all that is well covered marked."""
     first, (columns, rows) = np.min(addresses, axis=0), np.ptp(addresses, axis=0) + 1
     side = int(np.clip(min(wanted, (_MOST_CELLS / rows / columns) ** 0.5), 1, TILE))
@@ -100,10 +100,10 @@ def _reduced(canvas: Canvas, addresses: Sequence[Address], wanted: float) -> tup
         images = canvas.read(address)[0], (canvas.tiles[address].weight > 0) * np.uint8(255)
         colours, share = (cv2.resize(image, (side, side), interpolation=cv2.INTER_AREA) for image in images)
         rgb[y : y + side, x : x + side], covered[y : y + side, x : x + side] = colours, share == 255
-    return rgb, Marks(cv2.erode(covered.view(np.uint8), square(1)) > 0, (int(first[0]), int(first[1])), side)
+    return rgb, SuspectMask(cv2.erode(covered.view(np.uint8), square(1)) > 0, (int(first[0]), int(first[1])), side)
 
 
-def _cells_under(layer: Layer, marks: Marks, resolution: Resolution) -> tuple[slice, slice]:
+def _cells_under(layer: Layer, marks: SuspectMask, resolution: Resolution) -> tuple[slice, slice]:
     corners = resolution.to_video(np.array(layer.mesh.bounds).view(complex))
     first, last = (corners / TILE - complex(*marks.first)) * marks.per_tile
     rows, columns = marks.mask.shape
@@ -113,7 +113,7 @@ def _cells_under(layer: Layer, marks: Marks, resolution: Resolution) -> tuple[sl
 
 
 def _warped(
-    layer: Layer, marks: Marks, box: tuple[slice, slice], resolution: Resolution
+    layer: Layer, marks: SuspectMask, box: tuple[slice, slice], resolution: Resolution
 ) -> tuple[np.ndarray, np.ndarray]:
     """The layer's colours on these cells, and where it shows all of one."""
     (rows, columns), grid = box, layer.mesh.grid

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..geometry.points import as_xy
 from ..preprocessing import penalties
-from .checking import Marks
+from .checking import SuspectMask
 from .layers import Layer, Piece, overlap
 from .outlines import CONFLICT, compare
 from .probes import look_up
@@ -20,11 +20,11 @@ _CHANGED_SHARE = 0.08  # of the clear tissue that two views share
 
 @dataclass(frozen=True)
 class Composition:
-    """`pieces` are in the order of painting. A blend of all its `layers` has none. `marks` are by patch."""
+    """`pieces` are in the order of painting. A blend of all its `layers` has none. `marks` are by submap."""
 
     layers: tuple[Layer, ...] = ()
     pieces: tuple[Piece, ...] = ()
-    marks: tuple[Marks, ...] = ()
+    marks: tuple[SuspectMask, ...] = ()
 
     @property
     def shown(self) -> tuple[Layer, ...]:

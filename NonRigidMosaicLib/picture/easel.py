@@ -11,9 +11,9 @@ import numpy as np
 from ..canvas.canvas import Canvas
 from ..canvas.raster import Raster
 from ..canvas.tiles import TILE, Address
-from ..slam.map.atlas import patch_of
+from ..slam.map.atlas import submap_of
 from ..steps import at, finished, within
-from .checking import Marks, check
+from .checking import SuspectMask, check
 from .composition import Composition
 from .layers import Layer, Piece
 from .renderer import Renderer
@@ -79,14 +79,14 @@ class Easel:
         work, self.owed, self._round = self.owed, Owed.NOTHING, None
         return self._make(work)
 
-    def patches(self) -> dict[int, list[Address]]:
-        """Each patch's tiles, the largest patch first."""
-        tiles = self._by_patch(self.canvas)
+    def submaps(self) -> dict[int, list[Address]]:
+        """Each submap's tiles, the largest submap first."""
+        tiles = self._by_submap(self.canvas)
         if len(tiles) < 2:
             return tiles
         self.canvas.backend.sync()
-        area = {patch: sum(cv2.countNonZero(self.canvas.tiles[a].weight) for a in tiles[patch]) for patch in tiles}
-        return {patch: tiles[patch] for patch in sorted(tiles, key=lambda patch: (-area[patch], patch))}
+        area = {submap: sum(cv2.countNonZero(self.canvas.tiles[a].weight) for a in tiles[submap]) for submap in tiles}
+        return {submap: tiles[submap] for submap in sorted(tiles, key=lambda submap: (-area[submap], submap))}
 
     def date_canvas(self) -> None:
         """Find the pieces and `last_seen` of a canvas that was saved without them."""
@@ -130,15 +130,15 @@ class Easel:
             self.renderer.blend(layer, draft, self.raster, sharp=True)
         return layers
 
-    def _check(self, canvas: Canvas, layers: Sequence[Layer]) -> Generator[None, None, tuple[Marks, ...]]:
+    def _check(self, canvas: Canvas, layers: Sequence[Layer]) -> Generator[None, None, tuple[SuspectMask, ...]]:
         marks = []
-        for patch, addresses in self._by_patch(canvas).items():
-            if witnesses := [layer for layer in layers if patch_of(layer.mesh.centre) == patch]:
+        for submap, addresses in self._by_submap(canvas).items():
+            if witnesses := [layer for layer in layers if submap_of(layer.mesh.centre) == submap]:
                 marks.append((yield from check(canvas, addresses, witnesses, self.raster.resolution)))
         return tuple(marks)
 
-    def _by_patch(self, canvas: Canvas) -> dict[int, list[Address]]:
+    def _by_submap(self, canvas: Canvas) -> dict[int, list[Address]]:
         tiles, factor = defaultdict(list), self.raster.resolution.factors[0]
         for address in canvas.tiles:
-            tiles[patch_of(address[0] * TILE / factor)].append(address)
+            tiles[submap_of(address[0] * TILE / factor)].append(address)
         return dict(tiles)

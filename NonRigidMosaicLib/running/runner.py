@@ -19,7 +19,7 @@ from ..scan import Scan
 from ..settings import Settings
 from .checkpoints import Checkpoints
 from .progress import Progress
-from .reading import Reading, ReadyFrame
+from .read_ahead import ReadAhead, ReadyFrame
 from .warm_up import warm_up
 
 _RATE_FRAMES = 30  # over which the frame rate is taken
@@ -131,7 +131,7 @@ class Runner:
             return
         done = self.progress.position
         frames = source.frames(done, scan.frames[-1].timestamp if done and scan.frames else None)
-        for frame in (reading := Reading(frames, prepare, scan)):
+        for frame in (reading := ReadAhead(frames, prepare, scan)):
             if self.is_paused and not source.has_backlog:
                 return
             if frame is None:

@@ -5,7 +5,7 @@ It loads at Slicer's start, before the engine's packages are installed.
 
 from typing import Any
 
-from .markups.claims import claim_markups
+from .markups.adopting import adopt_markups
 from .mrml import belonging, nodes, roles, volumes
 from .mrml.references import FORMAT_VERSION, References
 from .retiring import Belongings, gather_belongings, retire
@@ -73,7 +73,7 @@ def upgrade(references: References) -> None:
         if (node := references[role]) is not None:
             belonging.cast(references, role, node)
     for snapshot in filter(None, references.all("Snapshot")):
-        belonging.claim(snapshot)
+        belonging.adopt(snapshot)
     for node in belonging.present_nodes(references.scene):
         if node.IsA("vtkMRMLVolumeNode"):
             nodes.keep_out_of_3d(node)
@@ -82,4 +82,4 @@ def upgrade(references: References) -> None:
     if (mosaic := references["Mosaic"]) is not None:
         mosaic.SetName(mosaic.GetName().replace(_UNCALIBRATED_BEFORE_5, roles.UNCALIBRATED))
     references["ChosenLine"] = references["ChosenLine"] or references["CalibrationLine"]
-    claim_markups(references)
+    adopt_markups(references)

@@ -10,7 +10,7 @@ from typing import Any
 from ..running.progress import Progress
 from ..settings import Settings
 from .background.pace import Pace
-from .background.publisher import View
+from .background.publisher import FrameUpdate
 from .background.worker import Worker
 from .inputs.sources import SceneInput
 from .persistence.session import Session
@@ -34,7 +34,7 @@ class Job:
         self._shown_map, self._presenter, self._pace = session.shown_map, presenter, pace
         self._input, self._resources = scene_input, resources
         self._worker = Worker(session, settings, pace, presenter.outputs.frame_map, progress, task)
-        self._view: View | None = None
+        self._view: FrameUpdate | None = None
         self.nodes = presenter.outputs.needed + ([scene_input.watched] if scene_input else [])
         self.state: Any = None
         pace.is_behind, pace.shows_overlays = False, presenter.shows_overlays
@@ -81,7 +81,7 @@ class Job:
             logging.getLogger("NonRigidMosaic").error(worker.traceback or progress.error)
         return progress
 
-    def _next_view(self, at_once: bool) -> View | None:
+    def _next_view(self, at_once: bool) -> FrameUpdate | None:
         if is_fresh := bool(self._worker.views):
             self._view = self._worker.views.pop()
         if self._view is not None and (at_once or self._pace.allow_view(is_fresh)):

@@ -18,7 +18,7 @@ from .inputs.sources import SceneInput
 from .job import Job
 from .mrml import volumes
 from .mrml.parameters import Parameters
-from .persistence.custody import Custody
+from .persistence.current_scan import CurrentScan
 from .presenter import Presenter
 from .retiring import gather_belongings, retire
 from .states import Event, State
@@ -37,7 +37,7 @@ class Lifecycle:
     ) -> None:
         self._parameters, self._wake, self._meanwhile, self._pace = parameters, wake, meanwhile, pace
         self._arrivals = Arrivals(scene := parameters.scene)
-        self.presenter, self.custody = Presenter(parameters, wake, self._on_trouble), Custody(parameters)
+        self.presenter, self.current = Presenter(parameters, wake, self._on_trouble), CurrentScan(parameters)
         self.state = State.IDLE
         self._job: Job | None = None
         self.region_box: RegionBox | None = None
@@ -74,16 +74,16 @@ class Lifecycle:
         settings = self._parameters.settings  # first, since a later release's scene must be refused untouched
         self.hide_region()
         self.presenter.outputs.create()
-        if not self.custody.has_scan:  # the frame there may be of another input
+        if not self.current.has_scan:  # the frame there may be of another input
             self.presenter.outputs.clear_view()
         progress = Progress(activity=states.FIRST_ACTIVITIES.get(state, "waiting"), frames=self._last_progress.frames)
-        session, resources = self.custody.session, resources or ExitStack()
+        session, resources = self.current.session, resources or ExitStack()
         self._job = Job(session, settings, self.presenter, self._pace, progress, task, scene_input, resources)
         self.state = state
         self._wake()
 
     def republish(self) -> None:
-        self.custody.adopt()
+        self.current.adopt()
         self.launch(Event.PUBLISH, Worker.publish)
 
     def pause(self) -> None:
@@ -107,7 +107,7 @@ class Lifecycle:
         self._leave_scan()
         belongings = gather_belongings(self._parameters)
         self.presenter.outputs.remove()
-        self.custody.discard()
+        self.current.discard()
         self._parameters.node.RemoveNodeReferenceIDs("Snapshot")
         self._parameters["CalibrationLine"] = None
         self._parameters.change(mm_per_pixel=None, ruler=None)
@@ -117,10 +117,10 @@ class Lifecycle:
     def poll(self) -> None:
         if (job := self._job) is not None:
             has_ended = job.poll()
-            self.custody.known_state = job.state or self.custody.known_state
+            self.current.known_state = job.state or self.current.known_state
             if has_ended:
                 self._conclude(job)
-        self.presenter.poll(self.custody, self.is_busy)
+        self.presenter.poll(self.current, self.is_busy)
 
     # What follows from the state
 
@@ -130,17 +130,17 @@ class Lifecycle:
 
     @property
     def needs_polling(self) -> bool:
-        return self.is_busy or self.custody.session.is_loading or self.presenter.is_pending
+        return self.is_busy or self.current.session.is_loading or self.presenter.is_pending
 
     @property
     def progress(self) -> Progress:
         if self._job is not None:
             progress = self._job.progress
-        elif self.custody.session.is_loading:
+        elif self.current.session.is_loading:
             progress = Progress(activity="opening")
         else:
             at_rest = "finished" if self._last_progress.activity == "finished" else "paused"
-            progress = replace(self._last_progress, activity=at_rest if self.custody.has_scan else "empty")
+            progress = replace(self._last_progress, activity=at_rest if self.current.has_scan else "empty")
         trouble, until = self._trouble
         return replace(progress, note=trouble) if time.monotonic() < until else progress
 
@@ -149,9 +149,9 @@ class Lifecycle:
 
     def require_scan(self) -> None:
         self.require_idle()
-        if not self.custody.has_scan:
+        if not self.current.has_scan:
             raise MosaicError("there is no scan yet")
-        self.custody.adopt()
+        self.current.adopt()
 
     # Waiting, while the application goes on drawing and `progress` says what for
 
@@ -160,16 +160,16 @@ class Lifecycle:
 
     def idle_scan(self) -> Scan:
         self.require_scan()
-        if self.custody.is_scene_ahead:  # so that the scene agrees with what is asked of it
+        if self.current.is_scene_ahead:  # so that the scene agrees with what is asked of it
             self.republish()
         else:
-            self.custody.session.begin_loading()
+            self.current.session.begin_loading()
             self._wake()
-        self._wait_while(lambda: self.is_busy or self.custody.session.is_loading, math.inf, self._meanwhile)
-        return self.custody.session.open(self._parameters.settings)
+        self._wait_while(lambda: self.is_busy or self.current.session.is_loading, math.inf, self._meanwhile)
+        return self.current.session.open(self._parameters.settings)
 
     def measure(self) -> None:
-        self.presenter.measure(self.custody, self.is_busy)
+        self.presenter.measure(self.current, self.is_busy)
         self._wait_while(lambda: self.presenter.measurements.is_stale, math.inf, self._meanwhile)
 
     def _wait_while(self, condition: Callable[[], bool], timeout: float, meanwhile: Callable[[], None]) -> bool:
@@ -194,12 +194,12 @@ class Lifecycle:
 
     def _on_close(self, *_: object) -> None:
         self._leave_scan()
-        self.custody.set_aside()
+        self.current.set_aside()
 
     def _on_other_scene(self, *_: object) -> None:
         self.presenter.adopt_scene()
         with suppress(InputError):  # it is raised again when the scan is asked for
-            self.custody.adopt()
+            self.current.adopt()
 
     def _on_removal(self, *_: object) -> None:
         if self._job is not None and not all(map(self._parameters.scene.IsNodePresent, self._job.nodes)):

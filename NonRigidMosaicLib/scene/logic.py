@@ -10,7 +10,7 @@ from typing import Any
 from ..errors import InputError, MosaicError
 from ..io.lenses.lens import Lens, lens_of, optics_of
 from ..io.results.readings import Reading, write_readings
-from ..io.results.results_folder import claim, existing_work, refuse_to_replace
+from ..io.results.results_folder import existing_work, locked_folder, refuse_to_replace
 from ..io.results.writing import Extras
 from ..io.sources.preparation import Framing
 from ..io.storage.scan_file import load_with_notes
@@ -48,7 +48,7 @@ class MosaicLogic:
     ) -> None:
         self._parameters = Parameters(scene)
         self._lifecycle = Lifecycle(self._parameters, onBusy, onWait, pace or Pace())
-        self._presenter, self._custody = self._lifecycle.presenter, self._lifecycle.custody
+        self._presenter, self._current = self._lifecycle.presenter, self._lifecycle.current
 
     # What to scan, and how
 
@@ -134,7 +134,7 @@ class MosaicLogic:
     def start(self) -> None:
         """Begin a scan, or go on with the one in the scene."""
         self._lifecycle.require_idle()
-        self._custody.adopt()
+        self._current.adopt()
         with ExitStack() as resources:
             masks = resources.enter_context(closing(SceneMasks(self._parameters))).masks
             feed, scene_input = open_input(self._parameters)
@@ -157,10 +157,10 @@ class MosaicLogic:
         self._lifecycle.require_scan()
         extras = Extras(self.options.mm_per_pixel, known=known_length(self._parameters))
         with ExitStack() as resources:
-            claimed = resources.enter_context(claim(Path(folder)))
-            refuse_to_replace([] if overwrite else existing_work(claimed.path), "allow overwriting")
+            results = resources.enter_context(locked_folder(Path(folder)))
+            refuse_to_replace([] if overwrite else existing_work(results.path), "allow overwriting")
             self._lifecycle.launch(
-                Event.EXPORT, lambda worker: worker.export(claimed, extras), None, resources.pop_all()
+                Event.EXPORT, lambda worker: worker.export(results, extras), None, resources.pop_all()
             )
 
     def reset(self) -> None:
@@ -171,7 +171,7 @@ class MosaicLogic:
         """Bring back the scan that was in the scene when it was last closed."""
         if not self.canRestore:
             raise MosaicError("there is no closed scan to restore, or the scene has a scan of its own")
-        self._custody.bring_back()
+        self._current.bring_back()
         self._lifecycle.launch(Event.PUBLISH, Worker.publish)
 
     def openScan(self, path: str | os.PathLike[str]) -> None:
@@ -181,7 +181,7 @@ class MosaicLogic:
             raise InputError(f"{path}: the scan has no placed frame, so there is no mosaic")
         (session := Session()).take(scan, notes)
         self.reset()
-        self._custody.session, self.settings, self._parameters.lens = session, scan.settings, scan.lens
+        self._current.session, self.settings, self._parameters.lens = session, scan.settings, scan.lens
         self._lifecycle.launch(Event.PUBLISH, Worker.publish)
 
     def poll(self) -> None:
@@ -219,7 +219,7 @@ class MosaicLogic:
     def showSourceFrame(self, position: Sequence[float]) -> int:
         """Show the frame that the mosaic took this RAS position from, and give its index in the scan."""
         scan, point = self._lifecycle.idle_scan(), complex(position[0], position[1]) / -self._parameters.spacing
-        provenance = self._custody.session.provenance
+        provenance = self._current.session.provenance
         index, (feed, scene_input), done, last_time = find_source_frame(self._parameters, scan, provenance, point)
         self._lifecycle.launch(Event.RECALL, lambda worker: worker.recall(feed, done, last_time, index), scene_input)
         return index
@@ -245,11 +245,11 @@ class MosaicLogic:
 
     @property
     def hasScan(self) -> bool:
-        return self._custody.has_scan
+        return self._current.has_scan
 
     @property
     def canRestore(self) -> bool:
-        return self._custody.has_closed_scan and not self.busy and not self.hasScan
+        return self._current.has_closed_scan and not self.busy and not self.hasScan
 
     def node(self, role: str) -> Any:
         """The node with this role in docs/slicer-scripting.md, such as Mosaic or Surface; None unless there is one."""

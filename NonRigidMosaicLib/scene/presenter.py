@@ -10,13 +10,13 @@ from ..canvas.tiles import Box
 from ..errors import InputError
 from ..geometry.meshes.mesh import Mesh
 from ..imaging.resolution import Resolution
-from .background.publisher import Update, View
-from .display.close_up import CloseUp
+from .background.publisher import FrameUpdate, PictureUpdate
+from .display.close_up import CloseUpView
 from .display.outputs import Outputs
 from .display.viewport import Area, Viewport
 from .display.views import assign_views, show_overlays
 from .markups import following
-from .markups.claims import claim_markups
+from .markups.adopting import adopt_markups
 from .markups.guides import Guides
 from .markups.label_layout import lay_out_labels
 from .measuring.calibration import line_length
@@ -24,13 +24,13 @@ from .measuring.measurements import Measurements
 from .mrml import volumes
 from .mrml.parameters import Parameters
 from .persistence import state_node
-from .persistence.custody import Custody
+from .persistence.current_scan import CurrentScan
 from .persistence.shown_map import ShownMap
 from .persistence.state_buffer import StoredScan
 
 
 class Presenter:
-    """`wake` is as a `CloseUp`'s, and `on_trouble` as the `Guides`'. `extent` holds the tissue, in mosaic pixels."""
+    """`wake` is as a `CloseUpView`'s, and `on_trouble` as the `Guides`'. `extent` holds the mosaic's tissue."""
 
     def __init__(
         self,
@@ -42,7 +42,7 @@ class Presenter:
         self._guides = Guides(parameters, self.outputs, on_trouble)
         self._scope_view = Viewport(parameters, "Red")
         self._mosaic_view = Viewport(parameters, "Yellow", self._on_mosaic_move)
-        self.close_up = CloseUp(parameters, self._mosaic_view, wake)
+        self.close_up = CloseUpView(parameters, self._mosaic_view, wake)
         self.measurements = Measurements(parameters, wake)
         self.extent: Box | None = None
         self.adopt_scene()
@@ -65,23 +65,23 @@ class Presenter:
         """Whether `poll` has work."""
         return self.close_up.is_pending or self.measurements.is_stale
 
-    def poll(self, custody: Custody, is_busy: bool) -> None:
+    def poll(self, current: CurrentScan, is_busy: bool) -> None:
         if self.close_up.is_pending:
-            self.close_up.poll(custody.session if is_busy or custody.is_shown else None, is_busy)
-        self.measure(custody, is_busy)
+            self.close_up.poll(current.session if is_busy or current.is_shown else None, is_busy)
+        self.measure(current, is_busy)
 
-    def measure(self, custody: Custody, is_busy: bool) -> None:
+    def measure(self, current: CurrentScan, is_busy: bool) -> None:
         """If anything has changed. The measurements stay stale while a loaded scene's scan is being read for them."""
         if not self.measurements.is_stale:
             return
-        claim_markups(self._parameters)
+        adopt_markups(self._parameters)
         if not is_busy and self.measurements.needs_gauge:
             with suppress(InputError):  # it is raised again when the scan is asked for
-                custody.adopt()
-                custody.session.begin_loading()
-            if custody.session.is_loading:
+                current.adopt()
+                current.session.begin_loading()
+            if current.session.is_loading:
                 return
-        self.measurements.update(custody.session.gauge)
+        self.measurements.update(current.session.gauge)
         lay_out_labels(self._parameters.scene, self._mosaic_view)
 
     def assign_views(self) -> None:
@@ -116,7 +116,7 @@ class Presenter:
             state_node.note_corrections(self._parameters, shown_map.unstored)
         return replaced
 
-    def show_view(self, view: View, shown_map: ShownMap) -> None:
+    def show_view(self, view: FrameUpdate, shown_map: ShownMap) -> None:
         with self._guides.held():
             if view.resolution is not None and (moves := shown_map.show(view.key_meshes)):
                 self._correct(view.resolution, moves)
@@ -126,7 +126,7 @@ class Presenter:
             self._scope_view.show(area)
         self._follow()
 
-    def show_update(self, update: Update) -> list[Any]:
+    def show_update(self, update: PictureUpdate) -> list[Any]:
         """Gives the arrays that were replaced."""
         replaced = self.outputs.show_update(update)
         if update.picture.extent != self.extent:

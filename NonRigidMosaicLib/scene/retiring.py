@@ -3,7 +3,7 @@
 from typing import Any, NamedTuple
 
 from .markups import positions
-from .markups.claims import claim_markups
+from .markups.adopting import adopt_markups
 from .mrml import belonging
 from .mrml.nodes import nodes_of
 from .mrml.references import References
@@ -19,7 +19,7 @@ class Belongings(NamedTuple):
 
 def gather_belongings(references: References) -> Belongings:
     """Of the present scan, with the markups that were drawn while no logic watched."""
-    claim_markups(references)
+    adopt_markups(references)
     scene = references.scene
     points = {node: _points_of_scan(references, node) for node in nodes_of(scene, "vtkMRMLMarkupsNode")}
     return Belongings(belonging.present_nodes(scene), belonging.present_folders(scene), points)

@@ -15,24 +15,24 @@ from ..preprocessing.view import View
 from ..settings import Settings
 from ..steps import at, within
 from .loops.loop_closer import LoopCloser
+from .loops.lost_frame_finder import LostFrameFinder
 from .loops.place_recognition import PlaceRecogniser
-from .loops.stray_finder import StrayFinder
-from .map.atlas import Atlas, patch_of
+from .map.atlas import Atlas, submap_of
 from .map.clarity import Clarity
 from .map.culling import choose_anchors, choose_redundant, hand_over_links
 from .map.estimates import Estimate, TrackedFrame
 from .map.key_frames import KeyFrame, Moves, connect
 from .map.key_policy import KeyPolicy
-from .map.strays import Stray
+from .map.lost_frames import LostFrame
 from .map.trajectory import Trajectory, follow
-from .optimisation.turn_priors import initialise_turn_prior
-from .refinement.global_adjustment import refine_patch
+from .optimisation.similarity_priors import initial_prior
+from .refinement.global_adjustment import refine_submap
 from .refinement.joining import Member, join_all
-from .surface.sightings import RaysOf
+from .surface.ray_pairs import RaysOf
 
 _EXPOSURE_MEMORY = 0.9  # less than 1, so that errors in the chain of exposures fade
 _SPARSE = 0.7  # key frames to a frame
-_OFF_THE_SURFACE = 2.0  # working pixels that a key frame may move before its patch's surface no longer fits
+_OFF_THE_SURFACE = 2.0  # working pixels that a key frame may move before its submap's surface no longer fits
 _TRACKED_ONLY = (0.05, 0.0, 0.05)  # the information of a link that rests on tracking alone
 
 
@@ -40,7 +40,7 @@ class Mapper:
     """`on_move` is told the former meshes of key frames that a loop closure has moved.
 
     `on_late` is told of each key frame that was lost at first, with its pixels. `late` lists those not yet reported.
-    `surfaces` are by patch, from the last refining.
+    `surfaces` are by submap, from the last refining.
     """
 
     def __init__(
@@ -55,7 +55,7 @@ class Mapper:
         self.atlas, self.trajectory, self.lighting = Atlas(grid), Trajectory(grid), Lighting(grid)
         self.recogniser = PlaceRecogniser(self.atlas)
         self.loop_closer = LoopCloser(settings.loops, self.atlas, self.recogniser, self._loop_closed, self._cull)
-        self.stray_finder = StrayFinder(self.atlas, self.recogniser)
+        self.stray_finder = LostFrameFinder(self.atlas, self.recogniser)
         self.late: list[KeyFrame] = []
         self._policy = KeyPolicy(settings, self.atlas)
         self.last: TrackedFrame | None = None
@@ -68,7 +68,7 @@ class Mapper:
         self.last = tracked = TrackedFrame(index, view.template, view.thumbnail, estimate, exposure, view)
         may_be_left_out = bool(estimate.references) and self._cleaning.poor_frames
         tracked.clear = self.clarity.judge(view.detail, estimate) or not may_be_left_out
-        if before is None or not estimate.references:  # a patch begins
+        if before is None or not estimate.references:  # a submap begins
             self._keep(tracked)
             return tracked
         survey = self._policy.survey(estimate)
@@ -81,7 +81,7 @@ class Mapper:
 
     def add_lost(self, index: int, view: View) -> None:
         if self._joins:
-            self.stray_finder.keep(Stray.of(index, view, self._cleaning))
+            self.stray_finder.keep(LostFrame.of(index, view, self._cleaning))
 
     def seek_strays(self) -> None:
         """A frame's share of the search for lost frames that the map has reached."""
@@ -90,9 +90,9 @@ class Mapper:
 
     @property
     def has_loose_parts(self) -> bool:
-        """Lost frames, separate patches, or frames so far apart that they may be photographs in any order."""
+        """Lost frames, separate submaps, or frames so far apart that they may be photographs in any order."""
         is_sparse = len(self.atlas.keys) > _SPARSE * len(self.trajectory.placements)
-        return self._joins and bool(self.stray_finder.strays or len(self.atlas.patches()) > 1 or is_sparse)
+        return self._joins and bool(self.stray_finder.strays or len(self.atlas.submaps()) > 1 or is_sparse)
 
     def connect_all(self) -> Iterator[float]:
         """The first half of refining: close every loop, and join what can be joined. Yields the share done."""
@@ -107,11 +107,11 @@ class Mapper:
         """The second half. `rays_of` is the lens, if that is known."""
         self.surfaces = {}
         before, done = {key: key.mesh for key in self.atlas.keys}, 0.0
-        for patch, keys in self.atlas.patches().items():
+        for submap, keys in self.atlas.submaps().items():
             share = len(keys) / len(before)
-            surface = yield from within(done, done + share, refine_patch(self.atlas, keys, self.lighting, rays_of))
+            surface = yield from within(done, done + share, refine_submap(self.atlas, keys, self.lighting, rays_of))
             if surface is not None:
-                self.surfaces[patch] = surface
+                self.surfaces[submap] = surface
             done += share
         self._follow(before)
 
@@ -134,16 +134,16 @@ class Mapper:
     def _joins(self) -> bool:
         return self._loops.close and self._loops.correct_map
 
-    def _enter_overlap(self, source: Member, target: Member, mesh: Mesh, matches: Matches) -> dict[Stray, KeyFrame]:
-        """See `joining.Joint`. Two strays that overlap begin a patch."""
+    def _enter_overlap(self, source: Member, target: Member, mesh: Mesh, matches: Matches) -> dict[LostFrame, KeyFrame]:
+        """See `joining.Joint`. Two strays that overlap begin a submap."""
         became = {}
-        if isinstance(target, Stray) and isinstance(source, KeyFrame):
+        if isinstance(target, LostFrame) and isinstance(source, KeyFrame):
             mesh, matches = (
                 Mesh.identity(mesh.grid).into(mesh),
                 replace(matches, here=matches.there, there=matches.here),
             )
             source, target = target, source
-        if isinstance(target, Stray):
+        if isinstance(target, LostFrame):
             if not self._loops.separate_patches:
                 return {}
             became[target] = self._adopt(target, Estimate.founding(self.atlas.grid, self.atlas.free_origin()))
@@ -154,7 +154,7 @@ class Mapper:
             became[source] = self._adopt(source, estimate)
         return became
 
-    def _adopt(self, stray: Stray, estimate: Estimate) -> KeyFrame:
+    def _adopt(self, stray: LostFrame, estimate: Estimate) -> KeyFrame:
         may_be_left_out = bool(estimate.references) and self._cleaning.poor_frames
         clear = not may_be_left_out or self.clarity.is_clear(stray.template.detail, estimate)
         exposure = self._exposure(stray.thumbnail, estimate)
@@ -214,11 +214,11 @@ class Mapper:
             if matches is not None:
                 connect(key, other, matches)
                 self.lighting.learn(key.thumbnail, other.thumbnail, matches)
-        if estimate.references and not key.links:  # every key frame must hang on to its patch
+        if estimate.references and not key.links:  # every key frame must hang on to its submap
             other, here = next(iter(estimate.references)), self.atlas.grid.coarser.vertices.ravel()
             there = other.mesh.inverse(key.mesh(here))
             connect(key, other, Matches(here, there, np.tile(_TRACKED_ONLY, (len(here), 1)), np.zeros(len(here))))
-        initialise_turn_prior(key)
+        initial_prior(key)
         self.atlas.add(key)
         self.loop_closer.enqueue(key)
         return key
@@ -231,7 +231,7 @@ class Mapper:
     def _loop_closed(self, before: Moves) -> None:
         for key, mesh in before.items():
             if np.abs(key.mesh.points - mesh.points).mean() > _OFF_THE_SURFACE:
-                self.surfaces.pop(patch_of(mesh.centre), None)
+                self.surfaces.pop(submap_of(mesh.centre), None)
         self._follow(before)
         self._on_move(before)
 

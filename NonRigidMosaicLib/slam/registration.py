@@ -124,9 +124,9 @@ def _guess_by_field(here: np.ndarray, there: np.ndarray, grid: Grid) -> Mesh | N
     some = np.s_[:: 1 + len(here) // 12, None]
     near = np.abs(fit.warps[some](here) - there) < 6 + 0.2 * np.abs(here - here[some])
     best = near[near.sum(axis=1).argmax()]
-    turn, shift = fit_similarity(here[best], there[best])
-    if best.sum() < LEAST_INLIERS - 2 or not 1 / _MOST_ZOOM < abs(turn) < _MOST_ZOOM:
+    similarity, shift = fit_similarity(here[best], there[best])
+    if best.sum() < LEAST_INLIERS - 2 or not 1 / _MOST_ZOOM < abs(similarity) < _MOST_ZOOM:
         return None
     information = np.tile([0.3, 0.0, 0.3], (len(here), 1))
-    start = Mesh(grid, turn * grid.vertices + shift)
+    start = Mesh(grid, similarity * grid.vertices + shift)
     return fit_mesh(start, here, there, information, _STIFFNESS[2], (12.0, 4.0))[0]

@@ -8,12 +8,12 @@ from PIL import Image
 
 from NonRigidMosaicLib import Mosaicker, Settings
 from NonRigidMosaicLib.cli.inputs import Input
-from NonRigidMosaicLib.cli.job import Job
 from NonRigidMosaicLib.io.recordings.file_source import Selection
 from NonRigidMosaicLib.io.recordings.mask_file import read_mask
 from NonRigidMosaicLib.io.results.exports import write_nrrd
 from NonRigidMosaicLib.io.results.writing import Extras
 from NonRigidMosaicLib.io.sources.preparation import Framing
+from NonRigidMosaicLib.scene.job import Job
 from Testing.support.command_line import command
 from Testing.support.media import write_image
 from Testing.support.scans import SWEEP, frames_of, likeness, seen_from

@@ -15,7 +15,7 @@ from hypothesis import strategies as st
 from NonRigidMosaicLib import Mosaicker
 from NonRigidMosaicLib.cli import progress_bar
 from NonRigidMosaicLib.io.recordings import digest
-from NonRigidMosaicLib.io.results.results_folder import claim
+from NonRigidMosaicLib.io.results.results_folder import locked_folder
 from Testing.support.command_line import command
 from Testing.support.media import write_image, write_video
 from Testing.support.scans import SWEEP, assert_same_mosaic, frames_of
@@ -118,12 +118,12 @@ def test_exporting_does_not_join_another_scans_checkpoint(run, out, other, tmp_p
 
 def test_a_folder_has_one_writer_until_that_ends_or_is_killed(run, out, capsys):
     hold = "import sys, pathlib, NonRigidMosaicLib.io.results.results_folder as f\n"
-    hold += "with f.claim(pathlib.Path(sys.argv[1])): print(flush=True); input()"
+    hold += "with f.locked_folder(pathlib.Path(sys.argv[1])): print(flush=True); input()"
     with running(COMMAND[0], "-c", hold, out, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as first:
         first.stdout.readline()
         assert run("--frames", 3, "--overwrite") == 2
     assert "in use by another run" in capsys.readouterr().err
-    with claim(out):
+    with locked_folder(out):
         assert run("--frames", 3) == 2
     assert run("--frames", 3) == 0
     assert not list(out.glob(".*"))

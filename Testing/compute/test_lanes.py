@@ -8,7 +8,8 @@ from hypothesis import strategies as st
 
 from NonRigidMosaicLib.compute.lane_access import gather, load, read, store, write
 from NonRigidMosaicLib.compute.lane_maths import exp, log
-from NonRigidMosaicLib.compute.lanes import LANES, minimum, sum_of, where
+from NonRigidMosaicLib.compute.lane_types import LANES
+from NonRigidMosaicLib.compute.lanes import minimum, sum_of, where
 
 
 @numba.njit

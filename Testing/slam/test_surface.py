@@ -17,9 +17,9 @@ from NonRigidMosaicLib.slam.surface.cycles import Cycles
 from NonRigidMosaicLib.slam.surface.least_squares import Prior, Solution
 from NonRigidMosaicLib.slam.surface.normal_equations import Jacobian
 from NonRigidMosaicLib.slam.surface.poses import Port, Poses
+from NonRigidMosaicLib.slam.surface.ray_pairs import RayPairs
 from NonRigidMosaicLib.slam.surface.relief import Relief
 from NonRigidMosaicLib.slam.surface.reprojection import Cavity, Reprojection
-from NonRigidMosaicLib.slam.surface.sightings import Sightings
 from Testing.support.scans import engine_of
 
 SITES = lattice(np.linspace(-300, 300, 41), np.linspace(-200, 200, 31)).ravel()
@@ -63,7 +63,7 @@ def test_the_jacobians_are_the_slopes_of_the_misses():
     cycles = Cycles.still(sites, keys).with_cycle(random.normal(size=(keys, 2)))
     cycles = replace(cycles, fields=random.normal(size=cycles.fields.shape))
     cavity = Cavity(relief_of(np.abs(SITES) ** 2 / 2000), poses, Port.behind(poses), cycles, sites, 0.1)
-    sightings, (heights, each_key, port, fields) = Sightings(ends, 0j * ends, 0j * ends), cavity.unknowns
+    pairs, (heights, each_key, port, fields) = RayPairs(ends, 0j * ends, 0j * ends), cavity.unknowns
     step = 1e-6 * random.normal(size=fields.max() + 1)
     moved = replace(
         cavity,
@@ -72,8 +72,8 @@ def test_the_jacobians_are_the_slopes_of_the_misses():
         port=cavity.port.stepped(step[port], cavity.port.wobble),
         cycles=replace(cycles, fields=cycles.fields + step[fields], timing=cycles.timing + step[each_key[:, 6:]]),
     )
-    seen = Reprojection(cavity, sightings)
-    change = (seen.telling @ (Reprojection(moved, sightings).misses - seen.misses)).ravel()
+    seen = Reprojection(cavity, pairs)
+    change = (seen.telling @ (Reprojection(moved, pairs).misses - seen.misses)).ravel()
     np.testing.assert_allclose(seen.jacobian(seen.telling).times(step), change, atol=1e-8)
     misses, by_pose, by_port = cavity.port.linearise(poses)
     expected = (by_pose @ step[each_key[:, :6]][..., None])[..., 0] + by_port @ step[port]

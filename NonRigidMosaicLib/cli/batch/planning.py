@@ -1,4 +1,4 @@
-"""From the names on the command line to a job for each recording."""
+"""From the names on the command line to a request for each recording."""
 
 import glob
 import hashlib
@@ -10,12 +10,12 @@ from ...errors import InputError
 from ...io.recordings.collections.file_names import in_natural_order, is_pattern, named_by
 from ...io.recordings.file_source import open_raw
 from ...io.recordings.videos import video
-from ..job import Job
+from ..request import Request
 from .summary import SUMMARY
 
 
-def plan(template: Job, sources: list[str]) -> list[Job]:
-    """One job a recording, in a folder named after it. Those with the same name also get a mark of their path."""
+def plan(template: Request, sources: list[str]) -> list[Request]:
+    """One request a recording, in a folder named after it. Those with the same name also get a mark of their path."""
     named = [path for source in sources for path in _recordings(Path(source), template.input.selection.join)]
     paths = list(dict.fromkeys(path.resolve() for path in named))
     stems = {path: _name_of(path).strip(". ") or "recording" for path in paths}
@@ -43,7 +43,7 @@ def _matches(path: Path) -> list[Path]:
         return [path] * path.exists()
     try:
         return in_natural_order(named_by(path))
-    except OSError:  # its job will say why
+    except OSError:  # its request will say why
         return []
 
 

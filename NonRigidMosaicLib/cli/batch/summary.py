@@ -8,7 +8,7 @@ from typing import Any
 from ...errors import InputError, MosaicError, cause_of
 from ...io.results.tables import as_text, write_csv
 from ...io.sources.source import Warn
-from ..job import Job
+from ..request import Request
 
 SUMMARY = "summary.csv"
 _VERDICT = ("verdict", "suspect_share", "age_span", "age_unit", "has_surface")
@@ -18,9 +18,14 @@ _COLUMNS = _OUTCOME + _VERDICT
 Row = dict[str, Any]
 
 
-def row_of(job: Job, outcome: str, report: dict[str, Any] | None = None, message: str = "") -> Row:
+def row_of(request: Request, outcome: str, report: dict[str, Any] | None = None, message: str = "") -> Row:
     # Both names are paths, so no spreadsheet takes "007", "1-2" or "=x" for a number, a date or a formula.
-    row: Row = {"source": job.input.name, "folder": f"./{job.output.name}", "outcome": outcome, "message": message}
+    row: Row = {
+        "source": request.input.name,
+        "folder": f"./{request.output.name}",
+        "outcome": outcome,
+        "message": message,
+    }
     if report:
         row["frames"], row["placed"], row["patches"] = report["frames"], report["placed"], len(report["patches"])
         row["width"], row["height"] = report["patches"][0]["size"]

@@ -13,7 +13,7 @@ from ..points import as_xy
 
 USUAL_FOCAL_LENGTH = 0.72  # of the picture's diameter: a field of 70°, usual for laparoscopes
 USUAL_BARREL = 0.08
-FOCAL_DOUBT, BARREL_DOUBT = 0.15, 0.08  # standard deviations among scopes, of the log of the first and of the second
+FOCAL_SIGMA, BARREL_SIGMA = 0.15, 0.08  # standard deviations among scopes, of the log of the first and of the second
 _LIKE_ASPECT = 0.01
 _COEFFICIENTS = (4, 5, 8, 12, 14)
 _NEWTON_ROUNDS = 8

@@ -28,9 +28,9 @@ def flat_view(grid: Grid, tilt: complex) -> Mesh:
     return Mesh(grid, rectify(grid, grid.vertices, tilt))
 
 
-def turn_at(mesh: Mesh, tilt: complex) -> complex:
+def similarity_at(mesh: Mesh, tilt: complex) -> complex:
     """A mesh's rotation and scale, apart from what this tilt accounts for."""
-    return mesh.turn / flat_view(mesh.grid, tilt).turn if tilt else mesh.turn
+    return mesh.similarity / flat_view(mesh.grid, tilt).similarity if tilt else mesh.similarity
 
 
 def _focal(grid: Grid) -> float:

@@ -71,15 +71,15 @@ def fit_field(source: np.ndarray, target: np.ndarray, width: float, height: floa
     count = len(source)
     least_support = min(max(count // 100, 5), 15)
     order = np.random.default_rng(0).permutation(count)
-    turns, support, errors = one_point_ransac(source, target, order, tolerance, least_support)
+    similarities, support, errors = one_point_ransac(source, target, order, tolerance, least_support)
     probability = np.zeros(count)
     if np.count_nonzero(support) >= max(0.05 * count, least_support):
         neighbours, weights = nearest_matches(source, target, min(_NEIGHBOURS, count - 1), radius)
         probability = expectation_maximisation(
-            source, target, neighbours, weights, turns, support, errors, tolerance, outlier_density
+            source, target, neighbours, weights, similarities, support, errors, tolerance, outlier_density
         )
     kept = (probability > 0.5) & (errors < tolerance)
-    warps = Warps.carrying(source[kept], target[kept], turns[kept])
+    warps = Warps.carrying(source[kept], target[kept], similarities[kept])
     return Fit(kept, source[kept], warps, errors[kept], probability[kept], (_FIELD_RADIUS * radius) ** -2)
 
 

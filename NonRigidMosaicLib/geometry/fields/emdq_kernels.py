@@ -16,19 +16,19 @@ def _squared(z: complex) -> float:
 
 
 @inline
-def _reweighted_turn(source: Complex1D, target: Complex1D, pivot: int, tolerance: float) -> complex:
-    turn = 1 + 0j
+def _reweighted_similarity(source: Complex1D, target: Complex1D, pivot: int, tolerance: float) -> complex:
+    similarity = 1 + 0j
     for _ in range(3):
         cross, before, after = 0j, 1e-12, 0.0
         for i in range(len(source)):
             start, end = source[i] - source[pivot], target[i] - target[pivot]
-            weight = min(1.0, tolerance * tolerance / (_squared(end - turn * start) + 1e-12))
+            weight = min(1.0, tolerance * tolerance / (_squared(end - similarity * start) + 1e-12))
             weight /= 1 + _squared(start) / (16 * tolerance * tolerance)  # else far mismatches outvote a small patch
             cross += weight * start.conjugate() * end
             before += weight * _squared(start)
             after += weight * _squared(end)
-        turn = cross * (np.sqrt(after / before) / (abs(cross) + 1e-12))
-    return turn
+        similarity = cross * (np.sqrt(after / before) / (abs(cross) + 1e-12))
+    return similarity
 
 
 @inline
@@ -63,7 +63,7 @@ def _try_pivots(
     target: Complex1D,
     order: Long1D,
     tolerance: float,
-    turns: Complex1D,
+    similarities: Complex1D,
     support: Double1D,
     errors: Double1D,
     squared: Double1D,
@@ -78,19 +78,19 @@ def _try_pivots(
         if trials >= _MOST_TRIALS or (trials > 0 and (chance >= 1 or trials > np.log(0.05) / np.log(1 - chance))):
             break
         trials += 1
-        turn = _reweighted_turn(source, target, pivot, tolerance)
-        if not 0.2 <= abs(turn) <= 5:
+        similarity = _reweighted_similarity(source, target, pivot, tolerance)
+        if not 0.2 <= abs(similarity) <= 5:
             continue
         score = 0.0
         for i in range(count):
-            squared[i] = _squared(target[i] - target[pivot] - turn * (source[i] - source[pivot]))
+            squared[i] = _squared(target[i] - target[pivot] - similarity * (source[i] - source[pivot]))
             if squared[i] < limit:
                 score += np.exp(-squared[i] / (2 * limit))
         if _has_distinct_places(source, target, squared, limit, places):
             for i in range(count):
                 if squared[i] < limit and score > support[i]:
                     accepted += support[i] == 0
-                    turns[i], support[i], errors[i] = turn, score, np.sqrt(squared[i])
+                    similarities[i], support[i], errors[i] = similarity, score, np.sqrt(squared[i])
 
 
 def nearest_matches(
@@ -149,16 +149,16 @@ def expectation_maximisation(
     target: np.ndarray,
     neighbours: np.ndarray,
     weights: np.ndarray,
-    turns: np.ndarray,
+    similarities: np.ndarray,
     support: np.ndarray,
     errors: np.ndarray,
     tolerance: float,
     outlier_density: float,
 ) -> np.ndarray:
-    """Each match's inlier probability. `turns` and `errors` are updated in place."""
+    """Each match's inlier probability. `similarities` and `errors` are updated in place."""
     count = len(source)
     probability, share = support.copy(), min(max(np.count_nonzero(support) / count, 0.05), 0.95)
-    warps = turns, np.sqrt(turns / np.abs(turns)), np.abs(turns)
+    warps = similarities, np.sqrt(similarities / np.abs(similarities)), np.abs(similarities)
     room = np.empty((2, count), complex), np.empty(count)
     _iterate(source, target, neighbours, weights, *warps, errors, probability, share, tolerance, outlier_density, *room)
     return probability
@@ -170,7 +170,7 @@ def _iterate(
     target: Complex1D,
     neighbours: Unsigned2D,
     weights: Float2D,
-    turns: Complex1D,
+    similarities: Complex1D,
     reals: Complex1D,
     scales: Double1D,
     errors: Double1D,
@@ -182,13 +182,13 @@ def _iterate(
     old_scales: Double1D,
 ) -> None:
     """`probability` begins as each match's support."""
-    count, variance, old_reals, old_turns = len(source), tolerance * tolerance, old[0], old[1]
+    count, variance, old_reals, old_similarities = len(source), tolerance * tolerance, old[0], old[1]
     for i in range(count):
         likely = _inlier_probability(errors[i], variance, share, outlier_density)
         probability[i] = max(likely * probability[i], _LEAST_PROBABILITY)
     for _ in range(_MOST_ROUNDS):
         for i in range(count):
-            old_reals[i], old_turns[i], old_scales[i] = reals[i], turns[i], scales[i]
+            old_reals[i], old_similarities[i], old_scales[i] = reals[i], similarities[i], scales[i]
         for i in range(count):
             real, dual, scale, total = 0j, 0j, 0.0, 0.0
             for k in range(neighbours.shape[1]):
@@ -197,7 +197,7 @@ def _iterate(
                     weight, member = weights[i, k] * probability[j], old_reals[j]
                     if (member * real.conjugate()).real < 0:
                         member = -member
-                    miss = target[j] + old_turns[j] * (source[i] - source[j]) - target[i]
+                    miss = target[j] + old_similarities[j] * (source[i] - source[j]) - target[i]
                     dual += (weight / old_scales[j]) * miss * member.conjugate()
                     real += weight * member
                     scale += weight * old_scales[j]
@@ -206,7 +206,7 @@ def _iterate(
             if total > 1e-12:
                 norm = np.sqrt(_squared(real))
                 reals[i], scales[i] = real * (1 / norm), scale / total
-                turns[i] = scales[i] * reals[i] * reals[i]
+                similarities[i] = scales[i] * reals[i] * reals[i]
                 errors[i] = scales[i] * np.sqrt(_squared(dual)) / norm
         change, spread, mass, inliers = 0.0, 0.0, 1e-12, 0
         for i in range(count):

@@ -21,13 +21,13 @@ class Warps:
     dual: np.ndarray
 
     @classmethod
-    def carrying(cls, source: np.ndarray, target: np.ndarray, turn: np.ndarray) -> "Warps":
-        """The warps that take `source` to `target` with rotation and scale `turn`."""
-        scale, real = np.abs(turn), np.exp(0.5j * np.angle(turn))
-        return cls(scale, real, (target - turn * source) / scale * real.conj() / 2)
+    def carrying(cls, source: np.ndarray, target: np.ndarray, similarity: np.ndarray) -> "Warps":
+        """The warps that take `source` to `target` with rotation and scale `similarity`."""
+        scale, real = np.abs(similarity), np.exp(0.5j * np.angle(similarity))
+        return cls(scale, real, (target - similarity * source) / scale * real.conj() / 2)
 
     @property
-    def turn(self) -> np.ndarray:
+    def similarity(self) -> np.ndarray:
         return self.scale * self.real**2
 
     def __call__(self, points: np.ndarray) -> np.ndarray:
@@ -47,8 +47,8 @@ class Warps:
         trust = np.ones(len(sites)) if trust is None else trust
         members = sites, self(sites), self.scale, self.real, trust
         parts = np.array_split(points, 1 + len(points) // _POINTS_A_PART)
-        moved, turn = np.concatenate(spread(lambda part: _gaussian_blend(*members, part, falloff), parts), axis=1)
-        return Warps.carrying(points, moved, turn)
+        moved, similarity = np.concatenate(spread(lambda part: _gaussian_blend(*members, part, falloff), parts), axis=1)
+        return Warps.carrying(points, moved, similarity)
 
     def mix(self, other: "Warps", share: np.ndarray, points: np.ndarray) -> "Warps":
         """Elementwise blend with `share` of `other`, taken about `points`."""
@@ -71,7 +71,7 @@ def _gaussian_blend(
     falloff: float,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Blends about each point and its nearest member's image of it; a far origin errs by var(s)·|x|."""
-    moved, turns = np.empty(len(points), np.complex128), np.empty(len(points), np.complex128)
+    moved, similarities = np.empty(len(points), np.complex128), np.empty(len(points), np.complex128)
     squared = np.empty(len(sites))
     for i in range(len(points)):
         nearest = 0
@@ -94,5 +94,5 @@ def _gaussian_blend(
                 scale += weight * scales[j]
                 total += weight
         factor = scale / total / (real.real * real.real + real.imag * real.imag)
-        moved[i], turns[i] = origin + factor * 2 * dual * real, factor * real * real
-    return moved, turns
+        moved[i], similarities[i] = origin + factor * 2 * dual * real, factor * real * real
+    return moved, similarities

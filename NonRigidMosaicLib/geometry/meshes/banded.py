@@ -8,7 +8,8 @@ import numpy as np
 from ...compute.arrays import Double1D, Double2D, Float1D, Float2D, Float3D
 from ...compute.kernels import kernel
 from ...compute.lane_access import load, load_one, store
-from ...compute.lanes import LANES, sum_of, to_floats
+from ...compute.lane_types import LANES
+from ...compute.lanes import sum_of, to_floats
 
 _RUN = 2 * LANES  # columns that are worked on together
 

@@ -23,13 +23,13 @@ def is_sound(mesh: Mesh) -> bool:
 def unfold(mesh: Mesh) -> Mesh:
     """Smooth the mesh around strained cells until none is left. Sound meshes come back as they are."""
     least_area, step = _LEAST_AREA * mesh.scale**2, mesh.grid.step
-    points, turn = mesh.points, mesh.turn
+    points, similarity = mesh.points, mesh.similarity
     loose = np.zeros(points.shape, bool)
     for attempt in range(60):
         if not _mark_strained(points, step, least_area, _MOST_STRETCH, loose):
             break
         before, points = points, points.copy()
-        _relax(before, loose, turn * step.real, 1j * turn * step.imag, points)
+        _relax(before, loose, similarity * step.real, 1j * similarity * step.imag, points)
         if attempt % 6 == 5:
             loose = cv2.dilate(loose.view(np.uint8), None).view(bool)
     return mesh if points is mesh.points else Mesh(mesh.grid, points)
@@ -37,7 +37,7 @@ def unfold(mesh: Mesh) -> Mesh:
 
 @kernel
 def _mark_strained(points: Complex2D, step: complex, least_area: float, most_stretch: float, marks: Bool2D) -> bool:
-    """Marks the vertices of strained cells, and tells if there are any."""
+    """SuspectMask the vertices of strained cells, and tells if there are any."""
     (rows, columns), is_any = points.shape, False
     for row in range(rows - 1):
         for column in range(columns - 1):

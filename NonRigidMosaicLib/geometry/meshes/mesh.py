@@ -7,8 +7,8 @@ from functools import cached_property
 import numpy as np
 
 from ...compute.lane_access import with_spare_lanes
-from ...compute.lanes import LANES
-from ..points import lattice, nearest_turn
+from ...compute.lane_types import LANES
+from ..points import lattice, nearest_similarity
 from .mesh_kernels import area_within, interpolate, invert, summarise
 
 _MOST_REACH = 100  # from its centre, in halves of the image's diagonal
@@ -85,9 +85,9 @@ class Mesh:
         return (area / (self.grid.step.real * self.grid.step.imag)) ** 0.5 if area > 0 else 1.0
 
     @property
-    def turn(self) -> complex:
+    def similarity(self) -> complex:
         """The nearest rotation and scale."""
-        return nearest_turn(*self.affine[1:])
+        return nearest_similarity(*self.affine[1:])
 
     @property
     def shear(self) -> float:

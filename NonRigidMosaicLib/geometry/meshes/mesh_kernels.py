@@ -5,7 +5,8 @@ import numpy as np
 from ...compute.arrays import Complex1D, Complex2D, Complex3D
 from ...compute.kernels import inline, kernel
 from ...compute.lane_access import gather, store
-from ...compute.lanes import LANES, Lanes, any_of, counting_from, maximum, minimum, points, to_doubles, to_ints, where
+from ...compute.lane_types import LANES
+from ...compute.lanes import Lanes, any_of, counting_from, maximum, minimum, points, to_doubles, to_ints, where
 
 
 @kernel

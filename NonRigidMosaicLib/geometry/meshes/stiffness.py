@@ -9,7 +9,7 @@ from functools import lru_cache
 import numpy as np
 from scipy import sparse
 
-from ..cameras.tilt import flat_view, turn_at
+from ..cameras.tilt import flat_view, similarity_at
 from .banded import empty_band
 from .mesh import Grid, Mesh
 
@@ -42,10 +42,10 @@ def from_unknowns(unknowns: np.ndarray, grid: Grid) -> np.ndarray:
     return np.ascontiguousarray(unknowns.view(complex).reshape(grid.columns, grid.rows).T)
 
 
-def shape_pull(prior: Penalty, mesh: Mesh, turn: complex | None = None, tilt: complex = 0j) -> np.ndarray:
+def shape_pull(prior: Penalty, mesh: Mesh, similarity: complex | None = None, tilt: complex = 0j) -> np.ndarray:
     """The force that draws a mesh toward a view of a plane at this tilt, by default at its own rotation and scale."""
     flat = flat_view(mesh.grid, tilt)
-    plain = (turn or turn_at(mesh, tilt)) * (flat.points - flat.centre)
+    plain = (similarity or similarity_at(mesh, tilt)) * (flat.points - flat.centre)
     return prior.shape @ to_unknowns((mesh.centre + plain - mesh.points) / mesh.scale)
 
 

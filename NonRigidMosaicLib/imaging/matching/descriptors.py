@@ -5,7 +5,8 @@ import numpy as np
 from ...compute.arrays import Bits2D, Float1D, Float2D, Int1D
 from ...compute.kernels import inline, kernel
 from ...compute.lane_access import load, store
-from ...compute.lanes import LANES, count_bits, counting_from, maximum, minimum, sqrt, to_floats, to_ints, where
+from ...compute.lane_types import LANES
+from ...compute.lanes import count_bits, counting_from, maximum, minimum, sqrt, to_floats, to_ints, where
 from ...compute.threads import in_parts, spread
 
 _RATIO = 0.9  # loose, since EMDQ is there to remove mismatches

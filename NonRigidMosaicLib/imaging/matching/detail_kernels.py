@@ -10,19 +10,8 @@ from ...compute.arrays import Byte2D, Float1D, Float2D, Float3D, SignedByte2D
 from ...compute.kernels import inline, kernel, subroutine
 from ...compute.lane_access import gather, load, read, store
 from ...compute.lane_maths import mirrored
-from ...compute.lanes import (
-    LANES,
-    Lanes,
-    absolute,
-    counting_from,
-    maximum,
-    minimum,
-    nearest,
-    sqrt,
-    sum_of,
-    to_floats,
-    where,
-)
+from ...compute.lane_types import LANES
+from ...compute.lanes import Lanes, absolute, counting_from, maximum, minimum, nearest, sqrt, sum_of, to_floats, where
 
 MASKED = -128
 KNEE = 4  # times the typical size

@@ -5,7 +5,8 @@ import numpy as np
 from ...compute.arrays import Complex1D, Double1D, Double2D, Float1D, SignedByte2D
 from ...compute.kernels import inline, kernel
 from ...compute.lane_access import gather, load, load_one, store
-from ...compute.lanes import LANES, Lanes, counting_from, floor, minimum, sum_of, to_floats, to_ints, where
+from ...compute.lane_types import LANES
+from ...compute.lanes import Lanes, counting_from, floor, minimum, sum_of, to_floats, to_ints, where
 from .detail_kernels import MASKED
 
 PAD = 16  # around the searched image, so that the inner loops need no bounds checks

@@ -14,7 +14,7 @@ _MOST_FRAMES = 80
 _LEAST_VIEWS = 6
 _LEAST_MOVE = 0.01  # of the frame's diagonal, between views that count as two
 _LEAST_TILT = 15.0  # degrees between the two views that differ most
-_MOST_FOCAL_DOUBT = 0.02
+_MOST_FOCAL_SIGMA = 0.02
 _MOST_ERROR = 0.002  # of the diagonal
 _LEAST_REACH, _FULL_REACH = 0.45, 0.75  # of the picture's radius
 _LIT = 25
@@ -36,11 +36,11 @@ class Calibration(NamedTuple):
         return [short] * (self.reach < _FULL_REACH)
 
 
-class _Fit(NamedTuple):
+class _Calibration(NamedTuple):
     matrix: np.ndarray
     distortion: np.ndarray
     normals: np.ndarray
-    focal_doubt: float
+    focal_sigma: float
     misses: list[np.ndarray]
 
 
@@ -105,24 +105,28 @@ def _picture_of(greys: list[np.ndarray]) -> tuple[np.ndarray, float]:
     return np.array(centre), radius
 
 
-def _fit(views: list[BoardView], size: tuple[int, int], centre: np.ndarray, radius: float, reach: float) -> _Fit:
+def _fit(
+    views: list[BoardView], size: tuple[int, int], centre: np.ndarray, radius: float, reach: float
+) -> _Calibration:
     """The highest power of the distortion runs wild beyond the board, so it is used only if that reached the edge."""
     points = [np.c_[view.squares, np.zeros(len(view.squares))].astype(np.float32) for view in views]
     focal, flags = USUAL_FOCAL_LENGTH * 2 * radius, cv2.CALIB_USE_INTRINSIC_GUESS
     guess = np.array([[focal, 0, centre[0]], [0, focal, centre[1]], [0, 0, 1]])
     flags |= cv2.CALIB_FIX_K3 if reach < _FULL_REACH else 0
     try:
-        _, matrix, distortion, turns, shifts, doubts, _, _ = cv2.calibrateCameraExtended(
+        _, matrix, distortion, rotations, shifts, sigmas, _, _ = cv2.calibrateCameraExtended(
             points, [view.pixels for view in views], size, guess, np.zeros(5), flags=flags
         )
     except cv2.error as error:
         raise InputError(f"no lens fits these views; {_HOW}") from error
     misses = [
-        np.linalg.norm(cv2.projectPoints(own, turn, shift, matrix, distortion)[0].reshape(-1, 2) - view.pixels, axis=1)
-        for own, turn, shift, view in zip(points, turns, shifts, views, strict=True)
+        np.linalg.norm(
+            cv2.projectPoints(own, rotation, shift, matrix, distortion)[0].reshape(-1, 2) - view.pixels, axis=1
+        )
+        for own, rotation, shift, view in zip(points, rotations, shifts, views, strict=True)
     ]
-    normals = np.array([cv2.Rodrigues(turn)[0][:, 2] for turn in turns])
-    return _Fit(matrix, distortion.ravel(), normals, float(doubts.ravel()[0] / abs(matrix[0, 0])), misses)
+    normals = np.array([cv2.Rodrigues(rotation)[0][:, 2] for rotation in rotations])
+    return _Calibration(matrix, distortion.ravel(), normals, float(sigmas.ravel()[0] / abs(matrix[0, 0])), misses)
 
 
 def _without_outliers(views: list[BoardView], misses: list[np.ndarray]) -> list[BoardView]:
@@ -135,13 +139,13 @@ def _without_outliers(views: list[BoardView], misses: list[np.ndarray]) -> list[
     ]
 
 
-def _judge(fit: _Fit, error: float, diagonal: float, reach: float) -> None:
+def _judge(fit: _Calibration, error: float, diagonal: float, reach: float) -> None:
     if error > _MOST_ERROR * diagonal:
         raise InputError(
             f"the best lens misses the corners by {error:.1f} pixels; keep the board flat, and the zoom as it is"
         )
     tilt = np.degrees(np.arccos(np.abs(fit.normals @ fit.normals.T).min().clip(0, 1)))
-    if not (tilt > _LEAST_TILT and fit.focal_doubt < _MOST_FOCAL_DOUBT):
+    if not (tilt > _LEAST_TILT and fit.focal_sigma < _MOST_FOCAL_SIGMA):
         raise InputError(f"the views are too similar to tell the focal length; {_HOW}")
     if reach < _LEAST_REACH:
         raise InputError(f"the board stayed within {reach:.0%} of the way to the picture's edge; {_HOW}")

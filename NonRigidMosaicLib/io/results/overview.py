@@ -36,7 +36,7 @@ def draw_overview(scan: Scan, mosaic: Mosaic, verdict: str) -> np.ndarray:
     title = f"Last seen, in {unit} before the end, and the scope's path"
     dated = _heat_panel(ages[last_seen], covered, _colours(cv2.COLORMAP_PLASMA)[::-1], title)
     path = (scan.scope_path(_PATH_POINTS) - mosaic.origin) * scale
-    path = path[((path > -50) & (path < np.array(size) + 50)).all(axis=1)]  # other patches lie far away
+    path = path[((path > -50) & (path < np.array(size) + 50)).all(axis=1)]  # other submaps lie far away
     _draw_lines(dated[_HEAD : _HEAD + size[1], : size[0]], path[None])
     panels = [
         _panel(picture, "Mosaic; suspect places are hatched"),

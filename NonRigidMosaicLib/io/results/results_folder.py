@@ -55,19 +55,19 @@ def read_report(folder: Path) -> Report | None:
 
 
 @contextmanager
-def claim(path: Path) -> Iterator["ResultsFolder"]:
+def locked_folder(path: Path) -> Iterator["ResultsFolder"]:
     """A folder that had to be made for it goes again if it stays empty."""
-    with ExitStack() as claimed:
+    with ExitStack() as held:
         try:
             if not path.exists():
                 path.mkdir(parents=True, exist_ok=True)
-                claimed.callback(_remove_if_empty, path)
-            claimed.enter_context(locked(path / ".lock"))
+                held.callback(_remove_if_empty, path)
+            held.enter_context(locked(path / ".lock"))
             shutil.rmtree(path / DRAFT, ignore_errors=True)  # a run that was killed leaves its drafts
             for draft in path.glob(f"{DRAFT}-*{SUFFIX}"):
                 draft.unlink()
             (path / DRAFT).mkdir()
-            claimed.callback(shutil.rmtree, path / DRAFT, ignore_errors=True)
+            held.callback(shutil.rmtree, path / DRAFT, ignore_errors=True)
         except LockedError:
             raise InputError(f"{path} is in use by another run; wait for that, or choose another folder") from None
         except OSError as error:

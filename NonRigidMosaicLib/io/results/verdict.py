@@ -44,7 +44,7 @@ class Verdict:
 
 
 def verdict_on(scan: Scan, mosaic: Mosaic) -> Verdict:
-    """Of one patch."""
+    """Of one submap."""
     (ages, unit), seen = times_before_end(scan), mosaic.last_seen[mosaic.covered]
     span = float(np.ptp(ages[np.clip([seen.min(), seen.max()], 0, len(ages) - 1)])) if len(seen) else 0.0
     share = float(f"{np.count_nonzero(mosaic.suspect) / max(len(seen), 1):.3g}")

@@ -28,7 +28,7 @@ def bounded(value: float, low: float, high: float) -> float:
     return float(value)
 
 
-class Entry(NamedTuple):
+class ArchiveEntry(NamedTuple):
     """`encode` gives the same bytes for as long as `source` is the same object and `revision` the same number."""
 
     source: object
@@ -45,12 +45,12 @@ class ArchiveWriter:
 
     def __init__(self, compact: bool) -> None:
         self.compact = compact
-        self.entries: dict[str, Entry] = {}
+        self.entries: dict[str, ArchiveEntry] = {}
 
     def put_derived(
         self, name: str, source: object, encode: Callable[[], bytes], *, revision: int = 0, deflate: bool = False
     ) -> None:
-        self.entries[name] = Entry(source, revision, encode, deflate)
+        self.entries[name] = ArchiveEntry(source, revision, encode, deflate)
 
     def put(self, name: str, array: np.ndarray, dtype: str, deflate: bool = False) -> None:
         self.put_derived(name, array, lambda: raw(array, dtype), deflate=deflate)
@@ -69,11 +69,11 @@ def differenced(image: np.ndarray, dtype: str) -> bytes:
     return np.diff(image, prepend=image.dtype.type(0)).view(np.uint8).reshape(-1, image.itemsize).T.tobytes()
 
 
-def write_archive(file: BinaryIO, entries: Mapping[str, Entry], document: dict[str, Any]) -> dict[str, int]:
+def write_archive(file: BinaryIO, entries: Mapping[str, ArchiveEntry], document: dict[str, Any]) -> dict[str, int]:
     """Gives the bytes that each entry took."""
     text = json.dumps({"format": FORMAT, "version": VERSION, **document})
     with zipfile.ZipFile(file, "w") as archive:
-        for name, entry in {**entries, _DOCUMENT: Entry(None, 0, text.encode, True)}.items():
+        for name, entry in {**entries, _DOCUMENT: ArchiveEntry(None, 0, text.encode, True)}.items():
             method = zipfile.ZIP_DEFLATED if entry.deflate else zipfile.ZIP_STORED
             # A fixed date keeps the same scan byte for byte the same file.
             archive.writestr(zipfile.ZipInfo(name), entry.encode(), method, compresslevel=1)

@@ -11,7 +11,7 @@ from ...imaging.source_image import SourceImage
 from ...preprocessing.aperture import Aperture
 from ...preprocessing.view import THUMBNAIL_STEP, Template
 from ...preprocessing.viewfinder import Viewfinder
-from ...slam.map.strays import MOST_STRAYS, Stray
+from ...slam.map.lost_frames import MOST_LOST_FRAMES, LostFrame
 from .scan_archive import ArchiveReader, ArchiveWriter, bounded, require
 
 
@@ -60,10 +60,10 @@ def write_strays(engine: Engine, archive: ArchiveWriter) -> dict[str, Any]:
 
 def read_strays(engine: Engine, viewfinder: Viewfinder, archive: ArchiveReader, document: dict[str, Any]) -> None:
     finder, frames = engine.mapper.stray_finder, [entry["frame"] for entry in document["frames"]]
-    require(len(frames) <= MOST_STRAYS and frames == sorted(set(map(int, frames))), "lost frames are out of order")
+    require(len(frames) <= MOST_LOST_FRAMES and frames == sorted(set(map(int, frames))), "lost frames are out of order")
     for frame, entry in zip(frames, document["frames"], strict=True):
         source = read_source(archive, name := f"strays/{frame}", viewfinder.resolution_of(frame))
-        finder.strays.append(Stray(frame, *read_template(engine, archive, name, entry), source))
+        finder.strays.append(LostFrame(frame, *read_template(engine, archive, name, entry), source))
     finder.next_key = int(document["next_key"])
 
 

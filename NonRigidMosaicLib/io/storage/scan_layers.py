@@ -9,7 +9,7 @@ import numpy as np
 from ...canvas.tiles import TILE
 from ...engine import Engine
 from ...imaging.cells import cell_shape
-from ...picture.checking import Marks
+from ...picture.checking import SuspectMask
 from ...picture.easel import Owed
 from ...picture.layers import Content, Layer, Piece
 from ...preprocessing.viewfinder import Viewfinder
@@ -71,12 +71,12 @@ def read_pieces(engine: Engine, archive: ArchiveReader, document: dict[str, Any]
     return tuple(stored)
 
 
-def read_marks(archive: ArchiveReader, entries: list[dict[str, Any]]) -> tuple[Marks, ...]:
+def read_marks(archive: ArchiveReader, entries: list[dict[str, Any]]) -> tuple[SuspectMask, ...]:
     found = []
     for number, entry in enumerate(entries):
         (column, row), (rows, columns) = (int(bounded(n, -1e9, 1e9)) for n in entry["first"]), entry["shape"]
         mask = archive.get(f"suspect/{number}", "u1", rows, columns) > 0
-        found.append(Marks(mask, (column, row), int(bounded(entry["per_tile"], 1, TILE))))
+        found.append(SuspectMask(mask, (column, row), int(bounded(entry["per_tile"], 1, TILE))))
     return tuple(found)
 
 

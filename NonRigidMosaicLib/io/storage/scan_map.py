@@ -9,7 +9,7 @@ from ...engine import Engine
 from ...geometry.meshes.mesh import Mesh
 from ...imaging.matching.patches import Matches
 from ...preprocessing.view import Template
-from ...slam.map.atlas import PATCH_SPACING
+from ...slam.map.atlas import SUBMAP_SPACING
 from ...slam.map.estimates import Estimate, TrackedFrame
 from ...slam.map.key_frames import KeyFrame, connect, links_of
 from .scan_archive import ArchiveReader, ArchiveWriter, bounded, raw, require
@@ -29,7 +29,10 @@ def write_map(engine: Engine, archive: ArchiveWriter) -> dict[str, Any]:
         "keys": [
             _write_picture(archive, f"keys/{key.number}", key, key.sigma)
             | {"number": key.number, "frame": key.frame, "parents": [parent.number for parent in key.parents]}
-            | {name: (value.real, value.imag) for name, value in (("tilt", key.tilt), ("bearing", key.turn_prior))}
+            | {
+                name: (value.real, value.imag)
+                for name, value in (("tilt", key.tilt), ("bearing", key.similarity_prior))
+            }
             for key in keys
         ],
         "links": [(link.first.number, link.second.number, len(link.matches)) for link in links],
@@ -91,9 +94,9 @@ def _read_keys(
         frame = int(bounded(entry["frame"], 0, 2**31))
         keys[number] = key = KeyFrame(number, frame, meshes[position], sigma, template, thumbnail, clear, exposure)
         if archive.version > 1:
-            key.tilt, turn_prior = complex(*entry["tilt"]), complex(*entry["bearing"])
-            require(abs(key.tilt) < 2 and 1e-3 < abs(turn_prior) < 1e3, "a key frame's pose is impossible")
-            key.turn_prior = turn_prior
+            key.tilt, similarity_prior = complex(*entry["tilt"]), complex(*entry["bearing"])
+            require(abs(key.tilt) < 2 and 1e-3 < abs(similarity_prior) < 1e3, "a key frame's pose is impossible")
+            key.similarity_prior = similarity_prior
     for key, entry in zip(keys.values(), entries, strict=True):
         key.parents = tuple(keys[parent] for parent in entry["parents"])
         engine.mapper.atlas.add(key)
@@ -113,9 +116,9 @@ def _read_last(
     return TrackedFrame(int(entry["frame"]), template, thumbnail, estimate, exposure, None, clear, key)
 
 
-def _check_mesh(mesh: Mesh, most_patches: int) -> None:
-    is_in_a_patch = abs(mesh.centre) < (most_patches + 1) * PATCH_SPACING
-    require(mesh.is_of_possible_size and mesh.scale > 1e-3 and is_in_a_patch, "a mesh is impossible")
+def _check_mesh(mesh: Mesh, most_submaps: int) -> None:
+    is_in_a_submap = abs(mesh.centre) < (most_submaps + 1) * SUBMAP_SPACING
+    require(mesh.is_of_possible_size and mesh.scale > 1e-3 and is_in_a_submap, "a mesh is impossible")
 
 
 def _write_picture(

@@ -12,14 +12,14 @@ _MOST_CELLS, _MOST_ERRORS = 10**6, 1000
 
 def write_surfaces(surfaces: Mapping[int, Surface], archive: ArchiveWriter) -> list[dict[str, Any]]:
     entries = []
-    for patch, surface in surfaces.items():
-        name, grid = f"surfaces/{patch}", surface.grid
+    for submap, surface in surfaces.items():
+        name, grid = f"surfaces/{submap}", surface.grid
         archive.put(f"{name}/cells", grid.cells, "u1", deflate=True)
         archive.put(f"{name}/points", surface.points, "f8")
         archive.put(f"{name}/errors", surface.errors, "f4")
         archive.put(f"{name}/strain", surface.strain, "f8")
         layout = {"origin": (grid.origin.real, grid.origin.imag), "spacing": grid.spacing, "cells": grid.cells.shape}
-        entries.append({"patch": patch, "errors": surface.errors.shape[2]} | layout)
+        entries.append({"patch": submap, "errors": surface.errors.shape[2]} | layout)
     return entries
 
 

@@ -12,7 +12,7 @@ from ...geometry.meshes.mesh import Mesh
 from ...results import FrameResult
 from ...scan import Scan
 from ...slam.map.trajectory import Placement
-from .scan_archive import ArchiveWriter, Entry, raw, write_archive
+from .scan_archive import ArchiveEntry, ArchiveWriter, raw, write_archive
 from .scan_canvas import write_canvas
 from .scan_frames import write_strays, write_viewfinder
 from .scan_layers import write_layers, write_marks, write_pieces
@@ -103,6 +103,6 @@ class SnapshotWriter:
         for name, entry in entries.items():
             self._written[name] = _Written(weakref.ref(entry.source), entry.revision, sizes[name])
 
-    def _has(self, name: str, entry: Entry) -> bool:
+    def _has(self, name: str, entry: ArchiveEntry) -> bool:
         written = self._written.get(name)
         return written is not None and written.source() is entry.source and written.revision == entry.revision

@@ -5,7 +5,8 @@ import numpy as np
 from ...compute.arrays import Float2D
 from ...compute.kernels import kernel
 from ...compute.lane_access import load, store
-from ...compute.lanes import LANES, maximum, minimum, sqrt
+from ...compute.lane_types import LANES
+from ...compute.lanes import maximum, minimum, sqrt
 
 _ROUNDS = 120
 _PRIMAL_STEP, _DUAL_STEP = 0.125, 1.0  # their product must not exceed 1/8

@@ -7,7 +7,7 @@ import numpy as np
 from ...canvas.tiles import Box
 from ...imaging.resolution import Resolution
 from ...results import Mosaic
-from ...slam.map.atlas import patch_of
+from ...slam.map.atlas import submap_of
 from ..layers import Layer
 from ..painter import Painter
 from ..probes import probes_of
@@ -30,8 +30,8 @@ def own_zoom(layer: Layer, resolution: Resolution) -> float:
 def closest_view(painter: Painter, mosaic: Mosaic) -> CloseUp:
     """The most detailed area of a plain mosaic, and the zoom at which it has its frames' own resolution."""
     resolution = painter.raster.resolution
-    patch = patch_of(complex(*mosaic.origin) / resolution.factors[0])
-    layers = [layer for layer in painter.easel.composition.shown if patch_of(layer.mesh.centre) == patch]
+    submap = submap_of(complex(*mosaic.origin) / resolution.factors[0])
+    layers = [layer for layer in painter.easel.composition.shown if submap_of(layer.mesh.centre) == submap]
     zooms = {layer: own_zoom(layer, resolution) for layer in layers}
     for layer in sorted(layers, key=lambda layer: -zooms[layer]):
         if zooms[layer] > 1 and _share_detailed(layer, layers, mosaic, resolution) > _LEAST_SHOWN:

@@ -6,12 +6,12 @@ import cv2
 import numpy as np
 
 from ...imaging.masks import square
-from ..checking import Marks
+from ..checking import SuspectMask
 
 _APART = 4  # cells between the lines of hatching
 
 
-def hatching(all_marks: Iterable[Marks]) -> np.ndarray:
+def hatching(all_marks: Iterable[SuspectMask]) -> np.ndarray:
     """The ends of (n, 2) short lines in the mosaic, as complex points: around each place, and slanting across it."""
     lines = [np.empty((0, 2), complex)]
     for marks in all_marks:

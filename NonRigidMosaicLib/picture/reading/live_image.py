@@ -1,4 +1,4 @@
-"""The largest patch as a display follows it, tile by tile."""
+"""The largest submap as a display follows it, tile by tile."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
@@ -10,7 +10,7 @@ from ...canvas.canvas import blank_mosaic
 from ...canvas.copying import copy_colours, copy_uncertainty
 from ...canvas.tiles import TILE, Address, Box, Tile
 from ...results import Mosaic
-from ...slam.map.atlas import patch_of
+from ...slam.map.atlas import submap_of
 from ..painter import Painter
 from .live_edge import LiveEdge
 from .mosaics import box_of, edge_unit, read
@@ -48,7 +48,7 @@ class LiveImage:
 
     def __init__(self, painter: Painter) -> None:
         self._painter, painter.is_watched = painter, True
-        self._patch = next(iter(painter.easel.patches()), 0)
+        self._submap = next(iter(painter.easel.submaps()), 0)
         self._step = 2 ** int(np.log2(max(painter.raster.resolution.factors[0], 1)))
         self._picture: Picture | None = None
         self._edge = LiveEdge(self._step)
@@ -56,12 +56,12 @@ class LiveImage:
         self._other_revisions: dict[Address, int] = {}
 
     def shows(self, point: complex) -> bool:
-        """Whether this point, in working mosaic pixels, belongs to the patch that is displayed."""
-        return patch_of(point) == self._patch
+        """Whether this point, in working mosaic pixels, belongs to the submap that is displayed."""
+        return submap_of(point) == self._submap
 
     def changes(self, colours_only: bool = False) -> Changes | None:
         """Since they were last asked for, without waiting for painting that is owed. None if there are none."""
-        canvas, addresses = self._painter.canvas, self._choose_patch()
+        canvas, addresses = self._painter.canvas, self._choose_submap()
         if not addresses:
             return None
         colours = _take_changes(canvas.revisions, self._colour_revisions)
@@ -70,7 +70,7 @@ class LiveImage:
         columns, rows = zip(*addresses, strict=True)
         left, top = min(columns), min(rows)
         extent = Box(left * TILE, top * TILE, (max(columns) + 1 - left) * TILE, (max(rows) + 1 - top) * TILE)
-        unit = edge_unit(self._painter, self._patch) if self._painter.easel.trims_edge else 0.0
+        unit = edge_unit(self._painter, self._submap) if self._painter.easel.trims_edge else 0.0
         return Changes(dict(canvas.tiles), colours, others, extent, unit) if colours or others else None
 
     def apply(self, changes: Changes) -> Picture:
@@ -103,22 +103,22 @@ class LiveImage:
         """With the latest frame, but without waiting for painting that is owed."""
         self._painter.step()
         canvas = self._painter.canvas
-        canvas.copy_into(mosaic := blank_mosaic(box := canvas.extent(self._choose_patch())), box)
+        canvas.copy_into(mosaic := blank_mosaic(box := canvas.extent(self._choose_submap())), box)
         return mosaic
 
     def finished(self) -> Mosaic:
         """With all painted. The images are made afresh after this."""
         self._picture = None
         self._painter.catch_up()
-        return read(self._painter, self._painter.canvas.extent(self._choose_patch()))
+        return read(self._painter, self._painter.canvas.extent(self._choose_submap()))
 
     def picture_of(self, mosaic: Mosaic) -> Picture:
         """With no room around it."""
         last_seen = mosaic.last_seen[:: self._step, :: self._step]
         return Picture(mosaic.rgb, mosaic.uncertainty, last_seen, self._step, mosaic.origin, box_of(mosaic))
 
-    def _choose_patch(self) -> list[Address]:
-        self._patch, addresses = next(iter(self._painter.easel.patches().items()), (0, []))
+    def _choose_submap(self) -> list[Address]:
+        self._submap, addresses = next(iter(self._painter.easel.submaps().items()), (0, []))
         return addresses
 
     def _blank_around(self, extent: Box) -> Picture:

@@ -13,7 +13,7 @@ from ...canvas.raster import Raster
 from ...canvas.tiles import TILE, Address, Box
 from ...errors import InputError
 from ...results import Mosaic
-from ...slam.map.atlas import patch_of
+from ...slam.map.atlas import submap_of
 from ..painter import Painter
 from .reducing import reduce_into
 
@@ -63,17 +63,17 @@ def check_size(box: Box, zoom: float, memory_limit_mb: int) -> None:
         )
 
 
-def patch_boxes(painter: Painter) -> Iterator[Box]:
-    """The largest patch's first."""
+def submap_boxes(painter: Painter) -> Iterator[Box]:
+    """The largest submap's first."""
     painter.catch_up()
-    return (painter.canvas.extent(addresses) for addresses in list(painter.easel.patches().values()))
+    return (painter.canvas.extent(addresses) for addresses in list(painter.easel.submaps().values()))
 
 
 def read(painter: Painter, box: Box, zoom: float = 1.0) -> Mosaic:
     painter.catch_up()
     mosaic = blank_mosaic(box, zoom)
     if zoom < _LEAST_PAINTED:
-        for extent in patch_boxes(painter):
+        for extent in submap_boxes(painter):
             if (part := _shared(extent, box)) is not None:
                 reduce_into(mosaic, box, read(painter, part))
         return mosaic
@@ -82,8 +82,8 @@ def read(painter: Painter, box: Box, zoom: float = 1.0) -> Mosaic:
     else:
         _paint_zoomed(painter, mosaic)
     if painter.easel.trims_edge:
-        for patch, addresses in painter.easel.patches().items():
-            cut_off(mosaic, _teeth(painter, patch, addresses, box))
+        for submap, addresses in painter.easel.submaps().items():
+            cut_off(mosaic, _teeth(painter, submap, addresses, box))
     for marks in painter.easel.composition.marks:
         mosaic.suspect[marks.over(box, zoom) & mosaic.covered] = True
     return mosaic
@@ -96,18 +96,18 @@ def _shared(first: Box, second: Box) -> Box | None:
     return Box(x, y, width, height) if min(width, height) > 0 else None
 
 
-def _teeth(painter: Painter, patch: int, addresses: list[Address], box: Box) -> list[np.ndarray]:
-    """Always of the whole patch at the canvas's scale, so that every region and zoom has the same edge."""
+def _teeth(painter: Painter, submap: int, addresses: list[Address], box: Box) -> list[np.ndarray]:
+    """Always of the whole submap at the canvas's scale, so that every region and zoom has the same edge."""
     whole = painter.canvas.extent(addresses)
-    unit = edge_unit(painter, patch)
+    unit = edge_unit(painter, submap)
     if not (unit and whole.width and box.x < whole.x + whole.width and whole.x < box.x + box.width):
         return []
     return find_teeth(painter.canvas.covered(whole), (whole.x, whole.y), unit)
 
 
-def edge_unit(painter: Painter, patch: int) -> float:
-    """As `find_teeth` takes it, or 0 if the patch shows no layer."""
-    scales = [layer.mesh.scale for layer in painter.easel.composition.shown if patch_of(layer.mesh.centre) == patch]
+def edge_unit(painter: Painter, submap: int) -> float:
+    """As `find_teeth` takes it, or 0 if the submap shows no layer."""
+    scales = [layer.mesh.scale for layer in painter.easel.composition.shown if submap_of(layer.mesh.centre) == submap]
     return painter.raster.resolution.factors[0] * float(np.percentile(scales, 90)) if scales else 0.0
 
 

@@ -17,10 +17,10 @@ from ...scan import Scan
 OLDEST = 255
 _FRAME_SECONDS = 1 / 30  # where frames do not tell
 _SAMPLES_AN_OCTAVE = 4  # of age
-_FAR = 2**14  # pixels; another patch's footprint is kept within what OpenCV can draw
+_FAR = 2**14  # pixels; another submap's footprint is kept within what OpenCV can draw
 
 
-class Sightings(NamedTuple):
+class Ages(NamedTuple):
     """Each frame's age, and the footprints of some of them with theirs, oldest first."""
 
     frame_ages: np.ndarray
@@ -43,11 +43,11 @@ class Footprints:
         self._scan = scan
         self._outlines: dict[int, np.ndarray] = {}
 
-    def sightings(self) -> Sightings:
+    def ages_now(self) -> Ages:
         scan, ages, known = self._scan, frame_ages(self._scan.frames), self._outlines
         chosen = [index for index in _thinned(len(scan.frames)) if ages[index] < OLDEST and scan.frames[index].placed]
         self._outlines = {index: known[index] if index in known else scan.footprint(index) for index in chosen}
-        return Sightings(ages, [(self._outlines[index], int(ages[index])) for index in reversed(chosen)])
+        return Ages(ages, [(self._outlines[index], int(ages[index])) for index in reversed(chosen)])
 
 
 def frame_ages(frames: Sequence[FrameResult]) -> np.ndarray:

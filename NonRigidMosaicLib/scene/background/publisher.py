@@ -19,14 +19,14 @@ from ...scan import Scan
 from ...slam.paper.nodes import lattice_under
 from ..persistence.frame_map import FrameMap
 from ..persistence.shown_map import KeyMeshes
-from .ages import Footprints, Sightings
+from .ages import Ages, Footprints
 
 _PATH_POINTS = 150
 _PATH_SECONDS = 10.0  # following the corrections with the path and the footprints is too slow for every update
 
 
 @dataclass(frozen=True, eq=False)
-class View:
+class FrameUpdate:
     """A frame for the scope view, or None to keep the one that is there, and all that follows it.
 
     Without a `resolution`, the mosaic's `outline` and markups stay as they are.
@@ -50,8 +50,8 @@ class View:
 
 
 @dataclass(frozen=True, eq=False)
-class Update:
-    """`ages` are as `Sightings.ages_in` gives them. They and the `path` are None if the overlays are not new.
+class PictureUpdate:
+    """`ages` are as `Ages.ages_in` gives them. They and the `path` are None if the overlays are not new.
 
     `suspect` is as `hatching` gives it. Only a scan at rest has a `mesh` and a `verdict`.
     """
@@ -73,23 +73,23 @@ class Publisher:
 
     @property
     def on_mosaic(self) -> bool:
-        """Whether the last frame placed is on the patch that is displayed."""
+        """Whether the last frame placed is on the submap that is displayed."""
         return not self._scan.has_map or self._image.shows(self._scan.last_placement.centre)
 
-    def view(self, index: int | None, view_size: tuple[int, int], rgb: np.ndarray | None = None) -> View:
+    def view(self, index: int | None, view_size: tuple[int, int], rgb: np.ndarray | None = None) -> FrameUpdate:
         """With frame `index` in the scope view. If that has no place, the outline is the last frame's that has."""
         scan, frame_map = self._scan, None
         if not scan.has_map:
-            return View(rgb)
+            return FrameUpdate(rgb)
         if index is not None and (mesh := scan.placement(index)) is not None:
             on_mosaic = self._image.shows(mesh.centre)
             frame_map = FrameMap(index, mesh, scan.resolution_of(index), scan.resolution, view_size, on_mosaic)
         mesh, tracking = frame_map.mesh if frame_map else scan.last_placement, scan.settings.tracking
         outline = mesh if self._image.shows(mesh.centre) else None
         node_spacing = tracking.node_spacing if tracking.method == "nodes" else None
-        return View(rgb, frame_map, scan.resolution, outline, node_spacing, scan.key_placements())
+        return FrameUpdate(rgb, frame_map, scan.resolution, outline, node_spacing, scan.key_placements())
 
-    def prepare_update(self, overlay_seconds: float) -> Callable[[], Update] | None:
+    def prepare_update(self, overlay_seconds: float) -> Callable[[], PictureUpdate] | None:
         """For a scan that has a map. What it gives does the rest of the work, on any thread. None if all is shown.
 
         The uncertainty, the ages and the path are renewed once they are `overlay_seconds` old.
@@ -102,7 +102,7 @@ class Publisher:
         """On the thread that has just finished an update, while that waits to be shown."""
         self._image.make_room()
 
-    def last_update(self) -> Update:
+    def last_update(self) -> PictureUpdate:
         self._path_at, mosaic = -math.inf, self._image.finished()
         picture, verdict = self._image.picture_of(mosaic), verdict_on(self._scan, mosaic)
         mesh = surface_mesh(self._scan.gauge(), np.isfinite(picture.uncertainty), picture.origin)
@@ -112,22 +112,22 @@ class Publisher:
     def _image(self) -> LiveImage:
         return self._scan.live_image()
 
-    def _updating(self, draw: Callable[[], Picture], extent: Box, is_full: bool) -> Callable[[], Update]:
+    def _updating(self, draw: Callable[[], Picture], extent: Box, is_full: bool) -> Callable[[], PictureUpdate]:
         scan, resolution = self._scan, self._scan.resolution
         self._path = np.append(self._path, scan.last_placement(np.array([resolution.grid.centre])))
-        sightings, path = self._overlays() if is_full else (None, None)
+        ages, path = self._overlays() if is_full else (None, None)
         suspect = scan.suspect_lines(complex(extent.x, extent.y))
 
-        def finish() -> Update:
+        def finish() -> PictureUpdate:
             picture = draw()
-            return Update(resolution, picture, sightings and sightings.ages_in(picture), path, suspect)
+            return PictureUpdate(resolution, picture, ages and ages.ages_in(picture), path, suspect)
 
         return finish
 
-    def _overlays(self) -> tuple[Sightings, np.ndarray]:
+    def _overlays(self) -> tuple[Ages, np.ndarray]:
         scan, resolution, self._full_at = self._scan, self._scan.resolution, time.monotonic()
         if self._full_at - self._path_at >= _PATH_SECONDS:
             self._path_at, self._path = self._full_at, resolution.to_working(as_complex(scan.scope_path(_PATH_POINTS)))
             self._footprints = Footprints(scan)
         path = self._path[[self._image.shows(point) for point in self._path]]
-        return self._footprints.sightings(), resolution.to_video(path)
+        return self._footprints.ages_now(), resolution.to_video(path)

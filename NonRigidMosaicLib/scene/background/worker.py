@@ -29,7 +29,7 @@ from ..persistence.session import Session
 from ..persistence.state_buffer import StoredScan
 from .helper import Helper
 from .pace import Pace
-from .publisher import Publisher, Update, View
+from .publisher import FrameUpdate, PictureUpdate, Publisher
 
 _CHECKPOINT_SECONDS, _CHECKPOINT_SECONDS_BEHIND = 5.0, 15.0
 _BEHIND_SECONDS = 2.0  # after a live frame was dropped
@@ -64,8 +64,8 @@ class Worker:
         self.runner = Runner(self, _CHECKPOINT_SECONDS)
         self.runner.progress = progress
         self.states: deque[StoredScan] = deque(maxlen=1)
-        self.views: deque[View] = deque(maxlen=1)
-        self.updates: deque[Update] = deque(maxlen=1)
+        self.views: deque[FrameUpdate] = deque(maxlen=1)
+        self.updates: deque[PictureUpdate] = deque(maxlen=1)
         self.garbage: list[Any] = []
         self.traceback = ""
         self._shown: tuple[int | None, tuple[int, int], np.ndarray | None] = (
@@ -117,7 +117,7 @@ class Worker:
         """Show the first frame that has a picture, and map nothing."""
         with closing(self._views_of(feed, 0, None)) as views:
             for count, rgb in enumerate(views):
-                self.views.append(View(rgb))
+                self.views.append(FrameUpdate(rgb))
                 if rgb.mean() > _DARK or count >= _MOST_DARK_FRAMES:
                     break
         return "paused"
@@ -158,7 +158,7 @@ class Worker:
             self._storer.run(lambda: self.states.append(self._session.state.store(snapshot)))
         return can_store
 
-    def _draw(self, finish: Callable[[], Update]) -> None:
+    def _draw(self, finish: Callable[[], PictureUpdate]) -> None:
         self.updates.append(finish())
         self._publisher.make_room()
 

@@ -29,7 +29,7 @@ class _Painted(NamedTuple):
     rgb: np.ndarray
 
 
-class CloseUp:
+class CloseUpView:
     """`wake` asks for `poll` to be called until it is no longer `is_pending`."""
 
     def __init__(self, parameters: Parameters, viewport: Viewport, wake: Callable[[], None]) -> None:

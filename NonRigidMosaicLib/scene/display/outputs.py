@@ -7,7 +7,7 @@ from vtk.util import numpy_support
 
 from ...canvas.tiles import Box
 from ...io.results.overview import uncertainty_colours
-from ..background.publisher import Update, View
+from ..background.publisher import FrameUpdate, PictureUpdate
 from ..mrml import nodes, roles, volumes
 from ..mrml.belonging import cast
 from ..mrml.drawings import COLOURS, PALETTE, draw_lines
@@ -88,7 +88,7 @@ class Outputs:
             )
         fading.show_options(self._parameters)
 
-    def show_update(self, update: Update) -> list[Any]:
+    def show_update(self, update: PictureUpdate) -> list[Any]:
         """Gives the arrays that were replaced. Freeing them takes milliseconds, which another thread can spare."""
         parameters, picture, spacing, replaced = self._parameters, update.picture, self._parameters.spacing, []
         for node, pixels in ((parameters["Mosaic"], picture.rgb), (parameters["Uncertainty"], picture.uncertainty)):
@@ -119,7 +119,7 @@ class Outputs:
         surface_model.rescale(parameters, spacing)
         return replaced
 
-    def show_view(self, view: View) -> None:
+    def show_view(self, view: FrameUpdate) -> None:
         """The frame and its outline together."""
         if node := self._parameters["View"]:
             self._frame_map = view.frame_map.to_text() if view.frame_map else "", view.frame_map

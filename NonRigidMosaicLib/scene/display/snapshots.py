@@ -15,5 +15,5 @@ def add_snapshot(parameters: Parameters, extent: Box) -> Any:
     volumes.place(node, extent[:2], parameters.spacing)
     volumes.adopt(node, volumes.pixels_of(mosaic)[0, top : top + extent.height, left : left + extent.width].copy())
     parameters.node.AddNodeReferenceID("Snapshot", node.GetID())
-    belonging.claim(node)
+    belonging.adopt(node)
     return node

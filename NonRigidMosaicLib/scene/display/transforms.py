@@ -28,5 +28,5 @@ def add_frame_transform(scene: Any, scan: Scan, index: int, spacing: float) -> A
     transform.SetGridDirectionMatrix(directions)
     node = scene.AddNewNodeByClass("vtkMRMLGridTransformNode", f"Frame {index} to mosaic")
     node.SetAndObserveTransformFromParent(transform)
-    belonging.claim(node)
+    belonging.adopt(node)
     return node

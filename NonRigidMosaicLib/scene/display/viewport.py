@@ -22,7 +22,7 @@ class Area(NamedTuple):
         return abs(offset.real) <= room.real and abs(offset.imag) <= room.imag
 
 
-class _Sight(NamedTuple):
+class _Visible(NamedTuple):
     area: Area
     dimensions: tuple[int, ...]
     position: tuple[float, float]
@@ -39,7 +39,7 @@ class Viewport:
         self._node: Any = None
         self._observers: list[tuple[Any, int]] = []
         self._content: Area | None = None
-        self._seen: _Sight | None = None
+        self._seen: _Visible | None = None
         self.is_fitted = self._is_moving = False
         self.attach()
 
@@ -115,9 +115,11 @@ class Viewport:
             self._look_at(factor * self.area.centre, factor * complex(*self._node.GetFieldOfView()[:2]))
 
     @property
-    def _sight(self) -> _Sight:
+    def _sight(self) -> _Visible:
         matrix = self._node.GetSliceToRAS()
-        return _Sight(self.area, tuple(self._node.GetDimensions()), (matrix.GetElement(0, 3), matrix.GetElement(1, 3)))
+        return _Visible(
+            self.area, tuple(self._node.GetDimensions()), (matrix.GetElement(0, 3), matrix.GetElement(1, 3))
+        )
 
     @property
     def _plane(self) -> float:

@@ -17,27 +17,27 @@ from .sequences import name_of
 from .sources import ChangingNode, SceneInput, WholeSequence
 
 
-class Input(NamedTuple):
+class ChosenInput(NamedTuple):
     """`in_scene` is the feed's source if that lives in the scene, where the main thread must serve it."""
 
     feed: Feed
     in_scene: SceneInput | None = None
 
-    def uncropped(self) -> "Input":
+    def uncropped(self) -> "ChosenInput":
         return self._replace(feed=self.feed._replace(framing=replace(self.feed.framing, region=(0, 0, 0, 0))))
 
 
-SAMPLE = Input(Feed(SampleSource, recording_name("sample"), Framing()))  # it is neither flipped nor masked
+SAMPLE = ChosenInput(Feed(SampleSource, recording_name("sample"), Framing()))  # it is neither flipped nor masked
 
 
-def open_input(parameters: Parameters) -> Input:
+def open_input(parameters: Parameters) -> ChosenInput:
     options = parameters.options
     if options.input == "node":
         node = parameters["InputVolume"]
         if node is None or not node.IsA("vtkMRMLVolumeNode") or node in [parameters[role] for role in roles.OUTPUTS]:
             raise InputError("choose the volume that shows the scope's video, not one of this module's outputs")
         framing, source = _framing(options), ChangingNode(node)
-        return Input(Feed(lambda: source, "", framing), source)
+        return ChosenInput(Feed(lambda: source, "", framing), source)
     if options.input == "sequence":
         if (sequence := parameters["InputSequence"]) is None:
             raise InputError("choose a sequence of video frames")
@@ -46,22 +46,22 @@ def open_input(parameters: Parameters) -> Input:
         if not options.host.strip():
             raise InputError("enter the host name or address of the scope's server")
         # Never through OpenIGTLinkIF, whose connector cannot be stopped while a host does not answer.
-        return Input(
+        return ChosenInput(
             Feed(lambda: ScopeClient(options.host, options.port, device=options.device), "", _framing(options))
         )
     return open_file(options) if options.input == "file" else SAMPLE
 
 
-def open_sequence(sequence: Any, options: Options) -> Input:
+def open_sequence(sequence: Any, options: Options) -> ChosenInput:
     source = WholeSequence(sequence)
-    return Input(Feed(lambda: source, name_of(sequence), _framing(options)), source)
+    return ChosenInput(Feed(lambda: source, name_of(sequence), _framing(options)), source)
 
 
-def open_file(options: Options, start: float | None = None) -> Input:
+def open_file(options: Options, start: float | None = None) -> ChosenInput:
     if not options.path:
         raise InputError("choose a video file or a folder of frames")
     name = recording_name(f"file {options.path}")
-    return Input(Feed(lambda: FileSource(Path(options.path), Selection(start=start)), name, _framing(options)))
+    return ChosenInput(Feed(lambda: FileSource(Path(options.path), Selection(start=start)), name, _framing(options)))
 
 
 def _framing(options: Options) -> Framing:

@@ -9,7 +9,7 @@ from ...scan import Scan
 from ..mrml.nodes import nodes_of
 from ..mrml.parameters import Parameters
 from ..persistence.provenance import LIVE, Provenance
-from .opening import SAMPLE, Input, open_file, open_sequence
+from .opening import SAMPLE, ChosenInput, open_file, open_sequence
 from .sequences import name_of, select_item
 
 _NEARBY = (0, -1, 1, -2, 2, -3, 3)  # Sequences records a live stream at a rate of its own
@@ -19,7 +19,7 @@ class SourceFrame(NamedTuple):
     """The scan's `frame` is the input's first after `done`. `last_time` is as in `Source.frames`."""
 
     frame: int
-    input: Input
+    input: ChosenInput
     done: int
     last_time: float | None = None
 

@@ -11,7 +11,7 @@ import vtk
 from ..display.viewport import Viewport
 from ..mrml import belonging
 from ..mrml.nodes import nodes_of
-from .claims import is_measurable
+from .adopting import is_measurable
 from .crowding import Label, clearest
 from .positions import curve_of
 

@@ -6,7 +6,7 @@ import slicer
 
 from ...io.results.readings import UNITS
 from ...results import Measurement
-from ..markups.claims import silence_flat_sizes
+from ..markups.adopting import silence_flat_sizes
 
 _IN_PIXELS = "length in pixels"
 

@@ -12,7 +12,7 @@ from ...io.results.surface_mesh import mesh_scale
 from ...measuring.gauge import Gauge, Known
 from ..display import surface_model
 from ..markups import positions
-from ..markups.claims import is_measurable
+from ..markups.adopting import is_measurable
 from ..markups.watch import Handler, MarkupWatch
 from ..mrml import belonging, nodes
 from ..mrml.parameters import Parameters

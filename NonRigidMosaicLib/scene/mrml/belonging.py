@@ -41,11 +41,11 @@ def cast(references: References, role: str, node: Any) -> Any:
     """Give a new node its role in the present scan."""
     references[role] = node
     references.node.SetParameter("Version", str(FORMAT_VERSION))
-    claim(node, is_listed=role in roles.LISTED)
+    adopt(node, is_listed=role in roles.LISTED)
     return node
 
 
-def claim(node: Any, is_listed: bool = True) -> None:
+def adopt(node: Any, is_listed: bool = True) -> None:
     """For the present scan. Only once, so that a node stays wherever the user goes on to put it."""
     if is_present(node):
         return

@@ -14,7 +14,7 @@ from ...imaging.resolution import Resolution, Window
 class FrameMap:
     """`frame` and `mosaic` are their resolutions. Points are complex, in the pixels of the scope view and the mosaic.
 
-    `view_size` is not the scan's own where a resumed source was fitted to that. `on_mosaic` is false on another patch.
+    `view_size` is not the scan's own where a resumed source was fitted to that. `on_mosaic` is false on another submap.
     """
 
     index: int

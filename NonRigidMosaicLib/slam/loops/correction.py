@@ -1,4 +1,4 @@
-"""Correcting the map when a new link shows it to be wrong, and joining patches."""
+"""Correcting the map when a new link shows it to be wrong, and joining submaps."""
 
 from collections.abc import Generator
 from dataclasses import replace
@@ -9,11 +9,11 @@ import numpy as np
 from ...geometry.meshes.folds import is_sound
 from ...geometry.meshes.mesh import Grid, Mesh
 from ...geometry.meshes.stiffness import Stiffness
-from ..map.atlas import Atlas, patch_of
+from ..map.atlas import Atlas, submap_of
 from ..map.key_frames import RECENT, KeyFrame, Link, Moves
 from ..optimisation.adjustment import Effort, adjust
 from ..optimisation.pose_graph import PoseGraph, mismatch, spread_error
-from ..optimisation.turn_priors import average_turn_priors
+from ..optimisation.similarity_priors import average_priors
 
 # Gaps and tolerances are in working pixels.
 LOCAL_GAP = 25.0  # below this, bending the key frames nearby is enough
@@ -30,38 +30,39 @@ _TAUT = replace(_STIFFNESS, shape_stretching=0.6)
 
 
 class Correction(NamedTuple):
-    """With new `turn_priors` or, if it flattens the map, new `tilts`."""
+    """With new `similarity_priors` or, if it flattens the map, new `tilts`."""
 
     moves: Moves
-    turn_priors: dict[KeyFrame, complex] | None = None
+    similarity_priors: dict[KeyFrame, complex] | None = None
     tilts: dict[KeyFrame, complex] | None = None
 
 
-def joins_patches(link: Link) -> bool:
-    return patch_of(link.first.mesh.centre) != patch_of(link.second.mesh.centre)
+def joins_submaps(link: Link) -> bool:
+    return submap_of(link.first.mesh.centre) != submap_of(link.second.mesh.centre)
 
 
 def join(atlas: Atlas, link: Link) -> Moves:
-    """Carry the younger patch, as a whole, to where the link puts it beside the older."""
-    turn, here, there = mismatch(link, link.first.mesh, link.second.mesh)
-    if patch_of(here) < patch_of(there):
-        turn, here, there = 1 / turn, there, here
+    """Carry the younger submap, as a whole, to where the link puts it beside the older."""
+    similarity, here, there = mismatch(link, link.first.mesh, link.second.mesh)
+    if submap_of(here) < submap_of(there):
+        similarity, here, there = 1 / similarity, there, here
     return {
-        key: Mesh(key.mesh.grid, there + turn * (key.mesh.points - here)) for key in atlas.patches()[patch_of(here)]
+        key: Mesh(key.mesh.grid, there + similarity * (key.mesh.points - here))
+        for key in atlas.submaps()[submap_of(here)]
     }
 
 
 def correct(atlas: Atlas, causes: list[Link]) -> Generator[None, None, Correction | None]:
-    """Meshes under which `causes`, all in one patch, agree; None if only a damaged map could hold them."""
+    """Meshes under which `causes`, all in one submap, agree; None if only a damaged map could hold them."""
     gap = max(link.gap for link in causes)
     free, slipped = _choose_free(causes, gap)
     graph = PoseGraph(free, closing=causes if gap > LOCAL_GAP else [])
-    meshes, turn_priors = {key: key.mesh for key in graph.keys}, average_turn_priors(graph)
+    meshes, similarity_priors = {key: key.mesh for key in graph.keys}, average_priors(graph)
     if gap > LOCAL_GAP:
         meshes = yield from _move_rigidly(graph, meshes)
         meshes |= yield from adjust(meshes, free, graph.links, _broad_effort(atlas.grid))
-    moves = yield from adjust(meshes, free, graph.links, _fine_effort(atlas.grid, slipped), turn_priors)
-    return Correction(moves, turn_priors) if _is_believable(moves) else None
+    moves = yield from adjust(meshes, free, graph.links, _fine_effort(atlas.grid, slipped), similarity_priors)
+    return Correction(moves, similarity_priors) if _is_believable(moves) else None
 
 
 def _choose_free(causes: list[Link], gap: float) -> tuple[list[KeyFrame], bool]:

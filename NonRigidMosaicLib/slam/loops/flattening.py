@@ -10,7 +10,7 @@ import numpy as np
 
 from ...geometry.meshes.folds import is_sound
 from ...geometry.meshes.stiffness import Stiffness
-from ..map.atlas import Atlas, patch_of
+from ..map.atlas import Atlas, submap_of
 from ..map.key_frames import KeyFrame, links_of
 from ..optimisation.adjustment import Effort, adjust
 from ..optimisation.camera_plane import Precision, fit_cameras, upright
@@ -38,7 +38,7 @@ class Flattener:
     def flatten(self) -> Generator[None, None, Correction | None]:
         newest = self._atlas.keys[-1]
         self._looked_at = newest.number, newest.mesh.scale
-        keys = self._atlas.patches()[patch_of(newest.mesh.centre)]
+        keys = self._atlas.submaps()[submap_of(newest.mesh.centre)]
         if not (_KEYS_BETWEEN <= len(keys) <= MOST_KEYS and _has_travelled(keys)):
             return None
         links = links_of(keys)

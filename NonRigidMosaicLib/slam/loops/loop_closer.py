@@ -8,10 +8,10 @@ from collections import deque
 from collections.abc import Callable, Generator, Iterator
 
 from ...settings import Loops
-from ..map.atlas import Atlas, is_within_strip, patch_of
+from ..map.atlas import Atlas, is_within_strip, submap_of
 from ..map.key_frames import CONSISTENT_GAP, RECENT, KeyFrame, Link, Moves, connect, disconnect, links_of
 from ..map.trajectory import follow
-from .correction import LOCAL_GAP, Correction, correct, join, joins_patches
+from .correction import LOCAL_GAP, Correction, correct, join, joins_submaps
 from .flattening import Flattener
 from .place_recognition import PlaceRecogniser
 
@@ -83,11 +83,11 @@ class LoopCloser:
             yield
 
     def accept(self, link: Link | None) -> None:
-        """A new link may join two patches, or call for a correction."""
+        """A new link may join two submaps, or call for a correction."""
         if link is None:
             return
-        if joins_patches(link):
-            older = min(patch_of(key.mesh.centre) for key in (link.first, link.second))
+        if joins_submaps(link):
+            older = min(submap_of(key.mesh.centre) for key in (link.first, link.second))
             moves = join(self._atlas, link)
             if not all(is_within_strip(mesh, older) for mesh in moves.values()):
                 disconnect(link)
@@ -147,8 +147,8 @@ class LoopCloser:
         self.inconsistent = [link for link in self.inconsistent if link.gap >= CONSISTENT_GAP]
         if not self.inconsistent:
             return
-        patch = patch_of(self.inconsistent[0].first.mesh.centre)
-        causes = [link for link in self.inconsistent if patch_of(link.first.mesh.centre) == patch]
+        submap = submap_of(self.inconsistent[0].first.mesh.centre)
+        causes = [link for link in self.inconsistent if submap_of(link.first.mesh.centre) == submap]
         known, is_large = self._atlas.next_number, max(link.gap for link in causes) > LOCAL_GAP
         correction = yield from correct(self._atlas, causes)
         yield _ALONE
@@ -163,8 +163,8 @@ class LoopCloser:
         before = {key: key.mesh for key in correction.moves}
         self._atlas.move(correction.moves)
         for key in correction.moves:
-            if correction.turn_priors is not None:
-                key.turn_prior = correction.turn_priors[key]
+            if correction.similarity_priors is not None:
+                key.similarity_prior = correction.similarity_priors[key]
             elif correction.tilts is not None:
                 key.take_tilt(correction.tilts[key])
         for key in self._atlas.since(known):  # they go with those they were placed against

@@ -10,7 +10,7 @@ from ...geometry.meshes.mesh import Mesh
 from ...imaging.matching.features import Features
 from ...imaging.matching.patches import Matches, PatchMatcher
 from ...preprocessing.view import View
-from ..map.atlas import Atlas, patch_of
+from ..map.atlas import Atlas, submap_of
 from ..map.estimates import Estimate
 from ..map.key_frames import RECENT, KeyFrame
 from ..registration import Registration, guess_by_features, register
@@ -105,11 +105,11 @@ class PlaceRecogniser:
         numbers, covered = np.array([other.number for other in others]), [key.number, *(k.number for k in key.links)]
         for _ in range(_NEIGHBOURS_TRIED if others else 0):
             apart = np.abs(numbers[:, None] - covered).min(axis=1)
-            merit = (overlap > _LEAST_OVERLAP) * (apart > 1) * overlap * np.minimum(apart, 12)
-            if merit.max() == 0:
+            priority = (overlap > _LEAST_OVERLAP) * (apart > 1) * overlap * np.minimum(apart, 12)
+            if priority.max() == 0:
                 return
-            covered.append(numbers[merit.argmax()])
-            yield others[merit.argmax()]
+            covered.append(numbers[priority.argmax()])
+            yield others[priority.argmax()]
 
     def _prove(self, matcher: PatchMatcher, other: KeyFrame, guess: Mesh) -> Registration | None:
         rough = register(matcher, other.detail, guess, (2, 1))
@@ -130,7 +130,7 @@ class PlaceRecogniser:
 
 def _may_have_drifted(key: KeyFrame, other: KeyFrame) -> bool:
     """Whether an earlier key frame could show the same tissue and yet lie elsewhere in the map."""
-    apart = key.number - other.number >= RECENT or patch_of(key.mesh.centre) != patch_of(other.mesh.centre)
+    apart = key.number - other.number >= RECENT or submap_of(key.mesh.centre) != submap_of(other.mesh.centre)
     tied = any(between in other.links and key.number - between.number >= RECENT for between in key.links)
     return apart and other.number < key.number and other not in key.links and not tied
 

@@ -1,6 +1,6 @@
 """All key frames, found by where they lie.
 
-Patches that are not yet joined share one plane, each in a strip of its own far from the others.
+Submaps that are not yet joined share one plane, each in a strip of its own far from the others.
 """
 
 from bisect import bisect_left
@@ -15,18 +15,18 @@ from ...geometry.meshes.mesh import Grid, Mesh
 from ...geometry.points import lattice
 from .key_frames import KeyFrame
 
-PATCH_SPACING = 2**16
-PATCH_REACH = 28_000  # to either side, which leaves room for corrections to stretch it
+SUBMAP_SPACING = 2**16
+SUBMAP_REACH = 28_000  # to either side, which leaves room for corrections to stretch it
 _PROBES_A_SIDE = 6
 _BUCKET = 512.0
 
 
-def patch_of(point: complex) -> int:
-    return round(point.real / PATCH_SPACING)
+def submap_of(point: complex) -> int:
+    return round(point.real / SUBMAP_SPACING)
 
 
-def is_within_strip(mesh: Mesh, patch: int) -> bool:
-    return abs(mesh.centre.real - patch * PATCH_SPACING) < PATCH_REACH
+def is_within_strip(mesh: Mesh, submap: int) -> bool:
+    return abs(mesh.centre.real - submap * SUBMAP_SPACING) < SUBMAP_REACH
 
 
 class Atlas:
@@ -66,15 +66,15 @@ class Atlas:
             self._buckets[_bucket(mesh.centre)].add(key)
             key.mesh = mesh
 
-    def patches(self) -> dict[int, list[KeyFrame]]:
+    def submaps(self) -> dict[int, list[KeyFrame]]:
         members = defaultdict(list)
         for key in self.keys:
-            members[patch_of(key.mesh.centre)].append(key)
+            members[submap_of(key.mesh.centre)].append(key)
         return members
 
     def free_origin(self) -> complex:
-        """Where a new patch can start."""
-        return complex((max(self.patches(), default=-1) + 1) * PATCH_SPACING)
+        """Where a new submap can start."""
+        return complex((max(self.submaps(), default=-1) + 1) * SUBMAP_SPACING)
 
     def around(self, mesh: Mesh) -> list[KeyFrame]:
         """Key frames that may overlap `mesh`, oldest first."""

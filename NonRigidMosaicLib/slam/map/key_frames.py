@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ...geometry.cameras.tilt import rectify, turn_at
+from ...geometry.cameras.tilt import rectify, similarity_at
 from ...geometry.meshes.constraints import carry_information, misses
 from ...geometry.meshes.mesh import Mesh
 from ...geometry.points import fit_similarity
@@ -40,16 +40,16 @@ class KeyFrame:
     _relative_prior: complex = field(default=1, init=False, repr=False)
 
     @property
-    def turn_prior(self) -> complex:
-        """See `optimisation.turn_priors`. It is held relative to the mesh, so that it goes along when that moves."""
-        return self._relative_prior * turn_at(self.mesh, self.tilt)
+    def similarity_prior(self) -> complex:
+        """See `optimisation.similarity_priors`. It is held relative to the mesh, so that it moves with it."""
+        return self._relative_prior * similarity_at(self.mesh, self.tilt)
 
-    @turn_prior.setter
-    def turn_prior(self, turn_prior: complex) -> None:
-        self._relative_prior = turn_prior / turn_at(self.mesh, self.tilt)
+    @similarity_prior.setter
+    def similarity_prior(self, similarity_prior: complex) -> None:
+        self._relative_prior = similarity_prior / similarity_at(self.mesh, self.tilt)
 
     def take_tilt(self, tilt: complex) -> None:
-        """From a flattened map, which knows the turn better than the images alone."""
+        """From a flattened map, which knows the similarity better than the images alone."""
         self.tilt, self._relative_prior = tilt, 1
 
     def rectified(self, pixels: np.ndarray) -> np.ndarray:
@@ -82,7 +82,7 @@ class Link:
     _turned: tuple[tuple[complex, complex], complex] | None = None
 
     @property
-    def turn(self) -> complex:
+    def similarity(self) -> complex:
         """The rotation and scale from the first image to the second, apart from their tilts."""
         tilts = self.first.tilt, self.second.tilt
         if self._turned is None or self._turned[0] != tilts:

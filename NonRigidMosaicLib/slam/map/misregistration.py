@@ -45,7 +45,7 @@ def error_in_mosaic(atlas: Atlas, mesh: Mesh, sigma: np.ndarray) -> np.ndarray:
     """From one frame's error to that between any two views of its tissue, both in mosaic pixels."""
     # A close view's small error says nothing of the coarser views that it must agree with.
     sigma = sigma / min(mesh.scale, 1)
-    # Tissue that a patch began with is where it is by definition. All other tissue got its place with an error too.
+    # Tissue that a submap began with is where it is by definition. All other tissue got its place with an error too.
     given = np.zeros(sigma.shape, bool)
     for key in atlas.founders:
         if abs(key.mesh.centre - mesh.centre) < abs(mesh.grid.centre) * (key.mesh.scale + mesh.scale):

@@ -38,7 +38,7 @@ def adjust(
     free: list[KeyFrame],
     links: list[Link],
     effort: Effort,
-    turn_priors: dict[KeyFrame, complex] | None = None,
+    similarity_priors: dict[KeyFrame, complex] | None = None,
 ) -> Generator[None, None, dict[KeyFrame, Mesh]]:
     """New meshes for `free`. `meshes` gives the starting point of every key frame that the links touch."""
     grid, prior = effort.grid, penalty(effort.grid, effort.stiffness)
@@ -51,7 +51,7 @@ def adjust(
     equations = LinkEquations(prior, len(free), *map(np.concatenate, zip(*parts, strict=True)))
     del parts
     pull = np.concatenate(
-        [shape_pull(prior, meshes[key].on(grid), (turn_priors or {}).get(key), key.tilt) for key in free]
+        [shape_pull(prior, meshes[key].on(grid), (similarity_priors or {}).get(key), key.tilt) for key in free]
     )
     change, work = np.zeros(len(pull)), 0
     for tolerance in effort.tolerances:

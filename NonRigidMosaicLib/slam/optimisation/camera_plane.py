@@ -1,6 +1,6 @@
 """Undoing the scale drift that a tilted scope causes, by fitting a pinhole camera over a plane to each key frame.
 
-A pose is three complex numbers: where the image's centre falls in the mosaic, the log of the turn there, and the
+A pose is three complex numbers: where the image's centre falls in the mosaic, the log of the similarity there, and the
 tilt. `poses` is (key frames, 3), which the solver sees as six real unknowns a key frame.
 """
 
@@ -14,20 +14,20 @@ from scipy.sparse.linalg import spsolve
 from ...geometry.cameras.tilt import project, rectify
 from ...geometry.meshes.mesh import Grid, Mesh
 from ...geometry.points import fit_similarity
-from ..map.atlas import PATCH_SPACING, patch_of
+from ..map.atlas import SUBMAP_SPACING, submap_of
 from ..map.key_frames import KeyFrame, Link
 
-_CENTRE, _LOG_TURN, _TILT = range(3)
+_CENTRE, _LOG_SIMILARITY, _TILT = range(3)
 _UNKNOWNS = 6  # real ones, of a pose
 _USUAL_TILT, _MOST_TILT = 0.3, 1.0  # tangents
 _TELLING_TRAVEL = 60.0  # working pixels, as the key frames' spread
 _LEAST_TRAVEL = 0.1  # of that
-_CENTRE_WEIGHT, _TURN_WEIGHT = 1e-8, 1e-2  # inverse variances, just enough to hold the map as a whole
+_CENTRE_WEIGHT, _SIMILARITY_WEIGHT = 1e-8, 1e-2  # inverse variances, just enough to hold the map as a whole
 _LINK_WEIGHT = 2.4  # a link's matches err together, so it counts as a few measurements rather than as dozens
 _NOISE_PER_MEDIAN, _LEAST_NOISE = 1.5, 0.3  # the latter in working pixels
 _ROUNDS = 12
 _FIRST_DAMPING, _DAMPING_DECAY = 1e-4, 0.1
-_MOST_STEP = 0.3  # in log turn and in tilt, a round
+_MOST_STEP = 0.3  # in log similarity and in tilt, a round
 _NUDGE = 1e-5  # for derivatives by finite differences
 _NUDGES = _NUDGE, 1j * _NUDGE
 
@@ -43,7 +43,7 @@ Cameras = dict[KeyFrame, Camera]
 
 
 class Precision(NamedTuple):
-    """A step that is smaller than `settled`, in log turn and in tilt, is the last."""
+    """A step that is smaller than `settled`, in log similarity and in tilt, is the last."""
 
     matches_a_link: int
     settled: float
@@ -60,17 +60,20 @@ class _Observations(NamedTuple):
     def linearise(self, poses: np.ndarray) -> tuple[np.ndarray, sparse.csr_matrix]:
         """(n,) reprojection errors in working pixels, and their Jacobian with x and y as rows: (2n, 6 · key frames)."""
         (first, second), count = poses[self.ends.T], len(self.ends)
-        flat, turn = rectify(self.grid, self.here, first[:, _TILT]), np.exp(poses[:, _LOG_TURN])[self.ends.T]
-        beneath = (first[:, _CENTRE] + turn[0] * flat - second[:, _CENTRE]) / turn[1]
+        flat, similarity = (
+            rectify(self.grid, self.here, first[:, _TILT]),
+            np.exp(poses[:, _LOG_SIMILARITY])[self.ends.T],
+        )
+        beneath = (first[:, _CENTRE] + similarity[0] * flat - second[:, _CENTRE]) / similarity[1]
         seen, tilt = project(self.grid, beneath, second[:, _TILT]), second[:, _TILT]
         by_x, by_y = ((project(self.grid, beneath + nudge, tilt) - seen) / _NUDGE for nudge in _NUDGES)
         # How each real unknown moves the point beneath the second camera; its own tilt moves only the image.
-        relative = turn[0] / turn[1]
-        moves = [way * move for move in (1 / turn[1], relative * flat) for way in (1, 1j)]
+        relative = similarity[0] / similarity[1]
+        moves = [way * move for move in (1 / similarity[1], relative * flat) for way in (1, 1j)]
         moves += [
             relative * (rectify(self.grid, self.here, first[:, _TILT] + nudge) - flat) / _NUDGE for nudge in _NUDGES
         ]
-        moves += [way * move for move in (-1 / turn[1], -beneath) for way in (1, 1j)]
+        moves += [way * move for move in (-1 / similarity[1], -beneath) for way in (1, 1j)]
         by_tilt = [(project(self.grid, beneath, tilt + nudge) - seen) / _NUDGE for nudge in _NUDGES]
         errors, slopes = (
             seen - self.there,
@@ -100,7 +103,7 @@ def fit_cameras(keys: list[KeyFrame], links: list[Link], precision: Precision) -
         before, poses = poses, _stepped(poses, step.view(complex).reshape(poses.shape))
         damping *= _DAMPING_DECAY
         yield
-        if np.abs(poses - before)[:, _LOG_TURN:].max() < precision.settled:
+        if np.abs(poses - before)[:, _LOG_SIMILARITY:].max() < precision.settled:
             break
     return {
         key: Camera(Mesh(grid, _to_plane(grid, pose, grid.vertices)), complex(pose[_TILT]))
@@ -109,10 +112,12 @@ def fit_cameras(keys: list[KeyFrame], links: list[Link], precision: Precision) -
 
 
 def upright(meshes: dict[KeyFrame, Mesh]) -> dict[KeyFrame, Mesh]:
-    """Turn and scale a patch so that its first frame lies as it began."""
+    """Turn and scale a submap so that its first frame lies as it began."""
     founder, first = next(iter(meshes.items()))
-    turn, shift = fit_similarity(first.points, first.grid.vertices + patch_of(founder.mesh.centre) * PATCH_SPACING)
-    return {key: Mesh(mesh.grid, turn * mesh.points + shift) for key, mesh in meshes.items()}
+    similarity, shift = fit_similarity(
+        first.points, first.grid.vertices + submap_of(founder.mesh.centre) * SUBMAP_SPACING
+    )
+    return {key: Mesh(mesh.grid, similarity * mesh.points + shift) for key, mesh in meshes.items()}
 
 
 def _sample(keys: list[KeyFrame], links: list[Link], matches_a_link: int) -> _Observations:
@@ -132,10 +137,10 @@ def _prior_weights(start: np.ndarray) -> np.ndarray:
 
     Only travel reveals tilt. Under a scope that stays put, the tissue's own motion would pass for it.
     """
-    mean_scale = np.exp(start[:, _LOG_TURN].real.mean())
+    mean_scale = np.exp(start[:, _LOG_SIMILARITY].real.mean())
     travel = np.std(start[:, _CENTRE]) / mean_scale / _TELLING_TRAVEL
     likely_tilt = _USUAL_TILT * np.clip(travel, _LEAST_TRAVEL, 1) ** 2
-    return np.tile(np.repeat([_CENTRE_WEIGHT, _TURN_WEIGHT, likely_tilt**-2], 2), len(start))
+    return np.tile(np.repeat([_CENTRE_WEIGHT, _SIMILARITY_WEIGHT, likely_tilt**-2], 2), len(start))
 
 
 def _cauchy_weights(errors: np.ndarray, match_weight: float) -> np.ndarray:
@@ -146,7 +151,7 @@ def _cauchy_weights(errors: np.ndarray, match_weight: float) -> np.ndarray:
 
 def _stepped(poses: np.ndarray, step: np.ndarray) -> np.ndarray:
     """With the step shortened to where the linearisation holds, and no tilt beyond the limit."""
-    largest = max(np.abs(step[:, [_LOG_TURN, _TILT]]).max(), _MOST_STEP)
+    largest = max(np.abs(step[:, [_LOG_SIMILARITY, _TILT]]).max(), _MOST_STEP)
     poses = poses + step * (_MOST_STEP / largest)
     poses[:, _TILT] *= _MOST_TILT / np.maximum(np.abs(poses[:, _TILT]), _MOST_TILT)
     return poses
@@ -157,5 +162,5 @@ def _level_pose(mesh: Mesh, grid: Grid) -> tuple[complex, complex, complex]:
 
 
 def _to_plane(grid: Grid, poses: np.ndarray, pixels: np.ndarray) -> np.ndarray:
-    centre, log_turn, tilt = poses.T
-    return centre + np.exp(log_turn) * rectify(grid, pixels, tilt)
+    centre, log_similarity, tilt = poses.T
+    return centre + np.exp(log_similarity) * rectify(grid, pixels, tilt)

@@ -63,13 +63,13 @@ def spread_error(graph: PoseGraph, meshes: dict[KeyFrame, Mesh], mismatches: np.
 
     Solving for log scale and angle before shifts avoids any pull toward a smaller map.
     """
-    turn, here, there = mismatches.T
-    turns = np.exp(graph.solve(np.log(turn)))
+    similarity, here, there = mismatches.T
+    similarities = np.exp(graph.solve(np.log(similarity)))
     centres = np.array([meshes[key].centre for key in graph.keys])
     first, second = graph.ends.T
-    wanted = centres[second] + turns[second] * (there - centres[second]) - centres[first]
-    wanted -= turns[first] * (here - centres[first])
+    wanted = centres[second] + similarities[second] * (there - centres[second]) - centres[first]
+    wanted -= similarities[first] * (here - centres[first])
     return {
-        key: Mesh(meshes[key].grid, centre + shift + turn * (meshes[key].points - centre))
-        for key, centre, shift, turn in zip(graph.keys, centres, graph.solve(wanted), turns, strict=True)
+        key: Mesh(meshes[key].grid, centre + shift + similarity * (meshes[key].points - centre))
+        for key, centre, shift, similarity in zip(graph.keys, centres, graph.solve(wanted), similarities, strict=True)
     }

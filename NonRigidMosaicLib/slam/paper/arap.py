@@ -10,9 +10,9 @@ _MOST_ROUNDS = 5
 
 def rigid_warps(rest: np.ndarray, moved: np.ndarray, weights: np.ndarray) -> Warps:
     """For each node, the rotation, scale and shift that best explain its neighbours' motion."""
-    middles, moved_middles, turns = np.empty((3, len(rest)), complex)
-    _fit_neighbours(rest, moved, weights, middles, moved_middles, turns)
-    return Warps.carrying(middles, moved_middles, turns)
+    middles, moved_middles, similarities = np.empty((3, len(rest)), complex)
+    _fit_neighbours(rest, moved, weights, middles, moved_middles, similarities)
+    return Warps.carrying(middles, moved_middles, similarities)
 
 
 @kernel
@@ -22,7 +22,7 @@ def _fit_neighbours(
     weights: np.ndarray,
     middles: np.ndarray,
     moved_middles: np.ndarray,
-    turns: np.ndarray,
+    similarities: np.ndarray,
 ) -> None:
     for i in range(len(rest)):
         total, middle, moved_middle, product, size, moved_size = 0.0, 0j, 0j, 0j, 1e-12, 1e-12
@@ -34,7 +34,7 @@ def _fit_neighbours(
             size, moved_size = size + (before.conjugate() * before).real, moved_size + (after.conjugate() * after).real
         middles[i], moved_middles[i] = rest[i] + middle / total, moved[i] + moved_middle / total
         # In the plane the best rotation is an argument, which unlike the SVD cannot give a reflection.
-        turns[i] = np.sqrt(moved_size / size) * (product / abs(product) if product else 1)
+        similarities[i] = np.sqrt(moved_size / size) * (product / abs(product) if product else 1)
 
 
 def smooth(rest: np.ndarray, measured: Warps, variance: np.ndarray, falloff: float, rigid_variance: float) -> Warps:

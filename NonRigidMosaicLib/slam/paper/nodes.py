@@ -6,9 +6,9 @@ import numpy as np
 
 from ...geometry.fields.warps import Warps
 from ...geometry.meshes.mesh import Grid, Mesh
-from ...geometry.points import lattice, nearest_turn
+from ...geometry.points import lattice, nearest_similarity
 
-_SIXTH_TURN = np.exp(1j * np.pi / 3)
+_SIXTY_DEGREES = np.exp(1j * np.pi / 3)
 _RING = 1.4  # how far beyond the view nodes reach, in spacings
 
 
@@ -24,8 +24,8 @@ class Nodes:
     def from_mesh(cls, rest: np.ndarray, mesh: Mesh, sigma: np.ndarray) -> "Nodes":
         """The nodes of a frame whose placement and uncertainty, in its own pixels, are known."""
         pixels = mesh.inverse(rest)
-        turns = 1 / nearest_turn(*mesh.with_slopes(pixels)[1:])
-        return cls(rest, Warps.carrying(rest, pixels, turns), mesh.grid.sample(sigma, pixels) ** 2)
+        similarities = 1 / nearest_similarity(*mesh.with_slopes(pixels)[1:])
+        return cls(rest, Warps.carrying(rest, pixels, similarities), mesh.grid.sample(sigma, pixels) ** 2)
 
     @property
     def pixels(self) -> np.ndarray:
@@ -42,7 +42,7 @@ class Nodes:
         vertices, points = guess.grid.vertices.ravel(), guess.points.ravel()
         for _ in range(4):
             blended = self.warps.blend(self.rest, points, falloff)
-            points = points + (vertices - blended(points)) / blended.turn
+            points = points + (vertices - blended(points)) / blended.similarity
         return Mesh(guess.grid, points.reshape(guess.points.shape))
 
     def covering(self, rest: np.ndarray, falloff: float) -> "Nodes":
@@ -57,8 +57,8 @@ def lattice_under(mesh: Mesh, spacing: float) -> np.ndarray:
     """The lattice points that the view covers, and a ring around them. One lies at the first frame's centre."""
     grid: Grid = mesh.grid
     outline = mesh.outline - grid.centre
-    rows = outline.imag / (spacing * _SIXTH_TURN.imag)
+    rows = outline.imag / (spacing * _SIXTY_DEGREES.imag)
     columns = outline.real / spacing - rows / 2
     steps = lattice(*(np.arange(np.floor(v.min()) - 2, np.ceil(v.max()) + 3) for v in (columns, rows))).ravel()
-    points = grid.centre + spacing * (steps.real + steps.imag * _SIXTH_TURN)
+    points = grid.centre + spacing * (steps.real + steps.imag * _SIXTY_DEGREES)
     return points[grid.inset(mesh.inverse(points)) > -_RING * spacing / mesh.scale]

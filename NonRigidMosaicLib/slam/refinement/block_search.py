@@ -6,7 +6,8 @@ import numpy as np
 from ...compute.arrays import Complex1D, Double1D, Float2D, Float3D, Int1D, Int2D
 from ...compute.kernels import inline, kernel
 from ...compute.lane_access import load, load_one, store
-from ...compute.lanes import LANES, counting_from, maximum, sqrt, to_floats, to_ints, where
+from ...compute.lane_types import LANES
+from ...compute.lanes import counting_from, maximum, sqrt, to_floats, to_ints, where
 from ...imaging.matching.detail_kernels import MASKED
 
 STRIDE, REACH = 12, 26

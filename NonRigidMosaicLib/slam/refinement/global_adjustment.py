@@ -1,4 +1,4 @@
-"""Global adjustment of one patch: flatten it, link every overlap, and bend all key frames until the links agree."""
+"""Global adjustment of one submap: flatten it, link every overlap, and bend all key frames until the links agree."""
 
 from collections.abc import Generator, Iterable
 
@@ -15,8 +15,8 @@ from ..map.misregistration import expected_error
 from ..optimisation.adjustment import Effort, adjust
 from ..optimisation.camera_plane import Cameras, Precision, fit_cameras, upright
 from ..optimisation.pose_graph import DifferenceSolver
+from ..surface.ray_pairs import RaysOf
 from ..surface.recovery import SurfaceRecovery
-from ..surface.sightings import RaysOf
 from .relinking import Relinker
 
 _PRECISELY = Precision(matches_a_link=24, settled=1e-4)
@@ -34,10 +34,10 @@ _LEAST_MATCHES_A_LINK = 80
 _STAY_EXPOSED = 0.5  # in links, the pull of each exposure toward zero
 
 
-def refine_patch(
+def refine_submap(
     atlas: Atlas, keys: list[KeyFrame], lighting: Lighting, rays_of: RaysOf | None
 ) -> Generator[float, None, Surface | None]:
-    """Yields the share done, and gives the surface behind the patch if one can be found."""
+    """Yields the share done, and gives the surface behind the submap if one can be found."""
     if not links_of(keys):
         return None
     relinker = Relinker(atlas, keys)

@@ -16,9 +16,9 @@ from ...geometry.meshes.mesh import Mesh
 from ...imaging.matching.patches import Matches, PatchMatcher
 from ...steps import within
 from ..loops.place_index import PlaceIndex
-from ..map.atlas import Atlas, patch_of
+from ..map.atlas import Atlas, submap_of
 from ..map.key_frames import KeyFrame
-from ..map.strays import Stray
+from ..map.lost_frames import LostFrame
 from ..registration import Registration, guess_by_features, register
 from .correlation import Correlator
 
@@ -33,12 +33,12 @@ _A_STEP = 16
 # Unrelated tissue has up to a tenth of its patches on one smooth warp, and true overlaps 0.4 even in noise.
 _LEAST_SUPPORT, _LEAST_SUPPORTING, _LEAST_AGREEING = 0.3, 22, 14
 
-Member = KeyFrame | Stray
+Member = KeyFrame | LostFrame
 """Of the search."""
 
 
 class Joint(Protocol):
-    def __call__(self, source: Member, target: Member, mesh: Mesh, matches: Matches) -> dict[Stray, KeyFrame]:
+    def __call__(self, source: Member, target: Member, mesh: Mesh, matches: Matches) -> dict[LostFrame, KeyFrame]:
         """Enter a proven overlap in the map, and give the key frames that strays have become."""
 
 
@@ -50,13 +50,13 @@ class _Guess(NamedTuple):
     mesh: Mesh | None = None
 
 
-def join_all(atlas: Atlas, strays: list[Stray], joint: Joint) -> Iterator[float]:
+def join_all(atlas: Atlas, strays: list[LostFrame], joint: Joint) -> Iterator[float]:
     """Yields the share done."""
-    return _Search(atlas, strays, joint).run()
+    return _Joiner(atlas, strays, joint).run()
 
 
-class _Search:
-    def __init__(self, atlas: Atlas, strays: list[Stray], joint: Joint) -> None:
+class _Joiner:
+    def __init__(self, atlas: Atlas, strays: list[LostFrame], joint: Joint) -> None:
         self._grid, self._joint, self._correlator = atlas.grid, joint, Correlator(atlas.grid)
         self._frames: list[Member] = sorted([*_representatives(atlas), *strays], key=lambda frame: frame.frame)
         self._spectra: list[np.ndarray] = []
@@ -143,7 +143,7 @@ class _Search:
     def _group(self, position: int) -> int:
         """Its patch, or for a stray a number of its own."""
         frame = self._frames[position]
-        return -1 - position if isinstance(frame, Stray) else patch_of(frame.mesh.centre)
+        return -1 - position if isinstance(frame, LostFrame) else submap_of(frame.mesh.centre)
 
 
 def _are_tied(first: Member, second: Member) -> bool:
@@ -177,7 +177,7 @@ def _supporting(registration: Registration, within: float) -> Matches:
 def _representatives(atlas: Atlas) -> Sequence[KeyFrame]:
     """All key frames of a small map. Of a large one, an even choice from each patch."""
     share, chosen = min(1.0, _MOST_KEYS / len(atlas.keys)), []
-    for keys in atlas.patches().values():
+    for keys in atlas.submaps().values():
         count = min(len(keys), max(3, round(share * len(keys))))
         chosen += [keys[i] for i in np.linspace(0, len(keys) - 1, count).round().astype(int)]
     return chosen

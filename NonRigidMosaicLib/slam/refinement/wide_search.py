@@ -10,7 +10,7 @@ import cv2
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from ...compute.lanes import LANES
+from ...compute.lane_types import LANES
 from ...geometry.meshes.mesh import Mesh
 from ...geometry.meshes.mesh_fit import fit_mesh
 from ...geometry.meshes.stiffness import Stiffness

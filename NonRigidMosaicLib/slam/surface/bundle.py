@@ -5,37 +5,37 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from ...geometry.cameras.optics import BARREL_DOUBT, FOCAL_DOUBT, USUAL_BARREL
+from ...geometry.cameras.optics import BARREL_SIGMA, FOCAL_SIGMA, USUAL_BARREL
 from ...geometry.points import as_xy
 from .cycles import Cycles, likely_rhythms
 from .least_squares import DRAWS, Prior, Solution
 from .poses import POSE_UNKNOWNS
+from .ray_pairs import RayPairs
 from .relief import Relief
 from .reprojection import PIXELS_A_RADIAN, Cavity, Reprojection
-from .sightings import Sightings
 
 BENDING = 0.01, 0.12  # the least and the most; any more lets the mosaic's edge curl away
 UNDERSTATED = 2.0  # the posterior's spread, since it knows nothing of the model's own faults
 _BARRELS = -0.02, 0.3
-_FITTED_BARREL_DOUBT = 0.04  # it is still confused with the focal length, and with a dome
+_FITTED_BARREL_SIGMA = 0.04  # it is still confused with the focal length, and with a dome
 _USUAL_SLOPE = 0.2 * 400  # as the rise across a view
 _LEAST_NOISE = 0.15  # pixels
 _CAUCHY = 3.0  # in squared noises
-_INDEPENDENT = 33.0  # sightings a key frame; they share its errors, so any more add no weight
+_INDEPENDENT = 33.0  # ray pairs a key frame; they share its errors, so any more add no weight
 _UNEVENNESS = 0.15, 1.5
 _LEAST_WOBBLE = 0.003
 _PORT_STEPS, _SHAFT_ANGLE = np.array([1.0, 1.0, 3.0, 1.0, 1.0]), 0.35
 _POSE_STEPS = np.repeat([1.0, 300.0], 3)
 _HELD_PLACE, _HELD_ANGLE = 0.1, 3e-4
-_MOST_TURN, _MOST_MOVE = 0.25, 60.0  # of a pose and of a site, in a round
+_MOST_ROTATION, _MOST_MOVE = 0.25, 60.0  # of a pose and of a site, in a round
 
 
 class Round:
-    """`noise` is the misses' usual size in pixels, and `weights` are near 0 for sightings that do not fit."""
+    """`noise` is the misses' usual size in pixels, and `weights` are near 0 for ray pairs that do not fit."""
 
-    def __init__(self, cavity: Cavity, sightings: Sightings) -> None:
-        self.cavity, self.sightings = cavity, sightings
-        self._seen = seen = Reprojection(cavity, sightings)
+    def __init__(self, cavity: Cavity, pairs: RayPairs) -> None:
+        self.cavity, self.pairs = cavity, pairs
+        self._seen = seen = Reprojection(cavity, pairs)
         squared = ((seen.telling @ seen.misses) ** 2).sum(axis=(1, 2))
         self.noise = max(float(np.sqrt(np.median(squared) / np.log(4))), _LEAST_NOISE)
         self.weights = _CAUCHY / (_CAUCHY + squared / self.noise**2)
@@ -49,7 +49,7 @@ class Round:
 
     def outcome(self) -> Cavity:
         cavity, solution, (heights, each_key, port, fields) = self.cavity, self._solution, self.cavity.unknowns
-        step = solution.step * _MOST_TURN / max(np.abs(solution.step[each_key[:, :3]]).max(), _MOST_TURN)
+        step = solution.step * _MOST_ROTATION / max(np.abs(solution.step[each_key[:, :3]]).max(), _MOST_ROTATION)
         moves = (self._seen.to_site @ self._seen.misses)[..., 0] + self._to_site.times(step).reshape(-1, 2)
         moves = moves @ [1, 1j]
         wobble = cavity.port.wobble * solution.spread_factor(self._pivoting, len(self._pivoting.residuals))
@@ -73,17 +73,17 @@ class Round:
 
     def likeliest_barrel(self, barrel: float) -> float:
         """For a guessed lens whose distortion is now this."""
-        rays, squared = self.sightings.rays, np.abs(self.sightings.rays) ** 2
+        rays, squared = self.pairs.rays, np.abs(self.pairs.rays) ** 2
         # The second term keeps misses in pixels; otherwise a lens would gain by shrinking them.
         bends = PIXELS_A_RADIAN * as_xy(rays * squared).reshape(-1, 4, 1)
         bends += 2 * squared.repeat(2, axis=1)[..., None] * self._seen.misses
         slope, curvature = self._solution.slope_and_curvature(-(self._telling @ bends).ravel())
-        prior = (UNDERSTATED / BARREL_DOUBT) ** 2
+        prior = (UNDERSTATED / BARREL_SIGMA) ** 2
         return float(np.clip(barrel - (slope + prior * (barrel - USUAL_BARREL)) / (curvature + prior), *_BARRELS))
 
     def with_likeliest_cycle(self, cycles: Cycles, frames: np.ndarray) -> Cycles:
         """With one more, if the misses bear one out. `frames` are the key frames' indices."""
-        seen, ends = self._seen, self.sightings.ends
+        seen, ends = self._seen, self.pairs.ends
         by_point, pulls = seen.by_point(self._telling), np.zeros((len(frames), seen.shapes.shape[1], 3))
         forces = (by_point * self._solution.remaining.reshape(-1, 2, 1, 1)).sum(axis=1)
         shapes = seen.shapes / np.sqrt((seen.shapes**2).mean(axis=0) + 0.003)
@@ -95,9 +95,9 @@ class Round:
         return candidates[int(np.argmax(evidence))] if max(evidence) > 0 else cycles
 
     def errors(self, frames: np.ndarray, is_lens_guessed: bool) -> np.ndarray:
-        """(n, 3, k) for the sightings' points, as `Surface.errors` has them. `frames` are the key frames'."""
-        rays, relief, sites = self.sightings.rays, self.cavity.relief, self.cavity.sites
-        bends = np.stack([as_xy(FOCAL_DOUBT * rays), as_xy(_FITTED_BARREL_DOUBT * rays * np.abs(rays) ** 2)], -1)
+        """(n, 3, k) for the ray pairs' points, as `Surface.errors` has them. `frames` are the key frames'."""
+        rays, relief, sites = self.pairs.rays, self.cavity.relief, self.cavity.sites
+        bends = np.stack([as_xy(FOCAL_SIGMA * rays), as_xy(_FITTED_BARREL_SIGMA * rays * np.abs(rays) ** 2)], -1)
         misses = is_lens_guessed * PIXELS_A_RADIAN * bends.reshape(len(rays), 4, -1)
         by_lens = self._solution.response((self._telling @ misses).reshape(2 * len(rays), -1))
         breaths = self.cavity.cycles.unnoticed(frames)

@@ -24,7 +24,7 @@ AXIS_MOTION = np.array([1.0, 1.0, 3.0])  # tissue rises and falls more than it s
 @dataclass(frozen=True, eq=False)
 class Cycles:
     """With m fields, two a cycle: `fields` is (shapes, 3, m), and `timing`, (k, m), says how much of each there is at
-    each key frame. It strays by `unevenness` from the steady `rhythm`. `sizes` is the prior's spread of each field.
+    each key frame. It departs by `unevenness` from the steady `rhythm`. `sizes` is the prior's spread of each field.
 
     The shapes are the leading eigenfunctions of a Gaussian process, which `anchors` and `mixing` give.
     """

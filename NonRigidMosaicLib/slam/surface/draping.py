@@ -1,4 +1,4 @@
-"""Tying the fitted relief to the mosaic, through the sightings that both place."""
+"""Tying the fitted relief to the mosaic, through the ray pairs that both place."""
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -25,7 +25,7 @@ def mosaic_grid(meshes: Moves) -> SplineGrid:
 
 
 def drape(last: Round, meshes: Moves, is_lens_guessed: bool) -> Surface:
-    cavity, grid, sites = last.outcome(), mosaic_grid(meshes), last.sightings.placed(meshes).mean(axis=1)
+    cavity, grid, sites = last.outcome(), mosaic_grid(meshes), last.pairs.placed(meshes).mean(axis=1)
     points, errors = cavity.relief(cavity.sites), last.errors(np.array([key.frame for key in meshes]), is_lens_guessed)
     both = grid.fit(sites, np.concatenate([points[..., None], errors], axis=2), 2 * last.weights, _SMOOTHING)
     # The pose and the scale are free, so it is laid over the mosaic at that one's size.
@@ -41,7 +41,7 @@ def drape(last: Round, meshes: Moves, is_lens_guessed: bool) -> Surface:
 
 
 def _strain(grid: SplineGrid, sites: np.ndarray, misfits: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """Large where sightings disagree with the surface or with the mosaic, as at a lobe's edge, or there are none."""
+    """Large where ray pairs disagree with the surface or with the mosaic, as at a lobe's edge, or there are none."""
     distances, near = KDTree(as_xy(sites)).query(as_xy(grid.control_sites), _NEIGHBOURS)
     unseen = 1 - np.exp(-((distances[:, 2] / _UNSEEN_BEYOND) ** 2))
     unfit = (weights[near] < 0.2).mean(axis=1)

@@ -9,8 +9,8 @@ from ...geometry.meshes.stiffness import Stiffness
 from ...geometry.points import fit_similarity
 from ..map.key_frames import Moves
 from ..optimisation.camera_plane import Camera, Cameras
+from .ray_pairs import RaysOf
 from .reprojection import Cavity
-from .sightings import RaysOf
 
 _LEAST_FACING = 0.3  # the cosine; tissue seen more nearly edge-on would be stretched into a smear
 _CASTING_ROUNDS = 8
@@ -29,8 +29,8 @@ def lay_out(cavity: Cavity, meshes: Moves, rays_of: RaysOf) -> Cameras | None:
     flat, cameras = cavity.relief.unrolled(sites.ravel()).reshape(sites.shape), {}
     for i, (key, mesh) in enumerate(meshes.items()):
         here, there = pixels[is_hit[i]], flat[i, is_hit[i]]
-        turn, shift = fit_similarity(mesh(here), there)
-        start = Mesh(mesh.grid, turn * mesh.points + shift)
+        similarity, shift = fit_similarity(mesh(here), there)
+        start = Mesh(mesh.grid, similarity * mesh.points + shift)
         fitted, _ = fit_mesh(start, here, there, np.tile([1.0, 0.0, 1.0], (len(here), 1)), _STIFFNESS, (np.inf,))
         x, y, z = cavity.poses.rotations[i] @ normals[i, is_hit[i]].mean(axis=0)
         tilt = -complex(x, y) / max(z, 0.1)

@@ -11,7 +11,7 @@ from scipy.sparse.linalg import splu
 from ...compute.arrays import Double2D, Int2D
 from ...compute.kernels import kernel
 from ...compute.lane_access import load, store
-from ...compute.lanes import LANES
+from ...compute.lane_types import LANES
 
 _MOST_DENSE = 2500  # unknowns
 _BLOCK = 96

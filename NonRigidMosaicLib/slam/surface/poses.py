@@ -12,7 +12,7 @@ from scipy.spatial.transform import Rotation
 
 from ...geometry.points import as_xy
 from ..map.key_frames import Moves
-from .sightings import RaysOf
+from .ray_pairs import RaysOf
 
 POSE_UNKNOWNS, PORT_UNKNOWNS = 6, 5
 _NEAREST = 0.05  # of a point's distance; any less in front of the scope would project without bound
@@ -42,8 +42,10 @@ class Poses:
             rays = rays_of(key.frame, pixels)
             known = np.isfinite(rays)
             points = np.c_[as_xy(mesh(pixels[known]) - mesh.centre), np.zeros(known.sum())]
-            _, turn, shift = cv2.solvePnP(points, as_xy(rays[known]), np.eye(3), np.zeros(4), flags=cv2.SOLVEPNP_SQPNP)
-            rotations.append(cv2.Rodrigues(turn)[0])
+            _, rotation, shift = cv2.solvePnP(
+                points, as_xy(rays[known]), np.eye(3), np.zeros(4), flags=cv2.SOLVEPNP_SQPNP
+            )
+            rotations.append(cv2.Rodrigues(rotation)[0])
             centres.append([mesh.centre.real, mesh.centre.imag, 0] - rotations[-1].T @ shift.ravel())
         return cls(np.array(rotations), np.array(centres))
 

@@ -1,4 +1,4 @@
-"""Recovering one patch's surface in two passes: to lay the map out, and again once its links are final."""
+"""Recovering one submap's surface in two passes: to lay the map out, and again once its links are final."""
 
 from collections.abc import Generator
 from dataclasses import replace
@@ -16,15 +16,15 @@ from .cycles import Cycles
 from .draping import drape, mosaic_grid
 from .layout import lay_out
 from .poses import Port, Poses
+from .ray_pairs import GuessedLens, RayPairs, RaysOf, choose_ray_pairs
 from .relief import Relief
 from .reprojection import Cavity
-from .sightings import GuessedLens, RaysOf, Sightings, choose_sightings
 
 _LEAST_KEYS = 4
 _LEAST_TRAVEL = 0.06  # the key frames' spread, in diagonals of a view; under less, moving tissue passes for relief
-_LEAST_SIGHTINGS = 15  # a key frame
-_FIRST_SIGHTINGS, _LAST_SIGHTINGS = 60, 110
-_FULLY_SIGHTED = 60  # key frames; any more share their sightings, to bound time and memory
+_LEAST_PAIRS = 15  # a key frame
+_FIRST_PAIRS, _LAST_PAIRS = 60, 110
+_FULLY_MATCHED = 60  # key frames; any more share their ray pairs, to bound time and memory
 _COARSE_CONTROLS, _FINE_CONTROLS = 80, 220
 _COARSE_ROUNDS, _FINE_ROUNDS, _LAST_ROUNDS = 6, 5, 4
 _MOST_CYCLES = 2
@@ -49,21 +49,21 @@ class SurfaceRecovery:
     def _lay_out(self, plane: Moves) -> Generator[None, None, Cameras | None]:
         if not travels_enough(plane):
             return None
-        sightings = choose_sightings(plane, self._rays_of, _count(_FIRST_SIGHTINGS, len(plane)))
-        if len(sightings.ends) < _LEAST_SIGHTINGS * len(plane):
+        pairs = choose_ray_pairs(plane, self._rays_of, _count(_FIRST_PAIRS, len(plane)))
+        if len(pairs.ends) < _LEAST_PAIRS * len(plane):
             return None
-        sites, poses = sightings.placed(plane).mean(axis=1), Poses.over_plane(plane, self._rays_of)
+        sites, poses = pairs.placed(plane).mean(axis=1), Poses.over_plane(plane, self._rays_of)
         still = Cycles.still(sites, len(plane))
         cavity = Cavity(Relief.level(sites, _COARSE_CONTROLS), poses, Port.behind(poses), still, sites, BENDING[1])
         for _ in range(_COARSE_ROUNDS):
-            cavity = Round(_regridded(cavity, _COARSE_CONTROLS), sightings).outcome()
+            cavity = Round(_regridded(cavity, _COARSE_CONTROLS), pairs).outcome()
             yield
         cavity = replace(_regridded(cavity, _FINE_CONTROLS), cycles=Cycles.still(cavity.sites, len(plane)))
         for count in range(_FINE_ROUNDS):
-            last = Round(cavity, sightings)
+            last = Round(cavity, pairs)
             cavity = last.outcome()
             if 0 < count < _FINE_ROUNDS - 1:
-                sightings = self._fit_barrel(last)
+                pairs = self._fit_barrel(last)
             yield
             if count < _MOST_CYCLES:
                 frames = np.array([key.frame for key in plane])
@@ -77,22 +77,22 @@ class SurfaceRecovery:
         if self._last is None:
             return None
         meshes = {key: key.mesh for key in self._keys}
-        sightings = choose_sightings(meshes, self._rays_of, _count(_LAST_SIGHTINGS, len(meshes)))
-        cavity = _regridded(_carried_over(self._last, sightings, meshes), _FINE_CONTROLS)
+        pairs = choose_ray_pairs(meshes, self._rays_of, _count(_LAST_PAIRS, len(meshes)))
+        cavity = _regridded(_carried_over(self._last, pairs, meshes), _FINE_CONTROLS)
         for count in range(_LAST_ROUNDS):
-            last = Round(cavity, sightings)
+            last = Round(cavity, pairs)
             cavity = last.outcome()
             if 0 < count < _LAST_ROUNDS - 1:
-                sightings = self._fit_barrel(last)
+                pairs = self._fit_barrel(last)
             yield
         return drape(last, meshes, isinstance(self._rays_of, GuessedLens)) if last.noise < _MOST_NOISE else None
 
-    def _fit_barrel(self, last: Round) -> Sightings:
+    def _fit_barrel(self, last: Round) -> RayPairs:
         """Neither in a pass's first round, which is far from the fit, nor in its last, which none would follow."""
         if not isinstance(lens := self._rays_of, GuessedLens):
-            return last.sightings
+            return last.pairs
         self._rays_of = replace(lens, barrel=last.likeliest_barrel(lens.barrel))
-        return last.sightings._replace(rays=self._rays_of(0, last.sightings.pixels))
+        return last.pairs._replace(rays=self._rays_of(0, last.pairs.pixels))
 
 
 def _unless_degenerate(steps: Generator[None, None, Result | None]) -> Generator[None, None, Result | None]:
@@ -104,7 +104,7 @@ def _unless_degenerate(steps: Generator[None, None, Result | None]) -> Generator
 
 
 def _count(a_key: int, keys: int) -> int:
-    return max(min(a_key * keys, a_key * _FULLY_SIGHTED), 2 * _LEAST_SIGHTINGS * keys)
+    return max(min(a_key * keys, a_key * _FULLY_MATCHED), 2 * _LEAST_PAIRS * keys)
 
 
 def travels_enough(plane: Moves) -> bool:
@@ -121,8 +121,8 @@ def _regridded(cavity: Cavity, most_controls: int) -> Cavity:
     return replace(cavity, relief=cavity.relief.around(cavity.sites, most_controls))
 
 
-def _carried_over(last: Round, sightings: Sightings, meshes: Moves) -> Cavity:
-    """With sites for other sightings, by where the mosaic has those beside the last ones."""
+def _carried_over(last: Round, pairs: RayPairs, meshes: Moves) -> Cavity:
+    """With sites for other ray pairs, by where the mosaic has those beside the last ones."""
     cavity, grid = last.outcome(), mosaic_grid(meshes)
-    controls = grid.fit(last.sightings.placed(meshes).mean(axis=1), as_xy(cavity.sites), last.weights, 1.0)
-    return replace(cavity, sites=grid.design(sightings.placed(meshes).mean(axis=1)) @ controls @ [1, 1j])
+    controls = grid.fit(last.pairs.placed(meshes).mean(axis=1), as_xy(cavity.sites), last.weights, 1.0)
+    return replace(cavity, sites=grid.design(pairs.placed(meshes).mean(axis=1)) @ controls @ [1, 1j])

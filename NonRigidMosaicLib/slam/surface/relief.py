@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from ...geometry.points import as_xy, nearest_turn
+from ...geometry.points import as_xy, nearest_similarity
 from ...geometry.spline import SplineGrid
 
 _LEAST_SPACING = 40.0
@@ -62,7 +62,7 @@ class Relief:
         normal = (across.T @ area @ across + down.T @ area @ down).toarray()
         inverse, flat = np.linalg.inv(normal + 1e-9 * normal.max() * np.eye(len(normal))), self.grid.control_sites
         for _ in range(_UNROLLING_ROUNDS):
-            rotations = stretch * np.exp(1j * np.angle(nearest_turn(across @ flat, down @ flat)))
+            rotations = stretch * np.exp(1j * np.angle(nearest_similarity(across @ flat, down @ flat)))
             flat = inverse @ as_xy(across.T @ rotations + down.T @ (1j * rotations)) @ [1, 1j]
         return self.grid.design(sites) @ flat
 

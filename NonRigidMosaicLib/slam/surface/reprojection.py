@@ -1,4 +1,4 @@
-"""How far each sighting's rays miss its point of the moving tissue, and how that changes with every unknown."""
+"""How far each ray pair's rays miss its point of the moving tissue, and how that changes with every unknown."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -10,15 +10,15 @@ from ...geometry.points import as_xy
 from .cycles import Cycles
 from .normal_equations import Jacobian
 from .poses import PORT_UNKNOWNS, POSE_UNKNOWNS, Port, Poses
+from .ray_pairs import RayPairs
 from .relief import Relief
-from .sightings import Sightings
 
 PIXELS_A_RADIAN = 400.0  # of a usual scope, at the working resolution
 
 
 @dataclass(frozen=True, eq=False)
 class Cavity:
-    """All that is fitted. `sites` are those of the sightings' points. `bending` is the prior's, in radians a cell."""
+    """All that is fitted. `sites` are those of the ray pairs' points. `bending` is the prior's, in radians a cell."""
 
     relief: Relief
     poses: Poses
@@ -38,20 +38,20 @@ class Cavity:
 
 
 class Reprojection:
-    """A sighting has four `misses` in pixels. Moving its site takes up two, and only the other two tell of the rest.
+    """A ray pair has four `misses` in pixels. Moving its site takes up two, and only the other two tell of the rest.
 
     Those two kinds are picked out by the (n, 2, 4) matrices `to_site` and `telling`.
     """
 
-    def __init__(self, cavity: Cavity, sightings: Sightings) -> None:
-        self._cavity, self._ends = cavity, sightings.ends
+    def __init__(self, cavity: Cavity, pairs: RayPairs) -> None:
+        self._cavity, self._ends = cavity, pairs.ends
         cycles, poses, sites = cavity.cycles, cavity.poses, cavity.sites
         self.shapes = cycles.shapes(sites)
         self._motions = np.tensordot(self.shapes, cycles.fields, 1)
         points = cavity.relief(sites)[:, None] + cycles.timing[self._ends] @ self._motions.swapaxes(1, 2)
         rays, by_point, by_rotation = poses.project(self._ends, points - poses.centres[self._ends])
         self._by_point, self._by_rotation = PIXELS_A_RADIAN * by_point, PIXELS_A_RADIAN * by_rotation
-        self.misses = PIXELS_A_RADIAN * (rays - as_xy(sightings.rays)).reshape(-1, 4, 1)
+        self.misses = PIXELS_A_RADIAN * (rays - as_xy(pairs.rays)).reshape(-1, 4, 1)
         by_site = (self._by_point @ cavity.relief.tangents(sites)[:, None]).reshape(-1, 4, 2)
         axes, sizes = np.linalg.qr(by_site, "complete")
         self.telling = axes[..., 2:].swapaxes(1, 2)

@@ -17,7 +17,7 @@ from ..map.atlas import Atlas
 from ..map.estimates import Estimate, TrackedFrame
 from ..map.key_frames import LEAST_SHARED, RECENT, KeyFrame
 from ..map.misregistration import expected_error, local_sums
-from ..optimisation.turn_priors import turn_prior_beside
+from ..optimisation.similarity_priors import prior_beside
 from ..registration import agreement
 from .references import choose_references
 
@@ -45,7 +45,7 @@ class _Regime:
 # there are ridges, parallax or pulling, which only a supple mesh can follow.
 _FIRM = _Regime(Stiffness(4.0, 0.01, 1e-3, shape_bending=0.5, shape_stretching=0.04), (2.5, 0.8), stride=16)
 _SUPPLE = _Regime(Stiffness(1.0, 0.005, 1e-3, shape_bending=0.08, shape_stretching=0.03), (4.0, 1.4), stride=16)
-# With hardly an outlier, fewer patches and one round are enough, and the mesh can be held taut to its turn prior.
+# With hardly an outlier, fewer patches and one round are enough, and the mesh can be held taut to its similarity prior.
 _EASY = _Regime(replace(_FIRM.stiffness, shape_stretching=0.6), (1.2,), stride=20)
 _FIRM_SUPPORT, _EASY_SUPPORT = 0.6, 0.97  # shares of the last frame's patches that agreed
 
@@ -74,9 +74,9 @@ def align_to_map(view: View, estimate: Estimate, atlas: Atlas, last: TrackedFram
     leeway = _leeway(found, keys, atlas)
     tolerances = [leeway * tolerance for tolerance in regime.tolerances]
     nearest = keys[0]
-    turn_prior = turn_prior_beside(nearest, searches[0].guess)
+    similarity_prior = prior_beside(nearest, searches[0].guess)
     mesh, miss = fit_mesh(
-        estimate.mesh, sites, targets, information, regime.stiffness, tolerances, turn_prior, nearest.tilt
+        estimate.mesh, sites, targets, information, regime.stiffness, tolerances, similarity_prior, nearest.tilt
     )
     mesh = unfold(mesh)
 

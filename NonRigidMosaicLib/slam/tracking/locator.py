@@ -10,7 +10,7 @@ from ...preprocessing.view import Template, View
 from ...results import Status
 from ...settings import Settings
 from ..loops.place_recognition import PlaceRecogniser
-from ..map.atlas import Atlas, is_within_strip, patch_of
+from ..map.atlas import Atlas, is_within_strip, submap_of
 from ..map.estimates import Estimate, TrackedFrame
 from .alignment import align_to_map
 from .instruments import find_instruments
@@ -34,7 +34,7 @@ class Locator:
     def follow(self, index: int, view: View, last: TrackedFrame | None) -> tuple[Status, Estimate | None]:
         """By tracking, which only reads the map. Within a tube, a frame is `UNUSABLE`."""
         if last is None:
-            return Status.TRACKING, self._begin_patch()
+            return Status.TRACKING, self._begin_submap()
         motion = None if self.tube.is_inside else self._tracker.measure(view, last.template)
         own_flow = None if self._unplaced is None else self._scout.measure(view, self._unplaced)
         self._follows = own_flow is not None
@@ -45,8 +45,8 @@ class Locator:
             return Status.UNUSABLE, None
         if (estimate := self._aligned(view, self._tracked(view, motion, last), last)) is None:
             return Status.LOST, None
-        if not is_within_strip(estimate.mesh, patch_of(last.estimate.mesh.centre)):
-            return self._placed(Status.NEW_PATCH, self._begin_patch())
+        if not is_within_strip(estimate.mesh, submap_of(last.estimate.mesh.centre)):
+            return self._placed(Status.NEW_PATCH, self._begin_submap())
         middle = np.array([self._atlas.grid.centre])
         speed = abs(last.estimate.mesh.inverse(estimate.mesh(middle)) - middle)[0]
         status = Status.TOO_FAST if speed > _TOO_FAST * (index - last.index) else Status.TRACKING
@@ -56,8 +56,8 @@ class Locator:
         """A frame that `follow` has lost. This uses the index of places, as closing loops does."""
         if estimate := self._aligned(view, self._recogniser.relocalise(view), None):
             return self._placed(Status.RELOCALISED, estimate)
-        if self._may_begin_patch(last):
-            return self._placed(Status.NEW_PATCH, self._begin_patch())
+        if self._may_begin_submap(last):
+            return self._placed(Status.NEW_PATCH, self._begin_submap())
         self._unplaced = view.template
         return Status.LOST, None
 
@@ -80,12 +80,12 @@ class Locator:
             estimate = align_to_map(view, estimate, self._atlas, last)
         return estimate if estimate is not None and is_sound(estimate.mesh) else None
 
-    def _may_begin_patch(self, last: TrackedFrame) -> bool:
+    def _may_begin_submap(self, last: TrackedFrame) -> bool:
         false_start = len(self._atlas.keys) == 1 and last.key is not None
         if not (self._settings.loops.separate_patches or false_start):
             return False
         self._steady = self._steady + 1 if self._follows else 0
         return self._steady >= _STEADY_FRAMES
 
-    def _begin_patch(self) -> Estimate:
+    def _begin_submap(self) -> Estimate:
         return Estimate.founding(self._atlas.grid, self._atlas.free_origin())

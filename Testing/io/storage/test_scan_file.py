@@ -76,10 +76,12 @@ def test_key_frames_keep_their_turn_priors_and_tilts(tmp_path):
     scan = scanned(frames_of(SWEEP)[:20])
     keys = engine_of(scan).mapper.atlas.keys
     keys[-1].take_tilt(0.2 - 0.1j)
-    keys[-1].turn_prior = 0.9 + 0.1j
+    keys[-1].similarity_prior = 0.9 + 0.1j
     scan.save(tmp_path / "scan")
     loaded = engine_of(Mosaicker.load(tmp_path / "scan")).mapper.atlas.keys
-    np.testing.assert_allclose(*([(key.turn_prior, key.tilt) for key in each] for each in (loaded, keys)), rtol=1e-12)
+    np.testing.assert_allclose(
+        *([(key.similarity_prior, key.tilt) for key in each] for each in (loaded, keys)), rtol=1e-12
+    )
 
 
 def test_a_scan_with_nothing_placed_is_saved_too(tmp_path):

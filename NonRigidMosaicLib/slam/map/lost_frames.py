@@ -9,12 +9,12 @@ from ...preprocessing.penalties import encode, find_penalties
 from ...preprocessing.view import Template, View
 from ...settings import Cleaning
 
-MOST_STRAYS = 100
+MOST_LOST_FRAMES = 100
 _MOST_BYTES = 256 * 2**20  # of their pictures
 
 
 @dataclass(frozen=True, eq=False)
-class Stray:
+class LostFrame:
     """All that a frame needs to become a key frame and a layer."""
 
     frame: int
@@ -23,17 +23,19 @@ class Stray:
     source: SourceImage
 
     @classmethod
-    def of(cls, index: int, view: View, cleaning: Cleaning) -> "Stray":
+    def of(cls, index: int, view: View, cleaning: Cleaning) -> "LostFrame":
         penalties = find_penalties(view, cleaning)
         source = SourceImage(view.rgb, encode(penalties.total, penalties.visible))
         source.compress()
         return cls(index, view.template, view.thumbnail, source)
 
 
-def thinned(strays: list[Stray]) -> list[Stray]:
+def thinned(strays: list[LostFrame]) -> list[LostFrame]:
     """As many as may be kept, oldest first. Those go whose neighbours lie closest in time, and so show the same."""
     strays = list(strays)
-    while len(strays) > MOST_STRAYS or (len(strays) > 2 and sum(len(s.source.jpeg()) for s in strays) > _MOST_BYTES):
+    while len(strays) > MOST_LOST_FRAMES or (
+        len(strays) > 2 and sum(len(s.source.jpeg()) for s in strays) > _MOST_BYTES
+    ):
         frames = np.array([stray.frame for stray in strays])
         del strays[1 + int(np.argmin(frames[2:] - frames[:-2]))]
     return strays

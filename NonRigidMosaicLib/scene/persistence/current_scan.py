@@ -1,4 +1,4 @@
-"""Whose scan the scene holds: the one in memory, or one that came with a loaded scene or from another logic."""
+"""Which scan the scene holds: the one in memory, or one that came with a loaded scene or from another logic."""
 
 from typing import Any
 
@@ -7,7 +7,7 @@ from . import state_node
 from .session import Session
 
 
-class Custody:
+class CurrentScan:
     """`known_state` is the scene's state array, as it was when `session` last wrote it or was read from it."""
 
     def __init__(self, parameters: Parameters) -> None:

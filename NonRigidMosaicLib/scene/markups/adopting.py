@@ -13,7 +13,7 @@ _BACKING_OPACITY = 0.7
 _MEASURABLE = "vtkMRMLMarkupsLineNode", "vtkMRMLMarkupsCurveNode"  # a closed curve is a curve too
 
 
-def claim_markups(references: References) -> None:
+def adopt_markups(references: References) -> None:
     """Those that have a point on the mosaic, and none outside its plane.
 
     Not from a markup's own event: a script may be adding the points of other anatomy, of which the first lies there.
@@ -22,7 +22,7 @@ def claim_markups(references: References) -> None:
         if belonging.is_present(node) or not positions.points_on(references, node):
             continue
         if len(positions.points_at_height(node, 0.0)) == node.GetNumberOfDefinedControlPoints():
-            belonging.claim(node)
+            belonging.adopt(node)
             dress(node)
 
 

@@ -6,7 +6,7 @@ from ...imaging.matching.patches import PatchMatcher
 from ..map.atlas import Atlas
 from ..map.estimates import Estimate
 from ..map.key_frames import KeyFrame
-from ..map.strays import MOST_STRAYS, Stray, thinned
+from ..map.lost_frames import MOST_LOST_FRAMES, LostFrame, thinned
 from .place_index import LEAST_VOTES, PlaceIndex
 from .place_recognition import PlaceRecogniser
 
@@ -14,23 +14,23 @@ _TRIED_A_KEY = 3
 _LEAST_OVERLAP = 0.45  # of the stray; the rest is only extrapolated, so it waits until the map has come nearer
 
 
-class StrayFinder:
+class LostFrameFinder:
     """`strays` come oldest first. They have yet to be compared with the key frames from the number `next_key` on."""
 
     def __init__(self, atlas: Atlas, recogniser: PlaceRecogniser) -> None:
         self._atlas, self._recogniser = atlas, recogniser
-        self.strays: list[Stray] = []
+        self.strays: list[LostFrame] = []
         self.next_key = 0
-        self._likely: deque[tuple[Stray, KeyFrame]] = deque()
+        self._likely: deque[tuple[LostFrame, KeyFrame]] = deque()
         self._index: PlaceIndex | None = None
         self._indexed: set[int] = set()
 
-    def keep(self, stray: Stray) -> None:
+    def keep(self, stray: LostFrame) -> None:
         if not self.strays:  # it has just failed to match the map as it stands
             self.next_key, self._index = self._atlas.next_number, None
         self.strays = thinned([*self.strays, stray])
 
-    def step(self) -> tuple[Stray, Estimate] | None:
+    def step(self) -> tuple[LostFrame, Estimate] | None:
         """A stray that has been recognised, and where."""
         if self.strays and not self._likely and (keys := self._atlas.since(self.next_key)):
             self.next_key = keys[0].number + 1
@@ -44,8 +44,8 @@ class StrayFinder:
                 return (stray, estimate) if estimate is not None and is_held else None
         return None
 
-    def _look_alikes(self, key: KeyFrame) -> list[Stray]:
-        if self._index is None or len(self._indexed) > 2 * MOST_STRAYS:
+    def _look_alikes(self, key: KeyFrame) -> list[LostFrame]:
+        if self._index is None or len(self._indexed) > 2 * MOST_LOST_FRAMES:
             self._index, self._indexed = PlaceIndex(), set()
         strays = {stray.frame: stray for stray in self.strays}
         for frame in sorted(strays.keys() - self._indexed):

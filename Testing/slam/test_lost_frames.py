@@ -8,7 +8,7 @@ import pytest
 
 from NonRigidMosaicLib import Mosaicker, Status
 from NonRigidMosaicLib.phantom.scope import Phantom, ring
-from NonRigidMosaicLib.slam.map import strays
+from NonRigidMosaicLib.slam.map import lost_frames as strays
 from Testing.support.scans import (
     SWEEP,
     assert_same_mosaic,
@@ -107,7 +107,7 @@ def test_lost_frames_survive_saving_and_a_cancelled_refine(tmp_path):
 
 
 def test_only_so_many_lost_frames_are_kept_spread_over_time(monkeypatch):
-    monkeypatch.setattr(strays, "MOST_STRAYS", 4)
+    monkeypatch.setattr(strays, "MOST_LOST_FRAMES", 4)
     elsewhere = [frame[::-1].copy() for frame in frames_of(SWEEP)[:13]]
     scan = scanned([*frames_of(SWEEP)[:3], *elsewhere], changed(loops={"separate_patches": False}))
     kept = [stray.frame for stray in engine_of(scan).mapper.stray_finder.strays]

@@ -18,7 +18,7 @@ RaysOf = Callable[[int, np.ndarray], np.ndarray]
 """From a frame's index and working pixels to their rays."""
 
 
-class Sightings(NamedTuple):
+class RayPairs(NamedTuple):
     """n points of tissue, each seen twice. All are (n, 2); `ends` are positions among the key frames."""
 
     ends: np.ndarray
@@ -50,7 +50,7 @@ class GuessedLens:
         return guessed_rays(pixels - self.centre, self.diameter, self.barrel)
 
 
-def choose_sightings(meshes: Moves, rays_of: RaysOf, count: int) -> Sightings:
+def choose_ray_pairs(meshes: Moves, rays_of: RaysOf, count: int) -> RayPairs:
     """Sure matches, spread over the mosaic. Taken evenly from the links, few would lie near its edge."""
     order, links = {key: i for i, key in enumerate(meshes)}, links_of([*meshes])
     ends = np.repeat([(order[link.first], order[link.second]) for link in links], [len(k.matches) for k in links], 0)
@@ -67,7 +67,7 @@ def choose_sightings(meshes: Moves, rays_of: RaysOf, count: int) -> Sightings:
     ends, pixels = ends[chosen], pixels[chosen]
     rays = _by_end(ends, pixels, [lambda at, key=key: rays_of(key.frame, at) for key in meshes])
     known = np.isfinite(rays).all(axis=1)
-    return Sightings(ends[known], pixels[known], rays[known])
+    return RayPairs(ends[known], pixels[known], rays[known])
 
 
 def _by_end(ends: np.ndarray, pixels: np.ndarray, functions: list[Callable[..., np.ndarray]]) -> np.ndarray:

@@ -14,14 +14,14 @@ class ReadyFrame(NamedTuple):
     timestamp: float | None
 
 
-class Reading:
+class ReadAhead:
     """It gives None where the source does."""
 
     def __init__(self, frames: Iterator[Frame | None], prepare: Preparation, scan: Scan) -> None:
         self._frames, self._prepare, self._scan = frames, prepare, scan
         self._ahead: Future[ReadyFrame | None] | None = None
 
-    def __iter__(self) -> "Reading":
+    def __iter__(self) -> "ReadAhead":
         return self
 
     def __next__(self) -> ReadyFrame | None:

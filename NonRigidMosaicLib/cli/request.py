@@ -14,7 +14,7 @@ from .inputs import Input
 
 
 @dataclass(frozen=True)
-class Job:
+class Request:
     """One that `may_repeat` replaces its own results unasked. In a batch, `label` heads its lines of progress."""
 
     input: Input
