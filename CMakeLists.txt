@@ -58,7 +58,6 @@ slicerMacroBuildScriptedModule(
     NonRigidMosaicLib/compute/lane_types.py
     NonRigidMosaicLib/compute/lanes.py
     NonRigidMosaicLib/compute/threads.py
-    NonRigidMosaicLib/engine.py
     NonRigidMosaicLib/errors.py
     NonRigidMosaicLib/geometry/__init__.py
     NonRigidMosaicLib/geometry/cameras/__init__.py
@@ -104,6 +103,7 @@ slicerMacroBuildScriptedModule(
     NonRigidMosaicLib/imaging/matching/patch_kernels.py
     NonRigidMosaicLib/imaging/matching/patches.py
     NonRigidMosaicLib/imaging/matching/surf.py
+    NonRigidMosaicLib/imaging/matching/template.py
     NonRigidMosaicLib/imaging/resolution.py
     NonRigidMosaicLib/imaging/source_image.py
     NonRigidMosaicLib/io/__init__.py
@@ -161,6 +161,7 @@ slicerMacroBuildScriptedModule(
     NonRigidMosaicLib/io/results/verdict.py
     NonRigidMosaicLib/io/results/writing.py
     NonRigidMosaicLib/io/results/zoomed.py
+    NonRigidMosaicLib/io/scan_file.py
     NonRigidMosaicLib/io/sources/__init__.py
     NonRigidMosaicLib/io/sources/flicker.py
     NonRigidMosaicLib/io/sources/frame_masks.py
@@ -174,20 +175,28 @@ slicerMacroBuildScriptedModule(
     NonRigidMosaicLib/io/sources/stereo.py
     NonRigidMosaicLib/io/storage/__init__.py
     NonRigidMosaicLib/io/storage/journal.py
+    NonRigidMosaicLib/io/storage/migrations.py
     NonRigidMosaicLib/io/storage/scan_archive.py
     NonRigidMosaicLib/io/storage/scan_canvas.py
-    NonRigidMosaicLib/io/storage/scan_file.py
     NonRigidMosaicLib/io/storage/scan_frames.py
-    NonRigidMosaicLib/io/storage/scan_layers.py
     NonRigidMosaicLib/io/storage/scan_map.py
+    NonRigidMosaicLib/io/storage/scan_picture.py
     NonRigidMosaicLib/io/storage/scan_surfaces.py
     NonRigidMosaicLib/io/storage/scan_tables.py
     NonRigidMosaicLib/io/storage/settings_file.py
     NonRigidMosaicLib/io/storage/snapshot.py
     NonRigidMosaicLib/measuring/__init__.py
+    NonRigidMosaicLib/measuring/cautions.py
     NonRigidMosaicLib/measuring/extents.py
     NonRigidMosaicLib/measuring/gauge.py
     NonRigidMosaicLib/model/__init__.py
+    NonRigidMosaicLib/model/atlas.py
+    NonRigidMosaicLib/model/frames.py
+    NonRigidMosaicLib/model/lookups.py
+    NonRigidMosaicLib/model/picture.py
+    NonRigidMosaicLib/model/rows.py
+    NonRigidMosaicLib/model/screen.py
+    NonRigidMosaicLib/model/state.py
     NonRigidMosaicLib/model/surface.py
     NonRigidMosaicLib/mosaicker.py
     NonRigidMosaicLib/phantom/__init__.py
@@ -196,6 +205,7 @@ slicerMacroBuildScriptedModule(
     NonRigidMosaicLib/phantom/tissue.py
     NonRigidMosaicLib/phantom/tube.py
     NonRigidMosaicLib/picture/__init__.py
+    NonRigidMosaicLib/picture/cell_views.py
     NonRigidMosaicLib/picture/checking.py
     NonRigidMosaicLib/picture/composing/__init__.py
     NonRigidMosaicLib/picture/composing/averaging.py
@@ -206,9 +216,6 @@ slicerMacroBuildScriptedModule(
     NonRigidMosaicLib/picture/composing/instruments.py
     NonRigidMosaicLib/picture/composing/joining.py
     NonRigidMosaicLib/picture/composing/seams.py
-    NonRigidMosaicLib/picture/composition.py
-    NonRigidMosaicLib/picture/easel.py
-    NonRigidMosaicLib/picture/keeping.py
     NonRigidMosaicLib/picture/layers.py
     NonRigidMosaicLib/picture/outlines.py
     NonRigidMosaicLib/picture/painter.py
@@ -216,15 +223,15 @@ slicerMacroBuildScriptedModule(
     NonRigidMosaicLib/picture/reading/__init__.py
     NonRigidMosaicLib/picture/reading/close_ups.py
     NonRigidMosaicLib/picture/reading/hatching.py
-    NonRigidMosaicLib/picture/reading/layer_copies.py
-    NonRigidMosaicLib/picture/reading/live_edge.py
-    NonRigidMosaicLib/picture/reading/live_image.py
     NonRigidMosaicLib/picture/reading/mosaics.py
     NonRigidMosaicLib/picture/reading/reducing.py
-    NonRigidMosaicLib/picture/renderer.py
-    NonRigidMosaicLib/picture/sights.py
+    NonRigidMosaicLib/picture/rendering.py
+    NonRigidMosaicLib/picture/rounds.py
+    NonRigidMosaicLib/picture/thinning.py
+    NonRigidMosaicLib/pipeline.py
     NonRigidMosaicLib/preprocessing/__init__.py
     NonRigidMosaicLib/preprocessing/aperture.py
+    NonRigidMosaicLib/preprocessing/cropping.py
     NonRigidMosaicLib/preprocessing/fixed_pattern.py
     NonRigidMosaicLib/preprocessing/greyness.py
     NonRigidMosaicLib/preprocessing/lighting.py
@@ -232,10 +239,11 @@ slicerMacroBuildScriptedModule(
     NonRigidMosaicLib/preprocessing/penalties.py
     NonRigidMosaicLib/preprocessing/screens.py
     NonRigidMosaicLib/preprocessing/view.py
-    NonRigidMosaicLib/preprocessing/viewfinder.py
     NonRigidMosaicLib/results.py
     NonRigidMosaicLib/running/__init__.py
     NonRigidMosaicLib/running/checkpoints.py
+    NonRigidMosaicLib/running/live_edge.py
+    NonRigidMosaicLib/running/live_image.py
     NonRigidMosaicLib/running/progress.py
     NonRigidMosaicLib/running/read_ahead.py
     NonRigidMosaicLib/running/runner.py
@@ -309,26 +317,25 @@ slicerMacroBuildScriptedModule(
     NonRigidMosaicLib/slam/loops/correction.py
     NonRigidMosaicLib/slam/loops/flattening.py
     NonRigidMosaicLib/slam/loops/loop_closer.py
-    NonRigidMosaicLib/slam/loops/lost_frame_finder.py
+    NonRigidMosaicLib/slam/loops/lost_frames.py
     NonRigidMosaicLib/slam/loops/place_index.py
     NonRigidMosaicLib/slam/loops/place_recognition.py
     NonRigidMosaicLib/slam/map/__init__.py
-    NonRigidMosaicLib/slam/map/atlas.py
     NonRigidMosaicLib/slam/map/clarity.py
     NonRigidMosaicLib/slam/map/culling.py
     NonRigidMosaicLib/slam/map/estimates.py
-    NonRigidMosaicLib/slam/map/key_frames.py
+    NonRigidMosaicLib/slam/map/finding.py
+    NonRigidMosaicLib/slam/map/growing.py
     NonRigidMosaicLib/slam/map/key_policy.py
-    NonRigidMosaicLib/slam/map/lost_frames.py
+    NonRigidMosaicLib/slam/map/links.py
     NonRigidMosaicLib/slam/map/misregistration.py
-    NonRigidMosaicLib/slam/map/trajectory.py
-    NonRigidMosaicLib/slam/mapper.py
+    NonRigidMosaicLib/slam/map/placing.py
+    NonRigidMosaicLib/slam/map/priors.py
     NonRigidMosaicLib/slam/optimisation/__init__.py
     NonRigidMosaicLib/slam/optimisation/adjustment.py
     NonRigidMosaicLib/slam/optimisation/camera_plane.py
     NonRigidMosaicLib/slam/optimisation/link_equations.py
     NonRigidMosaicLib/slam/optimisation/pose_graph.py
-    NonRigidMosaicLib/slam/optimisation/similarity_priors.py
     NonRigidMosaicLib/slam/paper/__init__.py
     NonRigidMosaicLib/slam/paper/arap.py
     NonRigidMosaicLib/slam/paper/node_tracker.py
@@ -340,6 +347,7 @@ slicerMacroBuildScriptedModule(
     NonRigidMosaicLib/slam/refinement/global_adjustment.py
     NonRigidMosaicLib/slam/refinement/joining.py
     NonRigidMosaicLib/slam/refinement/relinking.py
+    NonRigidMosaicLib/slam/refinement/whole_map.py
     NonRigidMosaicLib/slam/refinement/wide_search.py
     NonRigidMosaicLib/slam/registration.py
     NonRigidMosaicLib/slam/surface/__init__.py
@@ -363,7 +371,6 @@ slicerMacroBuildScriptedModule(
     NonRigidMosaicLib/slam/tracking/trackers.py
     NonRigidMosaicLib/slam/tracking/tubes.py
     NonRigidMosaicLib/steps.py
-    NonRigidMosaicLib/undo.py
   RESOURCES
     NonRigidMosaicLib/canvas/kernels.cu
     Resources/Icons/NonRigidMosaic.png

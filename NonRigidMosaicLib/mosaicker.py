@@ -9,7 +9,8 @@ from numpy.typing import ArrayLike
 from .errors import InputError
 from .imaging.masks import ignored_by, scaled_mask
 from .io.lenses.lens import Lens, lens_of, optics_of
-from .io.storage.scan_file import load_scan, save_scan
+from .io.scan_file import load_scan, save_scan
+from .model.frames import Observation
 from .picture.reading.mosaics import as_box
 from .results import FrameResult, Measurement, Mosaic
 from .scan import Scan
@@ -56,7 +57,7 @@ class Mosaicker:
         ignored = None if mask is None else scaled_mask(ignored_by(np.asarray(mask)), rgb.shape[1], rgb.shape[0])
         if mask is not None and ignored is None:
             raise InputError(f"the mask has shape {np.shape(mask)}, but the frame has {rgb.shape[:2]}")
-        return self._scan.add_frame(rgb, ignored, timestamp)
+        return self._scan.add(Observation(rgb, ignored, timestamp))
 
     def to_mosaic(self, index: int, xy: ArrayLike) -> np.ndarray:
         """(n, 2) pixels of the index-th frame in mosaic coordinates; NaN if that frame has no place."""
@@ -85,7 +86,7 @@ class Mosaicker:
 
     def patches(self) -> list[Mosaic]:
         """Every patch, the largest first. Patches that never joined lie far apart in mosaic coordinates."""
-        return self._scan.patches()
+        return self._scan.submaps()
 
     def to_surface(self, xy: ArrayLike) -> np.ndarray:
         """(n, 2) mosaic points as (n, 3) points in space, up to scale; right-handed, with z away from the scope.

@@ -38,27 +38,25 @@ def finished(steps: Generator[Any, None, Result]) -> Result:
             return end.value
 
 
-def watch(shares: Generator[float, None, Any], progress: Callable[[float], object] | None) -> bool:
-    """Do the work; False if `progress` stopped it. Nothing is reported after the last yield.
+def watch(shares: Generator[float, None, Result], progress: Callable[[float], object] | None) -> Result | None:
+    """Do the work; None if `progress` stopped it. Nothing is reported after the last yield.
 
     Steps run on another thread, so that `progress` is called in time, on this one, even while a kernel compiles.
     """
     if progress is None:
-        for _ in shares:
-            pass
-        return True
+        return finished(shares)
     share, wanted = 0.0, _goes_on(progress(0.0))
     with ThreadPoolExecutor(1, "mosaic-steps") as thread:
         while wanted:
-            step = thread.submit(next, shares, None)
+            step = thread.submit(next, shares)
             while share < 1 and not wait([step], _REPORT_SECONDS).done:
                 wanted = wanted and _goes_on(progress(share))
-            if (reached := step.result()) is None:
-                return True
-            share = max(share, reached)
+            if isinstance(end := step.exception(), StopIteration):
+                return end.value
+            share = max(share, step.result())
             wanted = wanted and _goes_on(progress(share))
         thread.submit(shares.close)  # SciPy frees sparse factors only on the thread that made them
-    return False
+    return None
 
 
 def _goes_on(answer: object) -> bool:

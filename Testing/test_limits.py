@@ -10,7 +10,7 @@ from NonRigidMosaicLib import InputError, Mosaicker
 from NonRigidMosaicLib.io.results.tables import as_text
 from NonRigidMosaicLib.measuring.extents import crosses_itself
 from NonRigidMosaicLib.results import TOO_WIDE, Caution
-from NonRigidMosaicLib.slam.map import atlas
+from NonRigidMosaicLib.slam.map import finding
 from Testing.support.scans import SWEEP, frames_of, scanned
 
 KNOWN = [(200, 135), (260, 135)], 5.0
@@ -94,7 +94,7 @@ def test_a_small_picture_covers_as_much_as_the_plain_one_in_its_colours(sweep_sc
 
 
 def test_a_patch_at_its_greatest_width_is_followed_by_another_that_is_never_joined_to_it(monkeypatch):
-    monkeypatch.setattr(atlas, "SUBMAP_REACH", 400)
+    monkeypatch.setattr(finding, "SUBMAP_REACH", 400)
     (scan := scanned(frames_of(SWEEP))).refine()
     assert [frame.reason for frame in scan.frames].count(TOO_WIDE) == 1
     assert (len(scan.patches()), all(frame.placed for frame in scan.frames)) == (2, True)

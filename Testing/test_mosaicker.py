@@ -14,12 +14,13 @@ from Testing.support.scans import (
     SWEEP,
     assert_same_mosaic,
     changed,
-    engine_of,
     frames_of,
     likeness,
     probes,
+    scan_of,
     scanned,
     seen_from,
+    state_of,
     transfer_errors,
 )
 
@@ -108,12 +109,12 @@ def test_frames_can_be_added_after_refining():
 
 def test_a_hovering_scope_adds_only_a_few_key_frames():
     scan = scanned(Phantom(frames=120, size=(320, 180), path=lambda index: 4 * np.exp(0.3j * index)))
-    assert len(engine_of(scan).mapper.atlas.keys) <= 10
+    assert len(state_of(scan).atlas.keys) <= 10
 
 
 def test_a_full_canvas_keeps_its_mosaic_and_says_so():
     scan = scanned(frames_of(SWEEP), changed(painting={"memory_limit_mb": 3}))
-    assert len(engine_of(scan).painter.canvas.tiles) * 128 * 128 * 16 <= 3 * 2**20
+    assert len(scan_of(scan).painter.canvas.tiles) * 128 * 128 * 16 <= 3 * 2**20
     assert "memory_limit_mb" in scan.frames[-1].reason
     assert scan.mosaic().covered.sum() > 0.95 * 480 * 270
 

@@ -9,7 +9,7 @@ import pytest
 
 from NonRigidMosaicLib import InputError, Mosaicker
 from NonRigidMosaicLib.geometry.meshes.mesh import Mesh
-from NonRigidMosaicLib.io.storage.snapshot import SnapshotWriter, take_snapshot
+from NonRigidMosaicLib.io.storage.snapshot import SnapshotWriter
 from NonRigidMosaicLib.phantom.scope import Phantom
 from NonRigidMosaicLib.slam.refinement import global_adjustment
 from NonRigidMosaicLib.slam.surface import recovery
@@ -18,7 +18,7 @@ from Testing.support.scans import SWEEP, assert_same_mosaic, frames_of, probes, 
 
 
 def saved(scan):
-    SnapshotWriter().write(take_snapshot(scan_of(scan)), file := io.BytesIO())
+    SnapshotWriter().write(scan_of(scan).snapshot(), file := io.BytesIO())
     return file.getvalue()
 
 
@@ -46,12 +46,12 @@ def test_rippling_tissue_is_followed_better_than_firm_meshes_could(tmp_path, mon
     assert error < min(1.3, 0.9 * refined_error())
 
 
-def parted(cameras):
+def parted(layout):
     """The later half of the key frames lie views away, as a fit to tissue that was worked on can leave them."""
-    return cameras | {
-        key: camera._replace(mesh=Mesh(camera.mesh.grid, camera.mesh.points + 2000j))
-        for key, camera in [*cameras.items()][len(cameras) // 2 :]
-    }
+    later = [*layout.meshes.items()][len(layout.meshes) // 2 :]
+    return layout._replace(
+        meshes=layout.meshes | {number: Mesh(mesh.grid, mesh.points + 2000j) for number, mesh in later}
+    )
 
 
 @pytest.mark.parametrize("wrong", [(), ("relief",), ("relief", "plane")], ids=["neither", "relief", "both"])

@@ -11,12 +11,12 @@ from NonRigidMosaicLib.phantom.scope import Phantom
 from Testing.support.scans import (
     SWEEP,
     changed,
-    engine_of,
     frames_of,
     likeness,
     live_then_refined,
     scanned,
     seen_from,
+    state_of,
     transfer_errors,
 )
 
@@ -97,7 +97,7 @@ def test_a_pale_organ_coming_into_view_is_not_taken_for_an_instrument():
     for index, frame in enumerate(frames_of(CLEAN)[:24]):
         pale = (CLEAN.truth(index, pixels[:480]).real > 100)[None, :, None]
         scan.add_frame(np.where(pale, frame.mean(axis=2, keepdims=True), frame).astype(np.uint8))
-        assert engine_of(scan).mapper.last.view.instruments is None
+        assert state_of(scan).atlas.last.view.instruments is None
     assert np.median(transfer_errors(scan, CLEAN, 5, 23)) < 0.3
 
 

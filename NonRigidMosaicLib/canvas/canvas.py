@@ -1,14 +1,14 @@
 """A sparse set of tiles that grows in any direction, up to a stated amount of memory."""
 
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 import cv2
 import numpy as np
 
 from ..results import Mosaic
-from .copying import copy_colours, copy_uncertainty
+from .copying import read_tile
 from .tiles import TILE, TILE_BYTES, Address, Backend, Box, Tile, WarpedFrame
 
 
@@ -45,28 +45,21 @@ class Canvas:
         self._spare = list(self.tiles.values())
         self.erase(list(self.tiles))
 
-    def read(self, address: Address) -> tuple[np.ndarray, np.ndarray]:
-        """A tile's RGB, and its uncertainty with NaN where nothing is painted. Sync the back end first."""
-        tile = self.tiles.get(address) or Tile.empty()
-        rgb, uncertainty = np.empty((TILE, TILE, 3), np.uint8), np.empty((TILE, TILE), np.float32)
-        copy_colours(tile, rgb, 0, 0)
-        copy_uncertainty(tile, uncertainty, 0, 0)
-        return rgb, uncertainty
-
     def blank(self) -> "Canvas":
         """An empty canvas with the same back end and cap, and any memory that `clear` has kept."""
         other = Canvas(self.backend, 0)
         other.capacity, other._spare, self._spare = self.capacity, self._spare, []
         return other
 
-    def replace(self, addresses: Iterable[Address], other: "Canvas") -> None:
-        """Take these tiles from another canvas of the same back end, as far as there is room."""
-        addresses = sorted(addresses)
-        self.erase(addresses)
-        for address in addresses:
-            if address in other.tiles and len(self.tiles) < self.capacity:
-                self.tiles[address] = other.tiles[address]
-                self.revisions[address] += 1
+    def replace(self, other: "Canvas") -> None:
+        """Take the tiles of another with the same back end and cap."""
+        self.erase(list(self.tiles))
+        self.restore(dict(sorted(other.tiles.items())))
+
+    def restore(self, tiles: Mapping[Address, Tile]) -> None:
+        self.capacity = max(self.capacity, len(tiles))  # more fitted under the limit when tiles were smaller
+        self.tiles.update(tiles)
+        self.revisions.update(tiles.keys())
 
     def extent(self, addresses: Iterable[Address]) -> Box:
         """The smallest box that holds what is painted on these tiles."""
@@ -90,7 +83,7 @@ class Canvas:
         """Fill a blank mosaic whose pixels are those of `box`."""
         self.backend.sync()
         for address, within, window in self._overlaps(box):
-            mosaic.rgb[window], mosaic.uncertainty[window] = (image[within] for image in self.read(address))
+            mosaic.rgb[window], mosaic.uncertainty[window] = (image[within] for image in read_tile(self.tiles[address]))
             mosaic.covered[window] = self.tiles[address].weight[within] > 0
             mosaic.last_seen[window] = self.tiles[address].last_seen[within]
 

@@ -19,6 +19,14 @@ def copy_uncertainty(tile: Tile, uncertainty: np.ndarray, x: int, y: int) -> Non
     _widen(tile.weight, tile.sigma.view(np.uint16), uncertainty, x, y)
 
 
+def read_tile(tile: Tile) -> tuple[np.ndarray, np.ndarray]:
+    """Its RGB and its uncertainty. Sync the back end first."""
+    rgb, uncertainty = np.empty((TILE, TILE, 3), np.uint8), np.empty((TILE, TILE), np.float32)
+    copy_colours(tile, rgb, 0, 0)
+    copy_uncertainty(tile, uncertainty, 0, 0)
+    return rgb, uncertainty
+
+
 @kernel
 def _interleave(colour: Short3D, rgb: Byte1D, first: int, stride: int) -> None:
     for row in range(TILE):

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from ..errors import InputError
 from ..io.results.results_folder import CHECKPOINT, SCAN, ResultsFolder, existing_results, refuse_to_replace
-from ..io.storage.scan_file import load_with_notes
+from ..io.scan_file import load_with_notes
 from ..scan import Scan
 from .request import Request
 

@@ -5,7 +5,7 @@ from pathlib import Path
 from ..io.results.results_folder import CHECKPOINT, SCAN, SCENE, Report, existing_work, locked_folder, refuse_to_replace
 from ..io.results.writing import Extras, write_results
 from ..io.results.zoomed import check_fits
-from ..io.storage.scan_file import load_with_notes
+from ..io.scan_file import load_with_notes
 from ..scene.standalone import require_slicer_core, write_scene
 
 _OF_A_RUN = "interrupted", "refined", "resumed_at", "dropped", "asked", "timings"

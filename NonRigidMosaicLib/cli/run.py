@@ -14,11 +14,11 @@ from ..io.atomic import replacing
 from ..io.results.growth_video import FRAMES_A_PICTURE, growth_video
 from ..io.results.results_folder import CHECKPOINT, SCAN, SCENE, VIDEO, Report, ResultsFolder, locked_folder
 from ..io.results.writing import write_results
+from ..io.scan_file import save_scan
 from ..io.sources.source import Source
 from ..io.storage.journal import JournalFile
-from ..io.storage.scan_file import save_scan
-from ..io.storage.snapshot import take_snapshot
 from ..results import Mosaic
+from ..running.live_image import LiveImage
 from ..running.progress import Progress
 from ..running.runner import Runner
 from ..scene.standalone import require_slicer_core, write_scene
@@ -77,11 +77,11 @@ class _Run:
 
     def between_frames(self, view: np.ndarray | None) -> None:
         if self._film and view is not None and len(self._scan.frames) % FRAMES_A_PICTURE == 1:
-            self._film(self._scan.live_image().as_it_stands())
+            self._film(LiveImage(self._scan).as_it_stands())
 
     def store(self) -> bool:
         """A live scope cannot wait for the canvas to be written, and loses nothing that its layers cannot repaint."""
-        self._checkpoint.store(take_snapshot(self._scan, canvas=not self._request.input.is_live, notes=self._notes))
+        self._checkpoint.store(self._scan.snapshot(canvas=not self._request.input.is_live, notes=self._notes))
         self._has_checkpoint = True
         return True
 

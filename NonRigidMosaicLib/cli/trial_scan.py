@@ -5,6 +5,7 @@ import time
 import cv2
 import numpy as np
 
+from ..model.frames import Observation
 from ..phantom.scope import Phantom
 from ..running.warm_up import warm_up
 from ..scan import Scan
@@ -27,7 +28,7 @@ def time_scan(frames: list[np.ndarray], backend: str) -> str:
         pass
     began = time.perf_counter()
     for frame in frames:
-        scan.add_frame(frame)
+        scan.add(Observation(frame))
     scan.mosaic()
     mapped = time.perf_counter()
     scan.refine()

@@ -31,10 +31,9 @@ def spread(function: Callable[[Item], Result], items: Sequence[Item]) -> list[Re
     return _crew(os.getpid()).finish(_Batch(function, items))
 
 
-def alongside(main: Callable[[], Result], *others: Callable[[], object]) -> Result:
-    """Run them all, at once as far as there are cores, and give the first's result."""
-    result: Any = spread(lambda task: task(), (main, *others))[0]
-    return result
+def alongside(*tasks: Callable[[], Any]) -> list[Any]:
+    """Their results. They run at once as far as there are cores."""
+    return spread(lambda task: task(), tasks)
 
 
 def in_parts(count: int, each: int) -> list[slice]:

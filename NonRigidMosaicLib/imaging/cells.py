@@ -8,7 +8,6 @@ import numpy as np
 
 from ..geometry.meshes.mesh import Grid, Mesh, inverses
 from ..geometry.points import lattice
-from ..preprocessing.lighting import squared_radii
 from .masks import square
 
 CELL = 4  # working pixels
@@ -34,7 +33,7 @@ def cell_insets(grid: Grid) -> np.ndarray:
 @lru_cache(maxsize=8)
 def cell_radii(grid: Grid) -> np.ndarray:
     """Squared, as lighting takes them."""
-    return squared_radii(grid, cell_centres(grid))
+    return grid.squared_radii(cell_centres(grid))
 
 
 def to_cells(image: np.ndarray, grid: Grid) -> np.ndarray:

@@ -55,7 +55,7 @@ def length_of(path: np.ndarray, surface: Surface | None) -> Extent:
     sites = path[0] + np.cumsum(steps) - steps / 2
     pieces, errors = np.abs(steps), np.zeros(LENS_ERRORS)
     if surface is not None:
-        (across, down), (across_errors, down_errors) = surface.tangents(sites), surface.tangent_errors(sites)
+        across, down, across_errors, down_errors = _tangents(surface, sites)
         x, y = steps.real[:, None], steps.imag[:, None]
         pieces = np.linalg.norm(in_space := x * across + y * down, axis=1)
         changes = x[..., None] * across_errors + y[..., None] * down_errors
@@ -68,12 +68,19 @@ def area_of(polygon: np.ndarray, surface: Surface | None) -> Extent:
     flat, sites = flat_area(polygon), _interior(polygon)
     stretch, errors = np.ones(len(sites)), np.zeros(LENS_ERRORS)
     if surface is not None:
-        (across, down), (across_errors, down_errors) = surface.tangents(sites), surface.tangent_errors(sites)
+        across, down, across_errors, down_errors = _tangents(surface, sites)
         stretch = np.linalg.norm(normals := np.cross(across, down), axis=1)
         changes = np.cross(across_errors, down[..., None], axis=1) + np.cross(across[..., None], down_errors, axis=1)
         errors = np.einsum("nc,nck->k", normals / stretch[:, None], changes) / stretch.sum()
     placing = _PLACING * np.abs(polygon - np.roll(polygon, 1)).sum() / 2 / flat  # as if four sides erred apart
     return Extent(flat * stretch.mean(), sites, 2 * stretch / stretch.sum(), 0 * sites, errors, placing)
+
+
+def _tangents(surface: Surface, sites: np.ndarray) -> list[np.ndarray]:
+    """The (n, 3) steps in space for one pixel in x and in y, and then the (n, 3, k) errors of each."""
+    designs = [surface.grid.design(sites, order, 1 - order) for order in (1, 0)]
+    errors, shape = surface.errors.reshape(surface.grid.size, -1), (len(sites), *surface.errors.shape[1:])
+    return [design @ surface.points for design in designs] + [(design @ errors).reshape(shape) for design in designs]
 
 
 def flat_area(polygon: np.ndarray) -> float:
@@ -130,7 +137,7 @@ def variances_of(extent: Extent, known: Extent, surface: Surface | None, shear: 
         distortion = np.hypot(_FLAT_DISTORTION, _PER_SHEAR * shear)
         return Variances(0.0, variance(distortion, _FAR), variance(_FLAT_STRAIN, _NEAR), placing)
     lens, shape = (float(part @ part) for part in np.split(errors, [LENS_ERRORS]))
-    return Variances(lens, shape, variance(surface.strain_at(sites), _NEAR), placing)
+    return Variances(lens, shape, variance(surface.grid.design(sites) @ surface.strain, _NEAR), placing)
 
 
 def _interior(polygon: np.ndarray) -> np.ndarray:

@@ -11,10 +11,11 @@ from numpy.typing import ArrayLike
 from ..errors import InputError
 from ..geometry.points import as_complex, as_xy, points_along, points_within, within_reach
 from ..imaging.resolution import Resolution
+from ..model.lookups import submap_of
+from ..model.picture import Composition
 from ..model.surface import Surface
-from ..picture.composition import Composition
 from ..results import Advice, Caution, Measurement
-from ..slam.map.atlas import submap_of
+from .cautions import has_gap, is_in_view, is_suspect, spans_change
 from .extents import Extent, Variances, area_of, crosses_itself, flat_area, length_of, variances_of
 
 _NINETY_PERCENT = 1.645  # standard deviations
@@ -48,7 +49,7 @@ class Gauge:
         submaps = np.array([submap_of(site) if np.isfinite(site) else -1 for site in sites], int)
         for submap, surface in self.surfaces.items():
             inside = surface.grid.contains(sites)
-            x, y, z = surface(sites[inside]).T
+            x, y, z = (surface.grid.design(sites[inside]) @ surface.points).T
             found[submaps == submap] = np.nan
             found[inside] = np.c_[as_xy(self.resolution.to_video(x + 1j * y)), z * np.mean(self.resolution.factors)]
         return found
@@ -82,10 +83,10 @@ class Gauge:
     def _warnings(self, sites: np.ndarray, ruler: np.ndarray) -> tuple[Caution, ...]:
         picture, to_video = self.picture, self.resolution.to_video
         reasons = {
-            Caution.SUSPECT: picture.is_suspect(to_video(sites)),
-            Caution.CHANGE: picture.spans_change(sites),
-            Caution.KNOWN_LINE: picture.is_suspect(to_video(ruler)) or picture.spans_change(ruler),
-            Caution.GAP: picture.has_gap(np.r_[sites, ruler]),
+            Caution.SUSPECT: is_suspect(picture, to_video(sites)),
+            Caution.CHANGE: spans_change(picture, sites),
+            Caution.KNOWN_LINE: is_suspect(picture, to_video(ruler)) or spans_change(picture, ruler),
+            Caution.GAP: has_gap(picture, np.r_[sites, ruler]),
         }
         return tuple(caution for caution, holds in reasons.items() if holds)
 
@@ -137,7 +138,7 @@ class Gauge:
         sites = self.resolution.to_working(points)
         if len({submap_of(site) for site in sites}) > 1:
             raise InputError(f"{name} runs between patches that are not joined")
-        if len(beyond := points[~self.picture.is_in_view(sites)]):
+        if len(beyond := points[~is_in_view(self.picture, sites)]):
             raise InputError(f"{name} has a point outside the mosaic, at ({beyond[0].real:.0f}, {beyond[0].imag:.0f})")
         return sites
 

@@ -22,19 +22,3 @@ class Surface:
     points: np.ndarray
     errors: np.ndarray
     strain: np.ndarray
-
-    def __call__(self, sites: np.ndarray) -> np.ndarray:
-        return self.grid.design(sites) @ self.points
-
-    def tangents(self, sites: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The (n, 3) steps for one pixel in x and in y."""
-        return self.grid.design(sites, 1, 0) @ self.points, self.grid.design(sites, 0, 1) @ self.points
-
-    def tangent_errors(self, sites: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Those of `tangents`, as (n, 3, k)."""
-        errors, shape = self.errors.reshape(self.grid.size, -1), (len(sites), *self.errors.shape[1:])
-        across, down = (self.grid.design(sites, order, 1 - order) @ errors for order in (1, 0))
-        return across.reshape(shape), down.reshape(shape)
-
-    def strain_at(self, sites: np.ndarray) -> np.ndarray:
-        return self.grid.design(sites) @ self.strain

@@ -1,128 +1,115 @@
-"""A layer is a frame that is kept for the picture. A piece is the part that it plays in one picture."""
+"""Which frames become layers, and how layers follow the map."""
 
-from dataclasses import dataclass, replace
-from functools import cached_property
-from typing import NamedTuple
+from dataclasses import replace
+from typing import Any
 
-import cv2
 import numpy as np
 
-from ..geometry.meshes.mesh import Grid, Mesh
-from ..geometry.points import as_xy
-from ..imaging.cells import cell_centres, cell_insets, in_grey, smooth, to_cells
-from ..imaging.masks import LOG_OFFSET
-from ..imaging.resolution import shrunk
-from ..imaging.source_image import SourceImage
-from ..preprocessing import penalties
+from ..canvas.raster import Raster
+from ..imaging.source_image import HIDDEN
+from ..model.atlas import KeyFrame, Keys, PlacedFrame
+from ..model.frames import LostFrame
+from ..model.lookups import mesh_of, mosaic_resolution, placement_of
+from ..model.picture import Layer, Pending
+from ..model.state import ScanState
+from ..preprocessing.penalties import source_image
+from .thinning import thinned
 
-_EDGE_SMOOTHING = 1.2  # pixels of the penalty image
-_DETAIL_STEPS = 1600  # to a log unit, so that glints and strong edges are clipped
-_STEPS = 256  # of a piece's values, to a unit
-_DEEPEST = 120.0  # working pixels; as much as those steps can hold
-
-
-class Appearance(NamedTuple):
-    """`thumbnail` is RGB at half the working resolution. `detail` is the finest, in bytes around 128, at all of it."""
-
-    thumbnail: np.ndarray
-    detail: np.ndarray
+_VISIBLE_MOVE = 0.6  # working pixels; less is not worth repainting a running blend
+_NEW_GROUND = 4.0  # working pixels
 
 
-@dataclass(frozen=True, eq=False)
-class Content:
-    """What a frame shows, wherever it lies. Each part is worked out when it is first wanted."""
-
-    source: SourceImage
-    grid: Grid
-
-    @cached_property
-    def depth(self) -> np.ndarray:
-        """How far inside the view each cell lies, in working pixels; negative outside."""
-        return self._depth_within(self.source.penalty != penalties.HIDDEN)
-
-    @cached_property
-    def tissue_depth(self) -> np.ndarray:
-        """The same, with instruments counted as outside."""
-        return self._depth_within(self.source.penalty < penalties.ON_INSTRUMENT)
-
-    @cached_property
-    def appearance(self) -> Appearance:
-        small = shrunk(self.source.rgb(), self.grid)
-        log = cv2.log(in_grey(small.astype(np.float32)) + np.float32(LOG_OFFSET))
-        detail = cv2.addWeighted(smooth(log, 0.8), _DETAIL_STEPS, smooth(log, 3), -_DETAIL_STEPS, 128, dtype=cv2.CV_8U)
-        return Appearance(cv2.resize(small, None, fx=0.5, fy=0.5, interpolation=cv2.INTER_AREA), detail)
-
-    @cached_property
-    def field_of_view(self) -> np.ndarray:
-        """A convex outline, in working pixels."""
-        inside = cell_centres(self.grid)[self.depth > min(0.0, self.depth.max() - 1)]
-        return cv2.convexHull(as_xy(inside).astype(np.float32))[:, 0] @ np.array([1, 1j])
-
-    def compress(self) -> None:
-        """Its appearance is found afresh, so that the picture does not depend on whether it was looked at before."""
-        self.source.compress()
-        vars(self).pop("appearance", None)
-
-    def _depth_within(self, region: np.ndarray) -> np.ndarray:
-        if region.all():
-            return cell_insets(self.grid)
-        inside = region.view(np.uint8)
-        inward, outward = (cv2.distanceTransform(mask, cv2.DIST_L2, 5) for mask in (inside, 1 - inside))
-        signed = 2 * np.where(region, inward - np.float32(0.5), np.float32(0.5) - outward).clip(-1e3, 1e3)
-        return np.minimum(cell_insets(self.grid), to_cells(smooth(signed, _EDGE_SMOOTHING), self.grid))
+def is_composed(state: ScanState) -> bool:
+    """Whether the picture follows from the layers alone. The other kinds paint live frames into a running blend."""
+    return state.settings.painting.blending == "weighted"
 
 
-@dataclass(frozen=True, eq=False)
-class Layer:
-    """`sigma` is at the mesh's vertices, in the frame's working pixels. `contrast` is its finest detail's size."""
-
-    frame: int
-    mesh: Mesh
-    sigma: np.ndarray
-    content: Content
-    exposure: float
-    contrast: float
-
-    def without(self, mask: np.ndarray) -> "Layer":
-        """`mask` is at the working resolution."""
-        penalty = np.where(mask[::2, ::2] > 0, np.uint8(penalties.HIDDEN), self.content.source.penalty)
-        return replace(self, content=Content(self.content.source.with_penalty(penalty), self.content.grid))
+def with_picture(state: ScanState, needs: Pending = Pending.NOTHING, **changes: Any) -> ScanState:
+    changes = {"pending": max(state.picture.pending, needs)} | changes
+    return replace(state, picture=replace(state.picture, **changes))
 
 
-@dataclass(frozen=True, eq=False)
-class Piece:
-    """A layer as it is painted over the pieces before it.
-
-    `packed` is int16 (rows, columns, 5) over its cells: the log gain of each colour; its `opacity`, the share that it
-    takes where there is a picture already; and its `depth` inside the part that is painted at all.
-    """
-
-    layer: Layer
-    packed: np.ndarray
-
-    @classmethod
-    def of(cls, layer: Layer, log_gain: np.ndarray, opacity: np.ndarray, depth: np.ndarray) -> "Piece":
-        planes = np.dstack([log_gain, opacity.clip(0, 1), depth.clip(-_DEEPEST, _DEEPEST)])
-        return cls(layer, np.rint(planes * _STEPS).astype(np.int16))
-
-    @property
-    def is_possible(self) -> bool:
-        return bool(np.abs(self.log_gain).max() < 20 and 0 <= self.opacity.min() <= self.opacity.max() <= 1)
-
-    @property
-    def log_gain(self) -> np.ndarray:
-        return self.packed[..., :3] * np.float32(1 / _STEPS)
-
-    @property
-    def opacity(self) -> np.ndarray:
-        return self.packed[..., 3] * np.float32(1 / _STEPS)
-
-    @property
-    def depth(self) -> np.ndarray:
-        return self.packed[..., 4] * np.float32(1 / _STEPS)
+def offer(state: ScanState, placed: PlacedFrame) -> ScanState:
+    """The frame just placed. If it is wanted, it is taken in while the next one is being placed."""
+    picture, mesh, composed = state.picture, placed.estimate.mesh, is_composed(state)
+    reach, passed = state.settings.loops.key_frame_distance * mesh.scale, picture.frames_passed + 1
+    leaves_gap = picture.last_taken is None or (composed and abs(mesh.centre - picture.last_taken.centre) > reach)
+    needs = Pending.COMPOSING if composed else Pending.NOTHING  # any frame tells more of the lighting and the pattern
+    if placed.clear and (passed >= state.settings.painting.interval or leaves_gap):
+        return with_picture(state, needs, takes_last=True, last_taken=mesh, frames_passed=0)
+    return with_picture(state, needs, takes_last=placed.clear and placed.is_key and not composed, frames_passed=passed)
 
 
-def overlap(first: Mesh, second: Mesh) -> bool:
-    """Whether their bounding boxes do."""
-    (left, top, right, bottom), (other_left, other_top, other_right, other_bottom) = first.bounds, second.bounds
-    return left < other_right and other_left < right and top < other_bottom and other_top < bottom
+def take_in(state: ScanState) -> tuple[ScanState, Layer | None]:
+    """With the layers up to date; and the new one, if any. A running blend keeps only those of key frames."""
+    state, last, composed = _following(state), state.atlas.last, is_composed(state)
+    if not state.picture.takes_last or last is None or last.view is None:
+        return state, None
+    mesh, layers = last.estimate.mesh, state.picture.layers
+    image = source_image(last.view, mesh.grid, state.settings.cleaning, spares_pale=composed)
+    sigma, contrast = last.estimate.sigma / mesh.scale, last.template.detail.contrast[0]
+    layer = Layer(last.frame, mesh, sigma, image, last.exposure, contrast)
+    if composed:
+        layers = thinned((*layers, layer))
+    elif last.is_key:
+        frames = {key.frame for key in state.atlas.keys.values()}
+        layers = (*(kept for kept in layers if kept.frame in frames), replace(layer, image=image.compressed()))
+    reached = state.picture.reached.union(Raster(mosaic_resolution(state)).tiles_under(mesh))
+    needs = Pending.COMPOSING if composed else Pending.CHECKING
+    return with_picture(state, needs, layers=layers, takes_last=False, reached=reached), layer
+
+
+def insert(state: ScanState, lost: LostFrame, key: KeyFrame) -> ScanState:
+    """A frame that was placed late goes where its time puts it."""
+    layer = Layer(key.frame, key.mesh, key.sigma, lost.image, key.exposure, key.template.detail.contrast[0])
+    layers = sorted([*state.picture.layers, layer], key=lambda each: each.frame)
+    return with_picture(state, Pending.COMPOSING, layers=tuple(layers))
+
+
+def hide(state: ScanState, mask: np.ndarray, since: int) -> ScanState:
+    """A part of the view, at the working resolution, in the layers from that frame on."""
+
+    def hidden(layer: Layer) -> Layer:
+        penalty = np.where(mask[::2, ::2] > 0, np.uint8(HIDDEN), layer.image.penalty)
+        return replace(layer, image=replace(layer.image, penalty=penalty))
+
+    layers = tuple(hidden(layer) if layer.frame >= since else layer for layer in state.picture.layers)
+    return with_picture(state, Pending.COMPOSING, layers=layers)
+
+
+def note_moves(state: ScanState, numbers: set[int]) -> ScanState:
+    """These key frames have just moved. Their layers follow when the next frame is taken in."""
+    anchors = ((layer.frame, dict(placement_of(state.atlas, layer.frame).anchors)) for layer in state.picture.layers)
+    moved = (frame for frame, own in anchors if not numbers.isdisjoint(own))
+    return with_picture(state, moved=state.picture.moved.union(moved)) if numbers else state
+
+
+def after_refining(state: ScanState, before: Keys) -> ScanState:
+    """The layers move with the key frames, and take the changes in their exposures."""
+    state, last = _following(note_moves(state, set(before))), state.atlas.last
+    if last is not None and last.clear and _adds_ground(state, last):
+        state, _ = take_in(with_picture(state, takes_last=True))
+
+    def exposed(layer: Layer) -> Layer:
+        number, _ = placement_of(state.atlas, layer.frame).anchors[0]
+        return replace(layer, exposure=layer.exposure + state.atlas.keys[number].exposure - before[number].exposure)
+
+    return with_picture(state, Pending.COMPOSING, layers=tuple(map(exposed, state.picture.layers)), takes_last=False)
+
+
+def _following(state: ScanState) -> ScanState:
+    if not (moved := state.picture.moved):
+        return state
+    old = state.picture.layers
+    new = tuple(replace(each, mesh=mesh_of(state.atlas, each.frame)) if each.frame in moved else each for each in old)
+    shifts = (np.abs(now.mesh.points - then.mesh.points).mean() for now, then in zip(new, old, strict=True))
+    shows = is_composed(state) or max(shifts, default=0) > _VISIBLE_MOVE
+    return with_picture(state, Pending.COMPOSING if shows else Pending.NOTHING, layers=new, moved=frozenset())
+
+
+def _adds_ground(state: ScanState, placed: PlacedFrame) -> bool:
+    mesh = placed.estimate.mesh
+    return all(
+        layer.frame < placed.frame and abs(mesh.centre - layer.mesh.centre) > _NEW_GROUND * mesh.scale
+        for layer in state.picture.layers[-1:]
+    )

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..imaging.cells import in_colour, in_grey, local_mean, ramp, smooth
 from ..imaging.masks import LOG_OFFSET, square
-from .sights import Sight, as_from_afar
+from .cell_views import CellView, as_from_afar
 
 CONFLICT = 1.0, 4.0  # misfits over which two views come to contradict one another
 _FINEST, _COARSEST = 0.75, 3.0  # in cells
@@ -34,7 +34,7 @@ class Comparison(NamedTuple):
     closer: float
 
 
-def compare(view: Sight, other: Sight) -> Comparison:
+def compare(view: CellView, other: CellView) -> Comparison:
     both = ((view.depth > 0) & (other.depth > 0)).astype(np.float32)
     closer = float(np.exp((both * (other.log_scale - view.log_scale)).sum() / (both.sum() + 1)))
     own, theirs = log_colour(as_from_afar(view.rgb, closer)), log_colour(other.rgb)

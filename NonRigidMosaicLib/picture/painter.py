@@ -1,7 +1,8 @@
-"""Which frames become layers, and when the picture is made from them."""
+"""The canvas, and when the picture is made on it."""
 
+import math
 import time
-from collections.abc import Collection, Generator, Iterator, Sequence
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -10,191 +11,118 @@ from ..canvas.backends import choose_backend
 from ..canvas.canvas import Canvas
 from ..canvas.multiband import MultibandBackend
 from ..canvas.raster import Raster
-from ..canvas.tiles import Address
-from ..geometry.meshes.mesh import Mesh
-from ..imaging.resolution import Resolution
-from ..imaging.source_image import SourceImage
-from ..preprocessing.fixed_pattern import FixedPattern
-from ..preprocessing.penalties import encode, find_penalties
-from ..settings import Settings
-from ..slam.map.estimates import TrackedFrame
-from ..slam.map.key_frames import KeyFrame
-from ..slam.mapper import Mapper
-from .composing.composer import compose, pasted
-from .composition import Composition
-from .easel import Easel, Owed
-from .keeping import thinned
-from .layers import Content, Layer, Piece
-from .renderer import Renderer
+from ..canvas.tiles import Address, Tile
+from ..model.lookups import mosaic_resolution
+from ..model.picture import Composition, Layer, Pending
+from ..model.state import ScanState
+from ..settings import Painting
+from ..steps import finished
+from .composing.composer import pasted
+from .layers import is_composed, take_in, with_picture
+from .rendering import blend, lay
+from .rounds import Round, make_picture, paint_draft
 
-_VISIBLE_MOVE = 0.6  # working pixels; less is not worth repainting a running blend
 _STEP_SECONDS = 0.008  # about what tracking takes meanwhile
-_NEW_GROUND = 4.0  # working pixels
 
 
 class Painter:
-    """With `weighted` blending the picture follows from the `layers` alone, so it is only made when it is read.
+    """A composed picture is only made when it is read. Each method gives the state with its `picture` changed.
 
     While it `is_watched` it is made over and over, a step in each frame, and the frames that come meanwhile are pasted
-    on top. The other kinds paint live frames into a running blend, and keep only the key frames as layers.
+    on top.
     """
 
-    def __init__(self, settings: Settings, resolution: Resolution, pattern: FixedPattern, mapper: Mapper) -> None:
-        self._settings, self._pattern, self._mapper, painting = settings, pattern, mapper, settings.painting
+    def __init__(self, painting: Painting) -> None:
         backend = MultibandBackend() if painting.blending == "multiband" else choose_backend(painting.backend)
-        self.canvas, self.raster = Canvas(backend, painting.memory_limit_mb), Raster(resolution)
-        self.renderer = Renderer(settings, pattern, mapper.lighting, mapper.atlas)
-        self.is_composed, self.is_watched = painting.blending == "weighted", False
-        self._lighting = mapper.lighting if painting.even_lighting else None
-        self.layers: list[Layer] = []
-        composer = self._compose if self.is_composed else None
-        self.easel = Easel(self.canvas, self.raster, self.renderer, lambda: self.layers, composer)
-        self._waited = 0
-        self._offered: TrackedFrame | None = None
-        self._last_taken: Mesh | None = None
-        self._pasted: tuple[Composition, int] = self.easel.composition, -1  # over what, and up to which frame
-        self._moved: set[int] = set()
-        self._reached: set[Address] = set()
+        self.canvas, self.is_watched = Canvas(backend, painting.memory_limit_mb), False
+        self._round: Round | None = None
+        self._latest: ScanState
+        self._pasted: tuple[Composition | None, int] = None, -1  # over what, and up to which frame
 
-    @property
-    def is_full(self) -> bool:
-        return len(self._reached) > self.canvas.capacity
-
-    @property
-    def is_behind(self) -> bool:
-        return bool(self._offered or self._moved or self.easel.is_working or self.easel.owed)
-
-    def offer(self, tracked: TrackedFrame) -> None:
-        """Take the frame if it is wanted. It is dealt with in the next step, while the next frame is being placed."""
-        self._waited += 1
-        if self.is_composed:  # any frame tells more of the lighting and the scope's pattern
-            self.easel.owe(Owed.COMPOSING)
-        if not tracked.clear:
-            return
-        if self._waited >= self._settings.painting.interval or self._is_far(tracked.estimate.mesh):
-            self._waited, self._offered, self._last_taken = 0, tracked, tracked.estimate.mesh
-        elif tracked.key is not None and not self.is_composed:
-            self._offered = tracked
-
-    def insert(self, key: KeyFrame, source: SourceImage) -> None:
-        """A frame that was placed late goes where its time puts it."""
-        self.take_in()
-        content = Content(source, key.mesh.grid)
-        layer = Layer(key.frame, key.mesh, key.sigma, content, key.exposure, key.detail.contrast[0])
-        self.layers = sorted([*self.layers, layer], key=lambda each: each.frame)
-        self.easel.owe(Owed.COMPOSING)
-
-    def hide(self, mask: np.ndarray, since: int) -> None:
-        """A part of the view, in the layers from that frame on."""
-        self.take_in()
-        self.layers = [layer.without(mask) if layer.frame >= since else layer for layer in self.layers]
-        self.easel.owe(Owed.COMPOSING)
-
-    def note_moves(self, keys: Collection[KeyFrame]) -> None:
-        self._moved.update(layer.frame for layer in self.layers if self._mapper.trajectory.follows(layer.frame, keys))
-
-    def step(self) -> None:
+    def step(self, state: ScanState) -> ScanState:
         """A frame's share of the work."""
-        self.take_in()
-        if self.is_composed and self.is_watched:
+        state = self.take_in(state)
+        if not is_composed(state):
+            is_due = self.is_watched or state.picture.is_being_made or state.picture.pending > Pending.CHECKING
+            return self._advance(state) if is_due else state
+        if self.is_watched:
             # By the clock, which is safe since no result depends on how far a round has come.
             deadline = time.perf_counter() + _STEP_SECONDS
-            if not self._paste():
-                self.easel.step()
-            while self.easel.is_working and time.perf_counter() < deadline:
-                self.easel.step()
-            self._paste()
-        elif not self.is_composed and (self.is_watched or self.easel.is_working or self.easel.owed > Owed.CHECKING):
-            self.easel.step()
+            if not self._paste(state):
+                state = self._advance(state)
+            while self._round and time.perf_counter() < deadline:
+                state = self._advance(state)
+            self._paste(state)
+        return state
 
-    def take_in(self, paint: bool = True) -> None:
+    def take_in(self, state: ScanState) -> ScanState:
         """Bring the layers up to date. Only a running blend is painted here."""
-        self.follow_map()
-        tracked, self._offered = self._offered, None
-        if tracked is None or (view := tracked.view) is None:
-            return
-        mesh, penalties = tracked.estimate.mesh, find_penalties(view, self._settings.cleaning)
-        penalty = penalties.sparing_pale if self.is_composed else penalties.total
-        content = Content(SourceImage(view.rgb, encode(penalty, penalties.visible)), mesh.grid)
-        sigma, contrast = tracked.estimate.sigma / mesh.scale, view.detail.contrast[0]
-        layer = Layer(tracked.index, mesh, sigma, content, tracked.exposure, contrast)
-        self._reached.update(self.raster.tiles_under(mesh))
-        self.easel.owe(Owed.COMPOSING if self.is_composed else Owed.CHECKING)
-        if self.is_composed:
-            self.layers = thinned([*self.layers, layer])
-        else:
-            self._blend_in(layer, paint and self._waited == 0, is_key=tracked.key is not None)
+        state, layer = take_in(state)
+        if layer is not None and not is_composed(state) and not state.picture.frames_passed:
+            blend(state, layer, self.canvas, Raster(mosaic_resolution(state)), weight=1.0)
+        return state
 
-    def follow_map(self) -> None:
-        """Move the layers with their frames."""
-        if self._moved:
-            self.layers = [self._followed(layer) if layer.frame in self._moved else layer for layer in self.layers]
-            self._moved = set()
+    def catch_up(self, state: ScanState) -> ScanState:
+        state = self.take_in(state)
+        if state.picture.pending is Pending.COMPOSING:
+            state, self._round = state if self.is_watched else self.clear(state), None
+        while state.picture.is_being_made or state.picture.pending:
+            state = self._advance(state)
+        return state
 
-    def catch_up(self) -> None:
-        self.take_in()
-        if self.easel.owed is Owed.COMPOSING and not self.is_watched:
-            self.easel.clear()
-        self.easel.catch_up()
+    def clear(self, state: ScanState) -> ScanState:
+        """Empty the canvas, so that it takes no memory beside the next."""
+        self.canvas.clear()
+        return with_picture(state, Pending.PAINTING)
 
-    @property
-    def state(self) -> list[object]:
-        """Every object that `repaint_all` changes."""
-        contents = [layer.content for layer in self.layers]
-        return [self, self.canvas, self.easel, *contents, *(content.source for content in contents)]
+    def show(self, state: ScanState, composition: Composition, draft: Canvas) -> ScanState:
+        """What a round has made, in place of any that is under way."""
+        if draft is not self.canvas:
+            for layer in () if is_composed(state) else _newer_layers(state, composition):
+                blend(state, layer, draft, Raster(mosaic_resolution(state)), sharp=True)
+            self.canvas.replace(draft)
+        self._round = None
+        return with_picture(state, composition=composition, is_being_made=False)
 
-    def repaint_all(self, last: TrackedFrame, exposures: dict[KeyFrame, float]) -> Iterator[float]:
-        """After refining; it yields the share done. `exposures` are the key frames' before they were balanced."""
-        self._moved = {layer.frame for layer in self.layers}
-        self.follow_map()
-        if last.clear and self._adds_ground(last):
-            self._offered = last
-        self.take_in(paint=False)
-        keys = [self._mapper.trajectory.placements[layer.frame].anchors[0][0] for layer in self.layers]
-        self.layers = [
-            replace(layer, exposure=layer.exposure + key.exposure - exposures.get(key, key.exposure))
-            for layer, key in zip(self.layers, keys, strict=True)
-        ]
-        self.easel.owe(Owed.COMPOSING)
-        return self.easel.begin_round()
+    def resume(self, state: ScanState, tiles: Mapping[Address, Tile]) -> ScanState:
+        """With a saved canvas. If that has no `last_seen`, as in the first release, it is found with the pieces."""
+        self.canvas.restore(tiles)
+        if not tiles or any(tile.last_seen.max() >= 0 for tile in tiles.values()):
+            return state
+        made = finished(paint_draft(Pending.COMPOSING, lambda: state, draft := Canvas(self.canvas.backend, math.inf)))
+        draft.backend.sync()
+        for address, tile in tiles.items():
+            dated = draft.tiles[address].last_seen if address in draft.tiles else np.array(0)
+            # Frames between key frames reached a little beyond them.
+            np.copyto(tile.last_seen, np.where(dated < 0, max(dated.max(), 0), dated), where=tile.weight > 0)
+        return with_picture(state, composition=replace(made, trims_edge=False))
 
-    def _compose(self, layers: Sequence[Layer]) -> Generator[float, None, tuple[Piece, ...]]:
-        return compose(layers, self._lighting, self._pattern.overlay)
+    def _advance(self, state: ScanState) -> ScanState:
+        if self._round is None:
+            # A round that has failed, or was dropped, leaves all of its work to do.
+            if not (work := Pending.COMPOSING if state.picture.is_being_made else state.picture.pending):
+                return state
+            self._round = make_picture(work, lambda: self._latest, self.canvas)
+            state = with_picture(state, pending=Pending.NOTHING, is_being_made=True)
+        self._latest, steps, self._round = state, self._round, None  # one that fails cannot go on
+        try:
+            next(steps)
+        except StopIteration as end:
+            return self.show(state, *end.value)
+        self._round = steps
+        return state
 
-    def _paste(self) -> bool:
+    def _paste(self, state: ScanState) -> bool:
         """The layers that are newer than the canvas. False if there are none."""
-        composition, reached = self._pasted
-        if composition is not self.easel.composition:
-            composition = self.easel.composition
-            reached = max((layer.frame for layer in composition.layers[-1:]), default=-1)
-        newer = [layer for layer in self.layers if layer.frame > reached]
+        composition, (under, reached) = state.picture.composition, self._pasted
+        reached = reached if under is composition else -1
+        newer = [layer for layer in _newer_layers(state, composition) if layer.frame > reached]
         for layer in newer:
-            self.renderer.lay(pasted(layer, self.layers, self._lighting), self.canvas, self.raster, sharp=False)
+            lay(state, pasted(layer, state), self.canvas, Raster(mosaic_resolution(state)), sharp=False)
         self._pasted = composition, newer[-1].frame if newer else reached
         return bool(newer)
 
-    def _followed(self, layer: Layer) -> Layer:
-        mesh = self._mapper.trajectory.mesh(layer.frame) or layer.mesh
-        if self.is_composed or np.abs(mesh.points - layer.mesh.points).mean() > _VISIBLE_MOVE:
-            self.easel.owe(Owed.COMPOSING)
-        return replace(layer, mesh=mesh)
 
-    def _adds_ground(self, tracked: TrackedFrame) -> bool:
-        mesh = tracked.estimate.mesh
-        return all(
-            layer.frame < tracked.index and abs(mesh.centre - layer.mesh.centre) > _NEW_GROUND * mesh.scale
-            for layer in self.layers[-1:]
-        )
-
-    def _is_far(self, mesh: Mesh) -> bool:
-        """Whether waiting for the next frame that is due could leave a gap."""
-        last, distance = self._last_taken, self._settings.loops.key_frame_distance * mesh.scale
-        return last is None or (self.is_composed and abs(mesh.centre - last.centre) > distance)
-
-    def _blend_in(self, layer: Layer, paint: bool, is_key: bool) -> None:
-        if paint:
-            self.renderer.blend(layer, self.canvas, self.raster, weight=1.0)
-        if is_key:
-            layer.content.compress()
-            frames = {key.frame for key in self._mapper.atlas.keys}
-            self.layers = [kept for kept in self.layers if kept.frame in frames] + [layer]
+def _newer_layers(state: ScanState, composition: Composition) -> list[Layer]:
+    newest = composition.layers[-1].frame if composition.layers else -1
+    return [layer for layer in state.picture.layers if layer.frame > newest]

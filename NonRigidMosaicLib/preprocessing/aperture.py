@@ -11,6 +11,7 @@ import numpy as np
 
 from ..geometry.points import as_xy
 from ..imaging.masks import quantile, rim_level, square
+from ..model.screen import Aperture
 
 _SEARCH_AREA = 320 * 180
 _MOST_COLOURS = 3
@@ -25,18 +26,6 @@ _ACROSS_EDGE, _DEEP_INSIDE = 2.0, 7.0
 _LEAST_SYMMETRY, _LEAST_CONVEXITY = 0.975, 0.93
 _LEAST_CRISP, _LEAST_ARC = 0.6, 0.5  # shares of the outline, and of as much of a circle as the frame has room for
 _NOTABLE, _RIVAL = 0.05, 0.8  # of the picture's area
-
-
-@dataclass(frozen=True, eq=False)
-class Aperture:
-    """`bounds` are the picture's left, top, right and bottom in the frame, and `surround` is the RGB around it.
-
-    `outline`, (n, 2), is set if what lies beyond it could pass for tissue: a surround that is not black, or a still.
-    """
-
-    bounds: tuple[float, ...]
-    surround: tuple[int, ...]
-    outline: np.ndarray | None = None
 
 
 @dataclass(frozen=True)

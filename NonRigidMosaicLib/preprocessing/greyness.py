@@ -8,7 +8,7 @@ import cv2
 import numpy as np
 
 from ..imaging.masks import disc, quantile, square
-from .view import View
+from ..model.frames import View
 
 _LEAST_REDNESS = 45  # video with less has too little colour to tell
 _MOST_CHROMA = 2.5  # of the usual; brightness must not make up for whiteness

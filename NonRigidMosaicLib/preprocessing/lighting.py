@@ -3,16 +3,14 @@
 The model is: log brightness = tissue + exposure of the frame + vignetting · radius².
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from ..compute.arrays import Complex1D, Double2D, Float2D
 from ..compute.kernels import inline, kernel
-from ..geometry.meshes.mesh import Grid
 from ..imaging.masks import quantile
 from ..imaging.matching.patches import Matches
-from .view import THUMBNAIL_STEP
+from ..imaging.matching.template import THUMBNAIL_STEP, Template
+from ..model.atlas import Vignetting
 
 MOST_EXPOSURE = 0.5
 _MOST_VIGNETTING = 0.7
@@ -20,44 +18,36 @@ _UNDAMPED = 1.15  # the offset in log brightness understates a ratio by this muc
 _UNCHANGED_AT = 0.25  # the squared radius whose brightness the correction keeps
 
 
-@dataclass
-class Lighting:
-    """Running sums for the least-squares vignetting, which is the same in every frame."""
-
-    grid: Grid
-    covariance: float = 0.0
-    variance: float = 2.0
-
-    @property
-    def vignetting(self) -> float:
-        return min(max(self.covariance / self.variance, -_MOST_VIGNETTING), 0.0)
-
-    def learn(self, first: np.ndarray, second: np.ndarray, matches: Matches) -> None:
-        brighter, farther = self._compare(first, second, matches)
-        if len(brighter):
-            brighter, farther = np.clip(brighter - brighter.mean(), -0.3, 0.3), farther - farther.mean()
-            self.covariance += float((brighter * farther).sum())
-            self.variance += float((farther**2).sum())
-
-    def exposure_step(self, first: np.ndarray, second: np.ndarray, matches: Matches) -> float:
-        """How much more exposed the first thumbnail is than the second."""
-        brighter, farther = self._compare(first, second, matches)
-        return quantile(brighter - self.vignetting * farther, 0.5)
-
-    def log_gain(self, exposure: float, squared_radii: np.ndarray) -> np.ndarray:
-        """What to add to a frame's log brightness at these `squared_radii`."""
-        return squared_radii * (-_UNDAMPED * self.vignetting) + _UNDAMPED * (self.vignetting * _UNCHANGED_AT - exposure)
-
-    def _compare(self, first: np.ndarray, second: np.ndarray, matches: Matches) -> np.ndarray:
-        """Two rows: how much brighter the first shows each match that both show, and how much farther out."""
-        found = np.empty((2, len(matches)))
-        count = _compare(first, second, matches.here, matches.there, matches.information, self.grid.centre, found)
-        return found[:, :count]
+def learn_vignetting(sums: Vignetting, first: Template, second: Template, matches: Matches) -> Vignetting:
+    brighter, farther = _differences(first, second, matches)
+    if not len(brighter):
+        return sums
+    brighter, farther = np.clip(brighter - brighter.mean(), -0.3, 0.3), farther - farther.mean()
+    return Vignetting(sums.covariance + float((brighter * farther).sum()), sums.variance + float((farther**2).sum()))
 
 
-def squared_radii(grid: Grid, points: np.ndarray) -> np.ndarray:
-    """1 at the frame's corners."""
-    return (np.abs((points - grid.centre) / abs(grid.centre)) ** 2).astype(np.float32)
+def exposure_step(vignetting: Vignetting, first: Template, second: Template, matches: Matches) -> float:
+    """How much more exposed the first frame is than the second."""
+    brighter, farther = _differences(first, second, matches)
+    return quantile(brighter - _slope(vignetting) * farther, 0.5)
+
+
+def evening_gain(vignetting: Vignetting, exposure: float, squared_radii: np.ndarray) -> np.ndarray:
+    """What to add to a frame's log brightness at these `squared_radii`."""
+    slope = _slope(vignetting)
+    return squared_radii * (-_UNDAMPED * slope) + _UNDAMPED * (slope * _UNCHANGED_AT - exposure)
+
+
+def _slope(sums: Vignetting) -> float:
+    return min(max(sums.covariance / sums.variance, -_MOST_VIGNETTING), 0.0)
+
+
+def _differences(first: Template, second: Template, matches: Matches) -> np.ndarray:
+    """Two rows: how much brighter the first shows each match that both show, and how much farther out."""
+    (rows, columns), found = first.detail.levels[0].shape, np.empty((2, len(matches)))
+    centre = complex(columns - 1, rows - 1) / 2
+    count = _compare(first.thumbnail, second.thumbnail, matches.here, matches.there, matches.information, centre, found)
+    return found[:, :count]
 
 
 @inline

@@ -5,11 +5,14 @@ upright, and stays where it is while the tissue moves.
 """
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import cv2
 import numpy as np
 
 from ..imaging.masks import square
+from ..model.frames import View
+from ..model.screen import Panels
 
 _SAMPLES, _LEAST_VOTES = 6, 5
 _LEAST_STEP = 14  # grey levels, in any colour, across two pixels
@@ -19,34 +22,20 @@ _DEEPEST = 0.45  # of the view, from its edge
 _MARGIN = 4
 
 
-class Panels:
-    """`mask` is 255 on those that the last samples had."""
-
-    def __init__(self, shape: tuple[int, int]) -> None:
-        self.mask = np.zeros(shape, np.uint8)
-        self._votes = np.zeros((2, *shape), np.uint8)
-        self._samples: list[int] = []
-        self._since = 0
-
-    def learn(self, frame: int, rgb: np.ndarray, visible: np.ndarray) -> int | None:
-        """From a view of other tissue than the last ones. Of a new panel, it gives a frame from before that came."""
-        seen = cv2.erode(visible | self.mask, square(1))
-        down, across = _steps(rgb, 1, 0), _steps(rgb, 0, 1)
-        self._votes[0] += _is_border(down, across) & (seen > 0)
-        self._votes[1] += _is_border(across.T, down.T).T & (seen > 0)
-        self._samples.append(frame)
-        return self._review(seen) if len(self._samples) == _SAMPLES else None
-
-    def _review(self, seen: np.ndarray) -> int | None:
-        mask, least = np.zeros_like(self.mask), round(_LEAST_LENGTH * min(self.mask.shape))
-        level, upright = (self._votes >= _LEAST_VOTES).view(np.uint8)
-        for borders, shown, panels in ((level, seen, mask), (upright.T, seen.T, mask.T)):
-            for rows, columns in _beyond(np.ascontiguousarray(borders), shown, least):
-                panels[rows, columns] = 255
-        is_new = cv2.countNonZero(mask & ~cv2.dilate(self.mask, square(_MARGIN))) > least
-        since, self._since, self._samples = self._since, self._samples[0], []
-        self.mask, self._votes[:] = cv2.dilate(mask, square(_MARGIN)), 0
-        return since if is_new else None
+def learn_panels(panels: Panels, view: View) -> tuple[Panels, bool]:
+    """From a view of other tissue than the last ones; and whether that has shown a new panel."""
+    seen = cv2.erode(view.visible | panels.mask, square(1))
+    down, across = _steps(view.small, 1, 0), _steps(view.small, 0, 1)
+    votes = panels.votes + (np.array([_is_border(down, across), _is_border(across.T, down.T).T]) & (seen > 0))
+    if len(sampled := (*panels.sampled, view.frame)) < _SAMPLES:
+        return replace(panels, votes=votes, sampled=sampled), False
+    mask, least = np.zeros_like(seen), round(_LEAST_LENGTH * min(seen.shape))
+    level, upright = (votes >= _LEAST_VOTES).view(np.uint8)
+    for borders, shown, found in ((level, seen, mask), (upright.T, seen.T, mask.T)):
+        for rows, columns in _beyond(np.ascontiguousarray(borders), shown, least):
+            found[rows, columns] = 255
+    is_new = cv2.countNonZero(mask & ~cv2.dilate(panels.mask, square(_MARGIN))) > least
+    return Panels(cv2.dilate(mask, square(_MARGIN)), np.zeros_like(votes), since=sampled[0]), is_new
 
 
 def _steps(rgb: np.ndarray, down: int, across: int) -> np.ndarray:

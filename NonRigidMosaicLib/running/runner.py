@@ -14,6 +14,7 @@ from ..compute.threads import alongside
 from ..errors import MosaicError
 from ..io.sources.preparation import NO_MASKS, Framing, Masks, Preparation
 from ..io.sources.source import Source
+from ..model.frames import Observation
 from ..results import A_PANEL, PANEL_WARNING
 from ..scan import Scan
 from ..settings import Settings
@@ -138,7 +139,7 @@ class Runner:
                 view = None
                 self._idle(scan)
             elif source.is_recording and scan.has_map and self.progress.position + 1 < most_frames:
-                view = alongside(partial(self._add, scan, frame), reading.read_ahead)
+                view, _ = alongside(partial(self._add, scan, frame), reading.read_ahead)
             else:
                 view = self._add(scan, frame)
             self._report_on(source)
@@ -154,7 +155,7 @@ class Runner:
     def _add(self, scan: Scan, frame: ReadyFrame) -> np.ndarray:
         view, rgb, ignored = frame.images
         began = time.perf_counter()
-        result = scan.add_frame(rgb, ignored, frame.timestamp)
+        result = scan.add(Observation(rgb, ignored, frame.timestamp))
         self.frame_seconds.append(time.perf_counter() - began)
         self.revision += 1
         if result.reason == A_PANEL:

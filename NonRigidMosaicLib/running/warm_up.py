@@ -3,10 +3,12 @@
 from collections.abc import Iterator
 
 from ..compute.compiling import compiling
+from ..model.frames import Observation
 from ..phantom.scope import Phantom
 from ..scan import Scan
 from ..settings import Settings
 from ..steps import within
+from .live_image import LiveImage
 
 _FRAMES = 8
 _COMPILED = 0.9  # the share of a first start that compiling takes
@@ -24,11 +26,11 @@ def _rehearse(settings: Settings) -> Iterator[float]:
     scan = Scan(settings)
     for index, frame in enumerate(phantom):
         yield index / (_FRAMES + 2)
-        scan.add_frame(frame)
+        scan.add(Observation(frame))
     yield _FRAMES / (_FRAMES + 2)
-    scan.add_frame(phantom.frame(0))  # a jump, for the kernels that recognise a place
+    scan.add(Observation(phantom.frame(0)))  # a jump, for the kernels that recognise a place
     yield (_FRAMES + 1) / (_FRAMES + 2)
     scan.refine()
-    if changes := (image := scan.live_image()).changes():
+    if changes := (image := LiveImage(scan)).changes():
         image.apply(changes)
     yield 1.0

@@ -12,8 +12,8 @@ from ..io.lenses.lens import Lens, lens_of, optics_of
 from ..io.results.readings import Reading, write_readings
 from ..io.results.results_folder import existing_work, locked_folder, refuse_to_replace
 from ..io.results.writing import Extras
+from ..io.scan_file import load_with_notes
 from ..io.sources.preparation import Framing
-from ..io.storage.scan_file import load_with_notes
 from ..mosaicker import Mosaicker, public_face
 from ..running.progress import Progress
 from ..settings import Settings

@@ -75,7 +75,6 @@ def _keep_hierarchy(scene: Any) -> int:
 
 def write_scene(path: Path, scan: "Scan", spacing: float | None) -> None:
     """A bundle that the Slicer module can measure on, refine and resume."""
-    from ..io.storage.snapshot import take_snapshot
     from .background.publisher import Publisher
     from .mrml import nodes
     from .mrml.parameters import Parameters
@@ -92,7 +91,7 @@ def write_scene(path: Path, scan: "Scan", spacing: float | None) -> None:
     with closing(Presenter(parameters)) as presenter:
         presenter.outputs.create()
         nodes.remove(parameters["View"])
-        presenter.show_state(session.state.store(take_snapshot(scan)), session.shown_map)
+        presenter.show_state(session.state.store(scan.snapshot()), session.shown_map)
         presenter.show_update(publisher.last_update())
         presenter.show_view(publisher.view(None, (0, 0)), session.shown_map)
         presenter.assign_views()

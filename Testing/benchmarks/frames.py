@@ -2,31 +2,35 @@
 
 import time
 from collections import Counter
+from contextlib import ExitStack, contextmanager
 from functools import reduce
+from unittest.mock import patch
 
 import numpy as np
 
-from NonRigidMosaicLib import Mosaicker, Settings
+from NonRigidMosaicLib import Mosaicker, Settings, pipeline
 from NonRigidMosaicLib.phantom.scope import Phantom
-from Testing.support.scans import engine_of, scan_of
+from NonRigidMosaicLib.running.live_image import LiveImage
+from Testing.support.scans import scan_of
 
 from .chain import LucasKanadeChain
 from .surgery import Surgery
 from .timing import milliseconds_each, print_table, warm
 
 SIZES = (480, 270), (1920, 1080)
-FRAMES_A_TURN = 20
+FRAMES_AT_A_TIME = 20
 COSTS = "Mean", "99th percentile", "Paper", "Refining, a frame"
 STAGES = {
-    "Look": "look",
-    "Place": "locator.follow",
-    "Keep layers": "painter.step",
-    "Close loops": "mapper.loop_closer.step",
-    "Map": "mapper.add",
+    "Look": "look_at",
+    "Place": "Locator.track",
+    "Keep layers": "Painter.step",
+    "Close loops": "LoopCloser.step",
+    "Map": "add_placed",
 }
 
 
-def time_stages(engine, totals):
+@contextmanager
+def timing_stages(totals):
     def timed(name, function):
         def call(*arguments):
             began = time.perf_counter()
@@ -36,10 +40,12 @@ def time_stages(engine, totals):
 
         return call
 
-    for name, path in STAGES.items():
-        *owners, method = path.split(".")
-        owner = reduce(getattr, owners, engine)
-        setattr(owner, method, timed(name, getattr(owner, method)))
+    with ExitStack() as patches:
+        for name, path in STAGES.items():
+            *owners, method = path.split(".")
+            owner = reduce(getattr, owners, pipeline)
+            patches.enter_context(patch.object(owner, method, timed(name, getattr(owner, method))))
+        yield
 
 
 def measure(phantom):
@@ -48,12 +54,12 @@ def measure(phantom):
     times = {engine: [] for engine in (scan, watched, LucasKanadeChain(*phantom.size), Mosaicker(Settings.paper()))}
     for engine in times:
         engine.add_frame(phantom.frame(0))
-    scan_of(watched).live_image()
-    time_stages(engine_of(scan), totals)
-    for start in range(1, phantom.frames, FRAMES_A_TURN):
-        frames = [phantom.frame(index) for index in range(start, min(start + FRAMES_A_TURN, phantom.frames))]
+    LiveImage(scan_of(watched))
+    for start in range(1, phantom.frames, FRAMES_AT_A_TIME):
+        frames = [phantom.frame(index) for index in range(start, min(start + FRAMES_AT_A_TIME, phantom.frames))]
         for engine, own in times.items():
-            own.extend(milliseconds_each(engine.add_frame, frames))
+            with timing_stages(totals) if engine is scan else ExitStack():
+                own.extend(milliseconds_each(engine.add_frame, frames))
     ours, shown, chain, paper = map(np.array, times.values())
     shares = {name: 1e3 * seconds / ours.sum() for name, seconds in totals.items()}
     (picture,) = milliseconds_each(Mosaicker.mosaic, [scan])

@@ -7,7 +7,7 @@ import numpy as np
 
 from NonRigidMosaicLib import Mosaicker, Settings
 from NonRigidMosaicLib.phantom.scope import Phantom
-from Testing.support.scans import engine_of, lanes
+from Testing.support.scans import lanes, state_of
 
 from .timing import milliseconds_each, warm
 
@@ -16,7 +16,7 @@ def report(title, phantom, span):
     scan = Mosaicker()
     times = milliseconds_each(scan.add_frame, phantom)
     early, late = times[:span].mean(), times[-span:].mean()
-    views, keys = scan.mosaic().covered.sum() / (480 * 270), len(engine_of(scan).mapper.atlas.keys)
+    views, keys = scan.mosaic().covered.sum() / (480 * 270), len(state_of(scan).atlas.keys)
     print(f"{title}, {len(times)} frames, {views:.0f} views, {keys} key frames, {len(scan.patches())} patch: ", end="")
     print(f"{early:.1f} ms in the first {span} frames and {late:.1f} in the last ({late / early - 1:+.0%})")
     print("  span by span:", *(f"{times[at : at + span].mean():.1f}" for at in range(0, len(times), span)), flush=True)

@@ -13,7 +13,7 @@ import numpy as np
 
 from NonRigidMosaicLib import Mosaicker, Settings
 from NonRigidMosaicLib.phantom.scope import Oval, Phantom
-from Testing.support.scans import engine_of
+from Testing.support.scans import state_of
 
 from .memory import peak_megabytes
 from .timing import warm
@@ -52,7 +52,7 @@ def main():
             if index % (FRAMES // SPANS) == 0:
                 scan.save(path := saved[len(peaks)])
                 peaks.append(peak_megabytes())
-                keys, layers = len(engine_of(scan).mapper.atlas.keys), len(engine_of(scan).painter.layers)
+                keys, layers = len(state_of(scan).atlas.keys), len(state_of(scan).picture.layers)
                 sizes = f"peak {peaks[-1]:.0f} MiB, saved {path.stat().st_size / 1e6:.0f} MB"
                 print(f"{index} frames: {keys} key frames, {layers} layers, {sizes}", flush=True)
         for path in (saved[SPANS // 2 - 1], saved[-1]):

@@ -17,7 +17,7 @@ from NonRigidMosaicLib.canvas.cuda import CudaBackend, kernel_source
 from NonRigidMosaicLib.canvas.tiles import RED, Tile
 from NonRigidMosaicLib.cli import doctor, trial_scan
 from Testing.support.cpu_cupy import CpuCupy
-from Testing.support.scans import SWEEP, changed, engine_of, frames_of, scanned
+from Testing.support.scans import SWEEP, changed, frames_of, scan_of, scanned
 from Testing.support.system import need
 
 FRAMES = 24
@@ -79,7 +79,7 @@ def test_auto_takes_cuda_and_a_whole_scan_matches_the_cpus(cupy):
     assert_within_a_grey_level(on_device, on_cpu)
     assert_within_a_grey_level(on_device, on_cpu, region=(200, 100, 100, 80), zoom=2.5)
     assert_within_a_grey_level(on_device, on_cpu, zoom=0.2)
-    assert engine_of(on_device).painter.canvas.backend.name == "cuda"
+    assert scan_of(on_device).painter.canvas.backend.name == "cuda"
 
 
 @pytest.mark.parametrize("reductions", [(), ((150, 105),), ((150, 105), (97, 68))], ids=len)
@@ -119,7 +119,7 @@ def test_a_device_error_in_mid_scan_loses_nothing(use, calls):
         cupy.calls_left = calls if index == 5 else cupy.calls_left
         scan.add_frame(frame)
     assert_within_a_grey_level(scan, scanned(frames_of(SWEEP)[:FRAMES], changed(painting={"backend": "cpu"})))
-    backend = engine_of(scan).painter.canvas.backend
+    backend = scan_of(scan).painter.canvas.backend
     assert backend.name == "cpu"
     assert "cudaErrorLaunchFailure" in backend.note
 

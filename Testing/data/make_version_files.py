@@ -14,7 +14,6 @@ import numpy as np
 from NonRigidMosaicLib import Mosaicker, Settings, settings
 from NonRigidMosaicLib.io.storage import scan_archive
 from NonRigidMosaicLib.io.storage.journal import JournalFile
-from NonRigidMosaicLib.io.storage.snapshot import take_snapshot
 from NonRigidMosaicLib.phantom.scope import Phantom
 from NonRigidMosaicLib.scene.logic import MosaicLogic
 from NonRigidMosaicLib.scene.mrml import references
@@ -71,7 +70,7 @@ def main():
         journal, growing = JournalFile(path), Mosaicker()
         for index in JOURNAL_ORDER:
             growing.add_frame(TINY.frame(index))
-            journal.store(take_snapshot(scan_of(growing), canvas=index == JOURNAL_ORDER[-1]))
+            journal.store(scan_of(growing).snapshot(canvas=index == JOURNAL_ORDER[-1]))
     if not (path := folder / f"scene-v{references.FORMAT_VERSION}.mrb").exists():
         write_scene(path, scan_of(scan), 0.25)
     if not any(folder.glob("measured-v*.mrb")):  # measuring's part of a scene is as in version 3

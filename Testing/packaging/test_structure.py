@@ -1,6 +1,7 @@
 """The rules of docs/architecture.md: what may import what, and what is private."""
 
 import ast
+from collections import Counter
 
 import pytest
 
@@ -9,13 +10,12 @@ from Testing.support.system import ROOT, quick_tests
 PACKAGE = ROOT / "NonRigidMosaicLib"
 # Within each of these folders, a part may import only those before it.
 ORDER = {
-    (): """__init__ errors results settings compute steps undo geometry imaging phantom canvas slam picture engine
-        gauge scan
-        io mosaicker running scene gui cli __main__""",
-    ("slam",): "__init__ registration map optimisation surface paper loops refinement tracking mapper",
+    (): """__init__ errors results settings compute steps geometry imaging phantom canvas model preprocessing slam
+        picture measuring pipeline scan io mosaicker running scene gui cli __main__""",
+    ("slam",): "__init__ registration map optimisation surface paper loops refinement tracking",
     ("scene",): """__init__ mrml persistence background inputs display markups measuring retiring arrivals presenter job
         states lifecycle logic standalone""",
-    ("io",): "__init__ atomic locking sources recordings lenses openigtlink storage results",
+    ("io",): "__init__ atomic locking sources recordings lenses openigtlink storage scan_file results",
 }
 MODULES = {
     path.relative_to(PACKAGE).with_suffix("").parts: ast.parse(path.read_text("utf-8"))
@@ -75,9 +75,21 @@ def test_no_module_uses_anothers_private_names():
         assert not {name for name in names if name.startswith("_") and not name.endswith("__")}, module
 
 
-def test_only_storage_looks_into_a_scans_engine():
-    users = {module[:2] for module in MODULES if any(node.attr == "engine" for node in attributes_in(module))}
-    assert users == {("scan",), ("io", "storage")}
+def test_storage_knows_the_model_and_no_stage():
+    known = {imported[0] for module in MODULES if module[:2] == ("io", "storage") for imported in imports_of(module)}
+    assert known.isdisjoint({"preprocessing", "slam", "picture", "measuring", "pipeline", "scan"})
+
+
+def test_the_model_is_frozen_data_without_methods():
+    for module in (module for module in MODULES if module[0] == "model" and module[1] != "rows"):
+        for kind in (node for node in MODULES[module].body if isinstance(node, ast.ClassDef) and not node.bases):
+            assert "frozen=True" in ast.unparse(kind.decorator_list[0]), kind.name
+            assert not any(isinstance(node, ast.FunctionDef) for node in kind.body), kind.name
+
+
+def test_no_two_public_classes_have_one_name():
+    names = Counter(node.name for tree in MODULES.values() for node in tree.body if isinstance(node, ast.ClassDef))
+    assert [name for name, count in names.items() if count > 1 and not name.startswith("_")] == []
 
 
 @pytest.mark.parametrize("line", quick_tests())

@@ -8,18 +8,17 @@ import pytest
 
 from NonRigidMosaicLib import Mosaicker
 from NonRigidMosaicLib.io.storage.journal import JournalFile
-from NonRigidMosaicLib.io.storage.snapshot import take_snapshot
 from NonRigidMosaicLib.phantom.scope import Oval, Phantom
 from Testing.support.scans import (
     SWEEP,
     changed,
-    engine_of,
     frames_of,
     likeness,
     live_then_refined,
     scan_of,
     scanned,
     seen_from,
+    state_of,
 )
 
 HOVER = Phantom(frames=70, glare=False, breathing=2, path=lambda index: 10 * np.exp(0.1j * index))
@@ -46,7 +45,7 @@ def test_a_cut_shows_within_a_second_and_the_old_tissue_never_returns(tmp_path):
     for frame in frames[60:]:
         scan.add_frame(frame)
     assert_shows(scan, 59, frames[59])
-    JournalFile(tmp_path / "to repaint").store(take_snapshot(scan_of(scan), canvas=False))
+    JournalFile(tmp_path / "to repaint").store(scan_of(scan).snapshot(canvas=False))
     loaded = Mosaicker.load(tmp_path / "to repaint")
     assert_shows(loaded, 59, frames[59])
     loaded.refine()
@@ -154,4 +153,4 @@ def test_evening_out_the_light_burns_nothing_out():
 def test_one_frame_in_every_interval_is_taken(interval):
     scan = scanned(frames_of(HOVER)[:14], changed(painting={"interval": interval}))
     assert scan.mosaic().last_seen.max() == 13 // interval * interval
-    assert set(np.diff([layer.frame for layer in engine_of(scan).painter.layers[-4:]])) == {interval}
+    assert set(np.diff([layer.frame for layer in state_of(scan).picture.layers[-4:]])) == {interval}

@@ -6,8 +6,9 @@ from NonRigidMosaicLib import Mosaicker
 from NonRigidMosaicLib.canvas.canvas import blank_mosaic
 from NonRigidMosaicLib.canvas.tiles import Box
 from NonRigidMosaicLib.phantom.scope import Phantom
-from NonRigidMosaicLib.picture.reading import live_image
-from Testing.support.scans import engine_of, scan_of
+from NonRigidMosaicLib.running import live_image
+from NonRigidMosaicLib.running.live_image import LiveImage
+from Testing.support.scans import scan_of
 
 DEEPEST_TOOTH = 16  # working pixels
 WIDE = Phantom(frames=24, size=(960, 540), path=lambda index: complex(-16 * index, 5 * index))
@@ -23,7 +24,7 @@ def test_the_images_are_the_canvas_as_it_grows_and_most_changes_are_written_in_p
     scan, image, buffers = Mosaicker(), None, []
     for index, frame in enumerate(WIDE):
         scan.add_frame(frame)
-        image = image or scan_of(scan).live_image()
+        image = image or LiveImage(scan_of(scan))
         if changes := image.changes(colours_only=index % 4 != 3):
             buffers.append((picture := image.apply(changes)).rgb)
             if makes_room:
@@ -31,7 +32,7 @@ def test_the_images_are_the_canvas_as_it_grows_and_most_changes_are_written_in_p
     assert image.changes() is None
     assert 1 < len(set(map(id, buffers))) < len(buffers) / 2
     box = Box(*picture.origin, *picture.uncertainty.shape[::-1])
-    engine_of(scan).painter.canvas.copy_into(true := blank_mosaic(box), box)
+    scan_of(scan).painter.canvas.copy_into(true := blank_mosaic(box), box)
     if cuts_teeth:
         is_cut = true.covered & np.isnan(picture.uncertainty)
         assert cv2.distanceTransform(np.uint8(true.covered), cv2.DIST_L2, 5)[is_cut].max() < 2 * DEEPEST_TOOTH
@@ -47,7 +48,7 @@ def test_the_edge_of_a_diagonal_sweep_is_smooth_while_it_grows(factor):
     scan, diagonal = Mosaicker(), Phantom(frames=45, size=size, tilt=0, breathing=0, glare=False, path=_diagonal)
     for frame in diagonal:
         scan.add_frame(frame)
-        image = image or scan_of(scan).live_image()
+        image = image or LiveImage(scan_of(scan))
         if changes := image.changes():
             picture = image.apply(changes)
     start, end = (int(scan.to_mosaic(index, [(size[0], 0)])[0, 0]) - picture.origin[0] for index in (8, 36))

@@ -12,8 +12,10 @@ from NonRigidMosaicLib import Mosaicker, Settings
 from NonRigidMosaicLib.geometry.points import as_xy
 from NonRigidMosaicLib.phantom.dissection import CUT_AT, DARK_FRAME, DISSECTION
 from NonRigidMosaicLib.phantom.scope import Oval
+from NonRigidMosaicLib.picture.reading.hatching import hatching
 from NonRigidMosaicLib.results import Caution
-from Testing.support.scans import SWEEP, assert_same_mosaic, frames_of, likeness, scan_of, scanned, seen_from
+from NonRigidMosaicLib.running.live_image import LiveImage
+from Testing.support.scans import SWEEP, assert_same_mosaic, frames_of, likeness, scan_of, scanned, seen_from, state_of
 
 LAST = DISSECTION.frames - 1
 UNCUT = replace(DISSECTION, cut=None)
@@ -111,7 +113,7 @@ def test_the_same_places_are_suspect_in_any_region_and_at_any_zoom(scan, x, y, z
 
 def test_the_hatching_lies_on_the_suspect_places(scan):
     mosaic = scan.mosaic()
-    columns, rows = (as_xy(scan_of(scan).suspect_lines(0j)).reshape(-1, 2) - mosaic.origin).round().astype(int).T
+    columns, rows = (as_xy(hatching(state_of(scan), 0j)).reshape(-1, 2) - mosaic.origin).round().astype(int).T
     assert len(rows) > 20
     assert cv2.distanceTransform(np.uint8(~mosaic.suspect), cv2.DIST_L2, 5)[rows, columns].max() < 12
 
@@ -125,7 +127,7 @@ def test_looking_at_the_picture_does_not_change_it():
     frames, watched = frames_of(DISSECTION)[30:70], Mosaicker()
     for index, frame in enumerate(frames):
         watched.add_frame(frame, timestamp=index / 30)
-        scan_of(watched).live_image()
+        LiveImage(scan_of(watched))
         if index % 13 == 5:
             watched.mosaic()
     assert_same_mosaic(watched.mosaic(), scanned(frames).mosaic())
@@ -133,9 +135,9 @@ def test_looking_at_the_picture_does_not_change_it():
 
 def test_a_watched_picture_is_marked_while_the_scan_goes_on():
     scan = scanned(frames_of(DISSECTION)[:CUT_AT])
-    scan_of(scan).live_image()
+    LiveImage(scan_of(scan))
     hovering = frames_of(DISSECTION)[CUT_AT:] + frames_of(DISSECTION)[:CUT_AT:-1]
-    assert any(scan.add_frame(frame).placed and len(scan_of(scan).suspect_lines(0j)) > 20 for frame in 4 * hovering)
+    assert any(scan.add_frame(frame).placed and len(hatching(state_of(scan), 0j)) > 20 for frame in 4 * hovering)
 
 
 def test_a_grey_band_of_tissue_leaves_no_gap_though_it_looks_like_an_instrument():

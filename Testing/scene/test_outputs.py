@@ -102,10 +102,8 @@ def test_a_frames_transform_lays_it_on_the_mosaic(scene, logic):
 
 
 def test_an_engine_error_stops_the_scan_and_keeps_the_mosaic(scene, logic, monkeypatch):
-    add_frame = Scan.add_frame
-    monkeypatch.setattr(
-        Scan, "add_frame", lambda scan, *a, **k: 1 / 0 if len(scan.frames) == 20 else add_frame(scan, *a, **k)
-    )
+    add = Scan.add
+    monkeypatch.setattr(Scan, "add", lambda scan, *a, **k: 1 / 0 if len(scan.frames) == 20 else add(scan, *a, **k))
     logic.useNode(add_sequence(scene, FRAMES))
     logic.start()
     assert logic.wait(240)

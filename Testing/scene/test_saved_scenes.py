@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from NonRigidMosaicLib import InputError, Mosaicker
-from NonRigidMosaicLib.io.storage.scan_file import load_scan
+from NonRigidMosaicLib.io.scan_file import load_scan
 from NonRigidMosaicLib.scene.background.worker import Worker
 from NonRigidMosaicLib.scene.logic import MosaicLogic
 from NonRigidMosaicLib.scene.mrml.parameters import Parameters

@@ -10,7 +10,8 @@ import pytest
 from NonRigidMosaicLib import Mosaicker
 from NonRigidMosaicLib.phantom.scope import Oval, Phantom
 from NonRigidMosaicLib.slam.map import culling
-from Testing.support.scans import engine_of, likeness, probes, scanned, seen_from, transfer_errors
+from NonRigidMosaicLib.slam.map.finding import next_number
+from Testing.support.scans import likeness, probes, scanned, seen_from, state_of, transfer_errors
 
 WORKING = Phantom(frames=260, glare=False, path=lambda index: 30 * np.exp(0.07j * index))
 
@@ -26,17 +27,17 @@ def history():
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(culling, "_FEW_KEYS", 8)
         patch.setattr(culling, "_MOST_RIVALS", 8)
-        scan, recogniser, counts = Mosaicker(), [], []
+        scan, places, counts = Mosaicker(), [], []
         for index in range(WORKING.frames):
             scan.add_frame(operated_on(index))
-            recogniser.append(scan.to_mosaic(index, probes(WORKING.size)))
-            counts.append((len(engine_of(scan).mapper.atlas.keys), len(engine_of(scan).painter.layers)))
-    return scan, recogniser, np.array(counts)
+            places.append(scan.to_mosaic(index, probes(WORKING.size)))
+            counts.append((len(state_of(scan).atlas.keys), len(state_of(scan).picture.layers)))
+    return scan, places, np.array(counts)
 
 
 def test_key_frames_and_layers_stop_growing(history):
     scan, _, counts = history
-    assert engine_of(scan).mapper.atlas.next_number > 2 * counts[:, 0].max()
+    assert next_number(state_of(scan).atlas.keys) > 2 * counts[:, 0].max()
     assert counts[-60:, 0].max() <= counts[80:140, 0].max() + 4
     assert counts[:, 1].max() <= 28  # of 87 painted; 640 frames leave no more
 
@@ -50,20 +51,21 @@ def test_what_is_retired_is_freed_without_the_cycle_collector(monkeypatch):
     try:
         for index in range(170):
             scan.add_frame(operated_on(index))
-            made.update([*engine_of(scan).mapper.atlas.keys, *engine_of(scan).painter.layers])
+            state = state_of(scan)
+            made.update([*(key.template for key in state.atlas.keys.values()), *state.picture.layers])
         before = len(made)
         gc.collect()
     finally:
         gc.enable()
-    assert engine_of(scan).mapper.atlas.next_number > 1.5 * len(engine_of(scan).mapper.atlas.keys)
+    assert next_number(state_of(scan).atlas.keys) > 1.5 * len(state_of(scan).atlas.keys)
     assert len(made) == before
 
 
 def test_every_past_frame_keeps_its_place(history, tmp_path):
-    scan, recogniser, _ = history
+    scan, places, _ = history
     scan.save(tmp_path / "scan")
     loaded = Mosaicker.load(tmp_path / "scan")
-    for index, place in enumerate(recogniser):
+    for index, place in enumerate(places):
         assert np.median(np.linalg.norm(loaded.to_mosaic(index, probes(WORKING.size)) - place, axis=1)) < 0.5
     loaded.refine()
     assert max(np.median(transfer_errors(loaded, WORKING, 0, index)) for index in range(10, 260, 25)) < 1.0

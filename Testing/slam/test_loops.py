@@ -6,16 +6,16 @@ import cv2
 import numpy as np
 import pytest
 
-from NonRigidMosaicLib.geometry.meshes.mesh import Grid, Mesh
+from NonRigidMosaicLib.geometry.meshes.mesh import Grid
 from NonRigidMosaicLib.mosaicker import Mosaicker
 from NonRigidMosaicLib.phantom.scope import Phantom
+from NonRigidMosaicLib.running.live_image import LiveImage
 from NonRigidMosaicLib.slam.loops import flattening
 from NonRigidMosaicLib.slam.optimisation import camera_plane
 from Testing.support.scans import (
     LOOP,
     SWEEP,
     changed,
-    engine_of,
     frames_of,
     lanes,
     likeness,
@@ -24,6 +24,8 @@ from Testing.support.scans import (
     scanned,
     seen_from,
     shape_error,
+    shift_keys,
+    state_of,
     transfer_errors,
 )
 
@@ -79,18 +81,12 @@ def test_each_lane_is_held_to_the_one_before_while_scanning():
 @pytest.mark.parametrize("shift", [2, 30])
 def test_a_correction_leaves_no_hole_while_it_is_repainted(shift):
     scan = scanned(frames_of(SWEEP)[:20])
-    shown, engine = scan.mosaic(), engine_of(scan)
-    before = {key: key.mesh for key in engine.mapper.atlas.keys}
-    engine.mapper.atlas.move({key: Mesh(mesh.grid, mesh.points + shift) for key, mesh in before.items()})
-    engine.painter.note_moves(before)
-    scan_of(scan).live_image()
-    while True:
-        engine.painter.step()
-        assert (
-            sum((tile.weight > 0).sum() for tile in engine.painter.canvas.tiles.values()) > 0.99 * shown.covered.sum()
-        )
-        if not engine.painter.is_behind:
-            break
+    shown, canvas = scan.mosaic(), scan_of(scan).painter.canvas
+    shift_keys(scan, state_of(scan).atlas.keys, shift)
+    LiveImage(scan_of(scan))
+    assert state_of(scan).picture.moved
+    while scan_of(scan).paint_backlog():
+        assert sum((tile.weight > 0).sum() for tile in canvas.tiles.values()) > 0.99 * shown.covered.sum()
     assert abs(scan.mosaic().origin[0] - shown.origin[0] - shift) <= 1
     assert likeness(seen_from(scan, 10, SWEEP.size), replace(SWEEP, glare=False).frame(10)) > 0.9
 

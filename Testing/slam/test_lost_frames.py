@@ -8,17 +8,17 @@ import pytest
 
 from NonRigidMosaicLib import Mosaicker, Status
 from NonRigidMosaicLib.phantom.scope import Phantom, ring
-from NonRigidMosaicLib.slam.map import lost_frames as strays
+from NonRigidMosaicLib.slam.loops import lost_frames
 from Testing.support.scans import (
     SWEEP,
     assert_same_mosaic,
     changed,
-    engine_of,
     frames_of,
     likeness,
     live_then_refined,
     scanned,
     seen_from,
+    state_of,
     transfer_errors,
 )
 
@@ -107,9 +107,9 @@ def test_lost_frames_survive_saving_and_a_cancelled_refine(tmp_path):
 
 
 def test_only_so_many_lost_frames_are_kept_spread_over_time(monkeypatch):
-    monkeypatch.setattr(strays, "MOST_LOST_FRAMES", 4)
+    monkeypatch.setattr(lost_frames, "MOST_LOST_FRAMES", 4)
     elsewhere = [frame[::-1].copy() for frame in frames_of(SWEEP)[:13]]
     scan = scanned([*frames_of(SWEEP)[:3], *elsewhere], changed(loops={"separate_patches": False}))
-    kept = [stray.frame for stray in engine_of(scan).mapper.stray_finder.strays]
+    kept = [lost.frame for lost in state_of(scan).atlas.lost]
     assert (len(kept), kept[0], kept[-1]) == (4, 3, 15)
     assert np.diff(kept).max() <= 8

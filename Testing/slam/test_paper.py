@@ -8,7 +8,7 @@ from NonRigidMosaicLib import Settings
 from NonRigidMosaicLib.geometry.meshes.mesh import Grid, Mesh
 from NonRigidMosaicLib.phantom.scope import Phantom
 from NonRigidMosaicLib.slam.paper.nodes import Nodes, lattice_under
-from Testing.support.scans import SWEEP, engine_of, frames_of, scanned, transfer_errors
+from Testing.support.scans import SWEEP, frames_of, scanned, state_of, transfer_errors
 
 GRID = Grid.covering(480, 270, 20)
 
@@ -33,7 +33,7 @@ def test_new_nodes_take_their_neighbours_warp_and_old_ones_keep_theirs():
 def test_a_breathing_sweep_is_tracked_with_key_frames_a_threshold_apart():
     scan = scanned(frames_of(SWEEP), Settings.paper())
     assert np.median(transfer_errors(scan, SWEEP, 0, 20)) < 2.5
-    steps = np.abs(np.diff([key.mesh.centre for key in engine_of(scan).mapper.atlas.keys]))
+    steps = np.abs(np.diff([key.mesh.centre for key in state_of(scan).atlas.keys.values()]))
     assert len(steps) >= 4
     assert ((steps > 32) & (steps < 55)).all()
 

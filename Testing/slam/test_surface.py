@@ -20,7 +20,7 @@ from NonRigidMosaicLib.slam.surface.poses import Port, Poses
 from NonRigidMosaicLib.slam.surface.ray_pairs import RayPairs
 from NonRigidMosaicLib.slam.surface.relief import Relief
 from NonRigidMosaicLib.slam.surface.reprojection import Cavity, Reprojection
-from Testing.support.scans import engine_of
+from Testing.support.scans import shift_keys
 
 SITES = lattice(np.linspace(-300, 300, 41), np.linspace(-200, 200, 31)).ravel()
 
@@ -93,10 +93,7 @@ def test_a_step_is_the_least_squares_one_and_its_draws_have_the_posteriors_sprea
 
 def test_a_correction_of_the_map_ends_its_surface(organ_files):
     scan = Mosaicker.load(organ_files.refined)
-    mapper, known = engine_of(scan).mapper, (as_xy(np.array([100 + 100j, 200 + 100j])), 1)
-    key = mapper.atlas.keys[3]
+    known = as_xy(np.array([100 + 100j, 200 + 100j])), 1
     for shift, is_kept in ((0.5, True), (9, False)):
-        before = {key: key.mesh}
-        mapper.atlas.move({key: replace(key.mesh, points=key.mesh.points + shift)})
-        mapper._loop_closed(before)
+        shift_keys(scan, [3], shift)
         assert scan.length(known[0], known=known).on_surface == is_kept

@@ -13,12 +13,14 @@ from NonRigidMosaicLib.geometry.meshes.mesh import Mesh
 from NonRigidMosaicLib.imaging.matching.detail_kernels import MASKED
 from NonRigidMosaicLib.imaging.matching.patches import PatchMatcher
 from NonRigidMosaicLib.io.results.writing import Extras, write_results
+from NonRigidMosaicLib.model.frames import Observation
 from NonRigidMosaicLib.phantom.scope import Phantom
 from NonRigidMosaicLib.phantom.tube import Tube
+from NonRigidMosaicLib.preprocessing.view import look_at
 from NonRigidMosaicLib.slam.loops import flattening
 from NonRigidMosaicLib.slam.refinement.block_search import best_shifts
 from NonRigidMosaicLib.slam.refinement.wide_search import loose_blocks, search_widely
-from Testing.support.scans import SWEEP, engine_of, frames_of, scan_of, scanned, shape_error, transfer_errors
+from Testing.support.scans import SWEEP, frames_of, scan_of, scanned, shape_error, transfer_errors
 
 
 def two_lanes(index):
@@ -54,7 +56,7 @@ def test_under_a_pivoting_scope_lanes_are_tied_and_the_live_map_does_not_fan_out
 
 
 def test_projecting_undoes_rectifying(sweep_scan):
-    grid = engine_of(sweep_scan).resolution.grid
+    grid = scan_of(sweep_scan).resolution.grid
     np.testing.assert_allclose(project(grid, rectify(grid, grid.vertices, 0.3 - 0.4j), 0.3 - 0.4j), grid.vertices)
 
 
@@ -70,10 +72,10 @@ def test_a_place_is_recognised_from_another_distance(zoom):
 
 @pytest.mark.parametrize("related", [True, False])
 def test_a_wide_search_finds_tissue_that_is_far_off_and_no_other(sweep_scan, related):
-    engine, frame = engine_of(sweep_scan), frames_of(SWEEP)[0]
+    scan, frame = scan_of(sweep_scan), frames_of(SWEEP)[0]
     moved = np.roll(frame, (21, -33), axis=(0, 1)) if related else replace(SWEEP, seed=4).frame(0)
-    own, other = (engine.look(rgb, None).detail for rgb in (frame, moved))
-    guess = Mesh.identity(engine.resolution.grid)
+    own, other = (look_at(Observation(rgb), scan.state).template.detail for rgb in (frame, moved))
+    guess = Mesh.identity(scan.resolution.grid)
     found = search_widely(PatchMatcher(own), other, guess, loose_blocks(guess, np.empty(0, complex)))
     assert found is None if not related else np.median(abs(found.there - found.here - (-33 + 21j))) < 0.2
 

@@ -1,12 +1,16 @@
 """Phantom scans, and their errors against the phantom's truth."""
 
+from dataclasses import replace
 from functools import lru_cache
 
 import cv2
 import numpy as np
 
 from NonRigidMosaicLib import Mosaicker, Settings
+from NonRigidMosaicLib.geometry.meshes.mesh import Mesh
 from NonRigidMosaicLib.phantom.scope import Phantom, ring
+from NonRigidMosaicLib.picture.layers import note_moves
+from NonRigidMosaicLib.slam.map.placing import moved, with_moved_keys
 
 SWEEP = Phantom(frames=40, path=lambda index: complex(-150 + 6 * index, index))
 LOOP = Phantom(frames=135, tilt=0.35, path=lambda index: ring(2 * index))
@@ -40,8 +44,16 @@ def scan_of(mosaicker):
     return mosaicker._scan
 
 
-def engine_of(mosaicker):
-    return scan_of(mosaicker).engine
+def state_of(mosaicker):
+    return scan_of(mosaicker).state
+
+
+def shift_keys(mosaicker, numbers, shift):
+    """As a correction of the map would."""
+    state = state_of(mosaicker)
+    meshes = {number: state.atlas.keys[number].mesh for number in numbers}
+    keys = moved(state.atlas.keys, {number: Mesh(mesh.grid, mesh.points + shift) for number, mesh in meshes.items()})
+    scan_of(mosaicker).state = note_moves(replace(state, atlas=with_moved_keys(state.atlas, keys)), set(numbers))
 
 
 def live_then_refined(scan):

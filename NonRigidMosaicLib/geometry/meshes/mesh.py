@@ -48,6 +48,10 @@ class Grid:
         offset = points - self.centre
         return np.minimum(self.width / 2 - np.abs(offset.real), self.height / 2 - np.abs(offset.imag))
 
+    def squared_radii(self, points: np.ndarray) -> np.ndarray:
+        """1 at the image's corners."""
+        return (np.abs((points - self.centre) / abs(self.centre)) ** 2).astype(np.float32)
+
     def sample(self, values: np.ndarray, points: np.ndarray) -> np.ndarray:
         """Interpolate real values given at the vertices; beyond the edge they stay as at the edge."""
         return _interpolated(values.astype(complex, "C"), self.step, 0j, 0j, points).real
@@ -137,6 +141,12 @@ class Mesh:
     @cached_property
     def _summary(self) -> tuple[tuple[complex, complex, complex], tuple[float, float, float, float]]:
         return summarise(self.points, self.grid.step)
+
+
+def overlap(first: Mesh, second: Mesh) -> bool:
+    """Whether their bounding boxes do."""
+    (left, top, right, bottom), (other_left, other_top, other_right, other_bottom) = first.bounds, second.bounds
+    return left < other_right and other_left < right and top < other_bottom and other_top < bottom
 
 
 def inverses(meshes: Sequence[Mesh], points: np.ndarray) -> np.ndarray:

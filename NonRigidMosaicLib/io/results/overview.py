@@ -6,6 +6,7 @@ import cv2
 import numpy as np
 
 from ...geometry.points import as_xy
+from ...picture.reading.hatching import hatching
 from ...results import Mosaic
 from ...scan import Scan
 from .verdict import times_before_end
@@ -30,7 +31,7 @@ def draw_overview(scan: Scan, mosaic: Mosaic, verdict: str) -> np.ndarray:
     )
     covered = np.isfinite(sigma)
     picture[~covered] = _PAPER
-    lines = (scan.suspect_lines(complex(*mosaic.origin)) - complex(*mosaic.origin) + (0.5 + 0.5j)) * scale
+    lines = (hatching(scan.state, complex(*mosaic.origin)) - complex(*mosaic.origin) + (0.5 + 0.5j)) * scale
     _draw_lines(picture, as_xy(lines - (0.5 + 0.5j)))
     ages, unit = times_before_end(scan)
     title = f"Last seen, in {unit} before the end, and the scope's path"

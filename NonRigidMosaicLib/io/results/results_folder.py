@@ -14,7 +14,7 @@ from ...errors import InputError, cause_of
 from ...results import FrameResult
 from ..atomic import DRAFT, cannot_write, move, write_bytes
 from ..locking import LockedError, locked
-from ..storage.scan_file import SUFFIX
+from ..scan_file import SUFFIX
 from .report_file import report_text
 
 SCAN, CHECKPOINT, REPORT = f"scan{SUFFIX}", f"checkpoint{SUFFIX}", "report.json"

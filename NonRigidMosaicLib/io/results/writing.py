@@ -42,7 +42,7 @@ class Extras:
 
 def write_results(folder: Path, scan: Scan, extras: Extras) -> dict[str, Any]:
     """Gives the report."""
-    patches, warnings = scan.patches(), []
+    patches, warnings = scan.submaps(), []
     if not patches:
         raise InputError("the scan has no placed frame, so there is no mosaic")
     mosaic, names = patches[0], ["mosaic.png", *(f"patch-{number}.png" for number in range(2, len(patches) + 1))]

@@ -4,6 +4,7 @@ from pathlib import Path
 from typing import Any, Literal
 
 from ...errors import InputError
+from ...picture.reading.close_ups import closest_view
 from ...picture.reading.mosaics import box_of, check_size, largest_zoom
 from ...results import Mosaic
 from ...scan import Scan
@@ -27,7 +28,7 @@ def write_zoomed(
     spacing: float | None,
 ) -> tuple[list[dict[str, Any]], list[str]]:
     """The report's entry for each file written, and warnings."""
-    close_up, limit = scan.close_up(mosaic), scan.settings.painting.memory_limit_mb
+    close_up, limit = closest_view(scan.state, mosaic), scan.settings.painting.memory_limit_mb
     wanted, entries, warnings = {}, [], []
     if close_up.zoom >= _CLOSE:
         wanted[CLOSE_UP] = close_up.region, close_up.zoom

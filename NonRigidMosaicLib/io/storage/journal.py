@@ -8,8 +8,9 @@ from pathlib import Path
 from typing import Any, BinaryIO, cast
 
 from ...errors import MosaicError, cause_of
+from ...model.state import Snapshot
 from ..atomic import replacing
-from .snapshot import Snapshot, SnapshotWriter
+from .snapshot import SnapshotWriter
 
 _MAGIC = b"NRMJOURN"
 _HEADER = struct.Struct("<8sQ")  # the magic, and the length of the part that follows

@@ -4,12 +4,12 @@ import json
 import math
 import zipfile
 from collections.abc import Callable, Mapping, Sequence
-from functools import cached_property
+from functools import partial
 from typing import Any, BinaryIO, NamedTuple
 
 import numpy as np
 
-FORMAT, VERSION = "NonRigidMosaic scan", 8
+FORMAT = "NonRigidMosaic scan"
 _DOCUMENT = "scan.json"
 _LARGEST_ENTRY = 2**31
 
@@ -71,7 +71,7 @@ def differenced(image: np.ndarray, dtype: str) -> bytes:
 
 def write_archive(file: BinaryIO, entries: Mapping[str, ArchiveEntry], document: dict[str, Any]) -> dict[str, int]:
     """Gives the bytes that each entry took."""
-    text = json.dumps({"format": FORMAT, "version": VERSION, **document})
+    text = json.dumps({"format": FORMAT, **document})
     with zipfile.ZipFile(file, "w") as archive:
         for name, entry in {**entries, _DOCUMENT: ArchiveEntry(None, 0, text.encode, True)}.items():
             method = zipfile.ZIP_DEFLATED if entry.deflate else zipfile.ZIP_STORED
@@ -87,47 +87,48 @@ class ArchiveReader:
     """
 
     def __init__(self, archives: Sequence[zipfile.ZipFile]) -> None:
-        self._archives = archives
-        self._holders = {name: archive for archive in archives for name in archive.namelist()}
-
-    @cached_property
-    def parts(self) -> list["ArchiveReader"]:
-        """Each archive by itself, oldest first, for the tables that they add to."""
-        return [self] if len(self._archives) == 1 else [ArchiveReader([archive]) for archive in self._archives]
+        self._entries: dict[str, tuple[int, Callable[[], bytes]]] = {
+            info.filename: (info.file_size, partial(each.read, info)) for each in archives for info in each.infolist()
+        }
+        self._parts = [ArchiveReader([archive]) for archive in archives] if len(archives) > 1 else []
+        self.document = json.loads(self.get_bytes(_DOCUMENT), parse_float=_finite, parse_constant=_finite)
+        require(self.document["format"] == FORMAT and type(self.document["version"]) is int, "it is of another format")
 
     @property
-    def version(self) -> int:
-        return int(self.document["version"])
+    def parts(self) -> list["ArchiveReader"]:
+        """Each archive by itself, oldest first, for the tables that they add to."""
+        return self._parts or [self]
+
+    def __contains__(self, name: str) -> bool:
+        return name in self._entries
+
+    def put(self, name: str, content: bytes) -> None:
+        """For migrations, as is `rename`. The file stays as it is."""
+        self._entries[name] = len(content), lambda: content
+
+    def rename(self, old: str, new: str) -> None:
+        self._entries[new] = self._entries.pop(old)
 
     def get_bytes(self, name: str) -> bytes:
-        require(self._size(name) < _LARGEST_ENTRY, f"{name} is too large")
-        return self._holders[name].read(name)
+        size, read = self._entries[name]
+        require(size < _LARGEST_ENTRY, f"{name} is too large")
+        return read()
 
     def get(self, name: str, dtype: str, *shape: int, limit: float | None = 1e12) -> np.ndarray:
         """Real and complex values must be finite and within `limit`, unless that is None."""
         kind = np.dtype("<" + dtype)
-        require(self._size(name) == math.prod(shape) * kind.itemsize, f"{name} has the wrong size")
+        require(self._entries[name][0] == math.prod(shape) * kind.itemsize, f"{name} has the wrong size")
         array = np.frombuffer(self.get_bytes(name), kind).reshape(shape).astype(dtype)
         if kind.kind in "fc" and limit is not None:
             require((np.abs(array) <= limit).all(), f"{name} holds impossible values")
         return array
 
     def get_image(self, name: str, dtype: str, *shape: int) -> np.ndarray:
-        if self.version == 1:  # which kept images as they are
-            return self.get(name, dtype, *shape)
         kind = np.dtype("<" + dtype)
         differences = np.ascontiguousarray(self.get(name, "u1", kind.itemsize, math.prod(shape)).T).view(kind)
         return np.cumsum(differences.reshape(shape), axis=-1, dtype=dtype)
 
-    @cached_property
-    def document(self) -> dict[str, Any]:
-        def finite(text: str) -> float:
-            require(math.isfinite(number := float(text)), "a number is not finite")
-            return number
 
-        document = json.loads(self.get_bytes(_DOCUMENT), parse_float=finite, parse_constant=finite)
-        require(document["format"] == FORMAT and type(document["version"]) is int, "it is of another format")
-        return document
-
-    def _size(self, name: str) -> int:
-        return self._holders[name].getinfo(name).file_size
+def _finite(text: str) -> float:
+    require(math.isfinite(number := float(text)), "a number is not finite")
+    return number

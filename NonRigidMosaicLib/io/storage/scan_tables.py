@@ -3,16 +3,16 @@
 Each part of a journal holds only the rows that are new or have changed.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from ...geometry.meshes.mesh import Grid, Mesh
+from ...model.atlas import Anchors, Atlas, Keys, Placement
+from ...model.rows import Rows
 from ...results import FrameResult, Status
-from ...slam.map.key_frames import KeyFrame
-from ...slam.map.trajectory import Anchors, Placement
 from .scan_archive import ArchiveReader, ArchiveWriter, require
 
 
@@ -20,33 +20,30 @@ class TableWriter:
     """Remembers the rows that it has written. Each method gives its keys of the document."""
 
     def __init__(self) -> None:
-        self._frames: list[FrameResult] = []
-        self._placements: dict[int, Placement] = {}
+        self._frames: Rows[FrameResult] = Rows()
+        self._placements: Rows[Placement | None] = Rows()
         self._numbers: WeakKeyDictionary[Mesh, int] = WeakKeyDictionary()
         self._meshes = 0
 
     @property
     def needed_bytes(self) -> int:
         """About what the rows that still hold would take, were they written afresh."""
-        placement = next(iter(self._placements.values()), None)
+        placed = list(filter(None, self._placements))
         # A vertex takes 4 bytes in a placement and 16 in a mesh.
-        return 0 if placement is None else len(placement.steps) * (len(self._placements) + 4 * len(self._numbers))
+        return len(placed[0].steps) * (len(placed) + 4 * len(self._numbers)) if placed else 0
 
-    def write_frames(self, archive: ArchiveWriter, frames: list[FrameResult]) -> dict[str, Any]:
+    def write_frames(self, archive: ArchiveWriter, frames: Rows[FrameResult]) -> dict[str, Any]:
         """From the first that has changed, as a lost frame does when it is placed."""
-        first = next((old.index for old, new in zip(self._frames, frames, strict=False) if old is not new), None)
-        self._frames, rows = frames, frames[len(self._frames) if first is None else first :]
+        self._frames, rows = frames, frames[next(frames.changed_since(self._frames), len(frames)) :]
         outcomes: dict[tuple[str, str], int] = {}
         chosen = [outcomes.setdefault((frame.status, frame.reason), len(outcomes)) for frame in rows]
         archive.put("frames/outcomes", np.array(chosen), "i4", deflate=True)
         archive.put("frames/timestamps", np.array([frame.timestamp for frame in rows], float), "f8")
         return {"frames": len(frames), "first_frame": len(frames) - len(rows), "outcomes": list(outcomes)}
 
-    def write_placements(
-        self, archive: ArchiveWriter, placements: dict[int, Placement], key_meshes: list[Mesh]
-    ) -> dict[str, Any]:
-        rows = {frame: each for frame, each in placements.items() if self._placements.get(frame) is not each}
-        self._placements = placements
+    def write_placements(self, archive: ArchiveWriter, atlas: Atlas) -> dict[str, Any]:
+        rows = {at: row for at in atlas.placements.changed_since(self._placements) if (row := atlas.placements[at])}
+        self._placements, key_meshes = atlas.placements, [key.mesh for key in atlas.keys.values()]
         anchor_sets: dict[Anchors, int] = {}
         chosen = [anchor_sets.setdefault(placement.anchors, len(anchor_sets)) for placement in rows.values()]
         meshes = self._write_meshes(archive, [*key_meshes, *(mesh for each in anchor_sets for _, mesh in each)])
@@ -61,7 +58,7 @@ class TableWriter:
             "meshes": meshes,
             "key_meshes": [self._numbers[mesh] for mesh in key_meshes],
             "placements": len(rows),
-            "anchors": [[(key.number, self._numbers[mesh]) for key, mesh in each] for each in anchor_sets],
+            "anchors": [[(number, self._numbers[mesh]) for number, mesh in each] for each in anchor_sets],
         }
 
     def _write_meshes(self, archive: ArchiveWriter, wanted: list[Mesh]) -> int:
@@ -72,10 +69,10 @@ class TableWriter:
         return len(fresh)
 
 
-def read_frames(archive: ArchiveReader) -> list[FrameResult]:
+def read_frames(archive: ArchiveReader) -> Rows[FrameResult]:
     frames: list[FrameResult] = []
     for part in archive.parts:
-        first = part.document["first_frame"] if archive.version > 4 else 0
+        first = part.document["first_frame"]
         require(0 <= first <= len(frames), "frames are missing")
         del frames[first:]
         outcomes = [(Status(status), str(reason)) for status, reason in part.document["outcomes"]]
@@ -84,7 +81,7 @@ def read_frames(archive: ArchiveReader) -> list[FrameResult]:
         for outcome, time in zip(part.get("frames/outcomes", "i4", count).tolist(), times, strict=True):
             (status, reason), seconds = outcomes[outcome], time if np.isfinite(time) else None
             frames.append(FrameResult(index=len(frames), status=status, reason=reason, timestamp=seconds))
-    return frames
+    return Rows(frames)
 
 
 def read_meshes(archive: ArchiveReader, grid: Grid) -> list[Mesh]:
@@ -95,7 +92,9 @@ def read_meshes(archive: ArchiveReader, grid: Grid) -> list[Mesh]:
     ]
 
 
-def read_placements(archive: ArchiveReader, keys: dict[int, KeyFrame], meshes: list[Mesh]) -> dict[int, Placement]:
+def read_placements(
+    archive: ArchiveReader, keys: Keys, meshes: list[Mesh], frames: Sequence[FrameResult]
+) -> Rows[Placement | None]:
     rows = {}
     for part, document in _parts_with_a_map(archive):
         count, anchor_sets = document["placements"], [tuple(map(tuple, each)) for each in document["anchors"]]
@@ -109,9 +108,10 @@ def read_placements(archive: ArchiveReader, keys: dict[int, KeyFrame], meshes: l
         ):
             rows[frame] = centre, quantum, steps.tobytes(), anchor_sets[chosen]
     # Only now, since rows that were replaced may name key frames that are gone.
-    anchors = {each: tuple((keys[key], meshes[mesh]) for key, mesh in each) for *_, each in rows.values()}
+    anchors = {each: tuple((keys[key].number, meshes[mesh]) for key, mesh in each) for *_, each in rows.values()}
     require(all(anchors), "a frame follows no key frame")
-    return {frame: Placement(*row[:3], anchors[row[3]]) for frame, row in rows.items()}
+    require(rows.keys() == {frame.index for frame in frames if frame.placed}, "the placements do not fit the frames")
+    return Rows(Placement(*row[:3], anchors[row[3]]) if (row := rows.get(frame.index)) else None for frame in frames)
 
 
 def _parts_with_a_map(archive: ArchiveReader) -> Iterator[tuple[ArchiveReader, dict[str, Any]]]:
@@ -119,7 +119,5 @@ def _parts_with_a_map(archive: ArchiveReader) -> Iterator[tuple[ArchiveReader, d
 
 
 def _read_steps(archive: ArchiveReader, count: int, rows: int, columns: int) -> np.ndarray:
-    if archive.version == 1:
-        return archive.get("placements/steps", "i2", count, rows, columns, 2).astype("<i2")
     differences = archive.get_image("placements/steps", "i2", count, 2, rows, columns)
     return np.moveaxis(np.cumsum(differences, axis=2, dtype=np.int16), 1, 3).astype("<i2", order="C")

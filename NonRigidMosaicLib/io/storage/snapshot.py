@@ -1,75 +1,43 @@
-"""A scan at one moment, ready to be written, and the writing of what has changed since an earlier one."""
+"""Reading a snapshot, and writing one without what an earlier one has written."""
 
 import weakref
-from collections.abc import Callable, Mapping
-from dataclasses import asdict, dataclass
-from typing import Any, BinaryIO, NamedTuple
+from collections.abc import Callable
+from dataclasses import asdict, replace
+from typing import BinaryIO, NamedTuple
 
-import numpy as np
-
-from ...engine import Engine
-from ...geometry.meshes.mesh import Mesh
-from ...results import FrameResult
-from ...scan import Scan
-from ...slam.map.trajectory import Placement
-from .scan_archive import ArchiveEntry, ArchiveWriter, raw, write_archive
-from .scan_canvas import write_canvas
-from .scan_frames import write_strays, write_viewfinder
-from .scan_layers import write_layers, write_marks, write_pieces
-from .scan_map import write_map
-from .scan_surfaces import write_surfaces
-from .scan_tables import TableWriter
+from ...geometry.cameras.optics import Optics
+from ...model.atlas import Atlas
+from ...model.rows import Rows
+from ...model.state import ScanState, Snapshot
+from ...settings import Settings
+from .migrations import VERSION, migrate
+from .scan_archive import ArchiveEntry, ArchiveReader, ArchiveWriter, require, write_archive
+from .scan_canvas import read_tiles, write_tiles
+from .scan_frames import read_screen, write_screen
+from .scan_map import read_atlas, write_atlas
+from .scan_picture import read_picture, write_picture
+from .scan_tables import TableWriter, read_frames
 
 
-@dataclass(frozen=True)
-class Snapshot:
-    """It shares the scan's arrays, which are replaced but never changed, so another thread may write it.
-
-    The exception is the canvas: one that has it must be written before the scan goes on.
-    """
-
-    document: dict[str, Any]
-    contents: ArchiveWriter
-    frames: list[FrameResult]
-    placements: dict[int, Placement]
-    key_meshes: dict[int, Mesh]
-
-
-def take_snapshot(scan: Scan, *, canvas: bool = True, notes: Mapping[str, Any] | None = None) -> Snapshot:
-    """Without `canvas`, the mosaic is repainted from its layers after loading."""
-    engine, contents, placements = scan.engine, ArchiveWriter(compact=canvas), {}
-    document: dict[str, Any] = {"settings": scan.settings.to_dict(), "notes": dict(notes or {})}
-    document["lens"], document["refined"] = scan.lens and asdict(scan.lens), scan.is_refined
-    if engine is not None and scan.viewfinder is not None:
-        grid = engine.resolution.grid
-        document["size"] = engine.resolution.width, engine.resolution.height
-        document["grid"] = grid.width, grid.height, grid.columns, grid.rows
-        document["viewfinder"] = write_viewfinder(scan.viewfinder, contents)
-        if scan.has_map:
-            document |= _write_stages(engine, contents, canvas)
-            placements = engine.mapper.trajectory.placements.copy()
-    return Snapshot(document, contents, scan.frames.copy(), placements, scan.key_placements())
-
-
-def _write_stages(engine: Engine, contents: ArchiveWriter, canvas: bool) -> dict[str, Any]:
-    painter, pattern = engine.painter, engine.pattern
-    if canvas:
-        painter.catch_up()
+def read_snapshot(archive: ArchiveReader) -> Snapshot:
+    migrate(archive)
+    document, tiles = archive.document, None
+    state = ScanState(Settings().updated(document["settings"]), frames=read_frames(archive))
+    require(not state.frames or "size" in document, "the frame size is missing")
+    if "size" in document:
+        state = replace(state, screen=read_screen(archive, document))
+    if "map" in document:
+        state = replace(state, atlas=read_atlas(archive, document, state))
+        state = replace(state, picture=read_picture(archive, document, state))
+        tiles = document["tiles"] and read_tiles(archive, document["tiles"], state.settings.painting.memory_limit_mb)
     else:
-        painter.take_in()
-    sums = np.array([pattern.mean, pattern.energy])  # a copy, since they change in place
-    contents.put_derived("pattern", pattern, lambda: raw(sums, "f4"), revision=pattern.samples)
-    return {
-        "layers": write_layers(engine, contents),
-        "pieces": write_pieces(engine, contents),
-        "suspect": write_marks(engine, contents) if canvas else None,
-        "trims_edge": painter.easel.trims_edge,
-        "map": write_map(engine, contents),
-        "strays": write_strays(engine, contents),
-        "surfaces": write_surfaces(engine.mapper.surfaces, contents),
-        "pattern_samples": pattern.samples,
-        "tiles": write_canvas(painter.canvas, contents) if canvas else None,
-    }
+        require(not any(frame.placed for frame in state.frames), "the placements do not fit the frames")
+        state = replace(state, atlas=Atlas(placements=Rows(None for _ in state.frames)))
+    if document["lens"] is not None:  # its distortion is not checked: earlier releases took lenses that this refuses
+        lens = Optics.from_dict(document["lens"])
+        state = replace(state, lens=lens.for_frames(*state.screen.cropping.size) if state.atlas.keys else lens)
+    is_refined = None if document["refined"] is None else bool(document["refined"])
+    return Snapshot(replace(state, is_refined=is_refined), tiles or None, notes=dict(document["notes"]))
 
 
 class _Written(NamedTuple):
@@ -93,13 +61,19 @@ class SnapshotWriter:
         )
 
     def write(self, snapshot: Snapshot, file: BinaryIO) -> None:
-        tables = ArchiveWriter(snapshot.contents.compact)
-        document = snapshot.document | self._tables.write_frames(tables, snapshot.frames)
-        if "map" in document:
-            meshes = list(snapshot.key_meshes.values())
-            document["map"] = document["map"] | self._tables.write_placements(tables, snapshot.placements, meshes)
-        entries = {name: entry for name, entry in snapshot.contents.entries.items() if not self._has(name, entry)}
-        sizes = write_archive(file, tables.entries | entries, document)
+        state, tiles, archive = snapshot.state, snapshot.tiles, ArchiveWriter(compact=snapshot.tiles is not None)
+        document = {"version": VERSION, "settings": state.settings.to_dict(), "notes": snapshot.notes}
+        document |= {"lens": state.lens and asdict(state.lens), "refined": state.is_refined}
+        document |= self._tables.write_frames(archive, state.frames)
+        if state.frames:
+            document |= write_screen(archive, state)
+        if state.atlas.keys:
+            atlas = write_atlas(archive, state.atlas)
+            atlas["map"] |= self._tables.write_placements(archive, state.atlas)
+            document |= atlas | write_picture(archive, state.picture, has_canvas=tiles is not None)
+            document["tiles"] = None if tiles is None else write_tiles(archive, tiles, snapshot.revisions)
+        entries = {name: entry for name, entry in archive.entries.items() if not self._has(name, entry)}
+        sizes = write_archive(file, entries, document)
         for name, entry in entries.items():
             self._written[name] = _Written(weakref.ref(entry.source), entry.revision, sizes[name])
 

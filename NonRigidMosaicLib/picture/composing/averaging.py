@@ -5,15 +5,15 @@ import numpy as np
 
 from ...imaging.cells import ramp, smooth
 from ...preprocessing import penalties
+from ..cell_views import CellView
 from ..outlines import CONFLICT, Comparison
-from ..sights import Sight
 
 ENOUGH_VIEWS = 4  # more would take off more detail than noise
 _SAME_DETAIL = 0.3, 0.6  # correlations over which two views come to be averaged
 _PER_FARTHER = 1.5  # a farther view lacks the finest detail, so it must match the better
 
 
-def share_of_average(view: Sight, shown: Sight, comparison: Comparison) -> np.ndarray:
+def share_of_average(view: CellView, shown: CellView, comparison: Comparison) -> np.ndarray:
     own, theirs = view.detail * comparison.both, shown.detail * comparison.both
     product, first, second = cv2.split(smooth(cv2.merge([own * theirs, own * own, theirs * theirs]), 3))
     handicap = _PER_FARTHER * np.maximum(view.log_scale - shown.log_scale, 0)

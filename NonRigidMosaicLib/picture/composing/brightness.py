@@ -5,27 +5,27 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
-from ...geometry.meshes.mesh import Mesh, inverses
+from ...geometry.meshes.mesh import Mesh, inverses, overlap
 from ...imaging.cells import CELL, as_planes, from_vertices, in_colour, in_grey, local_mean, ramp, read_at, smooth
 from ...imaging.masks import LOG_OFFSET, square
+from ...model.picture import Layer
 from ...preprocessing import penalties
-from ..layers import Layer, overlap
+from ..cell_views import CellView
 from ..outlines import Comparison
-from ..sights import Sight
 
 _BROAD, _NEAR = 8.0, 3.0  # cells
 _MOST_BRIGHTNESS, _MOST_HUE = 0.7, 0.07  # in log gain; more hue would tint one tissue with another's colour
 _WHITE, _GLARING = 245.0, (150.0, 230.0)
 
 
-class Match(NamedTuple):
+class LightMatch(NamedTuple):
     """Log gains that bring a view to the picture's light, and the broad part of them as one plane."""
 
     log_gain: np.ndarray
     broad: np.ndarray
 
 
-def match_light(view: Sight, shown: Sight, comparison: Comparison) -> Match:
+def match_light(view: CellView, shown: CellView, comparison: Comparison) -> LightMatch:
     """It fades away from where the two agree, and is too smooth to make or hide an outline."""
     is_clear = ramp(np.maximum(view.penalty, shown.penalty), penalties.BLEMISH, 0)
     weight = (
@@ -34,7 +34,7 @@ def match_light(view: Sight, shown: Sight, comparison: Comparison) -> Match:
     broad = _limited(local_mean(comparison.ratio, weight, _BROAD, fading=0.03))
     near = local_mean(comparison.ratio - broad, weight, _NEAR, fading=0.15)
     undamped = 1 + LOG_OFFSET / (smooth(view.rgb, _NEAR) + 40)  # the offset in log colour understates a ratio
-    return Match(_limited(broad + near) * undamped, in_grey(broad * undamped))
+    return LightMatch(_limited(broad + near) * undamped, in_grey(broad * undamped))
 
 
 def _limited(log_gain: np.ndarray) -> np.ndarray:
@@ -42,14 +42,14 @@ def _limited(log_gain: np.ndarray) -> np.ndarray:
     return grey.clip(-_MOST_BRIGHTNESS, _MOST_BRIGHTNESS) + (log_gain - grey).clip(-_MOST_HUE, _MOST_HUE)
 
 
-class Drift:
+class BrightnessDrift:
     """How far matching has taken the picture from its views' own light, of which their middles tell most."""
 
     def __init__(self) -> None:
         self._matches: list[tuple[Mesh, np.ndarray]] = []
 
-    def add(self, layer: Layer, match: Match) -> None:
-        weight = ramp(layer.content.depth, CELL, layer.mesh.grid.height / 2)
+    def add(self, layer: Layer, match: LightMatch) -> None:
+        weight = ramp(layer.image.depth, CELL, layer.mesh.grid.height / 2)
         self._matches.append((layer.mesh, cv2.merge([match.broad * weight, weight])))
 
     def seen_from(self, viewer: Mesh) -> np.ndarray:
@@ -59,7 +59,7 @@ class Drift:
         return in_colour(from_vertices(total[..., 0] / (total[..., 1] + np.float32(0.005)), viewer.grid))
 
 
-def without_clipping(log_gain: np.ndarray, view: Sight) -> np.ndarray:
+def without_clipping(log_gain: np.ndarray, view: CellView) -> np.ndarray:
     """It must not burn tissue out. Nor may it dim glare, which would then pass for grey tissue."""
     red, green, blue = cv2.split(view.rgb)
     brightest = cv2.max(cv2.max(red, green), blue) * (view.penalty < penalties.BLEMISH)

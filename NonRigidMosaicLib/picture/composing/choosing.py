@@ -4,11 +4,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ...geometry.meshes.mesh import overlap
 from ...imaging.cells import ramp
+from ...model.picture import Layer, Piece
 from ...preprocessing import penalties
-from ..keeping import FRESH
-from ..layers import Layer, Piece, overlap
 from ..probes import look_up, probed_cells, probes_of
+from ..thinning import FRESH
 from .averaging import ENOUGH_VIEWS
 
 # Shares of a layer's view.
@@ -19,7 +20,7 @@ _CLOSER = 0.15, 1.0  # in log scale
 _HALF_WORTH = 25  # frames of age
 
 
-class Choice:
+class LayerQueue:
     """For each probe of each layer, it tracks what the picture so far has there."""
 
     def __init__(self, layers: Sequence[Layer]) -> None:
@@ -27,7 +28,7 @@ class Choice:
         self._points = np.array([probes_of(layer.mesh) for layer in layers])
         self._scales = np.array([[layer.mesh.scale] for layer in layers])
         self._recency = np.array([1 / (1 + (layers[-1].frame - layer.frame) / _HALF_WORTH) for layer in layers])
-        self._is_tissue = np.array([layer.content.tissue_depth.take(cells) > 0 for layer in layers])
+        self._is_tissue = np.array([layer.image.tissue_depth.take(cells) > 0 for layer in layers])
         self._shown_scale = np.full(self._is_tissue.shape, np.inf)
         self._is_blemished = np.ones_like(self._is_tissue)
         self._views = np.zeros(self._is_tissue.shape, int)

@@ -4,8 +4,8 @@ import numpy as np
 
 from ...imaging.cells import grown, in_grey, local_mean, means_by_part
 from ...preprocessing import penalties
+from ..cell_views import CellView
 from ..outlines import Comparison
-from ..sights import Sight
 
 _RING_ERROR, _MOST_EXPOSURE, _DIFFERENT = 0.08, 0.25, 0.18  # in log brightness
 _GLARE_LASTS = 75  # frames; what stays white for longer may be a clip or gauze, and must not be painted out
@@ -13,7 +13,7 @@ _SAME_SCENE = 0.04  # the share of the tissue that may be different
 _RECOGNISED, _SEEN_PAST = 0.25, 0.55  # shares of an instrument; what is left of it is cut out afterwards
 
 
-def fillable(view: Sight, shown: Sight, comparison: Comparison) -> np.ndarray:
+def fillable(view: CellView, shown: CellView, comparison: Comparison) -> np.ndarray:
     is_clear = (comparison.both > 0) & (np.maximum(shown.penalty, view.penalty) < penalties.BLEMISH)
     exposure = local_mean(comparison.ratio, is_clear.astype(np.float32), 6).clip(-_MOST_EXPOSURE, _MOST_EXPOSURE)
     squared_error = in_grey((comparison.ratio - exposure) ** 2) * comparison.both

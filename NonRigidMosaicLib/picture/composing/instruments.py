@@ -7,17 +7,17 @@ import numpy as np
 
 from ...imaging.cells import CELL, means_by_part
 from ...imaging.masks import square
+from ...model.picture import Layer, Piece
 from ...preprocessing import penalties
-from ..layers import Layer, Piece
+from ..cell_views import CellView, PaintedPiece, seen_from
 from ..outlines import CONFLICT, compare
-from ..sights import Sheet, Sight, seen_from
 
 _LEAST_COMPARED, _LEAST_ALIKE = 0.15, 0.9  # shares of a supposed instrument, and of that part of it
 
 
-def with_false_alarms(view: Sight, layer: Layer, shown: Sight) -> Sight:
+def with_false_alarms(view: CellView, layer: Layer, shown: CellView) -> CellView:
     """Grey tissue is often taken for an instrument. What the picture has in the same place already is no intruder."""
-    depth = layer.content.depth
+    depth = layer.image.depth
     is_supposed = (depth > 0) & (view.depth < 0)
     if not (is_supposed & (shown.depth > 0)).any():
         return view
@@ -31,11 +31,11 @@ def with_false_alarms(view: Sight, layer: Layer, shown: Sight) -> Sight:
     return view._replace(depth=np.minimum(depth, CELL * (np.minimum(from_intruders, len(depth)) - 0.5)))
 
 
-def without_remnants(whole: Piece, sheets: Sequence[Sheet]) -> np.ndarray:
+def without_remnants(whole: Piece, painted: Sequence[PaintedPiece]) -> np.ndarray:
     """The depth of a piece that was painted whole, less any instrument that has since been mostly painted over."""
-    tissue_depth = whole.layer.content.tissue_depth
+    tissue_depth = whole.layer.image.tissue_depth
     if not (is_instrument := (whole.depth > 0) & (tissue_depth < 0)).any():
         return whole.depth
-    is_left = seen_from(whole.layer.mesh, sheets).penalty > penalties.BLEMISH
+    is_left = seen_from(whole.layer.mesh, painted).penalty > penalties.BLEMISH
     is_gone = is_instrument & (means_by_part(is_left, is_instrument, is_instrument) < 0.5)
     return np.where(cv2.dilate(is_gone.view(np.uint8), square(2)) > 0, tissue_depth, whole.depth)

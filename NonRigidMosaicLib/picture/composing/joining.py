@@ -8,8 +8,8 @@ import numpy as np
 from ...imaging.cells import grown, ramp, smooth
 from ...imaging.masks import square
 from ...preprocessing import penalties
+from ..cell_views import CellView
 from ..outlines import CONFLICT, Comparison
-from ..sights import Sight
 from .averaging import share_of_average
 from .filling import fillable
 from .seams import cut
@@ -30,7 +30,7 @@ class Join(NamedTuple):
     depth: np.ndarray
 
 
-def join(view: Sight, shown: Sight, comparison: Comparison) -> Join:
+def join(view: CellView, shown: CellView, comparison: Comparison) -> Join:
     closer = ramp(shown.log_scale - view.log_scale, *_CLOSER)
     taken = _beyond_seam(view, shown, comparison, closer)
     refused = _not_worth_its_seam(taken, (view.depth > 0) * np.where(shown.depth > 0, closer / 2, 1), comparison)
@@ -41,7 +41,7 @@ def join(view: Sight, shown: Sight, comparison: Comparison) -> Join:
     return Join(opacity * np.where(depth <= shown.depth, ramp(depth, 1, BORDER), 1), depth)
 
 
-def _beyond_seam(view: Sight, shown: Sight, comparison: Comparison, closer: np.ndarray) -> np.ndarray:
+def _beyond_seam(view: CellView, shown: CellView, comparison: Comparison, closer: np.ndarray) -> np.ndarray:
     """The cells that the view takes. The picture is newer, so it gives up only its margin, or to a closer likeness."""
     around, inward = comparison.misfit_around, shown.depth / min(comparison.closer, 1)
     improves = closer * ramp(around, 2, 0.5) * ramp(view.penalty, penalties.BLEMISH, 0)

@@ -12,9 +12,12 @@ from ...canvas.outline import cut_off, find_teeth
 from ...canvas.raster import Raster
 from ...canvas.tiles import TILE, Address, Box
 from ...errors import InputError
+from ...model.lookups import mosaic_resolution, shown_layers, submap_of
+from ...model.state import ScanState
 from ...results import Mosaic
-from ...slam.map.atlas import submap_of
-from ..painter import Painter
+from ..checking import suspect_over
+from ..rendering import paint
+from ..rounds import tiles_by_submap
 from .reducing import reduce_into
 
 _PIXEL_BYTES = 12  # of a Mosaic
@@ -63,29 +66,27 @@ def check_size(box: Box, zoom: float, memory_limit_mb: int) -> None:
         )
 
 
-def submap_boxes(painter: Painter) -> Iterator[Box]:
+def submap_boxes(state: ScanState, canvas: Canvas) -> list[Box]:
     """The largest submap's first."""
-    painter.catch_up()
-    return (painter.canvas.extent(addresses) for addresses in list(painter.easel.submaps().values()))
+    return [canvas.extent(addresses) for addresses in tiles_by_submap(canvas, mosaic_resolution(state)).values()]
 
 
-def read(painter: Painter, box: Box, zoom: float = 1.0) -> Mosaic:
-    painter.catch_up()
+def read(state: ScanState, canvas: Canvas, box: Box, zoom: float = 1.0) -> Mosaic:
+    """Of a picture that is finished."""
     mosaic = blank_mosaic(box, zoom)
     if zoom < _LEAST_PAINTED:
-        for extent in submap_boxes(painter):
+        for extent in submap_boxes(state, canvas):
             if (part := _shared(extent, box)) is not None:
-                reduce_into(mosaic, box, read(painter, part))
+                reduce_into(mosaic, box, read(state, canvas, part))
         return mosaic
     if zoom == 1:
-        painter.canvas.copy_into(mosaic, box)
+        canvas.copy_into(mosaic, box)
     else:
-        _paint_zoomed(painter, mosaic)
-    if painter.easel.trims_edge:
-        for submap, addresses in painter.easel.submaps().items():
-            cut_off(mosaic, _teeth(painter, submap, addresses, box))
-    for marks in painter.easel.composition.marks:
-        mosaic.suspect[marks.over(box, zoom) & mosaic.covered] = True
+        _paint_zoomed(state, canvas, mosaic)
+    for submap, addresses in tiles_by_submap(canvas, mosaic_resolution(state)).items():
+        cut_off(mosaic, _teeth(state, canvas, submap, addresses, box))
+    for suspect in state.picture.composition.suspect:
+        mosaic.suspect[suspect_over(suspect, box, zoom) & mosaic.covered] = True
     return mosaic
 
 
@@ -96,29 +97,33 @@ def _shared(first: Box, second: Box) -> Box | None:
     return Box(x, y, width, height) if min(width, height) > 0 else None
 
 
-def _teeth(painter: Painter, submap: int, addresses: list[Address], box: Box) -> list[np.ndarray]:
+def _teeth(state: ScanState, canvas: Canvas, submap: int, addresses: list[Address], box: Box) -> list[np.ndarray]:
     """Always of the whole submap at the canvas's scale, so that every region and zoom has the same edge."""
-    whole = painter.canvas.extent(addresses)
-    unit = edge_unit(painter, submap)
+    whole = canvas.extent(addresses)
+    unit = edge_unit(state, submap)
     if not (unit and whole.width and box.x < whole.x + whole.width and whole.x < box.x + box.width):
         return []
-    return find_teeth(painter.canvas.covered(whole), (whole.x, whole.y), unit)
+    return find_teeth(canvas.covered(whole), (whole.x, whole.y), unit)
 
 
-def edge_unit(painter: Painter, submap: int) -> float:
-    """As `find_teeth` takes it, or 0 if the submap shows no layer."""
-    scales = [layer.mesh.scale for layer in painter.easel.composition.shown if submap_of(layer.mesh.centre) == submap]
-    return painter.raster.resolution.factors[0] * float(np.percentile(scales, 90)) if scales else 0.0
+def edge_unit(state: ScanState, submap: int) -> float:
+    """As `find_teeth` takes it, or 0 to leave the edge alone."""
+    composition = state.picture.composition
+    scales = [layer.mesh.scale for layer in shown_layers(composition) if submap_of(layer.mesh.centre) == submap]
+    return (
+        mosaic_resolution(state).factors[0] * float(np.percentile(scales, 90))
+        if scales and composition.trims_edge
+        else 0.0
+    )
 
 
-def _paint_zoomed(painter: Painter, mosaic: Mosaic) -> None:
+def _paint_zoomed(state: ScanState, canvas: Canvas, mosaic: Mosaic) -> None:
     for block in _blocks(*mosaic.covered.shape):
-        raster = Raster(painter.raster.resolution, complex(*mosaic.origin), mosaic.zoom, block)
-        canvas = Canvas(painter.canvas.backend, math.inf)
-        painter.renderer.paint(painter.easel.composition, canvas, raster)
+        raster = Raster(mosaic_resolution(state), complex(*mosaic.origin), mosaic.zoom, block)
+        paint(state, draft := Canvas(canvas.backend, math.inf), raster)
         window = np.s_[block.y : block.y + block.height, block.x : block.x + block.width]
         planes = {name: getattr(mosaic, name)[window] for name in ("rgb", "covered", "uncertainty", "last_seen")}
-        canvas.copy_into(replace(mosaic, **planes), block)
+        draft.copy_into(replace(mosaic, **planes), block)
 
 
 def _blocks(rows: int, columns: int) -> Iterator[Box]:

@@ -10,8 +10,8 @@ import cv2
 import numpy as np
 
 from ...geometry.points import as_xy
-from ...picture.reading.live_image import Picture
 from ...results import FrameResult
+from ...running.live_image import DisplayImages
 from ...scan import Scan
 
 OLDEST = 255
@@ -26,7 +26,7 @@ class Ages(NamedTuple):
     frame_ages: np.ndarray
     footprints: list[tuple[np.ndarray, int]]
 
-    def ages_in(self, picture: Picture) -> np.ndarray:
+    def ages_in(self, picture: DisplayImages) -> np.ndarray:
         """They lie as `picture.last_seen` does. That alone would not do: the mosaic may keep an old, better view."""
         in_view = np.full(picture.last_seen.shape, OLDEST, np.uint8)
         for outline, age in self.footprints:

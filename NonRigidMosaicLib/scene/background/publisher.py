@@ -14,7 +14,9 @@ from ...geometry.points import as_complex
 from ...imaging.resolution import Resolution
 from ...io.results.surface_mesh import SurfaceMesh, surface_mesh
 from ...io.results.verdict import verdict_on
-from ...picture.reading.live_image import LiveImage, Picture
+from ...model.lookups import key_meshes
+from ...picture.reading.hatching import hatching
+from ...running.live_image import DisplayImages, LiveImage
 from ...scan import Scan
 from ...slam.paper.nodes import lattice_under
 from ..persistence.frame_map import FrameMap
@@ -57,7 +59,7 @@ class PictureUpdate:
     """
 
     resolution: Resolution
-    picture: Picture
+    picture: DisplayImages
     ages: np.ndarray | None
     path: np.ndarray | None
     suspect: np.ndarray
@@ -87,7 +89,7 @@ class Publisher:
         mesh, tracking = frame_map.mesh if frame_map else scan.last_placement, scan.settings.tracking
         outline = mesh if self._image.shows(mesh.centre) else None
         node_spacing = tracking.node_spacing if tracking.method == "nodes" else None
-        return FrameUpdate(rgb, frame_map, scan.resolution, outline, node_spacing, scan.key_placements())
+        return FrameUpdate(rgb, frame_map, scan.resolution, outline, node_spacing, key_meshes(scan.state.atlas))
 
     def prepare_update(self, overlay_seconds: float) -> Callable[[], PictureUpdate] | None:
         """For a scan that has a map. What it gives does the rest of the work, on any thread. None if all is shown.
@@ -110,13 +112,13 @@ class Publisher:
 
     @cached_property
     def _image(self) -> LiveImage:
-        return self._scan.live_image()
+        return LiveImage(self._scan)
 
-    def _updating(self, draw: Callable[[], Picture], extent: Box, is_full: bool) -> Callable[[], PictureUpdate]:
+    def _updating(self, draw: Callable[[], DisplayImages], extent: Box, is_full: bool) -> Callable[[], PictureUpdate]:
         scan, resolution = self._scan, self._scan.resolution
         self._path = np.append(self._path, scan.last_placement(np.array([resolution.grid.centre])))
         ages, path = self._overlays() if is_full else (None, None)
-        suspect = scan.suspect_lines(complex(extent.x, extent.y))
+        suspect = hatching(scan.state, complex(extent.x, extent.y))
 
         def finish() -> PictureUpdate:
             picture = draw()

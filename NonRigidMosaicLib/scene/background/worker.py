@@ -16,10 +16,10 @@ from ...errors import InputError, MosaicError
 from ...geometry.cameras.optics import Optics
 from ...io.results.results_folder import SCAN, ResultsFolder
 from ...io.results.writing import Extras, write_results
+from ...io.scan_file import save_scan
 from ...io.sources.preparation import Framing, Masks, Preparation
 from ...io.sources.source import Origin, Source
-from ...io.storage.scan_file import save_scan
-from ...io.storage.snapshot import Snapshot, take_snapshot
+from ...model.state import Snapshot
 from ...running.progress import Progress
 from ...running.runner import Runner
 from ...settings import Settings
@@ -163,7 +163,7 @@ class Worker:
         self._publisher.make_room()
 
     def _snapshot(self, canvas: bool) -> Snapshot:
-        return take_snapshot(self._scan, canvas=canvas, notes=self._session.provenance.notes)
+        return self._scan.snapshot(canvas=canvas, notes=self._session.provenance.notes)
 
     def _note_frame(self, rgb: np.ndarray) -> None:
         provenance, index = self._session.provenance, len(self._scan.frames) - 1
@@ -183,7 +183,7 @@ class Worker:
         self.runner.checkpoints.interval = _CHECKPOINT_SECONDS_BEHIND if self._pace.is_behind else _CHECKPOINT_SECONDS
 
     def _note_picture(self) -> None:
-        self._session.layers, self._session.gauge = self._scan.layer_copies(), self._scan.gauge()
+        self._session.shown, self._session.gauge = self._scan.state, self._scan.gauge()
         self.runner.report(backend="{} ({})".format(*self._scan.backend))
 
     def _views_of(self, feed: Feed, done: int, last_time: float | None) -> Generator[np.ndarray, None, None]:

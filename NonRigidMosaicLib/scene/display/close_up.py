@@ -11,6 +11,7 @@ import numpy as np
 
 from ...canvas.tiles import Box
 from ...errors import MosaicError
+from ...picture.reading.close_ups import finest_zoom, paint_close_up
 from ..mrml import nodes, volumes
 from ..mrml.belonging import cast
 from ..mrml.parameters import Parameters
@@ -108,6 +109,6 @@ class CloseUpView:
 def _paint(session: Session, box: Box, zoom: float) -> _Painted | None:
     with suppress(MosaicError):  # a damaged scan is reported when it is resumed
         session.load()
-        if (layers := session.layers) and (zoom := min(zoom, layers.finest_zoom(box))) >= _LEAST_ZOOM:
-            return _Painted(box, zoom, layers.paint(box, zoom))
+        if (state := session.shown) and (zoom := min(zoom, finest_zoom(state, box))) >= _LEAST_ZOOM:
+            return _Painted(box, zoom, paint_close_up(state, box, zoom))
     return None

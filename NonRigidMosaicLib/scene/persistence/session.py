@@ -9,9 +9,10 @@ from typing import Any
 import numpy as np
 
 from ...errors import InputError, MosaicError
-from ...io.storage.scan_file import read_scan
+from ...io.scan_file import read_scan
 from ...measuring.gauge import Gauge
-from ...picture.reading.layer_copies import LayerCopies
+from ...model.lookups import key_meshes
+from ...model.state import ScanState
 from ...scan import Scan
 from ...settings import Settings
 from .provenance import Provenance
@@ -22,14 +23,14 @@ from .state_buffer import StateBuffer
 class Session:
     """`stored` are the bytes of a loaded scene's scan, which are read when they are first needed.
 
-    `layers` and `gauge` may be used by any thread. Whoever has the scan keeps them up to date.
+    `shown` and `gauge` may be used by any thread. Whoever has the scan keeps them up to date.
     """
 
     def __init__(self, stored: np.ndarray | None = None, unstored_corrections: str = "") -> None:
         self._stored, self._loading = stored, threading.Lock()
         self._reader: threading.Thread | None = None
         self.scan: Scan | None = None
-        self.layers: LayerCopies | None = None
+        self.shown: ScanState | None = None
         self.gauge: Gauge | None = None
         self.provenance, self.shown_map, self.state = Provenance(), ShownMap(unstored_corrections), StateBuffer()
 
@@ -38,8 +39,8 @@ class Session:
             self.provenance = Provenance(notes, len(scan.frames))
         except (ValueError, TypeError) as error:
             raise InputError("the saved scan is damaged: its notes on the recordings are impossible") from error
-        self.shown_map.open(scan.key_placements())
-        self.scan, self.layers = scan, scan.layer_copies() if scan.has_map else None
+        self.shown_map.open(key_meshes(scan.state.atlas))
+        self.scan, self.shown = scan, scan.state if scan.has_map else None
         self.gauge = scan.gauge() if scan.has_map else None
 
     def load(self) -> None:

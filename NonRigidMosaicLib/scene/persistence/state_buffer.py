@@ -5,7 +5,8 @@ from typing import Any, BinaryIO, NamedTuple, cast
 import numpy as np
 
 from ...io.storage.journal import Journal
-from ...io.storage.snapshot import Snapshot
+from ...model.lookups import key_meshes
+from ...model.state import Snapshot
 from .shown_map import KeyMeshes
 
 ROW = 4096
@@ -31,7 +32,7 @@ class StateBuffer:
             journal, self._memory = Journal(), _Memory()
         journal.add(snapshot, cast(BinaryIO, self._memory))
         self._journal = journal
-        return StoredScan(self._memory.rows(journal.length), journal.length, snapshot.key_meshes)
+        return StoredScan(self._memory.rows(journal.length), journal.length, key_meshes(snapshot.state.atlas))
 
 
 class _Memory:

@@ -2,6 +2,7 @@
 
 from collections.abc import Generator
 from dataclasses import replace
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -9,11 +10,14 @@ import numpy as np
 from ...geometry.meshes.folds import is_sound
 from ...geometry.meshes.mesh import Grid, Mesh
 from ...geometry.meshes.stiffness import Stiffness
-from ..map.atlas import Atlas, submap_of
-from ..map.key_frames import RECENT, KeyFrame, Link, Moves
+from ...model.atlas import Atlas, Keys, Link, Meshes
+from ...model.lookups import follow, links_of, submap_of
+from ..map.finding import RECENT, is_within_strip, since, submaps
+from ..map.links import CONSISTENT_GAP, connect, gap
+from ..map.placing import moved, with_moved_keys
+from ..map.priors import with_prior, with_tilt
 from ..optimisation.adjustment import Effort, adjust
-from ..optimisation.pose_graph import PoseGraph, mismatch, spread_error
-from ..optimisation.similarity_priors import average_priors
+from ..optimisation.pose_graph import PoseGraph, average_priors, mismatch, spread_error
 
 # Gaps and tolerances are in working pixels.
 LOCAL_GAP = 25.0  # below this, bending the key frames nearby is enough
@@ -30,63 +34,90 @@ _TAUT = replace(_STIFFNESS, shape_stretching=0.6)
 
 
 class Correction(NamedTuple):
-    """With new `similarity_priors` or, if it flattens the map, new `tilts`."""
+    """With new similarity `priors` or, if it flattens the map, new `tilts`. One that `is_large` may close loops."""
 
-    moves: Moves
-    similarity_priors: dict[KeyFrame, complex] | None = None
-    tilts: dict[KeyFrame, complex] | None = None
-
-
-def joins_submaps(link: Link) -> bool:
-    return submap_of(link.first.mesh.centre) != submap_of(link.second.mesh.centre)
+    meshes: Meshes
+    is_large: bool
+    priors: dict[int, complex] | None = None
+    tilts: dict[int, complex] | None = None
 
 
-def join(atlas: Atlas, link: Link) -> Moves:
-    """Carry the younger submap, as a whole, to where the link puts it beside the older."""
-    similarity, here, there = mismatch(link, link.first.mesh, link.second.mesh)
+def add_link(atlas: Atlas, link: Link) -> Atlas:
+    """It may join two submaps, or call for a correction."""
+    linked = replace(atlas, keys=connect(atlas.keys, link))
+    older, younger = sorted(submap_of(atlas.keys[end].mesh.centre) for end in (link.first, link.second))
+    if older != younger:
+        meshes = _carried_over(linked.keys, link)
+        if not all(is_within_strip(mesh, older) for mesh in meshes.values()):
+            return atlas
+        linked = with_moved_keys(linked, moved(linked.keys, meshes))
+    is_consistent = gap(link, linked.keys) < CONSISTENT_GAP
+    return linked if is_consistent else replace(linked, inconsistent=(*linked.inconsistent, link))
+
+
+def correct(keys: Keys, causes: list[Link]) -> Generator[None, None, Correction | None]:
+    """Meshes under which `causes`, all in one submap, agree; None if only a damaged map could hold them."""
+    widest, grid = max(gap(link, keys) for link in causes), keys[causes[0].first].mesh.grid
+    free, slipped = _choose_free(keys, causes, widest)
+    graph = PoseGraph(keys, free, closing=causes if widest > LOCAL_GAP else [])
+    start, priors = graph.keys, average_priors(graph)
+    if widest > LOCAL_GAP:
+        start = moved(start, (yield from _move_rigidly(graph)))
+        start = moved(start, (yield from adjust(start, free, graph.links, _broad_effort(grid))))
+    meshes = yield from adjust(start, free, graph.links, _fine_effort(grid, slipped), priors)
+    return Correction(meshes, widest > LOCAL_GAP, priors) if _is_believable(keys, meshes) else None
+
+
+def corrected(atlas: Atlas, correction: Correction, first_new: int) -> Atlas:
+    """Key frames from the number `first_new` on were made while the correction was being worked out."""
+    keys = moved(atlas.keys, correction.meshes)
+    for number in correction.meshes:
+        if correction.priors is not None:
+            keys[number] = with_prior(keys[number], correction.priors[number])
+        elif correction.tilts is not None:
+            keys[number] = with_tilt(keys[number], correction.tilts[number])
+    for key in (new := since(keys, first_new)):  # they go with those they were placed against
+        anchors = tuple((parent, atlas.keys[parent].mesh) for parent in key.parents)
+        keys[key.number] = replace(key, mesh=follow(key.mesh, anchors, keys, key.frame))
+        if correction.tilts is not None and key.parents:
+            keys[key.number] = with_tilt(keys[key.number], keys[key.parents[0]].tilt)
+    inconsistent = tuple(dict.fromkeys([*atlas.inconsistent, *links_of(new)]))
+    # The latest key frames may now lie near enough to others to be linked.
+    unlinked = dict.fromkeys([*atlas.unlinked, *islice(reversed(keys), RECENT if correction.is_large else 0)])
+    return replace(with_moved_keys(atlas, keys), inconsistent=inconsistent, unlinked=tuple(unlinked))
+
+
+def _carried_over(keys: Keys, link: Link) -> Meshes:
+    """The younger submap, as a whole, where the link puts it beside the older."""
+    similarity, here, there = mismatch(link, keys)
     if submap_of(here) < submap_of(there):
         similarity, here, there = 1 / similarity, there, here
-    return {
-        key: Mesh(key.mesh.grid, there + similarity * (key.mesh.points - here))
-        for key in atlas.submaps()[submap_of(here)]
-    }
+    younger = submaps(keys)[submap_of(here)].items()
+    return {number: Mesh(key.mesh.grid, there + similarity * (key.mesh.points - here)) for number, key in younger}
 
 
-def correct(atlas: Atlas, causes: list[Link]) -> Generator[None, None, Correction | None]:
-    """Meshes under which `causes`, all in one submap, agree; None if only a damaged map could hold them."""
-    gap = max(link.gap for link in causes)
-    free, slipped = _choose_free(causes, gap)
-    graph = PoseGraph(free, closing=causes if gap > LOCAL_GAP else [])
-    meshes, similarity_priors = {key: key.mesh for key in graph.keys}, average_priors(graph)
-    if gap > LOCAL_GAP:
-        meshes = yield from _move_rigidly(graph, meshes)
-        meshes |= yield from adjust(meshes, free, graph.links, _broad_effort(atlas.grid))
-    moves = yield from adjust(meshes, free, graph.links, _fine_effort(atlas.grid, slipped), similarity_priors)
-    return Correction(moves, similarity_priors) if _is_believable(moves) else None
-
-
-def _choose_free(causes: list[Link], gap: float) -> tuple[list[KeyFrame], bool]:
+def _choose_free(keys: Keys, causes: list[Link], widest: float) -> tuple[list[int], bool]:
     """The key frames that may move, oldest first, and whether the gap is a slip and no new loop.
 
     A slip grows with every frame, so it is mended quickly, in the latest key frames alone.
     """
-    in_reach = _reach_from(causes, least=min(round(_KEYS_A_PIXEL * gap), MOST_KEYS))
-    first_cause = min(link.first.number for link in causes)
-    latest = [key for key in in_reach if key.number > first_cause - RECENT]
-    slipped = gap > _SLIP and _have_slipped(latest, causes)
+    in_reach = _reach_from(keys, causes, least=min(round(_KEYS_A_PIXEL * widest), MOST_KEYS))
+    first_cause = min(link.first for link in causes)
+    latest = [number for number in in_reach if number > first_cause - RECENT]
+    slipped = widest > _SLIP and _have_slipped(keys, latest, causes)
     return latest if slipped else in_reach, slipped
 
 
-def _move_rigidly(graph: PoseGraph, meshes: Moves) -> Generator[None, None, Moves]:
+def _move_rigidly(graph: PoseGraph) -> Generator[None, None, Meshes]:
     """Spread the gap around the loop, with each key frame moving as a whole."""
     mismatches = []
     for link in graph.links:
-        mismatches.append(mismatch(link, meshes[link.first], meshes[link.second]))
+        mismatches.append(mismatch(link, graph.keys))
         if len(mismatches) % _LINKS_A_STEP == 0:
             yield
-    moved = spread_error(graph, meshes, np.array(mismatches))
+    meshes = spread_error(graph, np.array(mismatches))
     yield
-    return moved
+    return meshes
 
 
 def _broad_effort(grid: Grid) -> Effort:
@@ -100,30 +131,30 @@ def _fine_effort(grid: Grid, slipped: bool) -> Effort:
     return Effort(grid.coarser, _TAUT if slipped else _STIFFNESS, tolerances=(30.0,), iterations=24, most_matches=90)
 
 
-def _is_believable(moves: Moves) -> bool:
+def _is_believable(keys: Keys, meshes: Meshes) -> bool:
     return all(
-        is_sound(mesh) and 1 / _MOST_RESCALING < mesh.scale / key.mesh.scale < _MOST_RESCALING
-        for key, mesh in moves.items()
+        is_sound(mesh) and 1 / _MOST_RESCALING < mesh.scale / keys[number].mesh.scale < _MOST_RESCALING
+        for number, mesh in meshes.items()
     )
 
 
-def _have_slipped(latest: list[KeyFrame], causes: list[Link]) -> bool:
+def _have_slipped(keys: Keys, latest: list[int], causes: list[Link]) -> bool:
     """Whether these key frames were already held near the far end of every cause, so that no loop is new."""
 
-    def beside(keys: list[KeyFrame]) -> set[KeyFrame]:
-        return {*keys, *(other for key in keys for other, link in key.links.items() if link not in causes)}
+    def beside(some: list[int]) -> set[int]:
+        return {*some, *(other for number in some for other, link in keys[number].links.items() if link not in causes)}
 
     held = beside(latest)
     return all(held & beside([link.second]) for link in causes)
 
 
-def _reach_from(causes: list[Link], least: int) -> list[KeyFrame]:
+def _reach_from(keys: Keys, causes: list[Link], least: int) -> list[int]:
     """The ends of these links and their neighbours, and then theirs until there are `least`; oldest first."""
-    found = dict.fromkeys(key for link in causes for key in (link.first, link.second))
+    found = dict.fromkeys(end for link in causes for end in (link.first, link.second))
     edge = list(found)
     while edge:
-        edge = list(dict.fromkeys(other for key in edge for other in key.links if other not in found))
+        edge = list(dict.fromkeys(other for number in edge for other in keys[number].links if other not in found))
         found |= dict.fromkeys(edge := edge[: max(0, MOST_KEYS - len(found))])
         if len(found) >= least:
             break
-    return sorted(found, key=lambda key: key.number)
+    return sorted(found)

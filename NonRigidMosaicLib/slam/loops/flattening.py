@@ -10,8 +10,11 @@ import numpy as np
 
 from ...geometry.meshes.folds import is_sound
 from ...geometry.meshes.stiffness import Stiffness
-from ..map.atlas import Atlas, submap_of
-from ..map.key_frames import KeyFrame, links_of
+from ...model.atlas import Atlas, Keys
+from ...model.lookups import links_of, submap_of
+from ..map.finding import newest, submaps
+from ..map.links import median_miss
+from ..map.placing import moved
 from ..optimisation.adjustment import Effort, adjust
 from ..optimisation.camera_plane import Precision, fit_cameras, upright
 from .correction import MOST_KEYS, Correction
@@ -25,37 +28,28 @@ _ROUGHLY = Precision(matches_a_link=8, settled=0.01)  # corrections wait for the
 _STIFFNESS = Stiffness(3.0, 0.01, 1e-3)
 
 
-class Flattener:
-    def __init__(self, atlas: Atlas) -> None:
-        self._atlas = atlas
-        self._looked_at = 0, 1.0  # the newest key frame's number and scale at the time
-
-    @property
-    def is_due(self) -> bool:
-        (number, scale), newest = self._looked_at, self._atlas.keys[-1]
-        return newest.number >= number + _KEYS_BETWEEN and abs(np.log(newest.mesh.scale / scale)) > _DRIFT
-
-    def flatten(self) -> Generator[None, None, Correction | None]:
-        newest = self._atlas.keys[-1]
-        self._looked_at = newest.number, newest.mesh.scale
-        keys = self._atlas.submaps()[submap_of(newest.mesh.centre)]
-        if not (_KEYS_BETWEEN <= len(keys) <= MOST_KEYS and _has_travelled(keys)):
-            return None
-        links = links_of(keys)
-        cameras = yield from fit_cameras(keys, links, _ROUGHLY)
-        flat = upright({key: camera.mesh for key, camera in cameras.items()})
-        misfit = np.median([np.median(link.misses(flat[link.first], flat[link.second])) for link in links[::3]])
-        if misfit > _MOST_MISFIT or abs(np.log(flat[newest].scale / newest.mesh.scale)) < _EXPLAINED:
-            return None
-        moves = yield from adjust(flat, keys, links, Effort(self._atlas.grid, _STIFFNESS, (40.0, 4.0), 20, 150))
-        if not all(is_sound(mesh) for mesh in moves.values()):
-            return None
-        moves = upright(moves)
-        self._looked_at = newest.number, moves[newest].scale
-        return Correction(moves, tilts={key: camera.tilt for key, camera in cameras.items()})
+def has_drifted(atlas: Atlas) -> bool:
+    (number, scale), latest = atlas.flattened_at, newest(atlas.keys)
+    return latest.number >= number + _KEYS_BETWEEN and abs(np.log(latest.mesh.scale / scale)) > _DRIFT
 
 
-def _has_travelled(keys: list[KeyFrame]) -> bool:
-    newest = keys[-1].mesh
-    farthest = max(abs(key.mesh.centre - newest.centre) / max(key.mesh.scale, newest.scale) for key in keys)
-    return farthest > _LEAST_TRAVEL * 2 * abs(newest.grid.centre)
+def flatten(all_keys: Keys) -> Generator[None, None, Correction | None]:
+    """The newest key frame's submap."""
+    latest = newest(all_keys)
+    keys = submaps(all_keys)[submap := submap_of(latest.mesh.centre)]
+    if not (_KEYS_BETWEEN <= len(keys) <= MOST_KEYS and _has_travelled(keys)):
+        return None
+    layout = yield from fit_cameras(keys, _ROUGHLY)
+    flat, links = moved(keys, upright(layout.meshes, submap)), links_of(keys.values())
+    misfit = np.median([median_miss(link, flat) for link in links[::3]])
+    if misfit > _MOST_MISFIT or abs(np.log(flat[latest.number].mesh.scale / latest.mesh.scale)) < _EXPLAINED:
+        return None
+    meshes = yield from adjust(flat, list(keys), links, Effort(latest.mesh.grid, _STIFFNESS, (40.0, 4.0), 20, 150))
+    is_whole = all(is_sound(mesh) for mesh in meshes.values())
+    return Correction(upright(meshes, submap), is_large=True, tilts=layout.tilts) if is_whole else None
+
+
+def _has_travelled(keys: Keys) -> bool:
+    latest, meshes = newest(keys).mesh, [key.mesh for key in keys.values()]
+    farthest = max(abs(mesh.centre - latest.centre) / max(mesh.scale, latest.scale) for mesh in meshes)
+    return farthest > _LEAST_TRAVEL * 2 * abs(latest.grid.centre)

@@ -4,104 +4,78 @@ Work is counted in steps, never by the clock, so the same frames always give the
 the map, and run while a frame is being placed. One that changes it is announced by yielding `_ALONE`.
 """
 
-from collections import deque
-from collections.abc import Callable, Generator, Iterator
+from collections.abc import Generator, Iterator
+from dataclasses import replace
+from typing import Any
 
-from ...settings import Loops
-from ..map.atlas import Atlas, is_within_strip, submap_of
-from ..map.key_frames import CONSISTENT_GAP, RECENT, KeyFrame, Link, Moves, connect, disconnect, links_of
-from ..map.trajectory import follow
-from .correction import LOCAL_GAP, Correction, correct, join, joins_submaps
-from .flattening import Flattener
-from .place_recognition import PlaceRecogniser
+from ...model.atlas import Atlas
+from ...model.lookups import submap_of
+from ...settings import Settings
+from ..map.culling import choose_redundant, is_busy, release, retire
+from ..map.finding import newest, next_number
+from ..map.links import CONSISTENT_GAP, disconnect, gap
+from ..map.placing import FollowerIndex, moved_between
+from .correction import add_link, correct, corrected
+from .flattening import flatten, has_drifted
+from .place_recognition import KeyIndex, find_links
 
 _DONE, _ALONE = object(), object()
 _STEPS = 4  # a frame; each takes a few milliseconds
 # While a link is inconsistent. With fewer, a new lane under an oblique scope drifts faster than it is corrected.
 _URGENT_LINKING_STEPS, _URGENT_CORRECTING_STEPS = 2, 4
+_RELEASED_A_STEP = 12  # frames
 
 
 class LoopCloser:
-    """`on_move` is told the former meshes of key frames that have just moved.
+    """It holds only the work in hand and its indexes, so another can take over from the atlas at any time.
 
-    `unlinked` key frames wait to be matched with earlier ones, and `inconsistent` links for a correction.
-    `cull` gives the steps that retire a key frame. They take turns with corrections, which cannot lose one midway.
+    That work lasts several frames. It reads and replaces `_atlas`, which is the one that the latest call was given.
+    Culling alternates with correcting, which therefore cannot lose a key frame midway.
     """
 
-    def __init__(
-        self,
-        settings: Loops,
-        atlas: Atlas,
-        recogniser: PlaceRecogniser,
-        on_move: Callable[[Moves], None],
-        cull: Callable[[], Iterator[None]],
-    ) -> None:
-        self._settings, self._atlas, self._recogniser, self._on_move = settings, atlas, recogniser, on_move
-        self.unlinked: deque[KeyFrame] = deque()
+    def __init__(self, settings: Settings) -> None:
+        self._settings, self._atlas = settings, Atlas()
+        self.index, self._followers = KeyIndex(), FollowerIndex()
         self._linking: Iterator[object] | None = None
         self._correcting: Iterator[object] | None = None
         self._waiting: list[Iterator[object]] = []  # those whose next step changes the map
-        self.inconsistent: list[Link] = []
-        self.flattener = Flattener(atlas)
-        self._cull, self._has_grown = cull, False
 
-    def enqueue(self, key: KeyFrame) -> None:
-        self.unlinked.insert(1, key)  # the newest matters most, after the one in hand
-        self._has_grown = True
-
-    def forget(self, key: KeyFrame) -> None:
-        """It is retired."""
-        self.inconsistent = [link for link in self.inconsistent if key not in (link.first, link.second)]
-
-    def step(self) -> None:
-        """A frame's steps, as far as they only read the map."""
+    def step(self, atlas: Atlas) -> Atlas:
+        """A frame's steps, as far as they change nothing but the lists of what is left to do."""
+        self._atlas = atlas
         linking_steps, correcting_steps = self._share_steps()
         for _ in range(linking_steps):
-            while self.unlinked and self._linking not in self._waiting:
-                self._linking = self._linking or self._link(self.unlinked[0])
+            while self._atlas.unlinked and self._linking not in self._waiting:
+                self._linking = self._linking or self._link(self._atlas.unlinked[0])
                 if self._advance(self._linking):
                     break
-        if self._correcting is None and (self.inconsistent or self._has_grown):
+        if self._correcting is None and (self._atlas.inconsistent or self._atlas.has_grown):
             self._correcting = self._reshape()
         for _ in range(correcting_steps):
             if self._correcting is not None and self._correcting not in self._waiting:
                 self._advance(self._correcting)
+        return self._atlas
 
-    def change_map(self) -> None:
-        """The steps that were waiting to have the map to themselves."""
+    def changes(self, atlas: Atlas) -> Iterator[Atlas]:
+        """After each of the steps that were waiting to have the map to themselves."""
+        self._atlas = atlas
         for _ in range(_STEPS):
             if self._waiting and (steps := self._waiting.pop(0)) in (self._linking, self._correcting):
                 self._advance(steps)
+                yield self._atlas
 
-    def finish(self) -> Generator[None, None, None]:
-        """All that is left. Steps in hand begin again, so that they can still be resumed if this is undone."""
-        self._linking, self._correcting, self._waiting = None, None, []
-        self._recogniser.forget()
-        while self.unlinked or self._correcting or self.inconsistent:
-            self.step()
-            self.change_map()
+    def finish(self, atlas: Atlas) -> Generator[None, None, Atlas]:
+        while atlas.unlinked or atlas.inconsistent or self._correcting:
+            atlas = self.step(atlas)
+            *_, atlas = atlas, *self.changes(atlas)
             yield
-
-    def accept(self, link: Link | None) -> None:
-        """A new link may join two submaps, or call for a correction."""
-        if link is None:
-            return
-        if joins_submaps(link):
-            older = min(submap_of(key.mesh.centre) for key in (link.first, link.second))
-            moves = join(self._atlas, link)
-            if not all(is_within_strip(mesh, older) for mesh in moves.values()):
-                disconnect(link)
-                return
-            self._correcting = None  # it was working on meshes that are about to move
-            self._move(moves)
-        if link.gap >= CONSISTENT_GAP:
-            self.inconsistent.append(link)
+        return atlas
 
     def _share_steps(self) -> tuple[int, int]:
         """This frame's, for linking and for correcting."""
-        if self.inconsistent:
-            return min(len(self.unlinked), _URGENT_LINKING_STEPS), _URGENT_CORRECTING_STEPS
-        linking_steps = min(len(self.unlinked), 1 if self._correcting else _STEPS - 1)
+        if self._atlas.inconsistent:
+            return min(len(self._atlas.unlinked), _URGENT_LINKING_STEPS), _URGENT_CORRECTING_STEPS
+        linking_steps = min(len(self._atlas.unlinked), 1 if self._correcting else _STEPS - 1)
         return linking_steps, _STEPS - linking_steps
 
     def _advance(self, steps: Iterator[object]) -> bool:
@@ -111,75 +85,71 @@ class LoopCloser:
             self._waiting.append(steps)
         elif sign is _DONE and steps is self._linking:
             self._linking = None
-            self.unlinked.popleft()
+            self._change(unlinked=self._atlas.unlinked[1:])
         elif sign is _DONE:
             self._correcting = None
         return sign is not _DONE
 
-    def _link(self, key: KeyFrame) -> Iterator[object]:
-        self._recogniser.catch_up(key)
+    def _change(self, **changes: Any) -> None:
+        self._atlas = replace(self._atlas, **changes)
+
+    def _link(self, number: int) -> Iterator[object]:
+        self.index.catch_up(self._atlas.keys, up_to=number)
         yield None
-        if self._settings.close and self._settings.correct_map:
-            for overlap in self._recogniser.find_overlaps(key):
-                if overlap is not None:
-                    yield _ALONE
-                    self.accept(None if overlap.other.retired else connect(key, *overlap))
-                yield None
+        for link in find_links(lambda: self._atlas.keys, self.index, number) if joins_up(self._settings) else ():
+            if link is not None:
+                yield _ALONE
+                if link.second in (before := self._atlas.keys):
+                    self._atlas = add_link(self._atlas, link)
+                if moved_between(before, self._atlas.keys):
+                    self._correcting = None  # it was working on meshes that have moved
+            yield None
 
     def _reshape(self) -> Iterator[object]:
         yield from self._correct()
-        if self._has_grown:
-            self._has_grown = False
-            if self._settings.correct_map and self.flattener.is_due:
+        if self._atlas.has_grown:
+            self._change(has_grown=False)
+            if self._settings.loops.correct_map and has_drifted(self._atlas):
                 yield from self._flatten()
             yield _ALONE
-            for _ in self._cull():
-                yield _ALONE
+            yield from self._cull()
+
+    def _correct(self) -> Iterator[object]:
+        keys = self._atlas.keys
+        self._change(inconsistent=tuple(link for link in self._atlas.inconsistent if gap(link, keys) >= CONSISTENT_GAP))
+        if not (submaps := {link: submap_of(keys[link.first].mesh.centre) for link in self._atlas.inconsistent}):
+            return
+        causes = [link for link in submaps if submaps[link] == submaps[self._atlas.inconsistent[0]]]
+        correction = yield from correct(keys, causes)
+        yield _ALONE
+        self._change(inconsistent=tuple(link for link in self._atlas.inconsistent if link not in causes))
+        if correction is None:
+            self._change(keys=disconnect(self._atlas.keys, max(causes, key=lambda link: gap(link, keys))))
+        else:
+            self._atlas = corrected(self._atlas, correction, next_number(keys))
 
     def _flatten(self) -> Iterator[object]:
         yield None  # a correction may just have had the map to itself
-        known = self._atlas.next_number
-        if correction := (yield from self.flattener.flatten()):
+        latest = newest(self._atlas.keys)
+        self._change(flattened_at=(latest.number, latest.mesh.scale))
+        if correction := (yield from flatten(self._atlas.keys)):
+            self._change(flattened_at=(latest.number, correction.meshes[latest.number].scale))
             yield _ALONE
-            self._apply(correction, known, is_large=True)
+            self._atlas = corrected(self._atlas, correction, latest.number + 1)
 
-    def _correct(self) -> Iterator[object]:
-        self.inconsistent = [link for link in self.inconsistent if link.gap >= CONSISTENT_GAP]
-        if not self.inconsistent:
-            return
-        submap = submap_of(self.inconsistent[0].first.mesh.centre)
-        causes = [link for link in self.inconsistent if submap_of(link.first.mesh.centre) == submap]
-        known, is_large = self._atlas.next_number, max(link.gap for link in causes) > LOCAL_GAP
-        correction = yield from correct(self._atlas, causes)
-        yield _ALONE
-        self.inconsistent = [link for link in self.inconsistent if link not in causes]
-        if correction is None:
-            disconnect(max(causes, key=lambda link: link.gap))
-        else:
-            self._apply(correction, known, is_large)
+    def _cull(self) -> Iterator[object]:
+        while self._settings.tracking.align_to_map and (choice := choose_redundant(self._atlas)):
+            number, heir = choice
+            while self._followers.followers(self._atlas, number):
+                yield _ALONE
+                for frame in self._followers.followers(self._atlas, number)[:_RELEASED_A_STEP]:
+                    self._atlas = release(self._atlas, frame, number)
+            if is_busy(self._atlas, number):
+                return
+            self._atlas = retire(self._atlas, number, heir)
+            yield _ALONE
 
-    def _apply(self, correction: Correction, known: int, is_large: bool) -> None:
-        """Key frames from the number `known` on were made while it was being worked out."""
-        before = {key: key.mesh for key in correction.moves}
-        self._atlas.move(correction.moves)
-        for key in correction.moves:
-            if correction.similarity_priors is not None:
-                key.similarity_prior = correction.similarity_priors[key]
-            elif correction.tilts is not None:
-                key.take_tilt(correction.tilts[key])
-        for key in self._atlas.since(known):  # they go with those they were placed against
-            anchors = tuple((other, before.get(other, other.mesh)) for other in key.parents)
-            if (mesh := follow(key.mesh, anchors, key.frame)) is not key.mesh:
-                before[key] = key.mesh
-                self._atlas.move({key: mesh})
-            if correction.tilts is not None and key.parents:
-                key.take_tilt(key.parents[0].tilt)
-        self.inconsistent += [link for link in links_of(self._atlas.since(known)) if link not in self.inconsistent]
-        if is_large:  # the latest key frames may now lie near enough to others to be linked
-            self.unlinked.extend([key for key in self._atlas.keys[: -RECENT - 1 : -1] if key not in self.unlinked])
-        self._on_move(before)
 
-    def _move(self, moves: Moves) -> None:
-        before = {key: key.mesh for key in moves}
-        self._atlas.move(moves)
-        self._on_move(before)
+def joins_up(settings: Settings) -> bool:
+    """Whether loops, submaps and lost frames are sought by the map itself."""
+    return settings.loops.close and settings.loops.correct_map

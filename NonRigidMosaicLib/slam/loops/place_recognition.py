@@ -1,18 +1,18 @@
 """Recognising tissue seen before, and proving it. Used to recover lost tracking and to close loops."""
 
-from collections.abc import Iterator
-from typing import NamedTuple
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
 from ...geometry.meshes.folds import is_sound
 from ...geometry.meshes.mesh import Mesh
-from ...imaging.matching.features import Features
-from ...imaging.matching.patches import Matches, PatchMatcher
-from ...preprocessing.view import View
-from ..map.atlas import Atlas, submap_of
-from ..map.estimates import Estimate
-from ..map.key_frames import RECENT, KeyFrame
+from ...imaging.matching.patches import PatchMatcher
+from ...imaging.matching.template import Template
+from ...model.atlas import Estimate, KeyFrame, Keys, Link
+from ...model.frames import View
+from ...model.lookups import submap_of
+from ..map.estimates import beside
+from ..map.finding import RECENT, around, compare, overlaps, probes_among, since
 from ..registration import Registration, guess_by_features, register
 from .place_index import LEAST_VOTES, PlaceIndex
 
@@ -25,117 +25,116 @@ _PROOF = (20, 0.4)
 _PROOF_BY_NUMBERS = (80, 0.22)  # where much of the overlap has moved or changed
 
 
-class Overlap(NamedTuple):
-    other: KeyFrame
-    matches: Matches
+class KeyIndex:
+    """Key frames by their looks."""
 
+    def __init__(self) -> None:
+        self._index, self._numbers = PlaceIndex(), list[int]()
 
-class PlaceRecogniser:
-    def __init__(self, atlas: Atlas) -> None:
-        self._atlas = atlas
-        self.forget()
-
-    def forget(self) -> None:
-        """Start a new index. It is filled again when it is next needed."""
-        self._index = PlaceIndex()
-        self._indexed: list[KeyFrame] = []
-
-    def relocalise(self, view: View) -> Estimate | None:
-        self.catch_up()
-        for key in self._look_alikes(view.features)[:_RECOVERIES_TRIED]:
-            if estimate := self.place_beside(key, view.features, view.matcher):
-                return estimate
-        return None
-
-    def place_beside(self, key: KeyFrame, features: Features, matcher: PatchMatcher) -> Estimate | None:
-        """Where a frame lies, if it is proven to overlap this key frame."""
-        guess = guess_by_features(features, key.features, self._atlas.grid.coarser)
-        proof = None if guess is None else self._prove(matcher, key, guess)
-        return None if proof is None else Estimate.beside(key, proof.mesh, proof.matches[proof.agreeing])
-
-    def catch_up(self, up_to: KeyFrame | None = None) -> None:
+    def catch_up(self, keys: Keys, up_to: float = np.inf) -> None:
         """Index the key frames that are new, or all of them once retired ones take up much of the index."""
-        if len(self._indexed) > _MOST_STALE * len(self._atlas.keys):
-            self.forget()
-        for key in self._atlas.since(self._indexed[-1].number + 1 if self._indexed else 0):
-            if up_to is None or key.number <= up_to.number:
-                self._index.add(len(self._indexed), key.features)
-                self._indexed.append(key)
+        if len(self._numbers) > _MOST_STALE * len(keys):
+            self._index, self._numbers = PlaceIndex(), []
+        for key in since(keys, self._numbers[-1] + 1 if self._numbers else 0):
+            if key.number <= up_to:
+                self._index.add(len(self._numbers), key.template.features)
+                self._numbers.append(key.number)
 
-    def find_overlaps(self, key: KeyFrame) -> Iterator[Overlap | None]:
-        """Earlier key frames to link a new one to, by position and then by appearance; one attempt a step."""
-        matcher = PatchMatcher(key.detail)
-        if other := self._least_held(key, _FEW_PROBES):
-            yield self._overlap_in_place(key, matcher, other)
-            if other := self._least_held(key, _MANY_PROBES):
-                yield from self._overlap_by_features(key, matcher, other)
-        for other in self._unlinked_neighbours(key):
-            yield self._overlap_in_place(key, matcher, other)
-        strangers = [other for other in self._look_alikes(key.features) if _may_have_drifted(key, other)]
-        for other in strangers[:_LOOK_ALIKES_TRIED]:
-            yield from self._overlap_by_features(key, matcher, other)
+    def look_alikes(self, keys: Keys, template: Template) -> list[KeyFrame]:
+        found = (self._numbers[at] for at, votes in self._index.search(template.features) if votes >= LEAST_VOTES)
+        return [keys[number] for number in found if number in keys]
 
-    def _overlap_by_features(self, key: KeyFrame, matcher: PatchMatcher, other: KeyFrame) -> Iterator[Overlap | None]:
-        guess = guess_by_features(key.features, other.features, key.mesh.grid.coarser)
+
+def relocalise(keys: Keys, index: KeyIndex, view: View) -> Estimate | None:
+    index.catch_up(keys)
+    likeliest = index.look_alikes(keys, view.template)[:_RECOVERIES_TRIED]
+    return next(filter(None, (place_beside(key, view.template, view.matcher) for key in likeliest)), None)
+
+
+def place_beside(key: KeyFrame, template: Template, matcher: PatchMatcher) -> Estimate | None:
+    """Where a frame lies, if it is proven to overlap this key frame."""
+    guess = guess_by_features(template.features, key.template.features, key.mesh.grid.coarser)
+    proof = None if guess is None else _prove(matcher, key, guess)
+    return None if proof is None else beside(key, proof.mesh, proof.matches[proof.agreeing])
+
+
+def find_links(latest: Callable[[], Keys], index: KeyIndex, number: int) -> Iterator[Link | None]:
+    """From a new key frame to earlier ones, by position and then by appearance.
+
+    There is one attempt a step. Between steps the key frames may move or retire, so each reads the `latest`.
+    """
+    template, coarse = latest()[number].template, latest()[number].mesh.grid.coarser
+    matcher = PatchMatcher(template.detail)
+
+    def link_to(other: KeyFrame, guess: Mesh) -> Link | None:
+        if other.number not in latest() or (proof := _prove(matcher, other, guess)) is None:
+            return None
+        link, known = Link(number, other.number, proof.matches[proof.agreeing]), latest()[number].links
+        return None if other.number in known and len(link.matches) < len(known[other.number].matches) else link
+
+    def by_position(other: KeyFrame) -> Link | None:
+        guess = latest()[number].mesh.on(coarse).into(latest().get(other.number, other).mesh)
+        return link_to(other, guess) if is_sound(guess) else None
+
+    def by_features(other: KeyFrame) -> Iterator[Link | None]:
+        guess = guess_by_features(template.features, other.template.features, coarse)
         yield None
         if guess is not None:
-            yield self._overlap(key, other, self._prove(matcher, other, guess))
+            yield link_to(other, guess)
 
-    def _overlap_in_place(self, key: KeyFrame, matcher: PatchMatcher, other: KeyFrame) -> Overlap | None:
-        """For two key frames that the map already puts within some pixels of one another."""
-        guess = key.mesh.on(key.mesh.grid.coarser).into(other.mesh)
-        return self._overlap(key, other, self._prove(matcher, other, guess)) if is_sound(guess) else None
+    if other := _least_held(latest(), number, _FEW_PROBES):
+        yield by_position(other)
+        if other := _least_held(latest(), number, _MANY_PROBES):
+            yield from by_features(other)
+    for other in _unlinked_neighbours(latest(), number):
+        yield by_position(other)
+    key = latest()[number]
+    strangers = [other for other in index.look_alikes(latest(), template) if _may_have_drifted(key, other)]
+    for other in strangers[:_LOOK_ALIKES_TRIED]:
+        yield from by_features(other)
 
-    def _look_alikes(self, features: Features) -> list[KeyFrame]:
-        found = (self._indexed[number] for number, votes in self._index.search(features) if votes >= LEAST_VOTES)
-        return [key for key in found if not key.retired]
 
-    def _least_held(self, key: KeyFrame, least: int) -> KeyFrame | None:
-        """The key frame of an earlier pass that shows most of what no link to one holds, and may have slipped."""
-        others = [other for other in self._atlas.around(key.mesh) if key.number - other.number >= RECENT]
-        sites = [key.links[other].matches.here for other in others if other in key.links]
-        held = self._atlas.probes_among(np.concatenate([np.empty(0, complex), *sites]))
-        loose = (self._atlas.compare(key.mesh, others)[1] & ~held).sum(axis=1)
-        return others[loose.argmax()] if others and loose.max() >= least else None
+def _least_held(keys: Keys, number: int, least: int) -> KeyFrame | None:
+    """The key frame of an earlier pass that shows most of what no link to one holds, and may have slipped."""
+    key = keys[number]
+    others = [other for other in around(keys, key.mesh) if number - other.number >= RECENT]
+    sites = [key.links[other.number].matches.here for other in others if other.number in key.links]
+    held = probes_among(key.mesh.grid, np.concatenate([np.empty(0, complex), *sites]))
+    loose = (compare(key.mesh, others)[1] & ~held).sum(axis=1)
+    return others[loose.argmax()] if others and loose.max() >= least else None
 
-    def _unlinked_neighbours(self, key: KeyFrame) -> Iterator[KeyFrame]:
-        """Overlapping key frames, those farthest in time from any that is linked first."""
-        others = [other for other in self._atlas.around(key.mesh) if _is_loosely_tied(key, other)]
-        overlap = self._atlas.compare(key.mesh, others)[1].mean(axis=1)
-        numbers, covered = np.array([other.number for other in others]), [key.number, *(k.number for k in key.links)]
-        for _ in range(_NEIGHBOURS_TRIED if others else 0):
-            apart = np.abs(numbers[:, None] - covered).min(axis=1)
-            priority = (overlap > _LEAST_OVERLAP) * (apart > 1) * overlap * np.minimum(apart, 12)
-            if priority.max() == 0:
-                return
-            covered.append(numbers[priority.argmax()])
-            yield others[priority.argmax()]
 
-    def _prove(self, matcher: PatchMatcher, other: KeyFrame, guess: Mesh) -> Registration | None:
-        rough = register(matcher, other.detail, guess, (2, 1))
-        if not rough.holds(8, 0.2):
-            return None
-        fine = register(matcher, other.detail, rough.mesh.on(self._atlas.grid), (0,))
-        is_proven = fine.holds(*_PROOF) or fine.holds(*_PROOF_BY_NUMBERS)
-        return fine if is_proven or (rough.holds(*_PROOF) and fine.holds(_PROOF[0], 0.15)) else None
+def _unlinked_neighbours(keys: Keys, number: int) -> Iterator[KeyFrame]:
+    """Overlapping key frames, those farthest in time from any that is linked first."""
+    key = keys[number]
+    others = [other for other in around(keys, key.mesh) if _is_loosely_tied(key, other)]
+    overlap, numbers, covered = overlaps(key.mesh, others), np.array([o.number for o in others]), [number, *key.links]
+    for _ in range(_NEIGHBOURS_TRIED if others else 0):
+        apart = np.abs(numbers[:, None] - covered).min(axis=1)
+        priority = (overlap > _LEAST_OVERLAP) * (apart > 1) * overlap * np.minimum(apart, 12)
+        if priority.max() == 0:
+            return
+        covered.append(numbers[priority.argmax()])
+        yield others[priority.argmax()]
 
-    @staticmethod
-    def _overlap(key: KeyFrame, other: KeyFrame, proof: Registration | None) -> Overlap | None:
-        if proof is None or other.retired:
-            return None
-        if other in key.links and proof.agreeing.sum() < len(key.links[other].matches):
-            return None
-        return Overlap(other, proof.matches[proof.agreeing])
+
+def _prove(matcher: PatchMatcher, other: KeyFrame, guess: Mesh) -> Registration | None:
+    rough = register(matcher, other.template.detail, guess, (2, 1))
+    if not rough.holds(8, 0.2):
+        return None
+    fine = register(matcher, other.template.detail, rough.mesh.on(other.mesh.grid), (0,))
+    is_proven = fine.holds(*_PROOF) or fine.holds(*_PROOF_BY_NUMBERS)
+    return fine if is_proven or (rough.holds(*_PROOF) and fine.holds(_PROOF[0], 0.15)) else None
 
 
 def _may_have_drifted(key: KeyFrame, other: KeyFrame) -> bool:
     """Whether an earlier key frame could show the same tissue and yet lie elsewhere in the map."""
     apart = key.number - other.number >= RECENT or submap_of(key.mesh.centre) != submap_of(other.mesh.centre)
-    tied = any(between in other.links and key.number - between.number >= RECENT for between in key.links)
-    return apart and other.number < key.number and other not in key.links and not tied
+    tied = any(between in other.links and key.number - between >= RECENT for between in key.links)
+    return apart and other.number < key.number and other.number not in key.links and not tied
 
 
 def _is_loosely_tied(key: KeyFrame, other: KeyFrame) -> bool:
     """The same, or a recent one with which no third key frame is shared."""
-    unlinked = other.number < key.number and other not in key.links
+    unlinked = other.number < key.number and other.number not in key.links
     return _may_have_drifted(key, other) or (unlinked and key.links.keys().isdisjoint(other.links))

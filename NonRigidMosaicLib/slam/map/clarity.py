@@ -4,7 +4,7 @@ import numpy as np
 
 from ...geometry.points import lattice
 from ...imaging.matching.detail import Detail
-from .estimates import Estimate
+from ...model.atlas import Atlas, Estimate, Keys
 
 _CLEAR = 0.6  # of the usual contrast
 _AS_CLEAR = 0.8  # of a clear key frame's contrast, on the same tissue
@@ -12,34 +12,22 @@ _RISING, _FALLING = 0.1, 0.02
 _SAMPLE_STEP, _LEAST_SAMPLES = 6, 400
 
 
-class Clarity:
-    def __init__(self) -> None:
-        self.usual_contrast = 0.0
-
-    def judge(self, detail: Detail, estimate: Estimate) -> bool:
-        """The latest frame, from which the usual contrast is learnt too."""
-        contrast, usual = detail.contrast[0], self._expected(detail, estimate)
-        self.usual_contrast = usual + (contrast - usual) * (_RISING if contrast > usual else _FALLING)
-        return contrast > _CLEAR * usual
-
-    def is_clear(self, detail: Detail, estimate: Estimate) -> bool:
-        return detail.contrast[0] > _CLEAR * self._expected(detail, estimate)
-
-    def _expected(self, detail: Detail, estimate: Estimate) -> float:
-        contrast, usual = detail.contrast[0], self.usual_contrast
-        if contrast < _AS_CLEAR * usual and (kept := _contrast_kept(detail, estimate)) > _AS_CLEAR:
-            return min(usual, contrast / min(kept, 1))  # it is the tissue that is smoother here
-        return usual
+def judge_clarity(atlas: Atlas, detail: Detail, estimate: Estimate) -> tuple[bool, float]:
+    """Whether the frame is clear, and the usual contrast once it has counted."""
+    contrast, usual = detail.contrast[0], atlas.usual_contrast
+    if contrast < _AS_CLEAR * usual and (kept := _contrast_kept(atlas.keys, detail, estimate)) > _AS_CLEAR:
+        usual = min(usual, contrast / min(kept, 1))  # it is the tissue that is smoother here
+    return contrast > _CLEAR * usual, usual + (contrast - usual) * (_RISING if contrast > usual else _FALLING)
 
 
-def _contrast_kept(detail: Detail, estimate: Estimate) -> float:
+def _contrast_kept(keys: Keys, detail: Detail, estimate: Estimate) -> float:
     """The contrast over that of the oldest clear reference, where both show the same tissue."""
-    clear = [key for key in estimate.references if key.clear]
+    clear = [number for number in estimate.references if keys[number].clear]
     if not clear:
         return 0.0
-    key, grid = min(clear, key=lambda key: key.number), estimate.mesh.grid
+    key, grid = keys[min(clear)], estimate.mesh.grid
     here = lattice(np.arange(0.0, grid.width, _SAMPLE_STEP), np.arange(0.0, grid.height, _SAMPLE_STEP)).ravel()
-    own, other = detail.sizes_at(here), key.detail.sizes_at(estimate.mesh.into(key.mesh)(here))
+    own, other = detail.sizes_at(here), key.template.detail.sizes_at(estimate.mesh.into(key.mesh)(here))
     shared = np.isfinite(own + other)
     if shared.sum() < _LEAST_SAMPLES:
         return 0.0

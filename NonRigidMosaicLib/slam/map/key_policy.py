@@ -4,11 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...imaging.matching.patches import Matches
+from ...model.atlas import PlacedFrame
 from ...settings import Settings
-from .atlas import Atlas
-from .estimates import Estimate
-from .key_frames import KeyFrame
 
 _WEAK_SUPPORT, _FAIR_SUPPORT = 0.35, 0.7  # shares of a frame's patches that agreed with the map
 
@@ -28,45 +25,11 @@ _TISSUE_IS_CHANGING = _Rule(least_wait=6, most_nearby=32, must_be_clear=True)
 _SCOPE_LINGERS = _Rule(least_wait=10, most_nearby=4, must_be_clear=True)
 
 
-class Survey(NamedTuple):
-    """The key frames around a frame, nearest first, and how many are `nearby`: within the key-frame distance."""
-
-    nearest: list[KeyFrame]
-    nearby: int
-
-
-class KeyPolicy:
-    """The paper keeps a frame that has no key frame nearby. Alignment to the map needs a few more."""
-
-    def __init__(self, settings: Settings, atlas: Atlas) -> None:
-        self._distance, self._atlas = settings.loops.key_frame_distance, atlas
-        self._aligned = settings.tracking.align_to_map
-        self._frames_since_key = 0
-
-    def survey(self, estimate: Estimate) -> Survey:
-        # Where frames are aligned to the map, a key frame counts only once it is known to agree with this one.
-        keys = estimate.neighbourhood if self._aligned else self._atlas.around(estimate.mesh)
-        distances, _ = self._atlas.compare(estimate.mesh, keys)
-        nearest = [keys[index] for index in np.argsort(distances, kind="stable")]
-        return Survey(nearest, nearby=int((distances < self._distance).sum()))
-
-    def wants(self, estimate: Estimate, survey: Survey, is_clear: bool) -> bool:
-        """Ask once for each frame, since this counts them."""
-        self._frames_since_key += 1
-        if survey.nearby == 0:
-            return True
-        if not self._aligned:
-            return False
-        rule = _rule_for(estimate.support)
-        has_waited, has_room = self._frames_since_key >= rule.least_wait, survey.nearby < rule.most_nearby
-        return has_waited and has_room and (is_clear or not rule.must_be_clear)
-
-    def anchors(self, estimate: Estimate, survey: Survey) -> dict[KeyFrame, Matches | None]:
-        """The key frames that a frame should follow when the map is corrected."""
-        return estimate.references if self._aligned else dict.fromkeys(survey.nearest[:1])
-
-    def note_key(self) -> None:
-        self._frames_since_key = 0
+def wants_key(placed: PlacedFrame, distances: np.ndarray, waited: int, settings: Settings) -> bool:
+    """`distances` are to the key frames around. The paper keeps a frame that has none nearby; alignment needs more."""
+    nearby, rule = int((distances < settings.loops.key_frame_distance).sum()), _rule_for(placed.estimate.support)
+    is_due = waited >= rule.least_wait and nearby < rule.most_nearby and (placed.clear or not rule.must_be_clear)
+    return nearby == 0 or (is_due and settings.tracking.align_to_map)
 
 
 def _rule_for(support: float) -> _Rule:

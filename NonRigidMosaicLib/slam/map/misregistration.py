@@ -7,7 +7,7 @@ from ...compute.arrays import Double2D, Float2D, Unsigned2D
 from ...compute.kernels import kernel
 from ...geometry.meshes.constraints import locate, robust_weights
 from ...geometry.meshes.mesh import Grid, Mesh
-from .atlas import Atlas
+from ...model.atlas import Keys
 
 _FLOOR = 0.07
 _PER_EVIDENCE = 0.1
@@ -41,13 +41,13 @@ def expected_error(grid: Grid, sites: np.ndarray, information: np.ndarray, miss:
     return np.sqrt(_FLOOR**2 + _PER_EVIDENCE / (evidence + 0.3) + _PER_MISS * squared / (count + 0.1))
 
 
-def error_in_mosaic(atlas: Atlas, mesh: Mesh, sigma: np.ndarray) -> np.ndarray:
+def error_in_mosaic(keys: Keys, mesh: Mesh, sigma: np.ndarray) -> np.ndarray:
     """From one frame's error to that between any two views of its tissue, both in mosaic pixels."""
     # A close view's small error says nothing of the coarser views that it must agree with.
     sigma = sigma / min(mesh.scale, 1)
     # Tissue that a submap began with is where it is by definition. All other tissue got its place with an error too.
     given = np.zeros(sigma.shape, bool)
-    for key in atlas.founders:
+    for key in (key for key in keys.values() if not key.parents):
         if abs(key.mesh.centre - mesh.centre) < abs(mesh.grid.centre) * (key.mesh.scale + mesh.scale):
             given |= mesh.grid.inset(key.mesh.inverse(mesh.points)) > -1
     return np.where(given, sigma / np.sqrt(2), sigma)

@@ -14,7 +14,7 @@ from ...geometry.meshes.constraints import carry_information, locate
 from ...geometry.meshes.folds import unfold
 from ...geometry.meshes.mesh import Grid, Mesh
 from ...geometry.meshes.stiffness import Stiffness, from_unknowns, penalty, shape_pull
-from ..map.key_frames import KeyFrame, Link
+from ...model.atlas import Keys, Link, Meshes
 from .link_equations import LinkEquations
 
 _MOST_NOISE = 2.0  # working pixels
@@ -34,24 +34,20 @@ class Effort:
 
 
 def adjust(
-    meshes: dict[KeyFrame, Mesh],
-    free: list[KeyFrame],
-    links: list[Link],
-    effort: Effort,
-    similarity_priors: dict[KeyFrame, complex] | None = None,
-) -> Generator[None, None, dict[KeyFrame, Mesh]]:
-    """New meshes for `free`. `meshes` gives the starting point of every key frame that the links touch."""
+    keys: Keys, free: list[int], links: list[Link], effort: Effort, priors: dict[int, complex] | None = None
+) -> Generator[None, None, Meshes]:
+    """New meshes for `free`, starting from those of `keys`, and drawn toward any similarity `priors`."""
     grid, prior = effort.grid, penalty(effort.grid, effort.stiffness)
-    slots = {key: i for i, key in enumerate(free)}
+    slots = {number: i for i, number in enumerate(free)}
     parts = []
     for count, link in enumerate(links, 1):
-        parts.append(_equations(link, meshes, slots, effort))
+        parts.append(_equations(link, keys, slots, effort))
         if count % _LINKS_A_STEP == 0:
             yield
     equations = LinkEquations(prior, len(free), *map(np.concatenate, zip(*parts, strict=True)))
     del parts
     pull = np.concatenate(
-        [shape_pull(prior, meshes[key].on(grid), (similarity_priors or {}).get(key), key.tilt) for key in free]
+        [shape_pull(prior, keys[each].mesh.on(grid), (priors or {}).get(each), keys[each].tilt) for each in free]
     )
     change, work = np.zeros(len(pull)), 0
     for tolerance in effort.tolerances:
@@ -76,29 +72,28 @@ def adjust(
                 work = 0
                 yield
     adjusted = {}
-    for key, part in zip(free, change.reshape(len(free), -1), strict=True):
-        mesh = meshes[key]
+    for number, part in zip(free, change.reshape(len(free), -1), strict=True):
+        mesh = keys[number].mesh
         shift = Mesh(grid, from_unknowns(part, grid))(mesh.grid.vertices)
-        adjusted[key] = unfold(Mesh(mesh.grid, mesh.points + mesh.scale * shift))
+        adjusted[number] = unfold(Mesh(mesh.grid, mesh.points + mesh.scale * shift))
         if len(adjusted) % _LINKS_A_STEP == 0:
             yield
     return adjusted
 
 
-def _equations(
-    link: Link, meshes: dict[KeyFrame, Mesh], slots: dict[KeyFrame, int], effort: Effort
-) -> tuple[np.ndarray, ...]:
+def _equations(link: Link, keys: Keys, slots: dict[int, int], effort: Effort) -> tuple[np.ndarray, ...]:
     """Unknowns are in each key frame's own pixels, and equations in those of the link's first frame."""
-    first, second, some = meshes[link.first], meshes[link.second], _thinned(len(link.matches), effort.most_matches)
+    first, second = keys[link.first].mesh, keys[link.second].mesh
+    some = _thinned(len(link.matches), effort.most_matches)
     here, there, thinning = link.matches.here[some], link.matches.there[some], len(link.matches) / len(some)
     apart = second(there) - (placed := first(here))
     # Both ends are moved as if they lay at one point of the map. Otherwise, shrinking it would shrink their noise.
     noise = apart * np.minimum(1, _MOST_NOISE * first.scale / (np.abs(apart) + 1e-9))
     here = first.inverse(placed + noise)
     corners, shares = locate(effort.grid, np.stack([here, there], axis=1).ravel())
-    for end, (key, sign) in enumerate(((link.first, 1), (link.second, -1))):
-        corners[end::2] += slots.get(key, 0) * effort.grid.rows * effort.grid.columns
-        shares[end::2] *= sign * meshes[key].scale / first.scale if key in slots else 0
+    for end, (number, sign) in enumerate(((link.first, 1), (link.second, -1))):
+        corners[end::2] += slots.get(number, 0) * effort.grid.rows * effort.grid.columns
+        shares[end::2] *= sign * keys[number].mesh.scale / first.scale if number in slots else 0
     _, *slopes = first.with_slopes(here)
     metric = carry_information(link.matches.information[some] * thinning, slopes, first.scale)
     return corners, shares, metric, apart / first.scale

@@ -14,8 +14,9 @@ from scipy.sparse.linalg import spsolve
 from ...geometry.cameras.tilt import project, rectify
 from ...geometry.meshes.mesh import Grid, Mesh
 from ...geometry.points import fit_similarity
-from ..map.atlas import SUBMAP_SPACING, submap_of
-from ..map.key_frames import KeyFrame, Link
+from ...model.atlas import Keys, Meshes
+from ...model.lookups import SUBMAP_SPACING, links_of
+from ..map.finding import newest
 
 _CENTRE, _LOG_SIMILARITY, _TILT = range(3)
 _UNKNOWNS = 6  # real ones, of a pose
@@ -32,14 +33,11 @@ _NUDGE = 1e-5  # for derivatives by finite differences
 _NUDGES = _NUDGE, 1j * _NUDGE
 
 
-class Camera(NamedTuple):
-    """Where its image falls on the plane, and its tilt."""
+class Layout(NamedTuple):
+    """Where each key frame's image falls on the flat picture, and its camera's tilt."""
 
-    mesh: Mesh
-    tilt: complex
-
-
-Cameras = dict[KeyFrame, Camera]
+    meshes: Meshes
+    tilts: dict[int, complex]
 
 
 class Precision(NamedTuple):
@@ -49,7 +47,7 @@ class Precision(NamedTuple):
     settled: float
 
 
-class _Observations(NamedTuple):
+class _Sample(NamedTuple):
     """n matches: `here` and `there` are (n,) pixels, in the key frames whose indices are in `ends`, (n, 2)."""
 
     grid: Grid
@@ -86,16 +84,16 @@ class _Observations(NamedTuple):
         return errors, sparse.csr_matrix((values, columns, starts), (2 * count, _UNKNOWNS * len(poses)))
 
 
-def fit_cameras(keys: list[KeyFrame], links: list[Link], precision: Precision) -> Generator[None, None, Cameras]:
+def fit_cameras(keys: Keys, precision: Precision) -> Generator[None, None, Layout]:
     """The flat placements that best explain the links, by Levenberg-Marquardt with one round a step.
 
     Errors count in image pixels, so shrinking gains nothing.
     """
-    grid, observations = keys[0].mesh.grid, _sample(keys, links, precision.matches_a_link)
-    start = np.array([_level_pose(key.mesh, grid) for key in keys])
+    sample = _sample(keys, precision.matches_a_link)
+    grid, start = sample.grid, np.array([_level_pose(key.mesh) for key in keys.values()])
     prior, poses, damping = _prior_weights(start), start, _FIRST_DAMPING
     for _ in range(_ROUNDS):
-        errors, jacobian = observations.linearise(poses)
+        errors, jacobian = sample.linearise(poses)
         weights = _cauchy_weights(errors, _LINK_WEIGHT / precision.matches_a_link)
         normal = jacobian.T @ sparse.diags(weights) @ jacobian + sparse.diags(prior)
         gradient = jacobian.T @ (weights * errors.view(float)) + prior * (poses - start).view(float).ravel()
@@ -105,31 +103,27 @@ def fit_cameras(keys: list[KeyFrame], links: list[Link], precision: Precision) -
         yield
         if np.abs(poses - before)[:, _LOG_SIMILARITY:].max() < precision.settled:
             break
-    return {
-        key: Camera(Mesh(grid, _to_plane(grid, pose, grid.vertices)), complex(pose[_TILT]))
-        for key, pose in zip(keys, poses, strict=True)
-    }
+    meshes = (Mesh(grid, _to_plane(grid, pose, grid.vertices)) for pose in poses)
+    return Layout(dict(zip(keys, meshes, strict=True)), dict(zip(keys, poses[:, _TILT].tolist(), strict=True)))
 
 
-def upright(meshes: dict[KeyFrame, Mesh]) -> dict[KeyFrame, Mesh]:
-    """Turn and scale a submap so that its first frame lies as it began."""
-    founder, first = next(iter(meshes.items()))
-    similarity, shift = fit_similarity(
-        first.points, first.grid.vertices + submap_of(founder.mesh.centre) * SUBMAP_SPACING
-    )
-    return {key: Mesh(mesh.grid, similarity * mesh.points + shift) for key, mesh in meshes.items()}
+def upright(meshes: Meshes, submap: int) -> Meshes:
+    """Rotate and scale a submap so that its first frame lies as it began."""
+    first = next(iter(meshes.values()))
+    similarity, shift = fit_similarity(first.points, first.grid.vertices + submap * SUBMAP_SPACING)
+    return {number: Mesh(mesh.grid, similarity * mesh.points + shift) for number, mesh in meshes.items()}
 
 
-def _sample(keys: list[KeyFrame], links: list[Link], matches_a_link: int) -> _Observations:
+def _sample(keys: Keys, matches_a_link: int) -> _Sample:
     """A few matches from all over each link."""
-    order = {key: index for index, key in enumerate(keys)}
+    order = {number: index for index, number in enumerate(keys)}
     here, there, ends = [], [], []
-    for link in links:
+    for link in links_of(keys.values()):
         picks = np.linspace(0, len(link.matches) - 1, min(len(link.matches), matches_a_link)).astype(int)
         here.append(link.matches.here[picks])
         there.append(link.matches.there[picks])
         ends += [(order[link.first], order[link.second])] * len(picks)
-    return _Observations(keys[0].mesh.grid, np.concatenate(here), np.concatenate(there), np.array(ends))
+    return _Sample(newest(keys).mesh.grid, np.concatenate(here), np.concatenate(there), np.array(ends))
 
 
 def _prior_weights(start: np.ndarray) -> np.ndarray:
@@ -157,8 +151,8 @@ def _stepped(poses: np.ndarray, step: np.ndarray) -> np.ndarray:
     return poses
 
 
-def _level_pose(mesh: Mesh, grid: Grid) -> tuple[complex, complex, complex]:
-    return mesh.centre, np.log(fit_similarity(grid.vertices, mesh.points)[0]), 0j
+def _level_pose(mesh: Mesh) -> tuple[complex, complex, complex]:
+    return mesh.centre, np.log(fit_similarity(mesh.grid.vertices, mesh.points)[0]), 0j
 
 
 def _to_plane(grid: Grid, poses: np.ndarray, pixels: np.ndarray) -> np.ndarray:

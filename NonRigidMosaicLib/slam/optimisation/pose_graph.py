@@ -6,7 +6,9 @@ from scipy.sparse.linalg import spsolve
 
 from ...geometry.meshes.mesh import Mesh
 from ...geometry.points import fit_similarity
-from ..map.key_frames import KeyFrame, Link, links_of
+from ...model.atlas import Keys, Link, Meshes
+from ...model.lookups import links_of, similarity_prior
+from ..map.priors import prior_misfit
 
 _CLOSING_WEIGHT = 3000.0  # in matches
 # How hard a key frame is drawn to stay as it is.
@@ -32,19 +34,20 @@ class DifferenceSolver:
         return spsolve(self._normal, self._difference.T @ (self._weights * wanted))
 
 
-def mismatch(link: Link, first: Mesh, second: Mesh) -> tuple[complex, complex, complex]:
-    """The rotation and scale from where `first` puts the shared tissue to where `second` does, and both places."""
-    here, there = first(link.matches.here), second(link.matches.there)
+def mismatch(link: Link, keys: Keys) -> tuple[complex, complex, complex]:
+    """The rotation and scale from where the first puts the shared tissue to where the second does, and both places."""
+    here, there = keys[link.first].mesh(link.matches.here), keys[link.second].mesh(link.matches.there)
     return fit_similarity(here, there)[0], complex(here.mean()), complex(there.mean())
 
 
 class PoseGraph:
     """Key frames and their links. Only `free` may change or, if they are linked to no others, all but the first."""
 
-    def __init__(self, free: list[KeyFrame], closing: list[Link]) -> None:
-        self.links = links_of(free)
-        self.keys = list(dict.fromkeys([*free, *(key for link in self.links for key in (link.first, link.second))]))
-        order = {key: i for i, key in enumerate(self.keys)}
+    def __init__(self, keys: Keys, free: list[int], closing: list[Link]) -> None:
+        self.links = links_of(keys[number] for number in free)
+        ends = (end for link in self.links for end in (link.first, link.second))
+        self.keys = {number: keys[number] for number in (*free, *ends)}
+        order = {number: i for i, number in enumerate(self.keys)}
         self.ends = np.array([(order[link.first], order[link.second]) for link in self.links])
         # A loop's first link is a small overlap, yet unlike the long chain around the loop it holds no drift.
         weights = np.array([_CLOSING_WEIGHT if link in closing else len(link.matches) for link in self.links], float)
@@ -58,18 +61,25 @@ class PoseGraph:
         return self._solver.solve(wanted)
 
 
-def spread_error(graph: PoseGraph, meshes: dict[KeyFrame, Mesh], mismatches: np.ndarray) -> dict[KeyFrame, Mesh]:
+def average_priors(graph: PoseGraph) -> dict[int, complex]:
+    """The similarity priors that best agree with the links: rotation averaging, with scale."""
+    changes = np.exp(graph.solve(np.array([prior_misfit(link, graph.keys) for link in graph.links]))).tolist()
+    return {key.number: similarity_prior(key) * by for key, by in zip(graph.keys.values(), changes, strict=True)}
+
+
+def spread_error(graph: PoseGraph, mismatches: np.ndarray) -> Meshes:
     """`mismatches` is (links, 3), as `mismatch` gives them.
 
     Solving for log scale and angle before shifts avoids any pull toward a smaller map.
     """
     similarity, here, there = mismatches.T
     similarities = np.exp(graph.solve(np.log(similarity)))
-    centres = np.array([meshes[key].centre for key in graph.keys])
+    centres = np.array([key.mesh.centre for key in graph.keys.values()])
     first, second = graph.ends.T
     wanted = centres[second] + similarities[second] * (there - centres[second]) - centres[first]
     wanted -= similarities[first] * (here - centres[first])
+    changes = zip(graph.keys.values(), centres, graph.solve(wanted), similarities, strict=True)
     return {
-        key: Mesh(meshes[key].grid, centre + shift + similarity * (meshes[key].points - centre))
-        for key, centre, shift, similarity in zip(graph.keys, centres, graph.solve(wanted), similarities, strict=True)
+        key.number: Mesh(key.mesh.grid, centre + shift + similarity * (key.mesh.points - centre))
+        for key, centre, shift, similarity in changes
     }

@@ -6,12 +6,12 @@ import numpy as np
 
 from ...geometry.fields.emdq import Fit
 from ...geometry.meshes.folds import is_sound, unfold
-from ...geometry.meshes.mesh import Mesh
-from ...preprocessing.view import Template, View
+from ...geometry.meshes.mesh import Grid, Mesh
+from ...imaging.matching.template import Template
+from ...model.atlas import Estimate, KeyFrame, Keys, PlacedFrame
+from ...model.frames import View
 from ...settings import Settings
-from ..map.atlas import Atlas
-from ..map.estimates import Estimate
-from ..map.key_frames import KeyFrame
+from ..map.finding import around, compare
 from ..registration import FeatureMotion, match_by_features
 from . import arap, uncertainty
 from .nodes import Nodes, lattice_under
@@ -22,28 +22,28 @@ _MOST_NODES = 400
 
 
 class NodeTracker:
-    def __init__(self, settings: Settings, atlas: Atlas) -> None:
-        self._tracking, self._loops, self._atlas = settings.tracking, settings.loops, atlas
+    def __init__(self, settings: Settings, grid: Grid) -> None:
+        self._tracking, self._loops, self._grid = settings.tracking, settings.loops, grid
         self._state: tuple[Mesh, Nodes, np.ndarray] | None = None
         self._frames = 0
 
     def measure(self, view: View, last_template: Template) -> FeatureMotion | None:
-        return match_by_features(last_template.features, view.features, self._atlas.grid)
+        return match_by_features(last_template.features, view.template.features, self._grid)
 
-    def place(self, motion: FeatureMotion, view: View, last_template: Template, last: Estimate) -> Estimate | None:
-        fit, before, after = motion
-        nodes, feature_variance = self._resume(last_template, last)
+    def place(self, motion: FeatureMotion, view: View, placed: PlacedFrame, keys: Keys) -> Estimate | None:
+        (fit, before, after), last = motion, placed.estimate
+        nodes, feature_variance = self._resume(placed.template, last)
         nodes = self._advance(nodes, fit)
         # A feature seen in both frames keeps its variance, plus its error; any other takes the nodes'.
         carried = feature_variance[before] + fit.errors**2
         falloff, growth = self._tracking.node_falloff, self._tracking.uncertainty_growth
         bounded = uncertainty.bound_by_features(
-            nodes.variance, nodes.pixels, view.features.points[after], carried, growth
+            nodes.variance, nodes.pixels, view.template.features.points[after], carried, growth
         )
         nodes = replace(nodes, variance=bounded)
         self._frames += 1
         if self._loops.close and self._frames % self._loops.interval == 0:
-            for key in self._loop_keys(last.mesh):
+            for key in self._loop_keys(keys, last.mesh):
                 nodes = self._close_loop(nodes, key, view)
         warps = arap.smooth(nodes.rest, nodes.warps, nodes.variance, falloff, self._tracking.rigid_variance)
         nodes = replace(nodes, warps=warps)
@@ -53,7 +53,7 @@ class NodeTracker:
             return None
         nodes = nodes.covering(self._lattice(mesh), falloff)
         sigma = np.sqrt(nodes.variance_at(mesh.points.ravel(), falloff)).reshape(mesh.points.shape)
-        feature_variance = mesh.grid.sample(sigma, view.features.points) ** 2
+        feature_variance = mesh.grid.sample(sigma, view.template.features.points) ** 2
         feature_variance[after] = np.minimum(feature_variance[after], carried)
         self._state = mesh, nodes, feature_variance
         return Estimate(mesh, sigma * mesh.scale, last.references)
@@ -78,15 +78,15 @@ class NodeTracker:
         change, added = fit.warps_at(pixels), fit.variance_at(pixels, self._tracking.uncertainty_growth)
         return Nodes(nodes.rest, change.after(nodes.warps), uncertainty.propagate(nodes.variance, change.scale, added))
 
-    def _loop_keys(self, mesh: Mesh) -> list[KeyFrame]:
+    def _loop_keys(self, all_keys: Keys, mesh: Mesh) -> list[KeyFrame]:
         """Of the key frames in reach, the oldest, which has drifted least, and the nearest."""
-        keys = self._atlas.around(mesh)
-        distance, _ = self._atlas.compare(mesh, keys)
+        keys = around(all_keys, mesh)
+        distance, _ = compare(mesh, keys)
         near = np.flatnonzero(distance < _LOOP_RADIUS * self._loops.key_frame_distance)
         return [keys[i] for i in dict.fromkeys([near[0], distance.argmin()])][:_LOOP_KEYS] if len(near) else []
 
     def _close_loop(self, tracked: Nodes, key: KeyFrame, view: View) -> Nodes:
-        found = match_by_features(key.features, view.features, self._atlas.grid)
+        found = match_by_features(key.template.features, view.template.features, self._grid)
         if found is None:
             return tracked
         then = Nodes.from_mesh(tracked.rest, key.mesh, key.sigma)

@@ -1,23 +1,28 @@
 """Global adjustment of one submap: flatten it, link every overlap, and bend all key frames until the links agree."""
 
-from collections.abc import Generator, Iterable
+from collections.abc import Generator
+from dataclasses import replace
 
 import numpy as np
 
 from ...geometry.meshes.folds import is_sound
 from ...geometry.meshes.stiffness import Stiffness
+from ...model.atlas import KeyFrame, Keys, Link, Meshes, Vignetting
+from ...model.lookups import links_of
 from ...model.surface import Surface
-from ...preprocessing.lighting import MOST_EXPOSURE, Lighting
+from ...preprocessing.lighting import MOST_EXPOSURE, exposure_step
 from ...steps import at, within
-from ..map.atlas import Atlas
-from ..map.key_frames import CONSISTENT_GAP, KeyFrame, Link, Moves, links_of
+from ..map.finding import newest
+from ..map.links import CONSISTENT_GAP, median_miss, misses
 from ..map.misregistration import expected_error
+from ..map.placing import moved
+from ..map.priors import with_tilt
 from ..optimisation.adjustment import Effort, adjust
-from ..optimisation.camera_plane import Cameras, Precision, fit_cameras, upright
+from ..optimisation.camera_plane import Precision, fit_cameras, upright
 from ..optimisation.pose_graph import DifferenceSolver
 from ..surface.ray_pairs import RaysOf
 from ..surface.recovery import SurfaceRecovery
-from .relinking import Relinker
+from .relinking import relink
 
 _PRECISELY = Precision(matches_a_link=24, settled=1e-4)
 _FIRM = Stiffness(1.5, 0.01, 1e-3)
@@ -35,73 +40,53 @@ _STAY_EXPOSED = 0.5  # in links, the pull of each exposure toward zero
 
 
 def refine_submap(
-    atlas: Atlas, keys: list[KeyFrame], lighting: Lighting, rays_of: RaysOf | None
-) -> Generator[float, None, Surface | None]:
-    """Yields the share done, and gives the surface behind the submap if one can be found."""
-    if not links_of(keys):
-        return None
-    relinker = Relinker(atlas, keys)
-    yield from within(0.0, 0.3, relinker.relink())
-    over_plane = yield from at(0.3, fit_cameras(keys, links_of(keys), _PRECISELY))
-    recovery = SurfaceRecovery(keys, rays_of)
-    over_relief = yield from at(0.35, recovery.lay_out(_meshes_of(over_plane)))
-    cameras = yield from at(0.45, _take_first_that_holds(atlas, keys, filter(None, (over_relief, over_plane))))
-    yield from within(0.5, 0.8, relinker.relink())
+    submap: int, keys: Keys, vignetting: Vignetting, rays_of: RaysOf | None
+) -> Generator[float, None, tuple[Keys, Surface | None]]:
+    """It yields the share done. With the key frames comes the surface behind them, if one can be found."""
+    if not links_of(keys.values()):
+        return keys, None
+    keys = yield from within(0.0, 0.3, relink(keys, whole := set[tuple[int, int]]()))
+    over_plane = yield from at(0.3, fit_cameras(keys, _PRECISELY))
+    recovery, taken = SurfaceRecovery(keys, rays_of), None
+    over_relief = yield from at(0.35, recovery.lay_out(moved(keys, over_plane.meshes)))
+    # Tissue that was worked on fits no one shape, and a fit to it can part views that few links join.
+    for layout in filter(None, (over_relief, over_plane)):
+        start = upright(layout.meshes, submap)
+        if settled := (yield from at(0.45, _settle(keys, start, _FIRM, (_TORN, 6.0, 1.5), _FIRST_MATCHES))):
+            keys, taken = settled, layout
+            break
+    keys = yield from within(0.5, 0.8, relink(keys, whole))
     stiffness, finest = _suited_to(keys)
-    yield from at(
-        0.8, _settle(atlas, keys, {key: key.mesh for key in keys}, stiffness, (30.0, 10.0, 3.0, finest), _MOST_MATCHES)
-    )
-    atlas.move(upright({key: key.mesh for key in keys}))
-    for key, camera in cameras.items():
-        key.take_tilt(camera.tilt)
-    _estimate_errors(keys)
-    _balance_exposure(keys, lighting)
-    return (yield from at(0.9, recovery.finish())) if cameras is over_relief else None
-
-
-def _take_first_that_holds(
-    atlas: Atlas, keys: list[KeyFrame], layouts: Iterable[Cameras]
-) -> Generator[None, None, Cameras]:
-    """Tissue that was worked on fits no one shape, and a fit to it can part views that few links join."""
-    for cameras in layouts:
-        if (yield from _settle(atlas, keys, upright(_meshes_of(cameras)), _FIRM, (_TORN, 6.0, 1.5), _FIRST_MATCHES)):
-            return cameras
-    return {}
-
-
-def _meshes_of(cameras: Cameras) -> Moves:
-    return {key: camera.mesh for key, camera in cameras.items()}
+    keys = (yield from at(0.8, _settle(keys, {}, stiffness, (30.0, 10.0, 3.0, finest), _MOST_MATCHES))) or keys
+    keys = moved(keys, upright({number: key.mesh for number, key in keys.items()}, submap))
+    keys |= {number: with_tilt(keys[number], tilt) for number, tilt in (taken.tilts if taken else {}).items()}
+    keys = {
+        key.number: replace(key, sigma=_expected_error(key, keys), exposure=exposure)
+        for key, exposure in zip(keys.values(), _balanced_exposures(keys, vignetting), strict=True)
+    }
+    return keys, (yield from at(0.9, recovery.finish(keys))) if taken and taken is over_relief else None
 
 
 def _settle(
-    atlas: Atlas,
-    keys: list[KeyFrame],
-    start: Moves,
-    stiffness: Stiffness,
-    tolerances: tuple[float, ...],
-    most_matches: int,
-) -> Generator[None, None, bool]:
-    """False, with the map left as it was, if that would fold a mesh or tear a link."""
-    links = links_of(keys)
+    keys: Keys, start: Meshes, stiffness: Stiffness, tolerances: tuple[float, ...], most_matches: int
+) -> Generator[None, None, Keys | None]:
+    """None if that would fold a mesh or tear a link."""
+    links = links_of(keys.values())
     most = max(most_matches // len(links), _LEAST_MATCHES_A_LINK)
-    moves = yield from adjust(start, keys, links, Effort(atlas.grid, stiffness, tolerances, _ITERATIONS, most))
-    if not all(is_sound(mesh) for mesh in moves.values()) or any(_would_tear(link, moves) for link in links):
-        return False
-    atlas.move(moves)
-    return True
+    effort = Effort(newest(keys).mesh.grid, stiffness, tolerances, _ITERATIONS, most)
+    settled = moved(keys, (yield from adjust(moved(keys, start), list(keys), links, effort)))
+    is_whole = all(is_sound(key.mesh) for key in settled.values())
+    return settled if is_whole and not any(_is_torn(link, keys, settled) for link in links) else None
 
 
-def _would_tear(link: Link, moves: Moves) -> bool:
+def _is_torn(link: Link, before: Keys, after: Keys) -> bool:
     """Only a link that holds can tear. One that the map never met may be wrong."""
-    if np.median(link.misses(moves[link.first], moves[link.second])) <= _TORN:
-        return False
-    return bool(np.median(link.misses(link.first.mesh, link.second.mesh)) < CONSISTENT_GAP)
+    return not median_miss(link, after) <= _TORN and median_miss(link, before) < CONSISTENT_GAP
 
 
-def _suited_to(keys: list[KeyFrame]) -> tuple[Stiffness, float]:
+def _suited_to(keys: Keys) -> tuple[Stiffness, float]:
     """The stiffness, and the tolerance of the last round."""
-    misses = np.concatenate([link.misses(link.first.mesh, link.second.mesh) for link in links_of(keys)])
-    roughness = (misses > _ROUGH_MISS).mean()
+    roughness = (np.concatenate([misses(link, keys) for link in links_of(keys.values())]) > _ROUGH_MISS).mean()
     bending, stretching, tolerance = (
         float(np.exp(np.interp(roughness, _ROUGHNESS, np.log(values))))
         for values in (_BENDING, _STRETCHING, _TOLERANCE)
@@ -109,22 +94,18 @@ def _suited_to(keys: list[KeyFrame]) -> tuple[Stiffness, float]:
     return Stiffness(bending, stretching, moving=stretching / 20), tolerance
 
 
-def _estimate_errors(keys: list[KeyFrame]) -> None:
-    for key in keys:
-        links = list(key.links.values())
-        if links:
-            sites = np.concatenate([link.matches.here if link.first is key else link.matches.there for link in links])
-            information = np.concatenate([link.matches.information for link in links]) * min(1, 3 / len(links))
-            miss = np.concatenate([link.misses(link.first.mesh, link.second.mesh) for link in links])
-            key.sigma = (key.sigma + expected_error(key.mesh.grid, sites, information, miss)) / 2
+def _expected_error(key: KeyFrame, keys: Keys) -> np.ndarray:
+    if not (links := key.links.values()):
+        return key.sigma
+    sites = np.concatenate([link.matches.here if link.first == key.number else link.matches.there for link in links])
+    information = np.concatenate([link.matches.information for link in links]) * min(1, 3 / len(links))
+    miss = np.concatenate([misses(link, keys) for link in links])
+    return (key.sigma + expected_error(key.mesh.grid, sites, information, miss)) / 2
 
 
-def _balance_exposure(keys: list[KeyFrame], lighting: Lighting) -> None:
-    order, links = {key: i for i, key in enumerate(keys)}, links_of(keys)
+def _balanced_exposures(keys: Keys, vignetting: Vignetting) -> list[float]:
+    order, links = {number: i for i, number in enumerate(keys)}, links_of(keys.values())
     ends = np.array([(order[link.first], order[link.second]) for link in links])
-    steps = np.array(
-        [lighting.exposure_step(link.first.thumbnail, link.second.thumbnail, link.matches) for link in links]
-    )
-    exposures = DifferenceSolver(ends, np.ones(len(links)), np.full(len(keys), _STAY_EXPOSED), float).solve(steps)
-    for key, exposure in zip(keys, exposures.clip(-MOST_EXPOSURE, MOST_EXPOSURE), strict=True):
-        key.exposure = float(exposure)
+    steps = [exposure_step(vignetting, keys[k.first].template, keys[k.second].template, k.matches) for k in links]
+    solver = DifferenceSolver(ends, np.ones(len(links)), np.full(len(keys), _STAY_EXPOSED), float)
+    return solver.solve(np.array(steps)).clip(-MOST_EXPOSURE, MOST_EXPOSURE).tolist()

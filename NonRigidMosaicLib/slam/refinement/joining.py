@@ -1,12 +1,13 @@
-"""Searching harder than the live path can afford, for what joins patches, places lost frames and closes loops.
+"""Searching harder than the live path can afford, for what joins submaps, places lost frames and closes loops.
 
 Guesses are cheap and often wrong. Only `_prove` lets one into the map.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Generator, Iterator, Sequence
+from dataclasses import replace
 from functools import partial
 from itertools import combinations, islice
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,11 +15,16 @@ from ...compute.threads import spread
 from ...geometry.meshes.folds import is_sound
 from ...geometry.meshes.mesh import Mesh
 from ...imaging.matching.patches import Matches, PatchMatcher
+from ...model.atlas import Atlas, KeyFrame, Keys, Link
+from ...model.frames import LostFrame
+from ...model.lookups import submap_of
+from ...settings import Settings
 from ...steps import within
+from ..loops.correction import add_link
 from ..loops.place_index import PlaceIndex
-from ..map.atlas import Atlas, submap_of
-from ..map.key_frames import KeyFrame
-from ..map.lost_frames import LostFrame
+from ..map.estimates import beginning_submap, beside
+from ..map.finding import newest, submaps
+from ..map.growing import add_found
 from ..registration import Registration, guess_by_features, register
 from .correlation import Correlator
 
@@ -26,20 +32,12 @@ _MOST_KEYS = 120
 _NEIGHBOURS, _LOOK_ALIKES = 2, 4  # that a frame is compared with first: in time, and by its features
 _LEAST_VOTES = 3
 _FEW_LINKS = 3  # in a row; over more, the map may have drifted too far for overlaps to be found by position
-_PAIRS_A_FRAME, _MOST_PAIRS = 40, 2000  # correlated for each frame outside the largest patch, and in all
+_PAIRS_A_FRAME, _MOST_PAIRS = 40, 2000  # correlated for each frame outside the largest submap, and in all
 _DISTINCT = 6.0  # the best of a pair's shifts reaches 4 to 7 by chance
 _GUESSES_A_PAIR = 0.25
 _A_STEP = 16
 # Unrelated tissue has up to a tenth of its patches on one smooth warp, and true overlaps 0.4 even in noise.
 _LEAST_SUPPORT, _LEAST_SUPPORTING, _LEAST_AGREEING = 0.3, 22, 14
-
-Member = KeyFrame | LostFrame
-"""Of the search."""
-
-
-class Joint(Protocol):
-    def __call__(self, source: Member, target: Member, mesh: Mesh, matches: Matches) -> dict[LostFrame, KeyFrame]:
-        """Enter a proven overlap in the map, and give the key frames that strays have become."""
 
 
 class _Guess(NamedTuple):
@@ -50,15 +48,21 @@ class _Guess(NamedTuple):
     mesh: Mesh | None = None
 
 
-def join_all(atlas: Atlas, strays: list[LostFrame], joint: Joint) -> Iterator[float]:
+def join_all(atlas: Atlas, settings: Settings) -> Generator[float, None, Atlas]:
     """Yields the share done."""
-    return _Joiner(atlas, strays, joint).run()
+    joiner = _Joiner(atlas, settings)
+    yield from joiner.run()
+    return joiner.atlas
 
 
 class _Joiner:
-    def __init__(self, atlas: Atlas, strays: list[LostFrame], joint: Joint) -> None:
-        self._grid, self._joint, self._correlator = atlas.grid, joint, Correlator(atlas.grid)
-        self._frames: list[Member] = sorted([*_representatives(atlas), *strays], key=lambda frame: frame.frame)
+    """Of the key frames among its `_frames`, only the numbers and templates stay true."""
+
+    def __init__(self, atlas: Atlas, settings: Settings) -> None:
+        self.atlas, self._settings, self._grid = atlas, settings, newest(atlas.keys).mesh.grid
+        self._correlator = Correlator(self._grid)
+        frames: list[KeyFrame | LostFrame] = [*_representatives(atlas.keys), *atlas.lost]
+        self._frames = sorted(frames, key=lambda frame: frame.frame)
         self._spectra: list[np.ndarray] = []
         self._closes_loops = False
 
@@ -115,9 +119,25 @@ class _Joiner:
             some, guesses = guesses[:_A_STEP], guesses[_A_STEP:]
             for guess, proof in zip(some, spread(self._examine, some), strict=True):
                 if proof is not None and self._is_apart(guess):
-                    became = self._joint(self._frames[guess.source], self._frames[guess.target], *proof)
-                    self._frames = [became.get(frame, frame) for frame in self._frames]  # type: ignore[arg-type]
+                    self._enter(guess.source, guess.target, *proof)
             yield tried / most
+
+    def _enter(self, source: int, target: int, mesh: Mesh, matches: Matches) -> None:
+        """A proven overlap. Two lost frames that overlap begin a submap."""
+        first, second = self._frames[source], self._frames[target]
+        if isinstance(second, KeyFrame):
+            if isinstance(first, KeyFrame):
+                self.atlas = add_link(self.atlas, Link(first.number, second.number, matches))
+            elif estimate := beside(self.atlas.keys[second.number], mesh, matches):
+                self.atlas = add_found(self.atlas, first, estimate, self._settings)
+                self._frames[source] = newest(self.atlas.keys)
+        elif isinstance(first, KeyFrame):
+            back = replace(matches, here=matches.there, there=matches.here)
+            self._enter(target, source, Mesh.identity(mesh.grid).into(mesh), back)
+        elif self._settings.loops.separate_patches:
+            self.atlas = add_found(self.atlas, second, beginning_submap(self.atlas.keys, self._grid), self._settings)
+            self._frames[target] = newest(self.atlas.keys)
+            self._enter(source, target, mesh, matches)
 
     def _examine(self, guess: _Guess) -> tuple[Mesh, Matches] | None:
         source, target = (self._frames[position].template for position in guess[:2])
@@ -138,19 +158,21 @@ class _Joiner:
     def _is_apart(self, guess: _Guess) -> bool:
         if self._group(guess.source) != self._group(guess.target):
             return True
-        return self._closes_loops and not _are_tied(self._frames[guess.source], self._frames[guess.target])
+        return self._closes_loops and not _are_tied(self.atlas.keys, *(self._frames[at] for at in guess[:2]))
 
     def _group(self, position: int) -> int:
-        """Its patch, or for a stray a number of its own."""
+        """Its submap, or for a lost frame a number of its own."""
         frame = self._frames[position]
-        return -1 - position if isinstance(frame, LostFrame) else submap_of(frame.mesh.centre)
+        return -1 - position if isinstance(frame, LostFrame) else submap_of(self.atlas.keys[frame.number].mesh.centre)
 
 
-def _are_tied(first: Member, second: Member) -> bool:
-    reached = {first}
+def _are_tied(keys: Keys, first: KeyFrame | LostFrame, second: KeyFrame | LostFrame) -> bool:
+    if isinstance(first, LostFrame) or isinstance(second, LostFrame):
+        return False
+    reached = {first.number}
     for _ in range(_FEW_LINKS):
-        reached |= {other for key in reached if isinstance(key, KeyFrame) for other in key.links}
-    return second in reached
+        reached |= {other for number in reached for other in keys[number].links}
+    return second.number in reached
 
 
 def _prove(rough: Registration, fine: Registration) -> tuple[Mesh, Matches] | None:
@@ -174,10 +196,10 @@ def _supporting(registration: Registration, within: float) -> Matches:
     return matches[matches.found & (np.abs(registration.mesh(matches.here) - matches.there) < within)]
 
 
-def _representatives(atlas: Atlas) -> Sequence[KeyFrame]:
-    """All key frames of a small map. Of a large one, an even choice from each patch."""
-    share, chosen = min(1.0, _MOST_KEYS / len(atlas.keys)), []
-    for keys in atlas.submaps().values():
+def _representatives(all_keys: Keys) -> Sequence[KeyFrame]:
+    """All key frames of a small map. Of a large one, an even choice from each submap."""
+    share, chosen = min(1.0, _MOST_KEYS / len(all_keys)), []
+    for keys in (list(submap.values()) for submap in submaps(all_keys).values()):
         count = min(len(keys), max(3, round(share * len(keys))))
         chosen += [keys[i] for i in np.linspace(0, len(keys) - 1, count).round().astype(int)]
     return chosen

@@ -73,10 +73,10 @@ class Round:
 
     def likeliest_barrel(self, barrel: float) -> float:
         """For a guessed lens whose distortion is now this."""
-        rays, squared = self.pairs.rays, np.abs(self.pairs.rays) ** 2
+        rays = self.pairs.rays
         # The second term keeps misses in pixels; otherwise a lens would gain by shrinking them.
-        bends = PIXELS_A_RADIAN * as_xy(rays * squared).reshape(-1, 4, 1)
-        bends += 2 * squared.repeat(2, axis=1)[..., None] * self._seen.misses
+        bends = PIXELS_A_RADIAN * _by_barrel(rays).reshape(-1, 4, 1)
+        bends += 2 * (np.abs(rays) ** 2).repeat(2, axis=1)[..., None] * self._seen.misses
         slope, curvature = self._solution.slope_and_curvature(-(self._telling @ bends).ravel())
         prior = (UNDERSTATED / BARREL_SIGMA) ** 2
         return float(np.clip(barrel - (slope + prior * (barrel - USUAL_BARREL)) / (curvature + prior), *_BARRELS))
@@ -89,15 +89,16 @@ class Round:
         shapes = seen.shapes / np.sqrt((seen.shapes**2).mean(axis=0) + 0.003)
         np.add.at(pulls, ends, shapes[:, None, :, None] * forces[:, :, None])
         candidates = [cycles.with_cycle(rhythm) for rhythm in likely_rhythms(frames, pulls, ends)]
-        evidence = self._solution.evidence_for(
-            [seen.by_fields(by_point, each.rhythm[:, -2:]) * each.spreads[..., -2:].ravel() for each in candidates]
+        columns = (
+            seen.by_fields(by_point, each.rhythm[:, -2:]) * each.spreads[..., -2:].ravel() for each in candidates
         )
+        evidence = [self._solution.evidence_for(each) for each in columns]
         return candidates[int(np.argmax(evidence))] if max(evidence) > 0 else cycles
 
     def errors(self, frames: np.ndarray, is_lens_guessed: bool) -> np.ndarray:
         """(n, 3, k) for the ray pairs' points, as `Surface.errors` has them. `frames` are the key frames'."""
         rays, relief, sites = self.pairs.rays, self.cavity.relief, self.cavity.sites
-        bends = np.stack([as_xy(FOCAL_SIGMA * rays), as_xy(_FITTED_BARREL_SIGMA * rays * np.abs(rays) ** 2)], -1)
+        bends = np.stack([as_xy(FOCAL_SIGMA * rays), _FITTED_BARREL_SIGMA * _by_barrel(rays)], -1)
         misses = is_lens_guessed * PIXELS_A_RADIAN * bends.reshape(len(rays), 4, -1)
         by_lens = self._solution.response((self._telling @ misses).reshape(2 * len(rays), -1))
         breaths = self.cavity.cycles.unnoticed(frames)
@@ -109,6 +110,11 @@ class Round:
         errors = relief.tangents(sites) @ moves
         errors[:, 2] += relief.grid.design(sites) @ steps[self.cavity.unknowns[0]]
         return errors
+
+
+def _by_barrel(rays: np.ndarray) -> np.ndarray:
+    """How rays move as a lens's barrel distortion grows."""
+    return as_xy(rays * np.abs(rays) ** 2)
 
 
 def _bending(cavity: Cavity) -> Prior:

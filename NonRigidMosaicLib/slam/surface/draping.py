@@ -6,8 +6,8 @@ from scipy.spatial.transform import Rotation
 
 from ...geometry.points import as_xy
 from ...geometry.spline import SplineGrid
+from ...model.atlas import Keys
 from ...model.surface import Surface
-from ..map.key_frames import Moves
 from .bundle import Round
 
 _MOST_CONTROLS, _LEAST_SPACING = 1000, 24.0
@@ -18,15 +18,16 @@ _UNSEEN_BEYOND = 120.0
 _NEIGHBOURS = 16
 
 
-def mosaic_grid(meshes: Moves) -> SplineGrid:
+def mosaic_grid(keys: Keys) -> SplineGrid:
     """With a margin, since frames between key frames reach a little farther."""
-    outlines = [mesh.centre + 1.1 * (mesh.outline - mesh.centre) for mesh in meshes.values()]
+    outlines = [key.mesh.centre + 1.1 * (key.mesh.outline - key.mesh.centre) for key in keys.values()]
     return SplineGrid.around(np.concatenate(outlines), _MOST_CONTROLS, _LEAST_SPACING)
 
 
-def drape(last: Round, meshes: Moves, is_lens_guessed: bool) -> Surface:
-    cavity, grid, sites = last.outcome(), mosaic_grid(meshes), last.pairs.placed(meshes).mean(axis=1)
-    points, errors = cavity.relief(cavity.sites), last.errors(np.array([key.frame for key in meshes]), is_lens_guessed)
+def drape(last: Round, keys: Keys, is_lens_guessed: bool) -> Surface:
+    cavity, grid, sites = last.outcome(), mosaic_grid(keys), last.pairs.placed(keys).mean(axis=1)
+    frames = np.array([key.frame for key in keys.values()])
+    points, errors = cavity.relief(cavity.sites), last.errors(frames, is_lens_guessed)
     both = grid.fit(sites, np.concatenate([points[..., None], errors], axis=2), 2 * last.weights, _SMOOTHING)
     # The pose and the scale are free, so it is laid over the mosaic at that one's size.
     flat, middle = np.c_[as_xy(sites), np.zeros(len(sites))], points.mean(axis=0)

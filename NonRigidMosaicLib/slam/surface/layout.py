@@ -7,8 +7,9 @@ from ...geometry.meshes.mesh import Mesh
 from ...geometry.meshes.mesh_fit import fit_mesh
 from ...geometry.meshes.stiffness import Stiffness
 from ...geometry.points import fit_similarity
-from ..map.key_frames import Moves
-from ..optimisation.camera_plane import Camera, Cameras
+from ...model.atlas import Keys
+from ..map.finding import newest
+from ..optimisation.camera_plane import Layout
 from .ray_pairs import RaysOf
 from .reprojection import Cavity
 
@@ -19,23 +20,23 @@ _LEAST_HITS = 12
 _MOST_TILT = 1.0
 
 
-def lay_out(cavity: Cavity, meshes: Moves, rays_of: RaysOf) -> Cameras | None:
-    """`meshes` are the key frames' present ones. None if one of them does not look at the relief."""
-    pixels = next(iter(meshes.values())).grid.coarser.vertices.ravel()
-    rays = np.array([rays_of(key.frame, pixels) for key in meshes])
+def lay_out(cavity: Cavity, keys: Keys, rays_of: RaysOf) -> Layout | None:
+    """None if one of the key frames does not look at the relief."""
+    pixels = newest(keys).mesh.grid.coarser.vertices.ravel()
+    rays = np.array([rays_of(key.frame, pixels) for key in keys.values()])
     sites, normals, is_hit = _cast(cavity, rays)
     if is_hit.sum(axis=1).min() < _LEAST_HITS:
         return None
-    flat, cameras = cavity.relief.unrolled(sites.ravel()).reshape(sites.shape), {}
-    for i, (key, mesh) in enumerate(meshes.items()):
-        here, there = pixels[is_hit[i]], flat[i, is_hit[i]]
+    flat, layout = cavity.relief.unrolled(sites.ravel()).reshape(sites.shape), Layout({}, {})
+    for i, (number, key) in enumerate(keys.items()):
+        mesh, here, there = key.mesh, pixels[is_hit[i]], flat[i, is_hit[i]]
         similarity, shift = fit_similarity(mesh(here), there)
         start = Mesh(mesh.grid, similarity * mesh.points + shift)
         fitted, _ = fit_mesh(start, here, there, np.tile([1.0, 0.0, 1.0], (len(here), 1)), _STIFFNESS, (np.inf,))
         x, y, z = cavity.poses.rotations[i] @ normals[i, is_hit[i]].mean(axis=0)
         tilt = -complex(x, y) / max(z, 0.1)
-        cameras[key] = Camera(unfold(fitted), tilt * _MOST_TILT / max(abs(tilt), _MOST_TILT))
-    return cameras
+        layout.meshes[number], layout.tilts[number] = unfold(fitted), tilt * _MOST_TILT / max(abs(tilt), _MOST_TILT)
+    return layout
 
 
 def _cast(cavity: Cavity, rays: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

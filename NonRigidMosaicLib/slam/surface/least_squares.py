@@ -1,6 +1,5 @@
 """One Gauss-Newton step, with draws from its posterior. Every residual is in its own standard deviations."""
 
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -55,9 +54,9 @@ class Solution:
         """How the step would change with these changes of the measurements' residuals."""
         return -self._solve(self._jacobian.transposed_times(residuals))
 
-    def slope_and_curvature(self, column: np.ndarray) -> tuple[float, float]:
-        """Of half the sum of squares by a further unknown with this column, while all others follow it."""
-        return float(column @ self.remaining), float(column @ (column + self._jacobian.times(self.response(column))))
+    def slope_and_curvature(self, columns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Of half the sum of squares by further unknowns with these columns, while all others follow them."""
+        return columns.T @ self.remaining, columns.T @ (columns + self._jacobian.times(self.response(columns)))
 
     def spread_factor(self, prior: Prior, rank: int) -> float:
         """By how much the evidence would widen a prior that binds so many unknowns (MacKay, 1992)."""
@@ -65,23 +64,14 @@ class Solution:
         determined = rank - ((slopes @ self.draws) ** 2).sum() / DRAWS
         return float(np.sqrt(((prior.residuals + slopes @ self.step) ** 2).sum() / max(determined, 3)))
 
-    def evidence_for(self, choices: list[np.ndarray]) -> list[float]:
-        """Twice the log of the odds for each choice of further unknowns: their columns, at a prior spread of one."""
-        evidence = []
-        for columns, (_, normal) in zip(choices, self._with_further(choices), strict=True):
-            forces = self.remaining @ columns
-            evidence.append(float(forces @ np.linalg.solve(normal, forces) - np.linalg.slogdet(normal)[1]))
-        return evidence
+    def evidence_for(self, columns: np.ndarray) -> float:
+        """Twice the log of the odds for further unknowns with these columns, at a prior spread of one."""
+        slope, curvature = self.slope_and_curvature(columns)
+        normal = curvature + np.eye(len(slope))
+        return float(slope @ np.linalg.solve(normal, slope) - np.linalg.slogdet(normal)[1])
 
     def draws_for(self, columns: np.ndarray) -> np.ndarray:
         """Errors of the step from leaving such further unknowns out, as far as the measurements allow them."""
-        ((response, normal),) = self._with_further([columns])
+        normal = self.slope_and_curvature(columns)[1] + np.eye(columns.shape[1])
         noise = np.random.default_rng(1).standard_normal((len(normal), DRAWS))
-        return response @ np.linalg.solve(np.linalg.cholesky(normal).T, noise)
-
-    def _with_further(self, choices: list[np.ndarray]) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-        """For each, how the present unknowns would stand in for them, and their normal matrix after that."""
-        couplings = [self._jacobian.transposed_times(columns) for columns in choices]
-        responses = np.hsplit(self._solve(np.hstack(couplings)), len(choices))
-        for columns, coupling, response in zip(choices, couplings, responses, strict=True):
-            yield response, columns.T @ columns - coupling.T @ response + np.eye(len(response.T))
+        return -self.response(columns @ np.linalg.solve(np.linalg.cholesky(normal).T, noise))

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from ...geometry.points import as_xy
-from ..map.key_frames import Moves
+from ...model.atlas import Keys
 from .ray_pairs import RaysOf
 
 POSE_UNKNOWNS, PORT_UNKNOWNS = 6, 5
@@ -35,9 +35,10 @@ class Poses:
     centres: np.ndarray
 
     @classmethod
-    def over_plane(cls, meshes: Moves, rays_of: RaysOf) -> "Poses":
+    def over_plane(cls, keys: Keys, rays_of: RaysOf) -> "Poses":
         rotations, centres = [], []
-        for key, mesh in meshes.items():
+        for key in keys.values():
+            mesh = key.mesh
             pixels = (mesh.grid.coarser.vertices.ravel() + mesh.grid.centre) / 2  # where any lens is known
             rays = rays_of(key.frame, pixels)
             known = np.isfinite(rays)

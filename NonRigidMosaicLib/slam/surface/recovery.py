@@ -7,10 +7,11 @@ import cv2
 import numpy as np
 
 from ...geometry.points import as_xy
+from ...model.atlas import Keys
 from ...model.surface import Surface
 from ...steps import Result
-from ..map.key_frames import KeyFrame, Moves
-from ..optimisation.camera_plane import Cameras
+from ..map.finding import newest
+from ..optimisation.camera_plane import Layout
 from .bundle import BENDING, Round
 from .cycles import Cycles
 from .draping import drape, mosaic_grid
@@ -34,19 +35,19 @@ _MOST_NOISE = 3.0  # working pixels; tissue that the fit misses by more keeps no
 class SurfaceRecovery:
     """`rays_of` is None without a lens file. Both passes are generators of steps."""
 
-    def __init__(self, keys: list[KeyFrame], rays_of: RaysOf | None) -> None:
-        self._keys, self._rays_of = keys, rays_of or GuessedLens.filling(keys)
+    def __init__(self, keys: Keys, rays_of: RaysOf | None) -> None:
+        self._rays_of = rays_of or GuessedLens.filling(keys)
         self._last: Round | None = None
 
-    def lay_out(self, plane: Moves) -> Generator[None, None, Cameras | None]:
-        """From the key frames' meshes on a plane. None if they tell of no surface."""
+    def lay_out(self, plane: Keys) -> Generator[None, None, Layout | None]:
+        """From the key frames as they lie on a plane. None if they tell of no surface."""
         return _unless_degenerate(self._lay_out(plane))
 
-    def finish(self) -> Generator[None, None, Surface | None]:
+    def finish(self, keys: Keys) -> Generator[None, None, Surface | None]:
         """The surface behind the mosaic as it now lies."""
-        return _unless_degenerate(self._finish())
+        return _unless_degenerate(self._finish(keys))
 
-    def _lay_out(self, plane: Moves) -> Generator[None, None, Cameras | None]:
+    def _lay_out(self, plane: Keys) -> Generator[None, None, Layout | None]:
         if not travels_enough(plane):
             return None
         pairs = choose_ray_pairs(plane, self._rays_of, _count(_FIRST_PAIRS, len(plane)))
@@ -66,26 +67,25 @@ class SurfaceRecovery:
                 pairs = self._fit_barrel(last)
             yield
             if count < _MOST_CYCLES:
-                frames = np.array([key.frame for key in plane])
+                frames = np.array([key.frame for key in plane.values()])
                 cavity = replace(cavity, cycles=last.with_likeliest_cycle(cavity.cycles, frames))
         if last.noise > _MOST_NOISE:
             return None
         self._last = last
         return lay_out(cavity, plane, self._rays_of)
 
-    def _finish(self) -> Generator[None, None, Surface | None]:
+    def _finish(self, keys: Keys) -> Generator[None, None, Surface | None]:
         if self._last is None:
             return None
-        meshes = {key: key.mesh for key in self._keys}
-        pairs = choose_ray_pairs(meshes, self._rays_of, _count(_LAST_PAIRS, len(meshes)))
-        cavity = _regridded(_carried_over(self._last, pairs, meshes), _FINE_CONTROLS)
+        pairs = choose_ray_pairs(keys, self._rays_of, _count(_LAST_PAIRS, len(keys)))
+        cavity = _regridded(_carried_over(self._last, pairs, keys), _FINE_CONTROLS)
         for count in range(_LAST_ROUNDS):
             last = Round(cavity, pairs)
             cavity = last.outcome()
             if 0 < count < _LAST_ROUNDS - 1:
                 pairs = self._fit_barrel(last)
             yield
-        return drape(last, meshes, isinstance(self._rays_of, GuessedLens)) if last.noise < _MOST_NOISE else None
+        return drape(last, keys, isinstance(self._rays_of, GuessedLens)) if last.noise < _MOST_NOISE else None
 
     def _fit_barrel(self, last: Round) -> RayPairs:
         """Neither in a pass's first round, which is far from the fit, nor in its last, which none would follow."""
@@ -107,22 +107,22 @@ def _count(a_key: int, keys: int) -> int:
     return max(min(a_key * keys, a_key * _FULLY_MATCHED), 2 * _LEAST_PAIRS * keys)
 
 
-def travels_enough(plane: Moves) -> bool:
+def travels_enough(plane: Keys) -> bool:
     """For its views to tell a surface."""
     return len(plane) >= _LEAST_KEYS and _travel(plane) >= _LEAST_TRAVEL
 
 
-def _travel(meshes: Moves) -> float:
-    centres, scales = np.array([(mesh.centre, mesh.scale) for mesh in meshes.values()]).T
-    return float(np.std(centres) / scales.real.mean() / (2 * abs(next(iter(meshes.values())).grid.centre)))
+def _travel(keys: Keys) -> float:
+    centres, scales = np.array([(key.mesh.centre, key.mesh.scale) for key in keys.values()]).T
+    return float(np.std(centres) / scales.real.mean() / (2 * abs(newest(keys).mesh.grid.centre)))
 
 
 def _regridded(cavity: Cavity, most_controls: int) -> Cavity:
     return replace(cavity, relief=cavity.relief.around(cavity.sites, most_controls))
 
 
-def _carried_over(last: Round, pairs: RayPairs, meshes: Moves) -> Cavity:
+def _carried_over(last: Round, pairs: RayPairs, keys: Keys) -> Cavity:
     """With sites for other ray pairs, by where the mosaic has those beside the last ones."""
-    cavity, grid = last.outcome(), mosaic_grid(meshes)
-    controls = grid.fit(last.pairs.placed(meshes).mean(axis=1), as_xy(cavity.sites), last.weights, 1.0)
-    return replace(cavity, sites=grid.design(pairs.placed(meshes).mean(axis=1)) @ controls @ [1, 1j])
+    cavity, grid = last.outcome(), mosaic_grid(keys)
+    controls = grid.fit(last.pairs.placed(keys).mean(axis=1), as_xy(cavity.sites), last.weights, 1.0)
+    return replace(cavity, sites=grid.design(pairs.placed(keys).mean(axis=1)) @ controls @ [1, 1j])

@@ -12,12 +12,13 @@ from ...geometry.meshes.mesh_fit import fit_mesh
 from ...geometry.meshes.stiffness import Stiffness
 from ...imaging.matching.detail import Detail
 from ...imaging.matching.patches import Matches
-from ...preprocessing.view import View
-from ..map.atlas import Atlas
-from ..map.estimates import Estimate, TrackedFrame
-from ..map.key_frames import LEAST_SHARED, RECENT, KeyFrame
+from ...model.atlas import Estimate, KeyFrame, Keys, PlacedFrame
+from ...model.frames import View
+from ..map.estimates import neighbourhood
+from ..map.finding import RECENT, newest
+from ..map.links import LEAST_SHARED
 from ..map.misregistration import expected_error, local_sums
-from ..optimisation.similarity_priors import prior_beside
+from ..map.priors import prior_beside
 from ..registration import agreement
 from .references import choose_references
 
@@ -63,15 +64,15 @@ class _Search:
     weight: float = 1.0
 
 
-def align_to_map(view: View, estimate: Estimate, atlas: Atlas, last: TrackedFrame | None) -> Estimate:
+def align_to_map(view: View, estimate: Estimate, all_keys: Keys, last: PlacedFrame | None) -> Estimate:
     """Improve an estimate that is good to a few pixels. `last` is None if the frame does not follow from it."""
-    keys = choose_references(atlas, estimate.mesh, estimate.neighbourhood)
+    keys = choose_references(estimate.mesh, neighbourhood(all_keys, estimate))
     regime, matcher = _regime_after(last), view.matcher
     searches = _plan(estimate.mesh, keys, last, regime.stride)
     found = spread(lambda job: matcher.match(job.detail, job.guess, job.level, job.stride, job.where), searches)
 
     sites, targets, information = _measurements(searches, found)
-    leeway = _leeway(found, keys, atlas)
+    leeway = _leeway(found, keys, newest(all_keys))
     tolerances = [leeway * tolerance for tolerance in regime.tolerances]
     nearest = keys[0]
     similarity_prior = prior_beside(nearest, searches[0].guess)
@@ -91,14 +92,14 @@ def align_to_map(view: View, estimate: Estimate, atlas: Atlas, last: TrackedFram
     )
 
 
-def _regime_after(last: TrackedFrame | None) -> _Regime:
+def _regime_after(last: PlacedFrame | None) -> _Regime:
     support = 0.0 if last is None else last.estimate.support
     if support > _EASY_SUPPORT:
         return _EASY
     return _FIRM if support > _FIRM_SUPPORT else _SUPPLE
 
 
-def _plan(mesh: Mesh, keys: list[KeyFrame], last: TrackedFrame | None, stride: int) -> list[_Search]:
+def _plan(mesh: Mesh, keys: list[KeyFrame], last: PlacedFrame | None, stride: int) -> list[_Search]:
     """First each key frame's finest detail, in their order. Where that did not serve a frame ago, coarser detail and
     the last frame too, which also covers the leading edge that no key frame shows yet."""
     grid, guesses = mesh.grid, [mesh.into(key.mesh) for key in keys]
@@ -108,7 +109,8 @@ def _plan(mesh: Mesh, keys: list[KeyFrame], last: TrackedFrame | None, stride: i
     def in_need(points: np.ndarray) -> np.ndarray:
         return grid.sample(served, points) < _WELL_SERVED
 
-    nearest, *others = images = [(key.detail, key.mesh, guess) for key, guess in zip(keys, guesses, strict=True)]
+    images = [(key.template.detail, key.mesh, guess) for key, guess in zip(keys, guesses, strict=True)]
+    nearest, *others = images
     searches = [_Search(*nearest, level=0, stride=stride)]
     searches += [_Search(*image, level=0, stride=stride + _EXTRA_STRIDE) for image in others]
     searches += [_Search(*image, 1, _COARSE_STRIDE, where=in_need) for image in images[:_COARSE_REFERENCES]]
@@ -128,28 +130,28 @@ def _measurements(searches: list[_Search], found: list[Matches]) -> tuple[np.nda
     )
 
 
-def _leeway(found: list[Matches], keys: list[KeyFrame], atlas: Atlas) -> np.ndarray:
+def _leeway(found: list[Matches], keys: list[KeyFrame], latest: KeyFrame) -> np.ndarray:
     """(n,) factors on the tolerance.
 
     A sure match with an earlier pass is heeded from farther off, or a slip at the leading edge would only grow.
     """
     leeways = [np.ones(len(matches)) for matches in found]
     for key, matches, leeway in zip(keys, found, leeways, strict=False):
-        if key.number < atlas.keys[-1].number - RECENT:
+        if key.number < latest.number - RECENT:
             leeway[matches.correlation > _SURE_CORRELATION] = _SURE_LEEWAY
     return np.concatenate(leeways)
 
 
 def _judge_references(
     keys: list[KeyFrame], found: list[Matches], miss: np.ndarray
-) -> tuple[dict[KeyFrame, Matches | None], np.ndarray]:
+) -> tuple[dict[int, Matches | None], np.ndarray]:
     """The matches that could link each key frame, and whether each of their finest patches agrees with the fit."""
-    references: dict[KeyFrame, Matches | None] = {}
+    references: dict[int, Matches | None] = {}
     agreeing, start = [], 0
     for key, matches in zip(keys, found, strict=False):
         own_miss = miss[start : start + len(matches)]
         start += len(matches)
         shared = matches[matches.found & (own_miss < _LINKED_MISS)]
-        references[key] = shared if len(shared) >= LEAST_SHARED else None
+        references[key.number] = shared if len(shared) >= LEAST_SHARED else None
         agreeing.append(agreement(matches, own_miss, level=0))
     return references, np.concatenate(agreeing)

@@ -1,4 +1,4 @@
-"""Telling instruments from pale tissue. Colour names the suspects; moving against their surroundings convicts them."""
+"""Telling instruments from pale tissue. Of the pale regions, they are those that move against their surroundings."""
 
 import cv2
 import numpy as np
@@ -8,7 +8,7 @@ from ...geometry.meshes.mesh_fit import fit_mesh
 from ...geometry.meshes.stiffness import Stiffness
 from ...imaging.masks import paleness, square
 from ...imaging.matching.detail import Detail
-from ...preprocessing.view import View
+from ...model.frames import View
 
 _STEP = 4  # regions are found on every fourth working pixel
 _LEAST_AREA = 25
@@ -30,24 +30,26 @@ def find_instruments(view: View, last: Detail, flow: Mesh) -> tuple[np.ndarray, 
     edge = cv2.erode(visible.view(np.uint8), square(3), borderValue=0) == 0
     area, contact = boxes[:, cv2.CC_STAT_AREA], np.bincount(labels[edge], minlength=len(boxes)) / 3
     # An instrument comes in end first from outside the view; an organ coming into view lies along its edge.
-    suspects = (area >= _LEAST_AREA) & (contact > 0) & (contact < _MOST_CONTACT * np.sqrt(area))
-    suspects[0] = False
-    if not suspects.any():
+    candidates = (area >= _LEAST_AREA) & (contact > 0) & (contact < _MOST_CONTACT * np.sqrt(area))
+    candidates[0] = False
+    if not candidates.any():
         return None
-    region = suspects[labels].view(np.uint8)
+    region = candidates[labels].view(np.uint8)
     around = _bridged(flow, region)
     near_edge = (region > 0) & (cv2.erode(region, square(_BORDER)) == 0)
     matches = view.matcher.match(last, around, 0, 12, where=lambda points: _at(near_edge, points))
     slipped = ~matches.found | (np.abs(around(matches.here) - matches.there) > _SLIP)
     owners = _at(labels, matches.here)
-    guilty = suspects & (
+    moving = candidates & (
         np.bincount(owners, slipped, len(boxes)) > 0.5 * np.bincount(owners, minlength=len(boxes)) + 0.5
     )
-    if not guilty.any():
+    if not moving.any():
         return None
-    region = guilty[labels].view(np.uint8)
+    region = moving[labels].view(np.uint8)
     mask = (cv2.dilate(region, square(2)) * np.uint8(255)).repeat(_STEP, axis=1).repeat(_STEP, axis=0)
-    return mask[: flow.grid.height, : flow.grid.width], around if (guilty == suspects).all() else _bridged(flow, region)
+    return mask[: flow.grid.height, : flow.grid.width], around if (moving == candidates).all() else _bridged(
+        flow, region
+    )
 
 
 def _bridged(flow: Mesh, region: np.ndarray) -> Mesh:

@@ -3,8 +3,9 @@
 from collections.abc import Iterator
 
 from ...geometry.meshes.mesh import Grid, Mesh
-from ...preprocessing.view import Template, View
-from ..map.estimates import Estimate
+from ...imaging.matching.template import Template
+from ...model.atlas import Estimate, Keys, PlacedFrame
+from ...model.frames import View
 from ..registration import Registration, guess_by_features, register
 
 _LEAST_COUNT, _LEAST_SHARE = 10, 0.16  # wrong registrations stay under 0.1
@@ -17,8 +18,8 @@ class PatchTracker:
         self._velocity = 0j
         self._was_smooth = False
 
-    def place(self, motion: Mesh, view: View, last_template: Template, last: Estimate) -> Estimate:
-        return Estimate(motion.on(self._grid).then(last.mesh), last.sigma, last.references)
+    def place(self, motion: Mesh, view: View, last: PlacedFrame, keys: Keys) -> Estimate:
+        return Estimate(motion.on(self._grid).then(last.estimate.mesh), last.estimate.sigma, last.estimate.references)
 
     def measure(self, view: View, last_template: Template) -> Mesh | None:
         """Where this view's pixels were in the last."""
@@ -40,6 +41,6 @@ class PatchTracker:
                 yield attempt
         yield register(view.matcher, last_template.detail, Mesh.identity(coarse, self._velocity), (2, 1))
         yield register(view.matcher, last_template.detail, Mesh.identity(coarse), (3, 2, 1))
-        guess = guess_by_features(view.features, last_template.features, coarse)
+        guess = guess_by_features(view.template.features, last_template.features, coarse)
         if guess is not None:
             yield register(view.matcher, last_template.detail, guess, (2, 1))

@@ -3,8 +3,8 @@
 import numpy as np
 
 from ...geometry.meshes.mesh import Mesh
-from ..map.atlas import Atlas
-from ..map.key_frames import RECENT, KeyFrame
+from ...model.atlas import KeyFrame
+from ..map.finding import RECENT, compare
 
 _LIKE_ZOOM, _MOST_ZOOM = 1.6, 3.5  # ratios of scale at which a key frame matches well, and at all
 _UNSUITED_DISTANCE = 30  # working pixels; an unsuited key frame must be so much nearer to be taken
@@ -15,13 +15,13 @@ _NEWER = 1e-3  # breaks ties
 _LEAST_LOOSE_PROBES = 2
 
 
-def choose_references(atlas: Atlas, mesh: Mesh, keys: list[KeyFrame]) -> list[KeyFrame]:
+def choose_references(mesh: Mesh, keys: list[KeyFrame]) -> list[KeyFrame]:
     """One to four of `keys`, which come oldest first, for a frame at about `mesh`. The nearest is the first.
 
     Below, `shows` is bool (keys, probes): which of a lattice of points over the view each key frame shows. `usable`,
     `suited` and `earlier` are bool (keys,), and `chosen` holds indices of `keys`.
     """
-    distance, shows = atlas.compare(mesh, keys)
+    distance, shows = compare(mesh, keys)
     log_zoom = np.abs(np.log(np.array([key.mesh.scale for key in keys]) / mesh.scale))
     usable = np.array([key.clear for key in keys]) & (log_zoom < np.log(_MOST_ZOOM))
     suited = usable & (log_zoom < np.log(_LIKE_ZOOM))

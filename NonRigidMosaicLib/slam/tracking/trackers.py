@@ -2,10 +2,11 @@
 
 from typing import Any, Protocol, TypeVar
 
-from ...preprocessing.view import Template, View
+from ...geometry.meshes.mesh import Grid
+from ...imaging.matching.template import Template
+from ...model.atlas import Estimate, Keys, PlacedFrame
+from ...model.frames import View
 from ...settings import Settings
-from ..map.atlas import Atlas
-from ..map.estimates import Estimate
 from ..paper.node_tracker import NodeTracker
 from .patch_tracker import PatchTracker
 
@@ -18,9 +19,9 @@ class Tracker(Protocol[Motion]):
     def measure(self, view: View, last_template: Template) -> Motion | None:
         """The motion since the last placed frame."""
 
-    def place(self, motion: Motion, view: View, last_template: Template, last: Estimate) -> Estimate | None:
+    def place(self, motion: Motion, view: View, last: PlacedFrame, keys: Keys) -> Estimate | None:
         """Where that motion leads."""
 
 
-def choose_tracker(settings: Settings, atlas: Atlas) -> Tracker[Any]:
-    return NodeTracker(settings, atlas) if settings.tracking.method == "nodes" else PatchTracker(atlas.grid)
+def choose_tracker(settings: Settings, grid: Grid) -> Tracker[Any]:
+    return NodeTracker(settings, grid) if settings.tracking.method == "nodes" else PatchTracker(grid)

@@ -8,7 +8,8 @@ import cv2
 import numpy as np
 
 from ...geometry.meshes.mesh import Mesh
-from ...preprocessing.view import THUMBNAIL_STEP, View
+from ...imaging.matching.template import THUMBNAIL_STEP
+from ...model.frames import View
 
 _TELLING_ZOOM = np.log(1.8)  # with both signs of a tube; with one, it takes the square of it
 _DARKER = 0.35  # in log units, than the tissue on every side

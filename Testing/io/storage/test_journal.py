@@ -12,10 +12,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from NonRigidMosaicLib import InputError, MosaicError, Mosaicker
+from NonRigidMosaicLib.io.scan_file import read_scan
 from NonRigidMosaicLib.io.storage import journal
 from NonRigidMosaicLib.io.storage.journal import JournalFile, parts_of
-from NonRigidMosaicLib.io.storage.scan_file import read_scan
-from NonRigidMosaicLib.io.storage.snapshot import take_snapshot
 from Testing.data.make_version_files import FRAMED_ORDER, JOURNAL_ORDER, TINY, framed
 from Testing.support.scans import SWEEP, assert_same_mosaic, frames_of, scan_of, scanned, transfer_errors
 from Testing.support.system import DATA
@@ -39,7 +38,7 @@ def test_it_is_the_scan_after_every_addition_through_late_frames_and_refining(tm
     for count, index in enumerate([None, *FRAMED_ORDER, *range(2, 26, 2), None]):
         scan.refine() if index is None else scan.add_frame(framed(index))
         if count % 2 == 0:
-            file.store(take_snapshot(scan_of(scan)))
+            file.store(scan_of(scan).snapshot())
             assert_same_scan(Mosaicker.load(path), scan)
     assert scan.frames[1].status == "relocalised"
     assert len(names_in_parts(path)) == 9
@@ -51,7 +50,7 @@ def test_an_addition_holds_only_what_has_changed(tmp_path):
     for frame in (frames[36], frames[37], None):
         if frame is not None:
             scan.add_frame(frame)
-        file.store(take_snapshot(scan_of(scan), canvas=False))
+        file.store(scan_of(scan).snapshot(canvas=False))
         sizes.append(path.stat().st_size)
     first, *later = names_in_parts(path)
     assert "keys/0/detail0" in first
@@ -63,7 +62,7 @@ def test_an_addition_holds_only_what_has_changed(tmp_path):
 
 def test_a_snapshot_is_not_changed_by_later_frames(tmp_path):
     scan = scanned(TINY.frame(index) for index in range(5))
-    snapshot, files = take_snapshot(scan_of(scan), canvas=False), [tmp_path / "before", tmp_path / "after"]
+    snapshot, files = scan_of(scan).snapshot(canvas=False), [tmp_path / "before", tmp_path / "after"]
     JournalFile(files[0]).store(snapshot)
     for index in range(5, 12):
         scan.add_frame(TINY.frame(index))
@@ -77,7 +76,7 @@ def test_it_is_written_afresh_before_it_is_mostly_waste(tmp_path, monkeypatch):
     scan, file, sizes = Mosaicker(), JournalFile(path := tmp_path / "journal"), []
     for frame in TINY:
         scan.add_frame(frame)
-        file.store(take_snapshot(scan_of(scan)))
+        file.store(scan_of(scan).snapshot())
         sizes.append(path.stat().st_size)
     scan.save(tmp_path / "plain")
     assert any(later < earlier for earlier, later in pairwise(sizes))
@@ -93,16 +92,16 @@ def test_a_mishap_leaves_the_last_addition_and_the_next_is_whole(tmp_path, monke
         write(archive, entry, *rest, **options)
 
     scan, file = scanned([TINY.frame(0)]), JournalFile(path := tmp_path / "journal")
-    file.store(take_snapshot(scan_of(scan)))
+    file.store(scan_of(scan).snapshot())
     scan.add_frame(TINY.frame(3))
     if mishap == "deleted":
         path.unlink()
     else:
         with monkeypatch.context() as patch, pytest.raises(MosaicError, match="journal: no space left"):
             patch.setattr(zipfile.ZipFile, "writestr", full)
-            file.store(take_snapshot(scan_of(scan)))
+            file.store(scan_of(scan).snapshot())
         assert len(Mosaicker.load(path).frames) == 1
-    file.store(take_snapshot(scan_of(scan)))
+    file.store(scan_of(scan).snapshot())
     assert_same_scan(Mosaicker.load(path), scan)
 
 

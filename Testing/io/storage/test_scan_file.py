@@ -4,6 +4,7 @@ import io
 import json
 import zipfile
 from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -11,21 +12,23 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from NonRigidMosaicLib import InputError, MosaicError, Mosaicker, Settings
+from NonRigidMosaicLib.io.scan_file import read_scan
 from NonRigidMosaicLib.io.storage.journal import JournalFile
-from NonRigidMosaicLib.io.storage.scan_file import read_scan
-from NonRigidMosaicLib.io.storage.snapshot import take_snapshot
+from NonRigidMosaicLib.model.lookups import similarity_prior
 from NonRigidMosaicLib.mosaicker import public_face
+from NonRigidMosaicLib.slam.map.finding import newest
+from NonRigidMosaicLib.slam.map.priors import with_prior, with_tilt
 from Testing.data.make_version_files import FRAMED_ORDER, TINY, framed
 from Testing.support.scans import (
     LOOP,
     SWEEP,
     assert_same_mosaic,
-    engine_of,
     frames_of,
     likeness,
     probes,
     scan_of,
     scanned,
+    state_of,
     transfer_errors,
 )
 from Testing.support.system import DATA
@@ -62,9 +65,9 @@ def test_a_saved_scan_is_the_same_scan_and_goes_on(tmp_path, settings):
 
 def test_a_scan_saved_just_as_its_loop_is_found_still_closes_it(tmp_path):
     scan, frames = Mosaicker(), iter(frames_of(LOOP))
-    while not (scan.add_frame(next(frames)).index > 80 and engine_of(scan).mapper.loop_closer.inconsistent):
+    while not (scan.add_frame(next(frames)).index > 80 and state_of(scan).atlas.inconsistent):
         pass
-    JournalFile(tmp_path / "scan").store(take_snapshot(scan_of(scan), canvas=False))
+    JournalFile(tmp_path / "scan").store(scan_of(scan).snapshot(canvas=False))
     loaded = Mosaicker.load(tmp_path / "scan")
     assert loaded.mosaic().covered.sum() > 0.95 * scan.mosaic().covered.sum()
     for frame in frames:
@@ -72,15 +75,15 @@ def test_a_scan_saved_just_as_its_loop_is_found_still_closes_it(tmp_path):
     assert np.median(transfer_errors(loaded, LOOP, 0, 120)) < 1.0
 
 
-def test_key_frames_keep_their_turn_priors_and_tilts(tmp_path):
+def test_key_frames_keep_their_similarity_priors_and_tilts(tmp_path):
     scan = scanned(frames_of(SWEEP)[:20])
-    keys = engine_of(scan).mapper.atlas.keys
-    keys[-1].take_tilt(0.2 - 0.1j)
-    keys[-1].similarity_prior = 0.9 + 0.1j
+    state, key = state_of(scan), newest(state_of(scan).atlas.keys)
+    keys = state.atlas.keys | {key.number: with_prior(with_tilt(key, 0.2 - 0.1j), 0.9 + 0.1j)}
+    scan_of(scan).state = replace(state, atlas=replace(state.atlas, keys=keys))
     scan.save(tmp_path / "scan")
-    loaded = engine_of(Mosaicker.load(tmp_path / "scan")).mapper.atlas.keys
+    loaded = state_of(Mosaicker.load(tmp_path / "scan")).atlas.keys
     np.testing.assert_allclose(
-        *([(key.similarity_prior, key.tilt) for key in each] for each in (loaded, keys)), rtol=1e-12
+        *([(similarity_prior(key), key.tilt) for key in each.values()] for each in (loaded, keys)), rtol=1e-12
     )
 
 
@@ -166,7 +169,7 @@ def test_frames_do_not_follow_a_damaged_key_frame_to_any_size():
     scan = public_face(read_scan(zipped(contents))[0])
     scan.add_frame(TINY.frame(TINY.frames))
     scan.refine()
-    assert all(layer.mesh.is_of_possible_size for layer in engine_of(scan).painter.layers)
+    assert all(layer.mesh.is_of_possible_size for layer in state_of(scan).picture.layers)
 
 
 @given(st.floats(0, 1, exclude_max=True), st.binary(max_size=8))

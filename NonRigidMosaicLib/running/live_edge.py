@@ -5,9 +5,9 @@ from collections.abc import Mapping
 import cv2
 import numpy as np
 
-from ...canvas.outline import find_teeth
-from ...canvas.tiles import TILE, Address, Box, Tile
-from ...geometry.points import as_xy
+from ..canvas.outline import find_teeth
+from ..canvas.tiles import TILE, Address, Box, Tile
+from ..geometry.points import as_xy
 
 
 class LiveEdge:

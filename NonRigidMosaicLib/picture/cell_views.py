@@ -10,7 +10,7 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
-from ..geometry.meshes.mesh import Mesh
+from ..geometry.meshes.mesh import Mesh, overlap
 from ..imaging.cells import (
     CELL,
     as_planes,
@@ -23,16 +23,16 @@ from ..imaging.cells import (
     smooth,
     to_cells,
 )
+from ..model.picture import Layer, Piece
 from ..preprocessing import penalties
-from .layers import Layer, Piece, overlap
 from .probes import OUTSIDE
 
 
-class Sight(NamedTuple):
+class CellView(NamedTuple):
     """`depth` is in the frame's working pixels, and the rest mean nothing where it is negative.
 
-    `penalty` is as in `imaging.penalties`. `views` is how many are averaged, and `log_scale` and `frame` are their
-    means. `detail` is one sample of the finest in each cell.
+    `penalty` is −ln(weight). `views` is how many are averaged, and `log_scale` and `frame` are their means.
+    `detail` is one sample of the finest in each cell.
     """
 
     rgb: np.ndarray
@@ -44,14 +44,14 @@ class Sight(NamedTuple):
     detail: np.ndarray
 
 
-def sight_of(layer: Layer, overlay: np.ndarray) -> Sight:
+def cell_view_of(layer: Layer, overlay: np.ndarray) -> CellView:
     """Its instruments count as outside."""
-    content, grid = layer.content, layer.mesh.grid
+    image, grid = layer.image, layer.mesh.grid
     ones = np.ones(cell_shape(grid), np.float32)
-    return Sight(
-        to_cells(content.appearance.thumbnail, grid),
-        content.tissue_depth,
-        to_cells(penalties.decode(content.source.penalty, overlay), grid),
+    return CellView(
+        to_cells(image.appearance.thumbnail, grid),
+        image.tissue_depth,
+        to_cells(penalties.decode(image.penalty, overlay), grid),
         ones * np.float32(np.log(layer.mesh.scale)),
         ones,
         ones * np.float32(layer.frame),
@@ -59,7 +59,7 @@ def sight_of(layer: Layer, overlay: np.ndarray) -> Sight:
     )
 
 
-class Sheet(NamedTuple):
+class PaintedPiece(NamedTuple):
     """A piece as it is composited. Over its cells, `cover` has its opacity, depth and penalty."""
 
     piece: Piece
@@ -67,16 +67,16 @@ class Sheet(NamedTuple):
     cover: np.ndarray
 
     @classmethod
-    def of(cls, piece: Piece, sight: Sight) -> "Sheet":
-        return cls(piece, sight.rgb * cv2.exp(piece.log_gain), cv2.merge([piece.opacity, piece.depth, sight.penalty]))
+    def of(cls, piece: Piece, view: CellView) -> "PaintedPiece":
+        return cls(piece, view.rgb * cv2.exp(piece.log_gain), cv2.merge([piece.opacity, piece.depth, view.penalty]))
 
 
-def seen_from(viewer: Mesh, sheets: Sequence[Sheet]) -> Sight:
+def seen_from(viewer: Mesh, painted: Sequence[PaintedPiece]) -> CellView:
     """This is the canvas's painting, done on cells."""
     shape, grid = cell_shape(viewer.grid), viewer.grid
     rgb, depth, planes = np.zeros((*shape, 3), np.float32), np.full(shape, OUTSIDE), np.zeros((5, *shape), np.float32)
-    near = [sheet for sheet in sheets if overlap(sheet.piece.layer.mesh, viewer)]
-    places = cells_within([sheet.piece.layer.mesh for sheet in near], viewer) if near else np.empty((0, 2, *shape))
+    near = [each for each in painted if overlap(each.piece.layer.mesh, viewer)]
+    places = cells_within([each.piece.layer.mesh for each in near], viewer) if near else np.empty((0, 2, *shape))
     for (piece, colours, cover), everywhere in zip(near, places, strict=True):
         inset, layer = inset_of(everywhere, grid), piece.layer
         x, y, width, height = cv2.boundingRect((inset > -CELL).view(np.uint8))
@@ -95,7 +95,7 @@ def seen_from(viewer: Mesh, sheets: Sequence[Sheet]) -> Sight:
         noise[:] = (1 - share) ** 2 * noise + share**2
         depth[box] = np.maximum(depth[box], own_depth)
     penalty, log_scale, frame, detail, noise = planes
-    return Sight(rgb, depth, penalty, log_scale, 1 / np.maximum(noise, 0.01), frame, detail)
+    return CellView(rgb, depth, penalty, log_scale, 1 / np.maximum(noise, 0.01), frame, detail)
 
 
 def as_from_afar(image: np.ndarray, farther: float) -> np.ndarray:
@@ -104,4 +104,4 @@ def as_from_afar(image: np.ndarray, farther: float) -> np.ndarray:
 
 
 def _detail_at(layer: Layer, pixels: np.ndarray) -> np.ndarray:
-    return read_at(layer.content.appearance.detail, pixels, layer.mesh.grid) - np.float32(128)
+    return read_at(layer.image.appearance.detail, pixels, layer.mesh.grid) - np.float32(128)

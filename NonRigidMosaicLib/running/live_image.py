@@ -6,20 +6,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...canvas.canvas import blank_mosaic
-from ...canvas.copying import copy_colours, copy_uncertainty
-from ...canvas.tiles import TILE, Address, Box, Tile
-from ...results import Mosaic
-from ...slam.map.atlas import submap_of
-from ..painter import Painter
+from ..canvas.canvas import blank_mosaic
+from ..canvas.copying import copy_colours, copy_uncertainty
+from ..canvas.tiles import TILE, Address, Box, Tile
+from ..model.lookups import submap_of
+from ..picture.reading.mosaics import box_of, edge_unit, read
+from ..picture.rounds import tiles_by_submap
+from ..results import Mosaic
+from ..scan import Scan
 from .live_edge import LiveEdge
-from .mosaics import box_of, edge_unit, read
 
 _ROOM = 0.12  # of the mosaic's size on each side, so that most growth needs no new image
 
 
 @dataclass(frozen=True, eq=False)
-class Picture:
+class DisplayImages:
     """Images whose first pixel is at `origin`. `last_seen` has every `step`-th pixel. `extent` holds all tissue."""
 
     rgb: np.ndarray
@@ -46,11 +47,11 @@ class Changes(NamedTuple):
 class LiveImage:
     """Its images are written in place until they are outgrown, so that a display can share them without copying."""
 
-    def __init__(self, painter: Painter) -> None:
-        self._painter, painter.is_watched = painter, True
-        self._submap = next(iter(painter.easel.submaps()), 0)
-        self._step = 2 ** int(np.log2(max(painter.raster.resolution.factors[0], 1)))
-        self._picture: Picture | None = None
+    def __init__(self, scan: Scan) -> None:
+        self._scan, self._canvas, scan.painter.is_watched = scan, scan.painter.canvas, True
+        self._submap = next(iter(tiles_by_submap(self._canvas, scan.resolution)), 0)
+        self._step = 2 ** int(np.log2(max(scan.resolution.factors[0], 1)))
+        self._picture: DisplayImages | None = None
         self._edge = LiveEdge(self._step)
         self._colour_revisions: dict[Address, int] = {}
         self._other_revisions: dict[Address, int] = {}
@@ -61,7 +62,7 @@ class LiveImage:
 
     def changes(self, colours_only: bool = False) -> Changes | None:
         """Since they were last asked for, without waiting for painting that is owed. None if there are none."""
-        canvas, addresses = self._painter.canvas, self._choose_submap()
+        canvas, addresses = self._canvas, self._choose_submap()
         if not addresses:
             return None
         colours = _take_changes(canvas.revisions, self._colour_revisions)
@@ -70,10 +71,10 @@ class LiveImage:
         columns, rows = zip(*addresses, strict=True)
         left, top = min(columns), min(rows)
         extent = Box(left * TILE, top * TILE, (max(columns) + 1 - left) * TILE, (max(rows) + 1 - top) * TILE)
-        unit = edge_unit(self._painter, self._submap) if self._painter.easel.trims_edge else 0.0
+        unit = edge_unit(self._scan.state, self._submap)
         return Changes(dict(canvas.tiles), colours, others, extent, unit) if colours or others else None
 
-    def apply(self, changes: Changes) -> Picture:
+    def apply(self, changes: Changes) -> DisplayImages:
         """On any thread, for each in turn. A tile that is painted meanwhile is among the next changes too."""
         (tiles, colours, others, extent, unit), blank = changes, Tile.empty()
         if self._picture is None or not _holds(self._picture, extent):
@@ -101,30 +102,30 @@ class LiveImage:
 
     def as_it_stands(self) -> Mosaic:
         """With the latest frame, but without waiting for painting that is owed."""
-        self._painter.step()
-        canvas = self._painter.canvas
+        self._scan.paint_backlog()
+        canvas = self._canvas
         canvas.copy_into(mosaic := blank_mosaic(box := canvas.extent(self._choose_submap())), box)
         return mosaic
 
     def finished(self) -> Mosaic:
         """With all painted. The images are made afresh after this."""
         self._picture = None
-        self._painter.catch_up()
-        return read(self._painter, self._painter.canvas.extent(self._choose_submap()))
+        self._scan.finish_picture()
+        return read(self._scan.state, self._canvas, self._canvas.extent(self._choose_submap()))
 
-    def picture_of(self, mosaic: Mosaic) -> Picture:
+    def picture_of(self, mosaic: Mosaic) -> DisplayImages:
         """With no room around it."""
         last_seen = mosaic.last_seen[:: self._step, :: self._step]
-        return Picture(mosaic.rgb, mosaic.uncertainty, last_seen, self._step, mosaic.origin, box_of(mosaic))
+        return DisplayImages(mosaic.rgb, mosaic.uncertainty, last_seen, self._step, mosaic.origin, box_of(mosaic))
 
     def _choose_submap(self) -> list[Address]:
-        self._submap, addresses = next(iter(self._painter.easel.submaps().items()), (0, []))
+        self._submap, addresses = next(iter(tiles_by_submap(self._canvas, self._scan.resolution).items()), (0, []))
         return addresses
 
-    def _blank_around(self, extent: Box) -> Picture:
+    def _blank_around(self, extent: Box) -> DisplayImages:
         across, down = (TILE * (1 + max(1, round(_ROOM * side / TILE))) for side in extent[2:])
         rows, columns = extent.height + 2 * down, extent.width + 2 * across
-        return Picture(
+        return DisplayImages(
             np.zeros((rows, columns, 3), np.uint8),
             np.full((rows, columns), np.nan, np.float32),
             np.full((rows // self._step, columns // self._step), -1, np.int32),
@@ -134,13 +135,13 @@ class LiveImage:
         )
 
 
-def _holds(picture: Picture, box: Box, margin: int = 0) -> bool:
+def _holds(picture: DisplayImages, box: Box, margin: int = 0) -> bool:
     (left, top), (rows, columns) = picture.origin, picture.uncertainty.shape
     x, y = box.x - left, box.y - top
     return min(x, y, columns - x - box.width, rows - y - box.height) >= margin
 
 
-def _tissue_in(picture: Picture) -> Iterator[np.ndarray]:
+def _tissue_in(picture: DisplayImages) -> Iterator[np.ndarray]:
     """Each image's part that the extent covers."""
     (left, top), (x, y, width, height) = picture.origin, picture.extent
     for image, step in ((picture.rgb, 1), (picture.uncertainty, 1), (picture.last_seen, picture.step)):
@@ -153,7 +154,7 @@ def _take_changes(revisions: Mapping[Address, int], known: dict[Address, int]) -
     return list(changed)
 
 
-def _places(addresses: list[Address], picture: Picture) -> Iterator[tuple[Address, int, int]]:
+def _places(addresses: list[Address], picture: DisplayImages) -> Iterator[tuple[Address, int, int]]:
     """Of those that lie in the picture."""
     (left, top), (rows, columns) = picture.origin, picture.uncertainty.shape
     places = ((address, address[0] * TILE - left, address[1] * TILE - top) for address in addresses)

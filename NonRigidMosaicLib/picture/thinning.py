@@ -4,11 +4,13 @@ It goes by where they lie, and so costs little and never waits for a picture.
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 from random import Random
 
 import numpy as np
 
-from .layers import Layer, overlap
+from ..geometry.meshes.mesh import overlap
+from ..model.picture import Layer
 from .probes import look_up, probed_cells, probes_of
 
 FRESH = 4  # the newest layers are all kept
@@ -20,7 +22,7 @@ _NEEDED = 0.004  # the share of a layer's view for which it is kept
 _USUAL_OVERLAP = 12  # where more layers than this lie on one another, each must be needed for more
 
 
-def thinned(layers: list[Layer]) -> list[Layer]:
+def thinned(layers: tuple[Layer, ...]) -> tuple[Layer, ...]:
     """After one was added: without the one that is no longer fresh, and an older one nearby, if they are needless."""
     if len(layers) <= FRESH:
         return layers
@@ -29,10 +31,10 @@ def thinned(layers: list[Layer]) -> list[Layer]:
     # Without one just before it, the due layer could only give way to later ones, and so on for ever.
     is_alone = not any(0 < due.frame - layer.frame < _LATELY for layer in layers)
     for tried in (due, *Random(newest.frame).sample(older, min(len(older), 1))):
-        if (tried is due and is_alone) or _is_needed(tried, layers):
-            tried.content.compress()  # only now, since most layers last no longer than this
-        else:
-            layers = [layer for layer in layers if layer is not tried]
+        # It is compressed only now, since most layers last no longer than this.
+        is_kept, at = (tried is due and is_alone) or _is_needed(tried, layers), layers.index(tried)
+        kept = [replace(tried, image=tried.image.compressed())] if is_kept else []
+        layers = (*layers[:at], *kept, *layers[at + 1 :])
     return layers
 
 
@@ -47,8 +49,8 @@ def _is_needed(layer: Layer, layers: Sequence[Layer]) -> bool:
     ]
     if not rivals:
         return True
-    own = layer.content.tissue_depth.take(probed_cells(layer.mesh.grid))
-    meshes, depths = [rival.mesh for rival in rivals], [rival.content.tissue_depth for rival in rivals]
+    own = layer.image.tissue_depth.take(probed_cells(layer.mesh.grid))
+    meshes, depths = [rival.mesh for rival in rivals], [rival.image.tissue_depth for rival in rivals]
     theirs = look_up(probes_of(layer.mesh), meshes, depths)
     unserved = (own > 0) & (theirs.max(axis=0) < np.maximum(own - _LIKE_DEPTH, 0))
     crowding = max(1.0, (theirs > 0).sum() / own.size / _USUAL_OVERLAP) ** 4

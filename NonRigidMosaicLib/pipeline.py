@@ -1,0 +1,151 @@
+"""A frame's path through the stages, and refining's. Each takes a scan's state and gives the next."""
+
+import math
+from collections.abc import Generator
+from dataclasses import replace
+from functools import partial
+from numbers import Real
+
+import numpy as np
+
+from .canvas.canvas import Canvas
+from .compute.threads import alongside
+from .errors import InputError
+from .imaging.resolution import LEAST_TRACKED_SIDE, check_frame_size
+from .model.frames import Observation, View
+from .model.lookups import mosaic_resolution, resolution_of
+from .model.picture import Composition, Pending
+from .model.screen import blank_screen
+from .model.state import ScanState
+from .picture import layers
+from .picture.painter import Painter
+from .picture.rounds import make_picture
+from .preprocessing.cropping import follow_picture
+from .preprocessing.fixed_pattern import is_new_sample, learn_pattern
+from .preprocessing.panels import learn_panels
+from .preprocessing.view import look_at
+from .results import A_PANEL, IN_A_TUBE, TOO_WIDE, FrameResult, Status
+from .slam.loops.loop_closer import LoopCloser
+from .slam.loops.lost_frames import Found, LostFrameFinder, found_between
+from .slam.map.growing import add_placed, add_unplaced
+from .slam.map.placing import moved_between
+from .slam.refinement.whole_map import adjust_all, connect_all, has_loose_parts
+from .slam.tracking.locator import Located, Locator
+from .steps import within
+
+_JOINED, _ADJUSTED = 0.3, 0.8  # shares of the time that refining takes
+_REASONS = {
+    Status.TRACKING: "following the tissue",
+    Status.TOO_FAST: "the scope is moving too fast; move more slowly",
+    Status.RELOCALISED: "found the mapped area again",
+    Status.NEW_PATCH: "started a separate patch; return to the mapped area to join it",
+    Status.LOST: "the view matches nothing mapped; return to the mapped area",
+    Status.UNUSABLE: IN_A_TUBE,
+}
+_POOR = "placed but not painted, since the view is blurred or smoky"
+_LATE = "lost at first, and found once the map had reached it"
+_FULL = "the canvas has reached painting.memory_limit_mb, so some tissue is not painted"
+
+
+def admit(state: ScanState, observation: Observation) -> ScanState:
+    """Fitted to the next frame, unless that is refused. Until one is placed, each may have another size or window."""
+    if (seconds := observation.timestamp) is not None and not (isinstance(seconds, Real) and math.isfinite(seconds)):
+        raise InputError(f"timestamp must be a number of seconds, not {seconds!r}")
+    size, screen, has_map = observation.rgb.shape[1::-1], state.screen, state.atlas.last is not None
+    if size != screen.cropping.size:
+        if has_map:
+            raise InputError("the frame is {} x {}, but this scan's are {} x {}".format(*size, *screen.cropping.size))
+        check_frame_size(*size)
+        screen = blank_screen(*size)
+    cropping = follow_picture(screen.cropping, len(state.frames), observation, afresh=not has_map)
+    state = replace(state, screen=replace(screen, cropping=cropping))
+    is_too_small = not has_map and math.prod(size) < LEAST_TRACKED_SIDE**2
+    if not (is_too_small or (state.lens and not state.lens.suits(*size))) or look_at(observation, state).fault:
+        return state  # a capture card's blank screen may have any size
+    if is_too_small:
+        least = f"{LEAST_TRACKED_SIDE} x {LEAST_TRACKED_SIDE}"
+        raise InputError("frames of {} x {} are too small to track; they need the area of {}".format(*size, least))
+    return replace(state, lens=state.lens and state.lens.for_frames(*size))
+
+
+class Pipeline:
+    """The stages that carry work from one frame to the next. None of them holds any of the scan but its canvas."""
+
+    def __init__(self, state: ScanState, painter: Painter) -> None:
+        self.painter, self.locator = painter, Locator(state.settings, mosaic_resolution(state).grid)
+        self.loop_closer, self.finder = LoopCloser(state.settings), LostFrameFinder(state.settings)
+
+    def add(self, state: ScanState, observation: Observation) -> ScanState:
+        """Of a frame that was admitted. docs/architecture.md draws these steps."""
+        # Painting and closing loops are left over from earlier frames. None of the three moves the map.
+        located, painted, atlas = alongside(
+            lambda: self.locator.track(look_at(observation, state), state.atlas),
+            lambda: self.painter.step(state),
+            lambda: self.loop_closer.step(state.atlas),
+        )
+        is_too_wide = located.status is Status.NEW_PATCH  # tracking itself begins one for no other reason
+        if located.status is Status.LOST:
+            located = self.locator.recover(located.view, atlas, self.loop_closer.index)
+        state, reason = self._enter(replace(painted, atlas=atlas, is_refined=False), located)
+        index, reason = len(state.frames), TOO_WIDE if is_too_wide else reason
+        seconds = None if observation.timestamp is None else float(observation.timestamp)
+        result = FrameResult(index=index, status=located.status, reason=reason, timestamp=seconds)
+        state = replace(state, frames=state.frames.with_row(index, result))
+        for atlas in self.loop_closer.changes(state.atlas):
+            state = layers.note_moves(replace(state, atlas=atlas), moved_between(state.atlas.keys, atlas.keys))
+        return state
+
+    def _enter(self, state: ScanState, located: Located) -> tuple[ScanState, str]:
+        view, status, estimate = located
+        if estimate is None:
+            atlas = self.finder.keep(state.atlas, view) if status is Status.LOST else state.atlas
+            return replace(state, atlas=add_unplaced(atlas, view.frame)), view.fault or _REASONS[status]
+        atlas = add_placed(state.atlas, view, estimate, state.settings)
+        assert atlas.last is not None
+        state = layers.offer(replace(state, atlas=atlas), atlas.last)
+        state, has_new_panel = self._learn_screen(state, view, estimate.mesh.centre)
+        state = replace(state, atlas=self.finder.step(atlas))
+        if found := found_between(atlas, state.atlas):
+            state = _with_found(self.painter.take_in(state), found)
+        if has_new_panel:
+            return state, A_PANEL
+        if len(state.picture.reached) > self.painter.canvas.capacity:
+            return state, _FULL
+        return state, _POOR if status is Status.TRACKING and not atlas.last.clear else _REASONS[status]
+
+    def _learn_screen(self, state: ScanState, view: View, place: complex) -> tuple[ScanState, bool]:
+        """And whether a panel was found. The frames that gave it away have shown it too."""
+        screen = state.screen
+        if not (state.settings.cleaning.fixed_pattern and is_new_sample(screen.pattern, place)):
+            return state, False
+        panels, is_new = learn_panels(screen.panels, view)
+        state = replace(
+            state, screen=replace(screen, pattern=learn_pattern(screen.pattern, view, place), panels=panels)
+        )
+        return layers.hide(self.painter.take_in(state), panels.mask, screen.panels.since) if is_new else state, is_new
+
+
+def refining(state: ScanState, canvas: Canvas) -> Generator[float, None, tuple[ScanState, Composition, Canvas]]:
+    """It yields the share done, and changes nothing, so cancelling it is just not going on."""
+    joined = _JOINED if has_loose_parts(state.atlas, state.settings) else 0.0
+    connected, found = yield from within(0.0, joined, connect_all(state.atlas, state.settings))
+    rays_of = partial(_rays_of, state) if state.lens else None
+    atlas = yield from within(joined, _ADJUSTED, adjust_all(connected, rays_of))
+    state = layers.after_refining(_with_found(replace(state, atlas=atlas, is_refined=True), found), connected.keys)
+    composition, draft = yield from within(_ADJUSTED, 1.0, make_picture(Pending.COMPOSING, lambda: state, canvas))
+    return layers.with_picture(state, pending=Pending.NOTHING), composition, draft
+
+
+def _with_found(state: ScanState, found: Found) -> ScanState:
+    for lost, key in found:
+        reason = _LATE if key.clear else f"{_LATE}; {_POOR}"
+        result = replace(state.frames[key.frame], status=Status.RELOCALISED, reason=reason)
+        state = replace(state, frames=state.frames.with_row(key.frame, result))
+        state = layers.insert(state, lost, key) if key.clear else state
+    return state
+
+
+def _rays_of(state: ScanState, index: int, pixels: np.ndarray) -> np.ndarray:
+    assert state.lens is not None
+    frame = resolution_of(state.screen.cropping, index)
+    return state.lens.rays(frame.to_video(pixels), frame.width, frame.height)
