@@ -57,6 +57,7 @@ slicerMacroBuildScriptedModule(
     NonRigidMosaicLib/compute/lane_maths.py
     NonRigidMosaicLib/compute/lane_types.py
     NonRigidMosaicLib/compute/lanes.py
+    NonRigidMosaicLib/compute/numba_support.py
     NonRigidMosaicLib/compute/threads.py
     NonRigidMosaicLib/errors.py
     NonRigidMosaicLib/geometry/__init__.py
@@ -200,10 +201,8 @@ slicerMacroBuildScriptedModule(
     NonRigidMosaicLib/model/surface.py
     NonRigidMosaicLib/mosaicker.py
     NonRigidMosaicLib/phantom/__init__.py
-    NonRigidMosaicLib/phantom/dissection.py
     NonRigidMosaicLib/phantom/scope.py
     NonRigidMosaicLib/phantom/tissue.py
-    NonRigidMosaicLib/phantom/tube.py
     NonRigidMosaicLib/picture/__init__.py
     NonRigidMosaicLib/picture/cell_views.py
     NonRigidMosaicLib/picture/checking.py

@@ -1,6 +1,6 @@
 """Long work as a generator that yields the share done, so that it can be watched and stopped."""
 
-from collections.abc import Callable, Generator, Iterator
+from collections.abc import Callable, Generator
 from concurrent.futures import ThreadPoolExecutor, wait
 from typing import Any, TypeVar
 
@@ -9,24 +9,19 @@ Result = TypeVar("Result")
 _REPORT_SECONDS = 0.4
 
 
-def within(start: float, end: float, shares: Iterator[float]) -> Generator[float, None, Any]:
-    """A part's shares as those of the whole, and then its result if it has one."""
+def within(start: float, end: float, shares: Generator[Any, None, Result]) -> Generator[float, None, Result]:
+    """A part's shares as those of the whole, and then its result."""
     while True:
         try:
             share = next(shares)
         except StopIteration as stop:
             return stop.value
-        yield start + (end - start) * share
+        yield start + (end - start) * (share or 0)
 
 
 def at(share: float, steps: Generator[Any, None, Result]) -> Generator[float, None, Result]:
     """Steps that do not know how far they are."""
-    while True:
-        try:
-            next(steps)
-        except StopIteration as end:
-            return end.value
-        yield share
+    return within(share, share, steps)
 
 
 def finished(steps: Generator[Any, None, Result]) -> Result:

@@ -9,17 +9,16 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from NonRigidMosaicLib import Mosaicker, Status
-from NonRigidMosaicLib.picture.reading.close_ups import closest_view
 from NonRigidMosaicLib.preprocessing.aperture import find_aperture
 from Testing.support.equipment import colour_bars, errors_in_circle, on_tower, through_circle
 from Testing.support.scans import (
     SWEEP,
     assert_same_mosaic,
+    close_up_of,
     frames_of,
     likeness,
     scan_of,
     scanned,
-    state_of,
     transfer_errors,
 )
 
@@ -86,7 +85,7 @@ def test_a_picture_that_moves_and_grows_is_followed_and_saved(tmp_path):
     assert all(frame.placed for frame in scan.frames)
     for later in (8, 17):
         assert np.median(errors_in_circle(scan, SWEEP, 0, later, place)) < 0.4
-    assert closest_view(state_of(scan), scan.mosaic()).zoom == pytest.approx(2.2, abs=0.2)
+    assert close_up_of(scan).zoom == pytest.approx(2.2, abs=0.2)
     scan.save(tmp_path / "scan")
     again = Mosaicker.load(tmp_path / "scan")
     assert_same_mosaic(again.mosaic(), scan.mosaic())

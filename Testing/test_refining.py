@@ -104,13 +104,14 @@ def test_progress_is_called_on_the_callers_thread_while_a_step_is_stuck():
     def steps():
         assert released.wait(60)
         yield 1.0
+        return "made"
 
     def progress(share):
         callers.append(threading.current_thread())
         if len(callers) == 2:
             released.set()
 
-    assert watch(steps(), progress)
+    assert watch(steps(), progress) == "made"
     assert set(callers) == {threading.current_thread()}
 
 

@@ -22,28 +22,21 @@ class Canvas:
         self.revisions: Counter[Address] = Counter()
         self._spare: list[Tile] = []
 
-    def paint(self, warped: WarpedFrame) -> bool:
-        """False if the frame needs more memory than is left; it is then painted on existing tiles only."""
+    def paint(self, warped: WarpedFrame) -> None:
+        """A frame that needs more memory than is left is painted as far as that goes."""
         fresh = [address for address in warped.addresses if address not in self.tiles]
-        fits = len(self.tiles) + len(fresh) <= self.capacity
-        allowed = fresh if fits else fresh[: max(0, self.capacity - len(self.tiles))]
-        self.tiles.update((address, self._new_tile()) for address in allowed)
+        for address in fresh[: max(0, self.capacity - len(self.tiles))]:
+            self.tiles[address] = self._spare.pop().wiped() if self._spare else Tile.empty()
         warped = warped.only([i for i, address in enumerate(warped.addresses) if address in self.tiles])
         if warped.addresses:
             self.backend.paint(warped, [self.tiles[address] for address in warped.addresses])
             self.revisions.update(warped.addresses)
-        return fits
-
-    def erase(self, addresses: Iterable[Address]) -> None:
-        for address in addresses:
-            if self.tiles.pop(address, None) is not None:
-                self.revisions[address] += 1
 
     def clear(self) -> None:
         """Erase all, and keep the memory for the next `blank`. Were it freed, other threads' heaps would hoard it."""
         self.backend.sync()
         self._spare = list(self.tiles.values())
-        self.erase(list(self.tiles))
+        self.replace({})
 
     def blank(self) -> "Canvas":
         """An empty canvas with the same back end and cap, and any memory that `clear` has kept."""
@@ -51,15 +44,10 @@ class Canvas:
         other.capacity, other._spare, self._spare = self.capacity, self._spare, []
         return other
 
-    def replace(self, other: "Canvas") -> None:
-        """Take the tiles of another with the same back end and cap."""
-        self.erase(list(self.tiles))
-        self.restore(dict(sorted(other.tiles.items())))
-
-    def restore(self, tiles: Mapping[Address, Tile]) -> None:
-        self.capacity = max(self.capacity, len(tiles))  # more fitted under the limit when tiles were smaller
-        self.tiles.update(tiles)
-        self.revisions.update(tiles.keys())
+    def replace(self, tiles: Mapping[Address, Tile]) -> None:
+        self.revisions.update([*self.tiles, *tiles])
+        self.tiles = dict(sorted(tiles.items()))
+        self.capacity = max(self.capacity, len(tiles))  # a saved scan may be from when tiles were smaller
 
     def extent(self, addresses: Iterable[Address]) -> Box:
         """The smallest box that holds what is painted on these tiles."""
@@ -86,9 +74,6 @@ class Canvas:
             mosaic.rgb[window], mosaic.uncertainty[window] = (image[within] for image in read_tile(self.tiles[address]))
             mosaic.covered[window] = self.tiles[address].weight[within] > 0
             mosaic.last_seen[window] = self.tiles[address].last_seen[within]
-
-    def _new_tile(self) -> Tile:
-        return self._spare.pop().wiped() if self._spare else Tile.empty()
 
     def _overlaps(self, box: Box) -> Iterator[tuple[Address, Any, Any]]:
         """Each tile in the box, and what they share as slices of the tile and of the box."""

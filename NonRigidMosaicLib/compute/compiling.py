@@ -10,7 +10,7 @@ import subprocess
 import sys
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Generator
 from contextlib import suppress
 from importlib import import_module
 from pathlib import Path
@@ -53,7 +53,7 @@ def begin_compiling() -> None:
             _compilations[os.getpid()] = _Compilation()
 
 
-def compiling() -> Iterator[float]:
+def compiling() -> Generator[float, None, None]:
     """Yields the share done until all is, and nothing if there is nothing to compile."""
     begin_compiling()
     own = _compilations[os.getpid()]

@@ -15,11 +15,13 @@ import numpy as np
 from llvmlite.binding import get_host_cpu_name
 
 from .kernel_cache import KernelCache
+from .numba_support import IS_CHECKED
 
 Function = Callable[..., Any]
 
 # Everything in fastmath but the promise that no NaN or infinity occurs.
 _OPTIONS = {"fastmath": {"nsz", "arcp", "contract", "afn", "reassoc"}, "error_model": "numpy", "no_cfunc_wrapper": True}
+_OPTIONS["boundscheck"] = IS_CHECKED
 _LANES = [Path(__file__).with_name(name) for name in ("lanes.py", "lane_access.py", "lane_types.py")]
 _SCALARS = {bool: numba.boolean, int: numba.int64, float: numba.float64, complex: numba.complex128}
 KERNELS: dict[str, Any] = {}  # those that can be cached, by module and name
@@ -82,12 +84,13 @@ def _cached(function: Function, **options: Any) -> Function:
 
 
 def _stamp(function: Function) -> int:
-    """It changes with numba, the processor, the function's file, and those that it takes compiled parts from."""
+    """It changes with numba, the processor, checking, the function's file, and those that it takes parts from."""
     if function.__module__ not in _stamps:
         named = (getattr(each, "py_func", each) for each in function.__globals__.values())
         modules = {getattr(each, "__module__", getattr(each, "__name__", "")) for each in named}
         files = (path.stat() for path in (Path(inspect.getfile(function)), *_LANES))
         parts = sorted(_stamps[module] for module in modules & _stamps.keys())
-        facts = numba.__version__, get_host_cpu_name(), [(file.st_mtime_ns, file.st_size) for file in files], parts
+        stamps = [(file.st_mtime_ns, file.st_size) for file in files]
+        facts = numba.__version__, get_host_cpu_name(), IS_CHECKED, stamps, parts
         _stamps[function.__module__] = zlib.crc32(repr(facts).encode())
     return _stamps[function.__module__]

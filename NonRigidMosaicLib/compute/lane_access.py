@@ -1,39 +1,40 @@
 """Reading and writing arrays in kernels, mostly in `lanes`.
 
-Indices are tuples, or count from the start of the array; none is checked. Bytes and shorts are read as float32.
+Indices are tuples, or count from the start of the array; only checked mode checks them.
+
+Bytes and shorts are read as float32.
 """
 
 from collections.abc import Callable
 from typing import Any
 
-import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from .lane_types import (
-    COMPLEXES,
-    FLOATS,
-    INTS,
-    LANES,
-    LanesType,
-    convert,
-    shuffle,
-)
+from .lane_types import COMPLEXES, FLOATS, INTS, LANES, LanesType, convert, shuffle
+from .numba_support import IS_CHECKED
 
-_INT = ir.IntType(32)
-
-
-def with_spare_lanes(count: int, dtype: Any) -> np.ndarray:
-    """Unfilled, and with room behind it, so that lanes may be loaded and stored from any of its elements on."""
-    return np.empty(count + LANES, dtype)[:count]
+_INT, _LONG = ir.IntType(32), ir.IntType(64)
 
 
 def _held_as(array: Any) -> LanesType:
     if array.layout != "C":
         raise TypeError("lanes need an array in C order, with no gaps")
     return FLOATS if array.dtype.bitwidth < 32 else LanesType(array.dtype)
+
+
+def _pointer(context: Any, builder: Any, array: Any, address: Any, pointee: Any) -> Any:
+    """Every access goes through here. It may run on from one row into the next, but not beyond the array."""
+    if IS_CHECKED:
+        start, size = builder.ptrtoint(array.data, _LONG), builder.mul(array.nitems, array.itemsize)
+        offset = builder.sub(builder.ptrtoint(address, _LONG), start)
+        last = builder.sub(size, _LONG(context.get_abi_sizeof(pointee)))
+        is_outside = builder.or_(builder.icmp_signed("<", offset, _LONG(0)), builder.icmp_signed(">", offset, last))
+        with builder.if_then(is_outside, likely=False):
+            context.call_conv.return_user_exc(builder, IndexError, ("a kernel's lanes reach outside their array",))
+    return builder.bitcast(address, pointee.as_pointer())
 
 
 def _address(context: Any, builder: Any, signature: Any, values: Any, pointee: Any) -> Any:
@@ -46,7 +47,7 @@ def _address(context: Any, builder: Any, signature: Any, values: Any, pointee: A
         address = cgutils.get_item_pointer(context, builder, kind, array, indices)
     else:
         address = builder.gep(array.data, [context.cast(builder, index, index_kind, types.intp)])
-    return builder.bitcast(address, pointee.as_pointer())
+    return _pointer(context, builder, array, address, pointee)
 
 
 def _in_memory(array: Any) -> ir.VectorType:
@@ -70,7 +71,7 @@ def _address_within(context: Any, builder: Any, signature: Any, values: Any, poi
     for symbol, limit in ((">", builder.sub(size, size.type(LANES))), ("<", size.type(0))):
         index = builder.select(builder.icmp_signed(symbol, index, limit), limit, index)
     index = builder.add(builder.mul(plane[0], size), index) if plane else index
-    return builder.bitcast(builder.gep(array.data, [index]), pointee.as_pointer())
+    return _pointer(context, builder, array, builder.gep(array.data, [index]), pointee)
 
 
 def _loader(address_of: Callable[..., Any]) -> Any:
@@ -101,7 +102,7 @@ def _storer(address_of: Callable[..., Any]) -> Any:
 
 
 load, store = _loader(_address), _storer(_address)
-# For loops over an image of any size, by its pixel's number or by (plane, number). Their last turn repeats some
+# For loops over an image of any size, by its pixel's number or by (plane, number). Their last step repeats some
 # pixels, so they must not change an image that they read.
 read, write = _loader(_address_within), _storer(_address_within)
 
@@ -126,9 +127,11 @@ def gather(typing: Any, array: Any, starts: Any, count: Any) -> Any:
     run_bits = bits * result.count
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        data = context.make_array(array)(context, builder, values[0]).data
-        starts = (builder.zext(builder.extract_element(values[1], _INT(i)), ir.IntType(64)) for i in range(LANES))
-        runs = _runs_at(builder, [builder.gep(data, [start]) for start in starts], run_bits)
+        source = context.make_array(array)(context, builder, values[0])
+        run = ir.IntType(run_bits) if run_bits <= 64 else ir.VectorType(_INT, run_bits // 32)
+        starts = (builder.zext(builder.extract_element(values[1], _INT(i)), _LONG) for i in range(LANES))
+        pointers = [_pointer(context, builder, source, builder.gep(source.data, [start]), run) for start in starts]
+        runs = _end_to_end(builder, [builder.load(pointer, align=1) for pointer in pointers])
         word = ir.IntType(min(run_bits, 32)) if bits < 32 else result.dtype.vector.element
         words = run_bits // (word.width if bits < 32 else min(bits, 64))
         runs = builder.bitcast(runs, ir.VectorType(word, words * LANES))
@@ -142,19 +145,16 @@ def gather(typing: Any, array: Any, starts: Any, count: Any) -> Any:
     return result(array, starts, count), emit
 
 
-def _runs_at(builder: Any, addresses: list[Any], bits: int) -> Any:
-    """End to end in one vector. Each is loaded whole, which LLVM would not think of."""
-    if bits <= 64:
-        runs = ir.VectorType(ir.IntType(bits), len(addresses))(None)
-        for i, address in enumerate(addresses):
-            run = builder.load(builder.bitcast(address, ir.IntType(bits).as_pointer()), align=1)
-            runs = builder.insert_element(runs, run, _INT(i))
-        return runs
-    if len(addresses) == 1:
-        return builder.load(builder.bitcast(addresses[0], ir.VectorType(_INT, bits // 32).as_pointer()), align=1)
-    half = len(addresses) // 2
-    first, second = _runs_at(builder, addresses[:half], bits), _runs_at(builder, addresses[half:], bits)
-    return shuffle(builder, first, second, range(2 * first.type.count))
+def _end_to_end(builder: Any, runs: list[Any]) -> Any:
+    """As one vector. Each run was loaded whole, which LLVM would not think of."""
+    if isinstance(runs[0].type, ir.IntType):
+        joined = ir.VectorType(runs[0].type, len(runs))(None)
+        for i, run in enumerate(runs):
+            joined = builder.insert_element(joined, run, _INT(i))
+        return joined
+    while len(runs) > 1:
+        runs = [shuffle(builder, a, b, range(2 * a.type.count)) for a, b in zip(runs[::2], runs[1::2], strict=True)]
+    return runs[0]
 
 
 def _field(builder: Any, words: Any, first_bit: int, array: Any) -> Any:
@@ -162,20 +162,3 @@ def _field(builder: Any, words: Any, first_bit: int, array: Any) -> Any:
     on_top = builder.shl(wide, INTS.vector([spare - first_bit] * LANES))
     field = (builder.ashr if array.dtype.signed else builder.lshr)(on_top, INTS.vector([spare] * LANES))
     return builder.sitofp(field, FLOATS.vector)
-
-
-@intrinsic
-def array_at(typing: Any, address: Any, shape: Any, dtype: Any) -> Any:
-    """By its address, so that a kernel can be given any number of arrays. The caller keeps them alive."""
-    result = types.Array(dtype.dtype, len(shape), "C")
-
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        array, lengths = context.make_array(result)(context, builder), cgutils.unpack_tuple(builder, values[1])
-        strides = [context.get_constant(types.intp, result.dtype.bitwidth // 8)]
-        for length in lengths[:0:-1]:
-            strides.insert(0, builder.mul(strides[0], length))
-        data = builder.inttoptr(values[0], array.data.type)
-        context.populate_array(array, data=data, shape=lengths, strides=strides, itemsize=strides[-1], meminfo=None)
-        return array._getvalue()
-
-    return result(address, types.UniTuple(types.intp, len(shape)), dtype), emit

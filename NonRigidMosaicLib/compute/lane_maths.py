@@ -14,12 +14,6 @@ def clip(values: Lanes, low: float, high: float) -> Lanes:
 
 
 @inline
-def rise(values: Lanes, span: tuple[float, float]) -> Lanes:
-    """0 at the span's start, 1 at its end, and level beyond both."""
-    return minimum(maximum((values - span[0]) * (1 / (span[1] - span[0])), 0), 1)
-
-
-@inline
 def exp(values: Lanes) -> Lanes:
     """To five digits, between about −80 and 80."""
     whole = nearest(values * (1 / np.log(2)))

@@ -7,7 +7,6 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
 from numba.core.typing.templates import AttributeTemplate, infer_getattr
 from numba.extending import lower_builtin, lower_getattr, models, register_model, type_callable
 
@@ -164,11 +163,3 @@ def _real(context: Any, builder: Any, kind: LanesType, value: Any) -> Any:
 @lower_getattr(LanesType, "imag")
 def _imaginary(context: Any, builder: Any, kind: LanesType, value: Any) -> Any:
     return shuffle(builder, value, value, range(LANES, 2 * LANES))
-
-
-def call_llvm(builder: Any, name: str, result: Any, *values: Any) -> Any:
-    """One of LLVM's own functions, whose name ends with the type of its last argument."""
-    vector = values[-1].type
-    function = ir.FunctionType(result, [value.type for value in values])
-    full_name = f"llvm.{name}.v{vector.count}{vector.element.intrinsic_name}"
-    return builder.call(cgutils.get_or_insert_function(builder.module, function, full_name), values)

@@ -9,22 +9,10 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
+from numba.core import cgutils
 from numba.extending import intrinsic
 
-from .lane_types import (
-    COMPLEXES,
-    DOUBLES,
-    FLOATS,
-    INTS,
-    MASK,
-    LanesType,
-    call_llvm,
-    common_type,
-    compare,
-    convert,
-    shuffle,
-)
-from .lane_types import LANES as LANES
+from .lane_types import COMPLEXES, DOUBLES, FLOATS, INTS, LANES, MASK, LanesType, common_type, compare, convert, shuffle
 
 Lanes = Any
 _INT = ir.IntType(32)
@@ -92,8 +80,16 @@ def _conversion(wanted: LanesType) -> Any:
     )
 
 
+def _call_llvm(builder: Any, name: str, result: Any, *values: Any) -> Any:
+    """One of LLVM's own functions, whose name ends with the type of its last argument."""
+    vector = values[-1].type
+    function = ir.FunctionType(result, [value.type for value in values])
+    full_name = f"llvm.{name}.v{vector.count}{vector.element.intrinsic_name}"
+    return builder.call(cgutils.get_or_insert_function(builder.module, function, full_name), values)
+
+
 def _by_llvm(name: str) -> Any:
-    return _unary(lambda kind: kind, lambda context, builder, value, kind: call_llvm(builder, name, value.type, value))
+    return _unary(lambda kind: kind, lambda context, builder, value, kind: _call_llvm(builder, name, value.type, value))
 
 
 def _sum(context: Any, builder: Any, value: Any, kind: LanesType) -> Any:
@@ -104,7 +100,7 @@ def _sum(context: Any, builder: Any, value: Any, kind: LanesType) -> Any:
 
 
 def _any(context: Any, builder: Any, value: Any, kind: LanesType) -> Any:
-    return call_llvm(builder, "vector.reduce.or", MASK.vector.element, value)
+    return _call_llvm(builder, "vector.reduce.or", MASK.vector.element, value)
 
 
 minimum, maximum = _choice("<"), _choice(">")

@@ -80,14 +80,14 @@ class Painter:
         if draft is not self.canvas:
             for layer in () if is_composed(state) else _newer_layers(state, composition):
                 blend(state, layer, draft, Raster(mosaic_resolution(state)), sharp=True)
-            self.canvas.replace(draft)
+            self.canvas.replace(draft.tiles)
         self._round = None
         return with_picture(state, composition=composition, is_being_made=False)
 
     def resume(self, state: ScanState, tiles: Mapping[Address, Tile]) -> ScanState:
         """With a saved canvas. If that has no `last_seen`, as in the first release, it is found with the pieces."""
-        self.canvas.restore(tiles)
-        if not tiles or any(tile.last_seen.max() >= 0 for tile in tiles.values()):
+        self.canvas.replace(tiles)
+        if any(tile.last_seen.max() >= 0 for tile in tiles.values()):
             return state
         made = finished(paint_draft(Pending.COMPOSING, lambda: state, draft := Canvas(self.canvas.backend, math.inf)))
         draft.backend.sync()

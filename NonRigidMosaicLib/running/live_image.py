@@ -61,7 +61,7 @@ class LiveImage:
         return submap_of(point) == self._submap
 
     def changes(self, colours_only: bool = False) -> Changes | None:
-        """Since they were last asked for, without waiting for painting that is owed. None if there are none."""
+        """Since they were last asked for, without waiting for painting that is pending. None if there are none."""
         canvas, addresses = self._canvas, self._choose_submap()
         if not addresses:
             return None
@@ -101,7 +101,7 @@ class LiveImage:
             larger[:] = smaller
 
     def as_it_stands(self) -> Mosaic:
-        """With the latest frame, but without waiting for painting that is owed."""
+        """With the latest frame, but without waiting for painting that is pending."""
         self._scan.paint_backlog()
         canvas = self._canvas
         canvas.copy_into(mosaic := blank_mosaic(box := canvas.extent(self._choose_submap())), box)

@@ -2,16 +2,10 @@
 
 from collections.abc import Iterator
 from concurrent.futures import Future
-from typing import NamedTuple
 
-from ..io.sources.preparation import Preparation, Prepared, Size
+from ..io.sources.preparation import Preparation, Prepared
 from ..io.sources.source import Frame
 from ..scan import Scan
-
-
-class ReadyFrame(NamedTuple):
-    images: Prepared
-    timestamp: float | None
 
 
 class ReadAhead:
@@ -19,12 +13,12 @@ class ReadAhead:
 
     def __init__(self, frames: Iterator[Frame | None], prepare: Preparation, scan: Scan) -> None:
         self._frames, self._prepare, self._scan = frames, prepare, scan
-        self._ahead: Future[ReadyFrame | None] | None = None
+        self._ahead: Future[Prepared | None] | None = None
 
     def __iter__(self) -> "ReadAhead":
         return self
 
-    def __next__(self) -> ReadyFrame | None:
+    def __next__(self) -> Prepared | None:
         ahead, self._ahead = self._ahead, None
         return self._read() if ahead is None else ahead.result()
 
@@ -36,14 +30,11 @@ class ReadAhead:
         except Exception as error:
             self._ahead.set_exception(error)
 
-    def _read(self) -> ReadyFrame | None:
+    def _read(self) -> Prepared | None:
         if (frame := next(self._frames)) is None:
             return None
-        size: Size | None = None
-        if self._scan.has_map:
-            size = self._scan.resolution.width, self._scan.resolution.height
-        else:
+        if not self._scan.has_map:
             self._prepare.forget_size()
-        images = self._prepare(frame.rgb, size)
-        self._prepare.framing.check_lens(self._scan.lens, (images.view.shape[1], images.view.shape[0]))
-        return ReadyFrame(images, frame.timestamp)
+        prepared = self._prepare(frame, self._scan.state.screen.cropping.size if self._scan.has_map else None)
+        self._prepare.framing.check_lens(self._scan.lens, prepared.view.shape[1::-1])
+        return prepared

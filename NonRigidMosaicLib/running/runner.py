@@ -12,15 +12,14 @@ import numpy as np
 
 from ..compute.threads import alongside
 from ..errors import MosaicError
-from ..io.sources.preparation import NO_MASKS, Framing, Masks, Preparation
+from ..io.sources.preparation import NO_MASKS, Framing, Masks, Preparation, Prepared
 from ..io.sources.source import Source
-from ..model.frames import Observation
 from ..results import A_PANEL, PANEL_WARNING
 from ..scan import Scan
 from ..settings import Settings
 from .checkpoints import Checkpoints
 from .progress import Progress
-from .read_ahead import ReadAhead, ReadyFrame
+from .read_ahead import ReadAhead
 from .warm_up import warm_up
 
 _RATE_FRAMES = 30  # over which the frame rate is taken
@@ -152,10 +151,9 @@ class Runner:
     def _report_on(self, source: Source) -> None:
         self.report(note="; ".join(filter(None, (source.note, *self.warnings))), dropped=source.dropped)
 
-    def _add(self, scan: Scan, frame: ReadyFrame) -> np.ndarray:
-        view, rgb, ignored = frame.images
+    def _add(self, scan: Scan, frame: Prepared) -> np.ndarray:
         began = time.perf_counter()
-        result = scan.add(Observation(rgb, ignored, frame.timestamp))
+        result = scan.add(frame.observation)
         self.frame_seconds.append(time.perf_counter() - began)
         self.revision += 1
         if result.reason == A_PANEL:
@@ -170,7 +168,7 @@ class Runner:
             share=min(1, position / total) if total else None,
             frames_per_second=(len(times) - 1) / max(times[-1] - times[0], 1e-6),
         )
-        return view
+        return frame.view
 
     def _idle(self, scan: Scan) -> None:
         if scan.paint_backlog():

@@ -109,10 +109,10 @@ def test_cubic_sampling_keeps_more_of_a_fine_wave():
 
 def test_the_canvas_grows_to_the_left_and_stops_at_its_cap():
     canvas = Canvas(CpuBackend(), memory_limit_mb=1)
-    assert canvas.paint(flat_frame(grey(50, 2 * TILE), [(-7, 0), (-6, 0)]))
+    canvas.paint(flat_frame(grey(50, 2 * TILE), [(-7, 0), (-6, 0)]))
     mosaic = assembled(canvas)
     assert (mosaic.origin, mosaic.rgb.shape) == ((-7 * TILE, 0), (TILE, 2 * TILE, 3))
-    assert not canvas.paint(flat_frame(grey(50, 9 * TILE), [(column, 0) for column in range(9)]))
+    canvas.paint(flat_frame(grey(50, 9 * TILE), [(column, 0) for column in range(9)]))
     assert len(canvas.tiles) == 4
 
 

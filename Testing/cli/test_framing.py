@@ -8,12 +8,12 @@ from PIL import Image
 
 from NonRigidMosaicLib import Mosaicker, Settings
 from NonRigidMosaicLib.cli.inputs import Input
+from NonRigidMosaicLib.cli.request import Request
 from NonRigidMosaicLib.io.recordings.file_source import Selection
 from NonRigidMosaicLib.io.recordings.mask_file import read_mask
 from NonRigidMosaicLib.io.results.exports import write_nrrd
 from NonRigidMosaicLib.io.results.writing import Extras
 from NonRigidMosaicLib.io.sources.preparation import Framing
-from NonRigidMosaicLib.scene.job import Job
 from Testing.support.command_line import command
 from Testing.support.media import write_image
 from Testing.support.scans import SWEEP, frames_of, likeness, seen_from
@@ -111,5 +111,5 @@ def test_a_run_of_an_earlier_release_is_still_known_as_ones_own():
     recorded = Input(str(DATA / "scan-v1.nrmscan"), Selection(start=1.0, stride=2), Framing(eye="left"))
     assert recorded.fingerprint(Settings()) == "1914d158a1fdd3ea8df24b39"
     for zoom, asked in ((None, "(None, True, (), ())"), (2.0, "(None, True, (), (), 2.0)")):
-        job = Job(live, DATA, Settings(), Extras(tiff=True, zoom=zoom))
-        assert job.asked(1) == f"(None, True, False, False, {asked})"
+        request = Request(live, DATA, Settings(), Extras(tiff=True, zoom=zoom))
+        assert request.asked(1) == f"(None, True, False, False, {asked})"

@@ -13,8 +13,8 @@ from PIL import Image
 from NonRigidMosaicLib import Mosaicker
 from NonRigidMosaicLib.io.results.report_file import report_text
 from NonRigidMosaicLib.io.results.verdict import verdict_on
-from NonRigidMosaicLib.phantom.dissection import DISSECTION
 from Testing.support.command_line import command
+from Testing.support.dissection import DISSECTION
 from Testing.support.media import write_video
 from Testing.support.scans import SWEEP, frames_of, scan_of, scanned
 

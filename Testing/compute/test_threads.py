@@ -32,7 +32,7 @@ def test_nested_work_comes_back_in_order(cores, count):
 
 def test_the_first_task_runs_on_the_callers_thread(cores):
     cores(4)
-    assert {alongside(threading.get_ident, int, int) for _ in range(200)} == {threading.get_ident()}
+    assert {alongside(threading.get_ident, int, int)[0] for _ in range(200)} == {threading.get_ident()}
 
 
 def test_a_caller_that_is_done_helps_with_what_the_others_spread(cores):

@@ -46,7 +46,7 @@ def test_weights_fall_as_a_gaussian_of_distance():
 def test_opposite_turns_blend_to_no_turn_without_shrinking():
     origin = np.zeros(1, complex)
     mixed = similarity(1j, 0).mix(similarity(-1j, 0), np.array([0.5]), origin)
-    np.testing.assert_allclose(mixed.turn, [1], atol=1e-12)
+    np.testing.assert_allclose(mixed.similarity, [1], atol=1e-12)
 
 
 def test_a_blend_does_not_depend_on_where_the_origin_is():
@@ -60,7 +60,7 @@ def test_a_blend_does_not_depend_on_where_the_origin_is():
 @given(turns, points)
 def test_arap_recovers_a_similarity_and_leaves_it_alone(turn, shift):
     weights = np.exp(-2e-4 * abs(REST - REST[:, None]) ** 2)
-    np.testing.assert_allclose(arap.rigid_warps(REST, turn * REST + shift, weights).turn, turn, atol=1e-9)
+    np.testing.assert_allclose(arap.rigid_warps(REST, turn * REST + shift, weights).similarity, turn, atol=1e-9)
     smoothed = arap.smooth(REST, similarity(turn, shift, len(REST)), np.full(len(REST), 500.0), 2e-4, 100)
     np.testing.assert_allclose(smoothed(REST), turn * REST + shift, atol=1e-6)
 

@@ -10,11 +10,11 @@ from hypothesis import strategies as st
 
 from NonRigidMosaicLib import Mosaicker, Settings
 from NonRigidMosaicLib.geometry.points import as_xy
-from NonRigidMosaicLib.phantom.dissection import CUT_AT, DARK_FRAME, DISSECTION
 from NonRigidMosaicLib.phantom.scope import Oval
 from NonRigidMosaicLib.picture.reading.hatching import hatching
 from NonRigidMosaicLib.results import Caution
 from NonRigidMosaicLib.running.live_image import LiveImage
+from Testing.support.dissection import CUT_AT, DARK_FRAME, DISSECTION
 from Testing.support.scans import SWEEP, assert_same_mosaic, frames_of, likeness, scan_of, scanned, seen_from, state_of
 
 LAST = DISSECTION.frames - 1

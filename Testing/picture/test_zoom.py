@@ -14,8 +14,7 @@ from PIL import Image
 from NonRigidMosaicLib import InputError, Mosaicker, Settings
 from NonRigidMosaicLib.cli.main import main
 from NonRigidMosaicLib.phantom.scope import Phantom
-from NonRigidMosaicLib.picture.reading.close_ups import closest_view
-from Testing.support.scans import SWEEP, frames_of, likeness, scanned, state_of
+from Testing.support.scans import SWEEP, close_up_of, frames_of, likeness, scanned
 
 # In to a third of the distance, and out again.
 CLOSE_UP = Phantom(
@@ -50,8 +49,8 @@ def test_a_close_up_keeps_its_detail_after_the_scope_has_drawn_back(scan):
 def test_a_close_up_is_still_found_in_a_saved_scan(scan, tmp_path):
     scan.save(tmp_path / "scan")
     loaded = Mosaicker.load(tmp_path / "scan")
-    assert closest_view(state_of(loaded), loaded.mosaic()) == closest_view(state_of(scan), scan.mosaic())
-    assert closest_view(state_of(loaded), loaded.mosaic()).zoom > 2.3
+    assert close_up_of(loaded) == close_up_of(scan)
+    assert close_up_of(loaded).zoom > 2.3
 
 
 @pytest.mark.parametrize("paper", [False, True])

@@ -8,7 +8,7 @@ import numpy as np
 import slicer
 import vtk
 
-from NonRigidMosaicLib.scan import Scan
+from NonRigidMosaicLib.running.runner import Runner
 from NonRigidMosaicLib.scene.mrml import volumes
 from NonRigidMosaicLib.scene.standalone import StandaloneScene
 
@@ -76,15 +76,15 @@ def mosaic_points_of(node, spacing=1.0):
 @contextmanager
 def engine_held(frames):
     """The worker stops before adding one more than so many frames, until the block ends. Gives whether it has."""
-    reached, released, add = threading.Event(), threading.Event(), Scan.add_frame
+    reached, released, add = threading.Event(), threading.Event(), Runner._add
 
-    def add_when_released(scan, rgb, *rest):
-        if len(scan.frames) == frames and rest:  # only the runner gives more than pixels, and warming up does not
+    def add_when_released(runner, scan, frame):
+        if len(scan.frames) == frames:
             reached.set()
             released.wait()
-        return add(scan, rgb, *rest)
+        return add(runner, scan, frame)
 
-    with mock.patch.object(Scan, "add_frame", add_when_released):
+    with mock.patch.object(Runner, "_add", add_when_released):
         try:
             yield reached.is_set
         finally:

@@ -10,6 +10,7 @@ from NonRigidMosaicLib import Mosaicker, Settings
 from NonRigidMosaicLib.geometry.meshes.mesh import Mesh
 from NonRigidMosaicLib.phantom.scope import Phantom, ring
 from NonRigidMosaicLib.picture.layers import note_moves
+from NonRigidMosaicLib.picture.reading.close_ups import closest_view
 from NonRigidMosaicLib.slam.map.placing import moved, with_moved_keys
 
 SWEEP = Phantom(frames=40, path=lambda index: complex(-150 + 6 * index, index))
@@ -46,6 +47,11 @@ def scan_of(mosaicker):
 
 def state_of(mosaicker):
     return scan_of(mosaicker).state
+
+
+def close_up_of(mosaicker):
+    mosaic = mosaicker.mosaic()
+    return closest_view(state_of(mosaicker), mosaic)
 
 
 def shift_keys(mosaicker, numbers, shift):

@@ -37,7 +37,7 @@ def unfold(mesh: Mesh) -> Mesh:
 
 @kernel
 def _mark_strained(points: Complex2D, step: complex, least_area: float, most_stretch: float, marks: Bool2D) -> bool:
-    """SuspectMask the vertices of strained cells, and tells if there are any."""
+    """Marks the vertices of strained cells, and tells if there are any."""
     (rows, columns), is_any = points.shape, False
     for row in range(rows - 1):
         for column in range(columns - 1):

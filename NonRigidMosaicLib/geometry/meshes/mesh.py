@@ -6,7 +6,6 @@ from functools import cached_property
 
 import numpy as np
 
-from ...compute.lane_access import with_spare_lanes
 from ...compute.lane_types import LANES
 from ..points import lattice, nearest_similarity
 from .mesh_kernels import area_within, interpolate, invert, summarise
@@ -152,9 +151,9 @@ def overlap(first: Mesh, second: Mesh) -> bool:
 def inverses(meshes: Sequence[Mesh], points: np.ndarray) -> np.ndarray:
     """Where the points lie in each of these images, which have one grid."""
     vertices, affines = np.array([mesh.points for mesh in meshes]), np.array([mesh.affine for mesh in meshes])
-    found = with_spare_lanes(len(meshes) * points.size, complex)
+    found = np.empty(len(meshes) * points.size + LANES, complex)
     invert(vertices, meshes[0].grid.step, affines, points.ravel(), found)
-    return found.reshape(len(meshes), *points.shape)
+    return found[:-LANES].reshape(len(meshes), *points.shape)
 
 
 def _interpolated(vertices: np.ndarray, step: complex, across: complex, down: complex, at: np.ndarray) -> np.ndarray:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
-from ...compute.lane_access import with_spare_lanes
+from ...compute.lane_types import LANES
 from .detail_kernels import KNEE, MASKED, SPARE, find_shading, halve, squash, weigh
 
 LEVELS = 4
@@ -49,8 +49,9 @@ def find_detail(log: np.ndarray, usable: np.ndarray, pattern: np.ndarray | None 
         (small, wide), shading = _room(2, 2, *half), _room(half[0], columns)
         halve(image, columns, small, lines)
         find_shading(small, half[1], wide, shading, lines)
-        levels.append(with_spare_lanes(rows * columns, np.int8).reshape(rows, columns))
-        contrast.append(squash(image, shading, level == 0, _room(rows, columns), lines, levels[-1]))
+        squashed = np.empty(rows * columns + LANES, np.int8)
+        contrast.append(squash(image, shading, level == 0, _room(rows, columns), lines, squashed))
+        levels.append(squashed[:-LANES].reshape(rows, columns))
         image, (rows, columns) = small, half
     return Detail(tuple(levels), tuple(contrast))
 

@@ -6,7 +6,7 @@ end. Filters mirror the border.
 
 import numpy as np
 
-from ...compute.arrays import Byte2D, Float1D, Float2D, Float3D, SignedByte2D
+from ...compute.arrays import Byte2D, Float1D, Float2D, Float3D, SignedByte1D
 from ...compute.kernels import inline, kernel, subroutine
 from ...compute.lane_access import gather, load, read, store
 from ...compute.lane_maths import mirrored
@@ -110,13 +110,13 @@ def find_shading(small: Float3D, columns: int, wide: Float3D, shading: Float2D, 
 
 @kernel
 def squash(
-    image: Float3D, shading: Float2D, is_finest: bool, detail: Float2D, lines: Float2D, squashed: SignedByte2D
+    image: Float3D, shading: Float2D, is_finest: bool, detail: Float2D, lines: Float2D, squashed: SignedByte1D
 ) -> float:
     """Limits strong edges softly, so that an instrument's outline cannot outvote faint vessels.
 
     It gives the typical size: the squared mean root, which is near the median and as little moved by a few edges.
     """
-    (rows, columns), least_weight = squashed.shape, 0.9 if is_finest else 0.6
+    rows, columns, least_weight = len(detail), detail.shape[1] - SPARE, 0.9 if is_finest else 0.6
     roots = count = to_floats(0)
     for row in range(rows):
         for plane in range(2 if is_finest else 0):
@@ -138,5 +138,5 @@ def squash(
         for column in range(0, columns, LANES):
             value = load(detail, (row, column))
             limited = nearest(127 * value / sqrt(value * value + KNEE * KNEE * typical * typical))
-            store(squashed, (row, column), where(value < np.inf, limited, MASKED))
+            store(squashed, row * columns + column, where(value < np.inf, limited, MASKED))
     return typical

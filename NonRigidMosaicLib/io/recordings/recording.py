@@ -39,7 +39,7 @@ class Recording:
     def __init__(self, source: FileSource, framing: Framing) -> None:
         self.count, self.warnings = source.count, source.warnings
         prepare = Preparation(source, framing)
-        self._frames = (replace(frame, rgb=prepare(frame.rgb).rgb) for frame in source.frames() if frame is not None)
+        self._frames = (replace(frame, rgb=prepare(frame).view) for frame in source.frames() if frame is not None)
 
     def __iter__(self) -> Iterator[Frame]:
         return self._frames

@@ -42,12 +42,12 @@ class Extras:
 
 def write_results(folder: Path, scan: Scan, extras: Extras) -> dict[str, Any]:
     """Gives the report."""
-    patches, warnings = scan.submaps(), []
-    if not patches:
+    submaps, warnings = scan.submaps(), []
+    if not submaps:
         raise InputError("the scan has no placed frame, so there is no mosaic")
-    mosaic, names = patches[0], ["mosaic.png", *(f"patch-{number}.png" for number in range(2, len(patches) + 1))]
-    for name, patch in zip(names, patches, strict=True):
-        exports.write_png(folder / name, exports.rgba(patch))
+    mosaic, names = submaps[0], ["mosaic.png", *(f"patch-{number}.png" for number in range(2, len(submaps) + 1))]
+    for name, submap in zip(names, submaps, strict=True):
+        exports.write_png(folder / name, exports.rgba(submap))
     exports.write_nrrd(folder / "mosaic.nrrd", mosaic.rgb, mosaic.origin, extras.spacing)
     exports.write_nrrd(folder / "uncertainty.nrrd", mosaic.uncertainty, mosaic.origin, extras.spacing)
     exports.write_nrrd(folder / "last-seen.nrrd", mosaic.last_seen, mosaic.origin, extras.spacing)
@@ -75,9 +75,9 @@ def write_results(folder: Path, scan: Scan, extras: Extras) -> dict[str, Any]:
         warnings.append(f"{in_tube} frames were left out, since {IN_A_TUBE}")
     reasons = {frame.reason for frame in frames}
     warnings += [PANEL_WARNING] * (A_PANEL in reasons) + [TOO_WIDE] * (TOO_WIDE in reasons)
-    if len(patches) > 1:
+    if len(submaps) > 1:
         warnings.append(
-            f"{len(patches)} patches never joined; mosaic.png is the largest, and patch-N.png are the others"
+            f"{len(submaps)} patches never joined; mosaic.png is the largest, and patch-N.png are the others"
         )
     if scan.is_canvas_full:
         warnings.append("the canvas reached painting.memory_limit_mb, so some tissue is not painted")
@@ -90,11 +90,11 @@ def write_results(folder: Path, scan: Scan, extras: Extras) -> dict[str, Any]:
         "patches": [
             {
                 "file": name,
-                "origin": patch.origin,
-                "size": patch.covered.shape[::-1],
-                "pixels": int(patch.covered.sum()),
+                "origin": submap.origin,
+                "size": submap.covered.shape[::-1],
+                "pixels": int(submap.covered.sum()),
             }
-            for name, patch in zip(names, patches, strict=True)
+            for name, submap in zip(names, submaps, strict=True)
         ],
         "zoomed": zoomed,
         "mm_per_pixel": extras.spacing,

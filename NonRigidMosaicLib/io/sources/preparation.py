@@ -9,10 +9,11 @@ from ...errors import InputError
 from ...geometry.cameras.optics import Optics
 from ...imaging.masks import scaled_mask
 from ...imaging.resolution import check_frame_size
+from ...model.frames import Observation
 from .flicker import Flicker
 from .frame_masks import FrameMasks
 from .pixels import fit_into, is_combed, looks_blue, one_field
-from .source import Source
+from .source import Frame, Source
 from .stereo import EyeTaker, check_eye, stereo_layout
 
 _CHECKED = (0, 5, 20, 60, 200, 1000)  # frames, for stereo and for colour
@@ -55,11 +56,10 @@ NO_MASKS = Masks()
 
 
 class Prepared(NamedTuple):
-    """`view` is the frame as the user framed it. `rgb` is that at the scan's size, as is the bool mask `ignored`."""
+    """`view` is the frame as the user framed it. The `observation` has it at the scan's size."""
 
     view: np.ndarray
-    rgb: np.ndarray
-    ignored: np.ndarray | None
+    observation: Observation
 
 
 class Preparation:
@@ -76,16 +76,17 @@ class Preparation:
         self._count, self._flicker = 0, Flicker()
         self._eye = EyeTaker(framing.eye, source.warn) if framing.eye else None
 
-    def __call__(self, rgb: np.ndarray, scan_size: Size | None = None) -> Prepared:
+    def __call__(self, frame: Frame, scan_size: Size | None = None) -> Prepared:
         """A scan that is resumed may have another size than this source."""
         try:
-            check_frame_size(*_size_of(rgb))
+            check_frame_size(*_size_of(rgb := frame.rgb))
             view = self._without_bands(self._cropped(self._flipped(self._steadied(self._one_eye(rgb)))))
             if self._count in _CHECKED and looks_blue(view):
                 self._source.warn("the tissue looks blue; try --swap-red-blue, which in Slicer is under Advanced")
             self._count += 1
             size = scan_size or _size_of(view)
-            return Prepared(view, fit_into(view, *size), self._ignored(_size_of(rgb), _size_of(view), size))
+            ignored = self._ignored(_size_of(rgb), _size_of(view), size)
+            return Prepared(view, Observation(fit_into(view, *size), ignored, frame.timestamp))
         except InputError as error:
             raise self._source.named(error) from error
 

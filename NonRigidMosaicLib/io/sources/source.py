@@ -10,8 +10,6 @@ import numpy as np
 from ...errors import InputError, cause_of
 
 Warn = Callable[[str], None]
-RawFrame = tuple[np.ndarray, float | None]
-"""Pixels of any depth, and their time in seconds."""
 
 
 class Origin(NamedTuple):

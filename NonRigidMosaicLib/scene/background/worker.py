@@ -194,7 +194,7 @@ class Worker:
                     return
                 self.runner.report(note=source.note)
                 if frame is not None:
-                    yield prepare(frame.rgb).view
+                    yield prepare(frame).view
 
     @contextmanager
     def _publishing(self) -> Iterator[None]:

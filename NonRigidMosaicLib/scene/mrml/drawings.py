@@ -59,7 +59,7 @@ def lettering(text: str) -> np.ndarray:
     """(n, 3) triangles, about a unit high, from the origin along x with y upward. It has ASCII only."""
     source = vtk.vtkVectorText()
     source.SetText(text.encode("ascii", "replace").decode())
-    source.PictureUpdate()
+    source.Update()
     if not (letters := source.GetOutput()).GetNumberOfPolys():
         return np.empty((0, 3), complex)
     points = numpy_support.vtk_to_numpy(letters.GetPoints().GetData()) @ np.array([1, 1j, 0])

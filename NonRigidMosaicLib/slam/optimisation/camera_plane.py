@@ -33,7 +33,7 @@ _NUDGE = 1e-5  # for derivatives by finite differences
 _NUDGES = _NUDGE, 1j * _NUDGE
 
 
-class Layout(NamedTuple):
+class FlatLayout(NamedTuple):
     """Where each key frame's image falls on the flat picture, and its camera's tilt."""
 
     meshes: Meshes
@@ -84,7 +84,7 @@ class _Sample(NamedTuple):
         return errors, sparse.csr_matrix((values, columns, starts), (2 * count, _UNKNOWNS * len(poses)))
 
 
-def fit_cameras(keys: Keys, precision: Precision) -> Generator[None, None, Layout]:
+def fit_cameras(keys: Keys, precision: Precision) -> Generator[None, None, FlatLayout]:
     """The flat placements that best explain the links, by Levenberg-Marquardt with one round a step.
 
     Errors count in image pixels, so shrinking gains nothing.
@@ -104,7 +104,7 @@ def fit_cameras(keys: Keys, precision: Precision) -> Generator[None, None, Layou
         if np.abs(poses - before)[:, _LOG_SIMILARITY:].max() < precision.settled:
             break
     meshes = (Mesh(grid, _to_plane(grid, pose, grid.vertices)) for pose in poses)
-    return Layout(dict(zip(keys, meshes, strict=True)), dict(zip(keys, poses[:, _TILT].tolist(), strict=True)))
+    return FlatLayout(dict(zip(keys, meshes, strict=True)), dict(zip(keys, poses[:, _TILT].tolist(), strict=True)))
 
 
 def upright(meshes: Meshes, submap: int) -> Meshes:

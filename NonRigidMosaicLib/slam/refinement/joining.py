@@ -3,7 +3,7 @@
 Guesses are cheap and often wrong. Only `_prove` lets one into the map.
 """
 
-from collections.abc import Generator, Iterator, Sequence
+from collections.abc import Generator, Sequence
 from dataclasses import replace
 from functools import partial
 from itertools import combinations, islice
@@ -66,7 +66,7 @@ class _Joiner:
         self._spectra: list[np.ndarray] = []
         self._closes_loops = False
 
-    def run(self) -> Iterator[float]:
+    def run(self) -> Generator[float, None, None]:
         """The likeliest pairs go first, since each join rules many others out."""
         self._spectra = spread(lambda frame: self._correlator.spectra(frame.template.detail), self._frames)
         yield 0.0
@@ -93,7 +93,7 @@ class _Joiner:
             index.add(position, own)
         return [guess for _, guess in sorted(ranked, key=lambda entry: -entry[0])]
 
-    def _try_shifts(self, pairs: list[_Guess], least: float, guesses_a_pair: float) -> Iterator[float]:
+    def _try_shifts(self, pairs: list[_Guess], least: float, guesses_a_pair: float) -> Generator[float, None, None]:
         pairs, ranked = self._still_apart(pairs), []
         for start in range(0, len(pairs), 4 * _A_STEP):
             for found in spread(partial(self._shifted, least=least), pairs[start : start + 4 * _A_STEP]):
@@ -111,7 +111,7 @@ class _Joiner:
             if shift.distinctness > least
         ]
 
-    def _try(self, guesses: list[_Guess], most: int | None = None) -> Iterator[float]:
+    def _try(self, guesses: list[_Guess], most: int | None = None) -> Generator[float, None, None]:
         guesses = list(dict.fromkeys(guesses))
         most = len(guesses) if most is None else most
         for tried in range(0, most, _A_STEP):

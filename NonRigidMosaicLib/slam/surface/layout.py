@@ -9,7 +9,7 @@ from ...geometry.meshes.stiffness import Stiffness
 from ...geometry.points import fit_similarity
 from ...model.atlas import Keys
 from ..map.finding import newest
-from ..optimisation.camera_plane import Layout
+from ..optimisation.camera_plane import FlatLayout
 from .ray_pairs import RaysOf
 from .reprojection import Cavity
 
@@ -20,14 +20,14 @@ _LEAST_HITS = 12
 _MOST_TILT = 1.0
 
 
-def lay_out(cavity: Cavity, keys: Keys, rays_of: RaysOf) -> Layout | None:
+def lay_out(cavity: Cavity, keys: Keys, rays_of: RaysOf) -> FlatLayout | None:
     """None if one of the key frames does not look at the relief."""
     pixels = newest(keys).mesh.grid.coarser.vertices.ravel()
     rays = np.array([rays_of(key.frame, pixels) for key in keys.values()])
     sites, normals, is_hit = _cast(cavity, rays)
     if is_hit.sum(axis=1).min() < _LEAST_HITS:
         return None
-    flat, layout = cavity.relief.unrolled(sites.ravel()).reshape(sites.shape), Layout({}, {})
+    flat, layout = cavity.relief.unrolled(sites.ravel()).reshape(sites.shape), FlatLayout({}, {})
     for i, (number, key) in enumerate(keys.items()):
         mesh, here, there = key.mesh, pixels[is_hit[i]], flat[i, is_hit[i]]
         similarity, shift = fit_similarity(mesh(here), there)

@@ -11,7 +11,7 @@ from ...model.atlas import Keys
 from ...model.surface import Surface
 from ...steps import Result
 from ..map.finding import newest
-from ..optimisation.camera_plane import Layout
+from ..optimisation.camera_plane import FlatLayout
 from .bundle import BENDING, Round
 from .cycles import Cycles
 from .draping import drape, mosaic_grid
@@ -39,7 +39,7 @@ class SurfaceRecovery:
         self._rays_of = rays_of or GuessedLens.filling(keys)
         self._last: Round | None = None
 
-    def lay_out(self, plane: Keys) -> Generator[None, None, Layout | None]:
+    def lay_out(self, plane: Keys) -> Generator[None, None, FlatLayout | None]:
         """From the key frames as they lie on a plane. None if they tell of no surface."""
         return _unless_degenerate(self._lay_out(plane))
 
@@ -47,7 +47,7 @@ class SurfaceRecovery:
         """The surface behind the mosaic as it now lies."""
         return _unless_degenerate(self._finish(keys))
 
-    def _lay_out(self, plane: Keys) -> Generator[None, None, Layout | None]:
+    def _lay_out(self, plane: Keys) -> Generator[None, None, FlatLayout | None]:
         if not travels_enough(plane):
             return None
         pairs = choose_ray_pairs(plane, self._rays_of, _count(_FIRST_PAIRS, len(plane)))
@@ -60,39 +60,34 @@ class SurfaceRecovery:
             cavity = Round(_regridded(cavity, _COARSE_CONTROLS), pairs).outcome()
             yield
         cavity = replace(_regridded(cavity, _FINE_CONTROLS), cycles=Cycles.still(cavity.sites, len(plane)))
-        for count in range(_FINE_ROUNDS):
-            last = Round(cavity, pairs)
-            cavity = last.outcome()
-            if 0 < count < _FINE_ROUNDS - 1:
-                pairs = self._fit_barrel(last)
-            yield
-            if count < _MOST_CYCLES:
-                frames = np.array([key.frame for key in plane.values()])
-                cavity = replace(cavity, cycles=last.with_likeliest_cycle(cavity.cycles, frames))
+        last = yield from self._fit(cavity, pairs, plane, _FINE_ROUNDS, _MOST_CYCLES)
         if last.noise > _MOST_NOISE:
             return None
         self._last = last
-        return lay_out(cavity, plane, self._rays_of)
+        return lay_out(last.outcome(), plane, self._rays_of)
 
     def _finish(self, keys: Keys) -> Generator[None, None, Surface | None]:
         if self._last is None:
             return None
         pairs = choose_ray_pairs(keys, self._rays_of, _count(_LAST_PAIRS, len(keys)))
         cavity = _regridded(_carried_over(self._last, pairs, keys), _FINE_CONTROLS)
-        for count in range(_LAST_ROUNDS):
-            last = Round(cavity, pairs)
-            cavity = last.outcome()
-            if 0 < count < _LAST_ROUNDS - 1:
-                pairs = self._fit_barrel(last)
-            yield
+        last = yield from self._fit(cavity, pairs, keys, _LAST_ROUNDS, new_cycles=0)
         return drape(last, keys, isinstance(self._rays_of, GuessedLens)) if last.noise < _MOST_NOISE else None
 
-    def _fit_barrel(self, last: Round) -> RayPairs:
-        """Neither in a pass's first round, which is far from the fit, nor in its last, which none would follow."""
-        if not isinstance(lens := self._rays_of, GuessedLens):
-            return last.pairs
-        self._rays_of = replace(lens, barrel=last.likeliest_barrel(lens.barrel))
-        return last.pairs._replace(rays=self._rays_of(0, last.pairs.pixels))
+    def _fit(
+        self, cavity: Cavity, pairs: RayPairs, keys: Keys, rounds: int, new_cycles: int
+    ) -> Generator[None, None, Round]:
+        for count in range(rounds):
+            cavity = (last := Round(cavity, pairs)).outcome()
+            # Neither in the first round, which is far from the fit, nor in the last, which none would follow.
+            if 0 < count < rounds - 1 and isinstance(lens := self._rays_of, GuessedLens):
+                self._rays_of = replace(lens, barrel=last.likeliest_barrel(lens.barrel))
+                pairs = pairs._replace(rays=self._rays_of(0, pairs.pixels))
+            yield
+            if count < new_cycles:
+                frames = np.array([key.frame for key in keys.values()])
+                cavity = replace(cavity, cycles=last.with_likeliest_cycle(cavity.cycles, frames))
+        return last
 
 
 def _unless_degenerate(steps: Generator[None, None, Result | None]) -> Generator[None, None, Result | None]:

@@ -120,7 +120,7 @@ def test_fuzzed_journals_give_a_scan_that_was_stored_or_are_refused(where, patch
     data[start : start + len(patch) if patch else None] = patch
     with suppress(InputError):
         scan, whole = read_scan(io.BytesIO(data))[0], Mosaicker.load(SAMPLE)
-        assert scan.frames == list(whole.frames[: len(scan.frames)]) != []
+        assert list(scan.frames) == list(whole.frames[: len(scan.frames)]) != []
         np.testing.assert_allclose(
             scan.to_mosaic(-1, [(50, 40)]), whole.to_mosaic(len(scan.frames) - 1, [(50, 40)]), atol=0.1
         )

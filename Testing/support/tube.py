@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
-from .tissue import grow_tissue
+from NonRigidMosaicLib.phantom.tissue import grow_tissue
 
 _SIZE, _FOCAL = (480, 270), 230.0
 _RADIUS, _LENGTH = 150.0, 2400

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .scope import Oval, Phantom
+from NonRigidMosaicLib.phantom.scope import Oval, Phantom
 
 SURVEYED, CUT_AT, DARK_FRAME = 40, 52, 81
 
