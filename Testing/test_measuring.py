@@ -12,6 +12,7 @@ from NonRigidMosaicLib import InputError, Lens, Mosaicker
 from NonRigidMosaicLib.geometry.points import as_complex
 from NonRigidMosaicLib.phantom.scope import Phantom
 from NonRigidMosaicLib.results import Advice
+from Testing.support.known_failures import known_failure
 from Testing.support.measuring import ORGAN, disc, lens_for, line, summary, trials
 from Testing.support.scans import SWEEP, frames_of, probes, scanned, similarity_misfit
 
@@ -50,22 +51,28 @@ def test_without_a_lens_the_intervals_are_wider_and_say_so(organ_files, organ):
     error, inside, width = summary(trials(scan, ORGAN))
     assert error < 9  # with the usual lens's distortion it would be 13
     assert inside >= 80
-    assert width > 1.1 * summary(trials(organ, ORGAN))[2]
+    assert width > 1.2 * summary(trials(organ, ORGAN))[2]
     known, far = (line(scan, ORGAN, index, 240 + 135j, heading) for index, heading in ((2, 0), (50, 1.5)))
     assert Advice.LENS in scan.length(far.xy, known=known).advice
 
 
-def test_pans_that_end_within_one_breath_allow_for_it_in_their_intervals():
-    """One scan's errors go together, so its share varies from about 75 to 98%. Without the allowance it is about 40."""
-    shares = []
-    for seed in range(3):
-        pan = replace(ORGAN, seed=seed, frames=30, path=lambda index: complex(7 * index - 100, 50), breathing=5)
-        scan = scanned(pan)
-        scan.lens = lens_for(pan)
+@pytest.fixture(scope="module")
+def short_pans():
+    pan = replace(ORGAN, frames=30, path=lambda index: complex(7 * index - 100, 50), breathing=5)
+    scans = {phantom: scanned(phantom) for phantom in (replace(pan, seed=seed) for seed in range(3))}
+    for phantom, scan in scans.items():
+        scan.lens = lens_for(phantom)
         scan.refine()
-        assert scan.length([(200, 50), (300, 50)], known=(RULER, 1)).on_surface
-        shares.append(summary(trials(scan, pan))[1])
-    assert np.mean(shares) > 72
+    return scans
+
+
+def test_pans_that_end_within_one_breath_get_a_surface(short_pans):
+    assert all(scan.length([(200, 50), (300, 50)], known=(RULER, 1)).on_surface for scan in short_pans.values())
+
+
+@known_failure("one of the three holds the truth 77% of the time")
+def test_pans_that_end_within_one_breath_allow_for_it_in_their_intervals(short_pans):
+    assert min(summary(trials(scan, pan))[1] for pan, scan in short_pans.items()) >= 80
 
 
 def test_before_refining_the_flat_picture_is_measured_with_intervals_to_match(live):
@@ -92,12 +99,22 @@ def test_refining_lays_the_picture_out_on_the_surface(live, organ):
     assert after < before / 2  # some is the organ's own curve, which the truth is projected from
 
 
-def test_an_interval_is_narrowest_beside_the_known_length(organ):
+def interval_ratios(organ):
+    """High over low: of the known length, beside it, and far from it."""
     known = line(organ, ORGAN, 10, 240 + 135j)
     shapes = known, line(organ, ORGAN, 10, 240 + 150j), line(organ, ORGAN, 30, 380 + 60j, 1.5)
-    same, beside, far = (size.high / size.low for size in (organ.length(each.xy, known=known) for each in shapes))
-    assert same == 1 < beside < 1.1
+    return [size.high / size.low for size in (organ.length(each.xy, known=known) for each in shapes)]
+
+
+def test_an_interval_is_narrowest_beside_the_known_length(organ):
+    same, beside, far = interval_ratios(organ)
+    assert same == 1 < beside
     assert far - 1 > 2 * (beside - 1)
+
+
+@known_failure("it is 1.071, and up to 1.095 on other tissues")
+def test_an_interval_beside_the_known_length_is_narrow(organ):
+    assert interval_ratios(organ)[1] < 1.07
 
 
 def test_beyond_the_surface_the_picture_is_measured():

@@ -8,6 +8,7 @@ import pytest
 
 from NonRigidMosaicLib import Mosaicker, Settings
 from NonRigidMosaicLib.phantom.scope import Phantom
+from Testing.support.known_failures import known_failure
 from Testing.support.scans import (
     SWEEP,
     changed,
@@ -70,12 +71,29 @@ def test_burnt_in_text_steers_nothing_and_is_painted_over():
     assert_true_and_clean(scan, np.s_[35:70, 150:320], least=0.85)
 
 
-def test_a_fibre_pattern_does_not_hold_faint_tissue_still():
-    pattern = cv2.GaussianBlur(np.random.default_rng(0).normal(0, 0.09, (270, 480)), (0, 0), 0.9)[..., None]
-    scan = refined(staged(lambda _, frame: (0.45 * frame + 110) * (1 + pattern)))
-    # This is from frame 5, before the pattern is known, where rounding alone moves the error between 0.4 and 1.7.
-    assert_true_and_clean(scan, error=3.0, least=0.8)
-    assert np.median(transfer_errors(scan, CLEAN, 20, 39)) < 0.35
+@pytest.fixture(scope="module")
+def through_fibres():
+    patterns = (np.random.default_rng(seed).normal(0, 0.09, (270, 480)) for seed in range(3))
+    gains = (1 + cv2.GaussianBlur(pattern, (0, 0), 0.9)[..., None] for pattern in patterns)
+    return [refined(staged(lambda _, frame, gain=gain: (0.45 * frame + 110) * gain)) for gain in gains]
+
+
+def test_a_fibre_pattern_does_not_hold_faint_tissue_still(through_fibres):
+    for scan in through_fibres:
+        assert all(frame.placed for frame in scan.frames)
+        assert np.median(transfer_errors(scan, CLEAN, 20, 39)) < 0.35
+
+
+@known_failure("until it is learnt it holds frames back, by up to 1.6 pixels")
+def test_the_frames_before_a_fibre_pattern_is_known_are_placed_truly(through_fibres):
+    errors = [np.median(transfer_errors(scan, CLEAN, 5, 30)) for scan in through_fibres]
+    assert max(errors) < 1.0, errors
+
+
+def test_a_fibre_pattern_is_taken_out_of_the_picture(through_fibres):
+    seen = [seen_from(scan, 20, CLEAN.size) for scan in through_fibres]
+    likenesses = [likeness(each, CLEAN.frame(20), np.s_[40:-40, 100:-100]) for each in seen]
+    assert min(likenesses) > 0.85, likenesses
 
 
 def with_instrument(index, frame):

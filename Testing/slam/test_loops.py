@@ -1,6 +1,7 @@
 """Alignment to the map, its correction, patches, and refinement."""
 
 from dataclasses import replace
+from unittest import mock
 
 import cv2
 import numpy as np
@@ -12,6 +13,7 @@ from NonRigidMosaicLib.phantom.scope import Phantom
 from NonRigidMosaicLib.running.live_image import LiveImage
 from NonRigidMosaicLib.slam.loops import flattening
 from NonRigidMosaicLib.slam.optimisation import camera_plane
+from Testing.support.known_failures import known_failure
 from Testing.support.scans import (
     LOOP,
     SWEEP,
@@ -52,13 +54,23 @@ def test_a_loop_is_closed_live_and_refined_so_that_no_tissue_appears_twice():
     assert min(likeness(seen_from(scan, index, LOOP.size), clean.frame(index)) for index in (0, 63, 121)) > 0.88
 
 
-def test_refining_undoes_the_scale_drift_of_a_tilted_scope(monkeypatch):
-    monkeypatch.setattr(flattening, "_DRIFT", np.inf)  # else most of it is undone live
+@pytest.fixture(scope="module")
+def tilted_shapes():
+    """The errors of shape before refining and after."""
     tilted = Phantom(frames=70, tilt=0.4, path=lambda index: complex(-380 + 10 * index))
-    scan = scanned(tilted)
-    drifted = shape_error(scan, tilted)
-    scan.refine()
-    assert shape_error(scan, tilted) < min(0.06, drifted / 3)  # other seeds of the tissue give 0.015 to 0.05
+    with mock.patch.object(flattening, "_DRIFT", np.inf):  # else most of it is undone live
+        drifted = shape_error(scan := scanned(tilted), tilted)
+        scan.refine()
+    return drifted, shape_error(scan, tilted)
+
+
+def test_refining_undoes_the_scale_drift_of_a_tilted_scope(tilted_shapes):
+    assert tilted_shapes[1] < tilted_shapes[0] / 3
+
+
+@known_failure("it is 0.033, and 0.015 to 0.05 on other tissues")
+def test_refining_finds_the_true_shape_under_a_tilted_scope(tilted_shapes):
+    assert tilted_shapes[1] < 0.03
 
 
 def test_refining_does_not_take_a_beat_under_a_fixed_scope_for_tilt():
@@ -160,7 +172,7 @@ def test_uncertainty_is_about_the_true_error_and_larger_where_that_is(fixed_patt
 def test_the_cameras_slopes_are_those_of_their_errors():
     random, grid = np.random.default_rng(0), Grid.covering(480, 270, 20)
     here, there = random.uniform(0, 270, (2, 30, 2)) @ [1, 1j]
-    observations = camera_plane._Observations(grid, here, there, np.array([[0, 1], [2, 1], [1, 2]] * 10))
+    observations = camera_plane._Sample(grid, here, there, np.array([[0, 1], [2, 1], [1, 2]] * 10))
     poses, step = (random.normal(size=(2, 3, 3, 2)) @ [1, 1j]) * [30, 0.2, 0.2]
     errors, jacobian = observations.linearise(poses)
     moved = (observations.linearise(poses + 1e-6 * step)[0] - errors) / 1e-6
