@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from NonRigidMosaicLib import Mosaicker, Settings, settings
-from NonRigidMosaicLib.io.storage import scan_archive
+from NonRigidMosaicLib.io.storage import migrations
 from NonRigidMosaicLib.io.storage.journal import JournalFile
 from NonRigidMosaicLib.phantom.scope import Phantom
 from NonRigidMosaicLib.scene.logic import MosaicLogic
@@ -56,7 +56,7 @@ def main():
         scan.add_frame(frame, timestamp=index / 30)
     if not (path := folder / f"settings-v{settings.FORMAT_VERSION}.json").exists():
         path.write_text(json.dumps(Settings.paper().to_dict(), indent=1) + "\n")
-    if not (path := folder / f"scan-v{scan_archive.VERSION}.nrmscan").exists():
+    if not (path := folder / f"scan-v{migrations.VERSION}.nrmscan").exists():
         scan.save(path)
         expected = {
             "rgb_sha256": hashlib.sha256(scan.mosaic().rgb.tobytes()).hexdigest(),
@@ -64,9 +64,9 @@ def main():
             "frame_7_point_50_40": scan.to_mosaic(7, [(50, 40)]).tolist(),
         }
         path.with_suffix(".json").write_text(json.dumps(expected) + "\n")
-    if not (path := folder / f"framed-v{scan_archive.VERSION}.nrmscan").exists():
+    if not (path := folder / f"framed-v{migrations.VERSION}.nrmscan").exists():
         scanned(framed(index) for index in FRAMED_ORDER).save(path)
-    if not (path := folder / f"journal-v{scan_archive.VERSION}.nrmscan").exists():
+    if not (path := folder / f"journal-v{migrations.VERSION}.nrmscan").exists():
         journal, growing = JournalFile(path), Mosaicker()
         for index in JOURNAL_ORDER:
             growing.add_frame(TINY.frame(index))

@@ -3,6 +3,7 @@
 To change the format, add a function to `_MIGRATIONS`. They work on the archive in memory, and never on the file.
 """
 
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from ...geometry.meshes.mesh import Grid, Mesh
 from ...imaging.cells import cell_shape
 from ...imaging.source_image import SourceImage
 from ...model.lookups import piece_steps
-from .scan_archive import ArchiveReader, differenced, raw
+from .scan_archive import ArchiveReader, DamagedScanError, differenced, raw
 from .scan_frames import detail_shapes, read_grid
 
 
@@ -40,8 +41,6 @@ def _add_layers(archive: ArchiveReader, document: dict[str, Any]) -> None:
             document["layers"].append(_layer_from(archive, name, entry, grid))
     steps = np.moveaxis(archive.get("placements/steps", "i2", atlas["placements"], *grid.vertices.shape, 2), 3, 1)
     archive.put("placements/steps", differenced(np.diff(steps, axis=2, prepend=np.int16(0)), "i2"))
-    sums = archive.get("pattern", "f4", 2, 1, grid.height, grid.width)
-    archive.put("pattern", raw(np.concatenate([sums, np.zeros_like(sums)], axis=1), "f4"))
     never_seen = differenced(np.full((4, TILE, TILE), 255), "u1")
     for name in (f"tiles/{column},{row}" for column, row in document["tiles"] or ()):
         archive.put(name, archive.get(name, "u1", 7, TILE, TILE).tobytes() + never_seen)
@@ -55,6 +54,20 @@ def _layer_from(archive: ArchiveReader, name: str, entry: dict[str, Any], grid: 
     archive.put(f"{layer}/doubt", differenced(archive.get(f"{name}/doubt", "u1", *detail_shapes(grid)[1]), "u1"))
     archive.rename(f"{name}/picture.jpg", f"{layer}/picture.jpg")
     return {"frame": entry["frame"], "exposure": entry["exposure"], "contrast": entry["contrast"][0]}
+
+
+def _add_planes(archive: ArchiveReader, document: dict[str, Any]) -> None:
+    """The first files of version 2 have no second plane of the pattern, and no sixth of a claim."""
+    if "map" not in document:
+        return
+    grid = read_grid(document)
+    with suppress(DamagedScanError):  # it has another size
+        sums = archive.get("pattern", "f4", 2, 1, grid.height, grid.width)
+        archive.put("pattern", raw(np.concatenate([sums, np.zeros_like(sums)], axis=1), "f4"))
+    for name in (f"layers/{layer['frame']}/claim" for layer in document["layers"]):
+        with suppress(DamagedScanError, KeyError):  # or, in a blend, there is none
+            claim = archive.get_image(name, "i2", 5, *cell_shape(grid))
+            archive.put(name, differenced(claim[[0, 1, 2, 3, 4, 4]], "i2"))
 
 
 def _add_windows(archive: ArchiveReader, document: dict[str, Any]) -> None:
@@ -90,9 +103,9 @@ def _add_pieces(archive: ArchiveReader, document: dict[str, Any]) -> None:
         )
 
 
-def _keep(archive: ArchiveReader, document: dict[str, Any]) -> None:
-    """Version 3 changed only planes that are no longer read. Version 8 only allowed a lens to have no size."""
+def _allow_unsized_lens(archive: ArchiveReader, document: dict[str, Any]) -> None:
+    """Every file of version 7 is one of version 8."""
 
 
-_MIGRATIONS = (_add_layers, _keep, _add_windows, _allow_journals, _add_surfaces, _add_pieces, _keep)
+_MIGRATIONS = (_add_layers, _add_planes, _add_windows, _allow_journals, _add_surfaces, _add_pieces, _allow_unsized_lens)
 VERSION = len(_MIGRATIONS) + 1

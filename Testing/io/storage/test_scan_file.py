@@ -117,6 +117,22 @@ def test_a_checkpoint_of_version_6_is_repainted_as_that_release_painted_it(most)
     assert np.abs(repainted.rgb.astype(int) - saved.rgb)[repainted.covered & saved.covered].mean() < most
 
 
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_scan_with_links_that_a_versions_first_release_wrote_opens_whole_and_resumes(version):
+    """The first release of version 2 wrote fewer planes than the later ones."""
+    scan, expected = (
+        Mosaicker.load(DATA / f"linked-v{version}.nrmscan"),
+        json.loads((DATA / f"linked-v{version}.json").read_text()),
+    )
+    assert all(key.links for key in state_of(scan).atlas.keys.values())
+    assert hashlib.sha256(scan.mosaic().rgb.tobytes()).hexdigest() == expected["rgb_sha256"]
+    np.testing.assert_allclose(scan.to_mosaic(17, [(50, 40)]), expected["frame_17_point_50_40"], atol=1e-6)
+    assert likeness(scan.mosaic().rgb, scan.mosaic(zoom=2).rgb[::2, ::2]) > 0.9
+    assert scan.add_frame(TINY.frame(20)).placed
+    scan.refine()
+    assert np.median(transfer_errors(scan, TINY, 13, 20)) < 1.5
+
+
 def test_a_version_4_scan_keeps_its_window_and_its_lost_frame():
     scan = Mosaicker.load(DATA / "framed-v4.nrmscan")
     assert scan_of(scan).resolution.window.width < 0.8 * framed(0).shape[1]
