@@ -1,6 +1,7 @@
-"""Set up an environment of its own and run something in it: python make.py demo | test | lint | bench [ARGUMENTS]
+"""Set up an environment of its own and run something in it: python make.py TASK [ARGUMENTS]
 
-Or run it in the Slicer application: python make.py test | bench | pictures --slicer EXECUTABLE [NAMES]
+The tasks are demo, test, lint, bench and figures.
+In the Slicer application: python make.py test | bench | pictures --slicer EXECUTABLE [NAMES]
 """
 
 import hashlib
@@ -14,6 +15,7 @@ ROOT = Path(__file__).resolve().parent
 TASKS = {
     "demo": (".venv", ".", [["NonRigidMosaicLib", "demo"]]),
     "bench": (".venv", ".", [["Testing.benchmarks"]]),
+    "figures": (".venv", ".", [["Testing.figures"]]),
     "test": (".venv-test", ".[test]", [["pytest", "-n", "2", "--dist", "loadfile"]]),
     "lint": (".venv-test", ".[test]", [["ruff", "check", "."], ["ruff", "format", "--check", "."], ["mypy"]]),
 }

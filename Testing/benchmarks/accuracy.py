@@ -26,19 +26,16 @@ SCANS = {
     "pivot": replace(_BASE, frames=200, port=(0, 620, 700), extent=(1700, 1300), path=lambda i: ring(1.3 * i)),
     "1080p": replace(_SWEEP, size=(1920, 1080)),
 }
-ENGINES = {"live": "Live", "refined": "Refined", "paper": "Paper", "chain": "Chain"}
-# Each column is a measure, with its format, of one engine or of several.
-_ERRORS = [(title, "median", ".2f", [engine]) for engine, title in ENGINES.items()]
-_ERRORS += [
-    (title, name, ".2f", ["live", "refined", "chain"]) for title, name in (("95%", "p95"), ("Revisit", "revisit"))
-]
-_PICTURE = [
-    ("Fidelity", "fidelity", ".2f", ["live", "refined", "chain"]),
-    ("Shape, %", "shape", ".1f", ["live", "refined", "chain"]),
-    ("Length, %", "length", ".0f", ["live", "refined", "chain"]),
-    ("Uncertainty: rank", "rank", ".2f", ["live", "refined"]),
-    ("Uncertainty: ratio", "ratio", ".2f", ["live", "refined"]),
-]
+ENGINES = "live", "refined", "paper", "chain"
+_ALL, _OURS = ("live", "refined", "chain"), ("live", "refined")
+# Each table has a measure or two, with its format, of these engines.
+_TABLES = {
+    "Median error, in pixels": ({"median": ""}, ".2f", ENGINES),
+    "The worst errors, in pixels": ({"p95": "95%, ", "revisit": "Revisit, "}, ".2f", _ALL),
+    "Fidelity": ({"fidelity": ""}, ".2f", _ALL),
+    "The flat picture's errors, in %": ({"shape": "Shape, ", "length": "Length, "}, ".1f", _ALL),
+    "Uncertainty against the actual error": ({"rank": "Rank, ", "ratio": "Ratio, "}, ".2f", _OURS),
+}
 
 
 def measure(phantom):
@@ -53,16 +50,17 @@ def measure(phantom):
     return scores | {"refined": score(scans["live"], landmarks)}
 
 
-def cell(scores, name, form, engines):
-    values = [scores[engine][name] for engine in engines]
-    return "–" if np.isnan(values).all() else " / ".join(format(value, form) for value in values)
-
-
 def main():
     results = {}
     for name, phantom in SCANS.items():
         print(f"Scanning {name}, {phantom.frames} frames", flush=True)
         results[name] = measure(phantom)
-    for caption, columns in (("Errors in pixels", _ERRORS), ("The picture", _PICTURE)):
-        rows = [[name, *(cell(scores, *column[1:]) for column in columns)] for name, scores in results.items()]
-        print_table(f"{caption}; live / refined / chain", ["Scan", *(column[0] for column in columns)], rows)
+    for caption, (measures, form, engines) in _TABLES.items():
+        columns = {
+            (title + engine).capitalize(): (engine, name) for name, title in measures.items() for engine in engines
+        }
+        rows = [
+            [scan, *(format(scores[engine][name], form).replace("nan", "–") for engine, name in columns.values())]
+            for scan, scores in results.items()
+        ]
+        print_table(caption, ["Scan", *columns], rows)

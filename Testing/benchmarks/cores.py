@@ -10,7 +10,7 @@ import numpy as np
 from NonRigidMosaicLib import Mosaicker, Settings
 from NonRigidMosaicLib.compute import threads
 
-from .frames import FRAMES_A_TURN
+from .frames import FRAMES_AT_A_TIME
 from .surgery import Surgery
 from .timing import milliseconds_each, print_table, warm
 
@@ -27,8 +27,8 @@ def cores(count):
 
 def measure(phantom, most):
     scans, mapping, refining = {count: Mosaicker() for count in (1, most)}, np.zeros(2), np.zeros(2)
-    for start in range(0, phantom.frames, FRAMES_A_TURN):
-        frames = [phantom.frame(index) for index in range(start, min(start + FRAMES_A_TURN, phantom.frames))]
+    for start in range(0, phantom.frames, FRAMES_AT_A_TIME):
+        frames = [phantom.frame(index) for index in range(start, min(start + FRAMES_AT_A_TIME, phantom.frames))]
         for which, (count, scan) in enumerate(scans.items()):
             with cores(count):
                 mapping[which] += milliseconds_each(scan.add_frame, frames).sum()

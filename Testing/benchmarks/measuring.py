@@ -24,10 +24,11 @@ SCANS = {
     "gliding scope": Phantom(seed=7, frames=200, tilt=0.2, rim=True, path=lambda index: ring(1.3 * index)),
 }
 _TRIALS = 200
+_TABLES = "The error that nine in ten stay under", "Intervals that hold the truth", "Their median half-width"
 
 
-def cell(scan, phantom, quantity="length"):
-    return "{:.0f} / {:.0f} / ±{:.0f}".format(*summary(trials(scan, phantom, quantity, _TRIALS)))
+def figures(scan, phantom, quantity="length"):
+    return summary(trials(scan, phantom, quantity, _TRIALS))
 
 
 def measure(phantom):
@@ -35,16 +36,18 @@ def measure(phantom):
     with tempfile.TemporaryDirectory() as folder:
         bare.save(path := Path(folder, "live.nrmscan"))
         calibrated = Mosaicker.load(path)
-    live, calibrated.lens = cell(bare, phantom), lens_for(phantom)
+    live, calibrated.lens = figures(bare, phantom), lens_for(phantom)
     bare.refine()
     calibrated.refine()
-    return [live, cell(bare, phantom), cell(calibrated, phantom), cell(calibrated, phantom, "area")]
+    return [live, figures(bare, phantom), figures(calibrated, phantom), figures(calibrated, phantom, "area")]
 
 
 def main():
-    rows = []
+    results = {}
     for name, phantom in SCANS.items():
         print(f"Scanning {name}, {phantom.frames} frames", flush=True)
-        rows.append([name, *measure(phantom)])
+        results[name] = measure(phantom)
     columns = ["Scan", "Length, live", "Length, refined", "Length, with lens", "Area, with lens"]
-    print_table("In %: the 90th percentile of the error / intervals that hold the truth / their width", columns, rows)
+    for at, caption in enumerate(_TABLES):
+        rows = [[name, *(f"{each[at]:.0f}" for each in found)] for name, found in results.items()]
+        print_table(f"{caption}, in %", columns, rows)

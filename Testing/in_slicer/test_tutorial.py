@@ -8,8 +8,8 @@ import numpy as np
 import slicer
 
 from NonRigidMosaicLib.io.lenses.lens_file import write_lens
-from NonRigidMosaicLib.phantom.dissection import DISSECTION
 from NonRigidMosaicLib.phantom.scope import SAMPLE, Phantom
+from Testing.support.dissection import DISSECTION
 from Testing.support.measuring import ORGAN, disc, line
 from Testing.support.media import write_video
 from Testing.support.mrml import add_browser, add_sequence, mosaic_points_of

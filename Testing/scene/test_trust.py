@@ -4,7 +4,7 @@ import cv2
 import numpy as np
 
 from NonRigidMosaicLib.io.results.verdict import verdict_on
-from NonRigidMosaicLib.phantom.dissection import DISSECTION
+from Testing.support.dissection import DISSECTION
 from Testing.support.masked import FRAMES, MASKS, as_probabilities, assert_only_tissue
 from Testing.support.mrml import (
     add_markup,
