@@ -27,19 +27,19 @@ from .export import export_scan
 from .inputs import PHANTOM, Input, is_address
 from .progress_bar import compile_aloud
 from .request import Request
-from .run import run as run_job
+from .run import run as run_request
 
 Choices = TypeVar("Choices", Selection, Framing)
 
 
 def demo(options: Namespace) -> int:
-    return _summarise(run_job(replace(_request(options, PHANTOM), may_repeat=True)), options.output)
+    return _summarise(run_request(replace(_request(options, PHANTOM), may_repeat=True)), options.output)
 
 
 def run(options: Namespace) -> int:
     if options.resume and options.overwrite:
         raise InputError("--resume keeps the earlier scan and --overwrite replaces it; give one of them")
-    return _summarise(run_job(replace(_request(options, options.source), resume=options.resume)), options.output)
+    return _summarise(run_request(replace(_request(options, options.source), resume=options.resume)), options.output)
 
 
 def batch(options: Namespace) -> int:
@@ -48,17 +48,17 @@ def batch(options: Namespace) -> int:
 
     if any(is_address(name) for name in options.sources):
         raise InputError("batch takes recordings; use run for a live scope")
-    jobs = plan(_request(options, ""), options.sources)
-    if len(jobs) > 1 and jobs[0].input.masks.each is not None:
+    requests = plan(_request(options, ""), options.sources)
+    if len(requests) > 1 and requests[0].input.masks.each is not None:
         raise InputError("masks for each frame belong to one recording; use run for each, or one image as the --mask")
     if not options.scheduler:
         compile_aloud()  # once, and not in each worker
     summary = Summary(options.output, lambda warning: _warn([warning]))
     if options.scheduler:
-        outcomes = on_cluster(jobs, options.scheduler, lambda line: print(line, file=sys.stderr, flush=True))
+        outcomes = on_cluster(requests, options.scheduler, lambda line: print(line, file=sys.stderr, flush=True))
     else:
-        outcomes = on_processes(jobs, options.workers or max(1, thread_count() // 2))
-    rows = run_batch(jobs, outcomes, summary, tell)
+        outcomes = on_processes(requests, options.workers or max(1, thread_count() // 2))
+    rows = run_batch(requests, outcomes, summary, tell)
     finished = sum(row["outcome"] in ("done", "skipped") for row in rows)
     print(f"{finished} of {len(rows)} recordings have a mosaic; see {summary.path}")
     return 0 if finished == len(rows) else 1

@@ -50,7 +50,7 @@ Keys = dict[int, KeyFrame]
 """By number, oldest first."""
 
 Meshes = dict[int, Mesh]
-"""Where key frames are to go, by number."""
+"""Key frames' meshes, by number. One that has not moved has the very same mesh."""
 
 Anchors = tuple[tuple[int, Mesh], ...]
 """The key frames that something moves with, each with the mesh that it had when that was placed."""

@@ -1,1 +1,1 @@
-"""How views become the picture: a stack of layers, each laid over those before it where it has more to show."""
+"""How views become the picture: frames are kept as layers, and a piece of each is painted."""

@@ -20,12 +20,12 @@ def plan(template: Request, sources: list[str]) -> list[Request]:
     paths = list(dict.fromkeys(path.resolve() for path in named))
     stems = {path: _name_of(path).strip(". ") or "recording" for path in paths}
     uses = Counter([SUMMARY, *(stem.casefold() for stem in stems.values())])
-    jobs = []
+    requests = []
     for path, stem in stems.items():
         name = stem + ("-" + hashlib.sha256(bytes(path)).hexdigest()[:8] if uses[stem.casefold()] > 1 else "")
         own = replace(template.input, name=str(path))
-        jobs.append(replace(template, input=own, output=template.output.resolve() / name, label=name))
-    return jobs
+        requests.append(replace(template, input=own, output=template.output.resolve() / name, label=name))
+    return requests
 
 
 def _recordings(path: Path, join: bool) -> list[Path]:

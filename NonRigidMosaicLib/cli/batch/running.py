@@ -1,4 +1,4 @@
-"""Running a batch's jobs, on local processes or a Dask cluster."""
+"""Running a batch's requests, on local processes or a Dask cluster."""
 
 import multiprocessing
 import threading
@@ -20,9 +20,9 @@ _POLL_SECONDS = 0.2
 Outcomes = Generator[tuple[Request, Row], None, None]
 
 
-def run_batch(jobs: list[Request], outcomes: Outcomes, summary: Summary, tell: Callable[[Row], None]) -> list[Row]:
+def run_batch(requests: list[Request], outcomes: Outcomes, summary: Summary, tell: Callable[[Row], None]) -> list[Row]:
     """The summary is written again after each recording, so that it is current if the batch is stopped."""
-    rows = {request.output: row_of(request, "waiting") for request in jobs}
+    rows = {request.output: row_of(request, "waiting") for request in requests}
     with closing(outcomes):
         for request, row in outcomes:
             rows[request.output] = row
@@ -53,7 +53,7 @@ def _earlier_report(request: Request) -> Report | None:
     return report | {"interrupted": report.get("interrupted") or not whole}
 
 
-def on_processes(jobs: list[Request], workers: int) -> Outcomes:
+def on_processes(requests: list[Request], workers: int) -> Outcomes:
     stopping = threading.Event()
 
     def isolated(request: Request) -> Row:
@@ -67,14 +67,14 @@ def on_processes(jobs: list[Request], workers: int) -> Outcomes:
             return row_of(request, "failed", message="its process died; it may have run out of memory")
 
     with ThreadPoolExecutor(workers) as pool:
-        futures = {pool.submit(isolated, request): request for request in jobs}
+        futures = {pool.submit(isolated, request): request for request in requests}
         try:
             yield from ((futures[future], future.result()) for future in as_completed(futures))
         finally:
             stopping.set()
 
 
-def on_cluster(jobs: list[Request], scheduler: str, say: Callable[[str], None]) -> Outcomes:
+def on_cluster(requests: list[Request], scheduler: str, say: Callable[[str], None]) -> Outcomes:
     """Its workers' own lines of progress do not reach here. One that has no workers may yet get some."""
     try:
         import distributed
@@ -85,13 +85,13 @@ def on_cluster(jobs: list[Request], scheduler: str, say: Callable[[str], None]) 
     except (OSError, ValueError) as error:
         raise InputError(f"cannot reach the Dask scheduler at {scheduler}: {error}") from error
     with client:
-        futures = {client.submit(run_one, request, pure=False): request for request in jobs}
+        futures = {client.submit(run_one, request, pure=False): request for request in requests}
         line_due = 0.0
         while futures:
             if time.monotonic() >= line_due:
                 line_due, workers = time.monotonic() + progress_bar.LINE_SECONDS, len(client.nthreads())
                 state = f"on {workers} workers" if workers else f"but {scheduler} has no workers; waiting for one"
-                say(f"{len(futures)} of {len(jobs)} recordings are left, {state}")
+                say(f"{len(futures)} of {len(requests)} recordings are left, {state}")
             time.sleep(_POLL_SECONDS)
             for future in [future for future in futures if future.done()]:
                 request = futures.pop(future)

@@ -14,13 +14,13 @@ from ...geometry.points import as_complex
 from ...imaging.resolution import Resolution
 from ...io.results.surface_mesh import SurfaceMesh, surface_mesh
 from ...io.results.verdict import verdict_on
+from ...model.atlas import Meshes
 from ...model.lookups import key_meshes
 from ...picture.reading.hatching import hatching
 from ...running.live_image import DisplayImages, LiveImage
 from ...scan import Scan
 from ...slam.paper.nodes import lattice_under
 from ..persistence.frame_map import FrameMap
-from ..persistence.shown_map import KeyMeshes
 from .ages import Ages, Footprints
 
 _PATH_POINTS = 150
@@ -39,7 +39,7 @@ class FrameUpdate:
     resolution: Resolution | None = None
     outline: Mesh | None = None
     node_spacing: float | None = None
-    key_meshes: KeyMeshes = field(default_factory=dict)
+    key_meshes: Meshes = field(default_factory=dict)
 
     def lines(self) -> tuple[np.ndarray, np.ndarray]:
         """The outline and the nodes, as complex mosaic points. They are only worked out for views that are shown."""

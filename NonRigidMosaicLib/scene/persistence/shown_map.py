@@ -4,10 +4,8 @@ import json
 
 from ...errors import InputError
 from ...geometry.meshes.mesh import Mesh
+from ...model.atlas import Meshes
 from .frame_map import mesh_from_text, mesh_to_text
-
-KeyMeshes = dict[int, Mesh]
-"""By the key frames' numbers. One that has not moved has the very same mesh."""
 
 
 class ShownMap:
@@ -18,10 +16,10 @@ class ShownMap:
 
     def __init__(self, unstored: str = "") -> None:
         self.unstored = unstored
-        self._shown: KeyMeshes = {}
-        self._stored: KeyMeshes = {}
+        self._shown: Meshes = {}
+        self._stored: Meshes = {}
 
-    def open(self, stored: KeyMeshes) -> None:
+    def open(self, stored: Meshes) -> None:
         try:
             texts = {int(number): text for number, text in json.loads(self.unstored or "{}").items()}
             self._shown = {
@@ -35,7 +33,7 @@ class ShownMap:
             ) from error
         self._stored = stored
 
-    def show(self, meshes: KeyMeshes) -> list[tuple[Mesh, Mesh]]:
+    def show(self, meshes: Meshes) -> list[tuple[Mesh, Mesh]]:
         """Every key frame's mesh before and after, if any has moved."""
         moves = [(shown, meshes[number]) for number, shown in self._shown.items() if number in meshes]
         self._shown = meshes
@@ -44,7 +42,7 @@ class ShownMap:
         self._compare()
         return moves
 
-    def store(self, meshes: KeyMeshes) -> None:
+    def store(self, meshes: Meshes) -> None:
         self._stored = meshes
         self._compare()
 

@@ -5,9 +5,9 @@ from typing import Any, BinaryIO, NamedTuple, cast
 import numpy as np
 
 from ...io.storage.journal import Journal
+from ...model.atlas import Meshes
 from ...model.lookups import key_meshes
 from ...model.state import Snapshot
-from .shown_map import KeyMeshes
 
 ROW = 4096
 _MOST_WASTE_AT_REST = 0.25  # once the work has ended, the scene is likely to be saved
@@ -18,7 +18,7 @@ class StoredScan(NamedTuple):
 
     rows: np.ndarray
     length: int
-    key_meshes: KeyMeshes
+    key_meshes: Meshes
 
 
 class StateBuffer:

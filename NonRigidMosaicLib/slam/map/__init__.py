@@ -1,1 +1,1 @@
-"""What is known: key frames, their links, and every frame's placement."""
+"""Growing, moving and culling the atlas: key frames, their links, and every frame's placement."""

@@ -69,7 +69,7 @@ def align_to_map(view: View, estimate: Estimate, all_keys: Keys, last: PlacedFra
     keys = choose_references(estimate.mesh, neighbourhood(all_keys, estimate))
     regime, matcher = _regime_after(last), view.matcher
     searches = _plan(estimate.mesh, keys, last, regime.stride)
-    found = spread(lambda job: matcher.match(job.detail, job.guess, job.level, job.stride, job.where), searches)
+    found = spread(lambda each: matcher.match(each.detail, each.guess, each.level, each.stride, each.where), searches)
 
     sites, targets, information = _measurements(searches, found)
     leeway = _leeway(found, keys, newest(all_keys))
