@@ -15,6 +15,7 @@ from NonRigidMosaicLib.picture.reading.hatching import hatching
 from NonRigidMosaicLib.results import Caution
 from NonRigidMosaicLib.running.live_image import LiveImage
 from Testing.support.dissection import CUT_AT, DARK_FRAME, DISSECTION
+from Testing.support.known_failures import known_failure
 from Testing.support.scans import SWEEP, assert_same_mosaic, frames_of, likeness, scan_of, scanned, seen_from, state_of
 
 LAST = DISSECTION.frames - 1
@@ -29,16 +30,14 @@ def scan(request):
     return scan
 
 
-def known_failure(value, reason):
-    return pytest.param(value, marks=pytest.mark.xfail(reason=reason))
-
-
 def is_steel(rgb):
     grey = np.ptp(rgb.astype(int), axis=2) < 20
     return cv2.morphologyEx(np.uint8(grey & (rgb[..., 0] > 50) & (rgb[..., 0] < 190)), cv2.MORPH_OPEN, np.ones((5, 5)))
 
 
-@pytest.mark.parametrize("where", [np.s_[125:175, 45:115], known_failure(np.s_[100:170, 60:130], "glare stays there")])
+@pytest.mark.parametrize(
+    "where", [np.s_[125:175, 45:115], pytest.param(np.s_[100:170, 60:130], marks=known_failure("glare stays there"))]
+)
 def test_the_cut_shows_as_the_last_view_saw_it(scan, where):
     true = replace(DISSECTION, glare=False).frame(LAST)
     assert likeness(seen_from(scan, LAST, DISSECTION.size), true, where) > 0.9
@@ -59,7 +58,9 @@ def test_a_dark_frame_leaves_no_blotch_where_glare_and_the_instrument_were():
     assert (ratio - cv2.GaussianBlur(ratio, (0, 0), 15))[30:-40, 30:-60].min() > -0.1
 
 
-@pytest.mark.parametrize("until", [LAST, known_failure(40, "the brighter first frames are evened out by about 8%")])
+@pytest.mark.parametrize(
+    "until", [LAST, pytest.param(40, marks=known_failure("the brighter first frames are evened out by about 8%"))]
+)
 def test_the_picture_is_as_bright_as_its_frames(scan, until):
     shown, true = (
         np.mean([pictures(index)[20:-20, 20:-20].mean() for index in range(0, until, 8)])
@@ -82,7 +83,7 @@ def test_quiet_tissue_has_nothing_suspect(sweep_scan):
     assert not sweep_scan.mosaic().suspect.any()
 
 
-@pytest.mark.xfail(reason="the check finds outlines that were added, and not those that were blurred")
+@known_failure("the check finds outlines that were added, and not those that were blurred")
 def test_the_papers_average_of_two_tissues_is_suspect():
     moved = replace(SWEEP, glare=False, lobe=Oval(0j, (70, 60)), slide=45 + 0j)
     assert scanned(frames_of(moved), Settings.paper()).mosaic().suspect.sum() > 300

@@ -19,6 +19,7 @@ from NonRigidMosaicLib.mosaicker import public_face
 from NonRigidMosaicLib.slam.map.finding import newest
 from NonRigidMosaicLib.slam.map.priors import with_prior, with_tilt
 from Testing.data.make_version_files import FRAMED_ORDER, TINY, framed
+from Testing.support.known_failures import known_failure
 from Testing.support.scans import (
     LOOP,
     SWEEP,
@@ -108,7 +109,7 @@ def test_a_scan_of_each_format_version_opens_whole_and_resumes(version, tmp_path
     assert np.median(transfer_errors(scan, TINY, 3, TINY.frames)) < 1.5
 
 
-@pytest.mark.parametrize("most", [2.5, pytest.param(1.5, marks=pytest.mark.xfail(reason="its JPEG layers leave 1.8"))])
+@pytest.mark.parametrize("most", [2.5, pytest.param(1.5, marks=known_failure("its JPEG layers leave 1.8"))])
 def test_a_checkpoint_of_version_6_is_repainted_as_that_release_painted_it(most):
     contents = entries(VERSIONS[6])
     contents["scan.json"] = json.dumps(json.loads(contents["scan.json"]) | {"tiles": None})
