@@ -1,3 +1,5 @@
+import time
+
 import numpy as np
 import pytest
 import slicer
@@ -111,6 +113,7 @@ def test_a_live_node_that_sequences_records_still_drops_frames(scene, logic, rec
         poll_until(logic, is_held)
         browser.SetRecordingActive(True)
         for frame in FRAMES[1:5]:
+            time.sleep(1 / 30)  # Sequences files frames by the clock, and merges those within a millisecond
             show_frame(node, frame)
         browser.SetRecordingActive(False)
         for frame in FRAMES[5:8]:
