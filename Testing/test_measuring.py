@@ -70,6 +70,11 @@ def test_pans_that_end_within_one_breath_get_a_surface(short_pans):
     assert all(scan.length([(200, 50), (300, 50)], known=(RULER, 1)).on_surface for scan in short_pans.values())
 
 
+def test_pans_that_end_within_one_breath_mostly_hold_the_truth(short_pans):
+    """Without the allowance for the breath, about 40% do."""
+    assert np.mean([summary(trials(scan, pan))[1] for pan, scan in short_pans.items()]) > 72
+
+
 @known_failure("one of the three holds the truth 77% of the time")
 def test_pans_that_end_within_one_breath_allow_for_it_in_their_intervals(short_pans):
     assert min(summary(trials(scan, pan))[1] for pan, scan in short_pans.items()) >= 80
@@ -108,7 +113,7 @@ def interval_ratios(organ):
 
 def test_an_interval_is_narrowest_beside_the_known_length(organ):
     same, beside, far = interval_ratios(organ)
-    assert same == 1 < beside
+    assert same == 1 < beside < 1.1
     assert far - 1 > 2 * (beside - 1)
 
 

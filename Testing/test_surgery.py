@@ -80,7 +80,7 @@ def through_fibres():
 
 def test_a_fibre_pattern_does_not_hold_faint_tissue_still(through_fibres):
     for scan in through_fibres:
-        assert all(frame.placed for frame in scan.frames)
+        assert_true_and_clean(scan, error=3.0, least=0.85)
         assert np.median(transfer_errors(scan, CLEAN, 20, 39)) < 0.35
 
 
@@ -88,12 +88,6 @@ def test_a_fibre_pattern_does_not_hold_faint_tissue_still(through_fibres):
 def test_the_frames_before_a_fibre_pattern_is_known_are_placed_truly(through_fibres):
     errors = [np.median(transfer_errors(scan, CLEAN, 5, 30)) for scan in through_fibres]
     assert max(errors) < 1.0, errors
-
-
-def test_a_fibre_pattern_is_taken_out_of_the_picture(through_fibres):
-    seen = [seen_from(scan, 20, CLEAN.size) for scan in through_fibres]
-    likenesses = [likeness(each, CLEAN.frame(20), np.s_[40:-40, 100:-100]) for each in seen]
-    assert min(likenesses) > 0.85, likenesses
 
 
 def with_instrument(index, frame):

@@ -65,7 +65,7 @@ def tilted_shapes():
 
 
 def test_refining_undoes_the_scale_drift_of_a_tilted_scope(tilted_shapes):
-    assert tilted_shapes[1] < tilted_shapes[0] / 3
+    assert tilted_shapes[1] < min(0.06, tilted_shapes[0] / 3)
 
 
 @known_failure("it is 0.033, and 0.015 to 0.05 on other tissues")

@@ -43,20 +43,30 @@ def pivoting_shapes():
         return flattened, shape_error(scanned(frames_of(PIVOTING)), PIVOTING)
 
 
-@known_failure("about half of all tissues miss it, and one in seven never ties its lanes")
-def test_under_a_pivoting_scope_corrections_keep_up_with_a_new_lane():
-    for seed in range(7):
-        phantom = replace(PIVOTING, seed=seed)
-        assert np.median(transfer_errors(scanned(frames_of(phantom)), phantom, 10, 110)) < 1.5, seed
+@pytest.fixture(scope="module")
+def errors_between_lanes():
+    return [error_between_lanes(replace(PIVOTING, seed=seed)) for seed in range(7)]
 
 
-@known_failure("it leaves 0.71 of the error")
-def test_under_a_pivoting_scope_flattening_undoes_much_of_the_fanning_out(pivoting_shapes):
-    assert pivoting_shapes[0] < 0.7 * pivoting_shapes[1]
+def error_between_lanes(phantom):
+    scan = scanned(frames_of(phantom))
+    try:
+        return np.median(transfer_errors(scan, phantom, 10, 110))
+    except AssertionError:  # lanes that were never tied do not overlap
+        return np.inf
 
 
-def test_under_a_pivoting_scope_flattening_helps(pivoting_shapes):
-    assert pivoting_shapes[0] < pivoting_shapes[1]
+HALF_MISS = known_failure("about half of all tissues miss it, and one in seven never ties its lanes")
+
+
+@pytest.mark.parametrize("of_all", [np.median, pytest.param(max, marks=HALF_MISS)])
+def test_under_a_pivoting_scope_corrections_keep_up_with_a_new_lane(errors_between_lanes, of_all):
+    assert of_all(errors_between_lanes) < 1.5
+
+
+@pytest.mark.parametrize("most", [0.75, pytest.param(0.7, marks=known_failure("it leaves 0.71 of the error"))])
+def test_under_a_pivoting_scope_flattening_undoes_much_of_the_fanning_out(pivoting_shapes, most):
+    assert pivoting_shapes[0] < most * pivoting_shapes[1]
 
 
 def test_under_a_pivoting_scope_lanes_are_tied_at_the_bend_and_all_along_once_refined():
