@@ -48,7 +48,7 @@ class Tracking(_Group):
 
     method: follow image `patches`, or move deformation `nodes` by feature matches as the paper does.
     align_to_map: align each frame to the map itself after tracking.
-    features: what is matched for nodes and for recognising places. SURF is patented; see docs/method.md.
+    features: what is matched for nodes and for recognising places. SURF is patented; see docs/paper.md.
     node_spacing: the distance between neighbouring nodes.
     node_falloff: α, how fast a node's influence falls with squared distance.
     uncertainty_growth: β, how fast variance grows with squared distance from a match.

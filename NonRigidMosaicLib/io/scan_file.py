@@ -1,4 +1,4 @@
-"""Saving and loading a whole scan. docs/formats.md describes the file."""
+"""Saving and loading a whole scan. docs/saved-formats.md describes the file."""
 
 import os
 import zipfile

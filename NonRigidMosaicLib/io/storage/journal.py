@@ -1,4 +1,4 @@
-"""A saved scan that is added to, so that storing it again costs what has changed. See docs/formats.md."""
+"""A saved scan that is added to, so that storing it again costs what has changed. See docs/saved-formats.md."""
 
 import io
 import os
