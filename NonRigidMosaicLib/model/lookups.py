@@ -48,9 +48,9 @@ def shown_layers(composition: Composition) -> tuple[Layer, ...]:
     return tuple(piece.layer for piece in composition.pieces) or composition.layers
 
 
-def key_meshes(atlas: Atlas) -> Meshes:
+def key_meshes(keys: Keys) -> Meshes:
     """One that has not moved between two states has the very same mesh in both."""
-    return {number: key.mesh for number, key in atlas.keys.items()}
+    return {number: key.mesh for number, key in keys.items()}
 
 
 def piece_steps(log_gain: np.ndarray, opacity: np.ndarray, depth: np.ndarray) -> np.ndarray:

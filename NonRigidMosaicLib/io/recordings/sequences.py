@@ -36,7 +36,7 @@ _SPATIAL = ("domain", "space")
 
 
 @dataclass(frozen=True)
-class _FrameOrder:
+class _Layout:
     """`interleaved` frames are the fastest axis, as Slicer wrote them before 5.10; otherwise they are the slowest."""
 
     data: Path
@@ -65,7 +65,7 @@ def data_file_of(path: Path) -> Path:
     return _layout_of(path).data
 
 
-def _layout_of(path: Path) -> _FrameOrder:
+def _layout_of(path: Path) -> _Layout:
     try:
         return (_nrrd_layout if path.suffix.lower() in (".nrrd", ".nhdr") else _metaimage_layout)(path)
     except InputError:
@@ -76,7 +76,7 @@ def _layout_of(path: Path) -> _FrameOrder:
         ) from error
 
 
-def _nrrd_layout(path: Path) -> _FrameOrder:
+def _nrrd_layout(path: Path) -> _Layout:
     with path.open("rb") as file:
         header = nrrd.read_header(file)
         offset = file.tell()
@@ -100,12 +100,12 @@ def _nrrd_layout(path: Path) -> _FrameOrder:
     shape, directions = (height, width, channels), header.get("space directions")
     steps = header.get("spacings", ()) if directions is None else [np.linalg.norm(each) for each in directions]
     spacings = steps[len(leading) :]
-    return _FrameOrder(
+    return _Layout(
         data, offset, header["encoding"] != "raw", dtype, count, shape, times, _aspect(spacings), interleaved
     )
 
 
-def _metaimage_layout(path: Path) -> _FrameOrder:
+def _metaimage_layout(path: Path) -> _Layout:
     header: dict[str, str] = {}
     with path.open("rb") as file:
         while "ElementDataFile" not in header:
@@ -123,7 +123,7 @@ def _metaimage_layout(path: Path) -> _FrameOrder:
     dtype = _dtype(header["ElementType"].removeprefix("MET_").removesuffix("_ARRAY").lower(), big)
     data = (path, offset) if header["ElementDataFile"] == "LOCAL" else (path.parent / header["ElementDataFile"], 0)
     shape = height, width, int(header.get("ElementNumberOfChannels", 1))
-    return _FrameOrder(
+    return _Layout(
         *data,
         header.get("CompressedData", "").lower() == "true",
         dtype,
@@ -183,7 +183,7 @@ def _line_through(known: list[int], values: np.ndarray, wanted: np.ndarray) -> n
     return np.interp(wanted, known, values) + slope * (wanted - wanted.clip(known[0], known[-1]))
 
 
-def _entries(layout: _FrameOrder, warn: Warn) -> Iterator[Entry]:
+def _entries(layout: _Layout, warn: Warn) -> Iterator[Entry]:
     read = 0
     for load in islice(_loaders(layout), layout.count):
         yield Entry(load, layout.times[read] if read < len(layout.times) else None)
@@ -192,7 +192,7 @@ def _entries(layout: _FrameOrder, warn: Warn) -> Iterator[Entry]:
         warn(f"the sequence is damaged or cut short; using {read} of its {layout.count} frames")
 
 
-def _loaders(layout: _FrameOrder) -> Iterator[Callable[[], np.ndarray]]:
+def _loaders(layout: _Layout) -> Iterator[Callable[[], np.ndarray]]:
     """Only raw frames that lie one after another can be passed over unread."""
     frame_bytes = (values := math.prod(layout.shape)) * layout.dtype.itemsize
     if layout.compressed or layout.interleaved:
@@ -208,7 +208,7 @@ def _loaders(layout: _FrameOrder) -> Iterator[Callable[[], np.ndarray]]:
     yield from (partial(load, offset) for offset in range(layout.offset, last + 1, frame_bytes))
 
 
-def _blocks(layout: _FrameOrder, size: int) -> Iterator[bytearray]:
+def _blocks(layout: _Layout, size: int) -> Iterator[bytearray]:
     inflater, block = zlib.decompressobj(zlib.MAX_WBITS | 32), bytearray()  # 32 accepts zlib and gzip alike
     with layout.data.open("rb") as file:
         file.seek(layout.offset)

@@ -89,7 +89,7 @@ class Publisher:
         mesh, tracking = frame_map.mesh if frame_map else scan.last_placement, scan.settings.tracking
         outline = mesh if self._image.shows(mesh.centre) else None
         node_spacing = tracking.node_spacing if tracking.method == "nodes" else None
-        return FrameUpdate(rgb, frame_map, scan.resolution, outline, node_spacing, key_meshes(scan.state.atlas))
+        return FrameUpdate(rgb, frame_map, scan.resolution, outline, node_spacing, key_meshes(scan.state.atlas.keys))
 
     def prepare_update(self, overlay_seconds: float) -> Callable[[], PictureUpdate] | None:
         """For a scan that has a map. What it gives does the rest of the work, on any thread. None if all is shown.

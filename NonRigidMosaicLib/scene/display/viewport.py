@@ -51,7 +51,7 @@ class Viewport:
             handlers = (node, self._on_change), (node.GetSliceToRAS(), self._on_jump)
             self._observers = [(each, each.AddObserver("ModifiedEvent", handler)) for each, handler in handlers]
             self._node = node
-            self._seen = self._sight
+            self._seen = self._visible
 
     def close(self) -> None:
         for observed, tag in self._observers:
@@ -115,7 +115,7 @@ class Viewport:
             self._look_at(factor * self.area.centre, factor * complex(*self._node.GetFieldOfView()[:2]))
 
     @property
-    def _sight(self) -> _Visible:
+    def _visible(self) -> _Visible:
         matrix = self._node.GetSliceToRAS()
         return _Visible(
             self.area, tuple(self._node.GetDimensions()), (matrix.GetElement(0, 3), matrix.GetElement(1, 3))
@@ -136,7 +136,7 @@ class Viewport:
         self._place(centre.real, centre.imag)
         node.UpdateMatrices()
         node.EndModify(blocked)
-        self._is_moving, self._seen = False, self._sight
+        self._is_moving, self._seen = False, self._visible
         self._on_move()
 
     def _place(self, right: float, front: float) -> None:
@@ -154,7 +154,7 @@ class Viewport:
             self._is_moving = False
 
     def _on_change(self, *_: object) -> None:
-        before, self._seen = self._seen, self._sight
+        before, self._seen = self._seen, self._visible
         if before is None or not self._is_moved_by_others:
             return
         if self._seen.dimensions != before.dimensions and self.is_fitted:

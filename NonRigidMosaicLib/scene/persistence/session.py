@@ -39,7 +39,7 @@ class Session:
             self.provenance = Provenance(notes, len(scan.frames))
         except (ValueError, TypeError) as error:
             raise InputError("the saved scan is damaged: its notes on the recordings are impossible") from error
-        self.shown_map.open(key_meshes(scan.state.atlas))
+        self.shown_map.open(key_meshes(scan.state.atlas.keys))
         self.scan, self.shown = scan, scan.state if scan.has_map else None
         self.gauge = scan.gauge() if scan.has_map else None
 

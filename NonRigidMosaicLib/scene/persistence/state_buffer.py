@@ -32,7 +32,7 @@ class StateBuffer:
             journal, self._memory = Journal(), _Memory()
         journal.add(snapshot, cast(BinaryIO, self._memory))
         self._journal = journal
-        return StoredScan(self._memory.rows(journal.length), journal.length, key_meshes(snapshot.state.atlas))
+        return StoredScan(self._memory.rows(journal.length), journal.length, key_meshes(snapshot.state.atlas.keys))
 
 
 class _Memory:

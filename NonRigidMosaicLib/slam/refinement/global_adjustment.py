@@ -8,7 +8,7 @@ import numpy as np
 from ...geometry.meshes.folds import is_sound
 from ...geometry.meshes.stiffness import Stiffness
 from ...model.atlas import KeyFrame, Keys, Link, Meshes, Vignetting
-from ...model.lookups import links_of
+from ...model.lookups import key_meshes, links_of
 from ...model.surface import Surface
 from ...preprocessing.lighting import MOST_EXPOSURE, exposure_step
 from ...steps import at, within
@@ -58,7 +58,7 @@ def refine_submap(
     keys = yield from within(0.5, 0.8, relink(keys, whole))
     stiffness, finest = _suited_to(keys)
     keys = (yield from at(0.8, _settle(keys, {}, stiffness, (30.0, 10.0, 3.0, finest), _MOST_MATCHES))) or keys
-    keys = moved(keys, upright({number: key.mesh for number, key in keys.items()}, submap))
+    keys = moved(keys, upright(key_meshes(keys), submap))
     keys |= {number: with_tilt(keys[number], tilt) for number, tilt in (taken.tilts if taken else {}).items()}
     keys = {
         key.number: replace(key, sigma=_expected_error(key, keys), exposure=exposure)

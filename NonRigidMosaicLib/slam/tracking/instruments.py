@@ -47,9 +47,8 @@ def find_instruments(view: View, last: Detail, flow: Mesh) -> tuple[np.ndarray, 
         return None
     region = moving[labels].view(np.uint8)
     mask = (cv2.dilate(region, square(2)) * np.uint8(255)).repeat(_STEP, axis=1).repeat(_STEP, axis=0)
-    return mask[: flow.grid.height, : flow.grid.width], around if (moving == candidates).all() else _bridged(
-        flow, region
-    )
+    tissue_flow = around if (moving == candidates).all() else _bridged(flow, region)
+    return mask[: flow.grid.height, : flow.grid.width], tissue_flow
 
 
 def _bridged(flow: Mesh, region: np.ndarray) -> Mesh:
