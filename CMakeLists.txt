@@ -313,12 +313,14 @@ slicerMacroBuildScriptedModule(
     NonRigidMosaicLib/settings.py
     NonRigidMosaicLib/slam/__init__.py
     NonRigidMosaicLib/slam/loops/__init__.py
+    NonRigidMosaicLib/slam/loops/block_search.py
     NonRigidMosaicLib/slam/loops/correction.py
     NonRigidMosaicLib/slam/loops/flattening.py
     NonRigidMosaicLib/slam/loops/loop_closer.py
     NonRigidMosaicLib/slam/loops/lost_frames.py
     NonRigidMosaicLib/slam/loops/place_index.py
     NonRigidMosaicLib/slam/loops/place_recognition.py
+    NonRigidMosaicLib/slam/loops/wide_search.py
     NonRigidMosaicLib/slam/map/__init__.py
     NonRigidMosaicLib/slam/map/clarity.py
     NonRigidMosaicLib/slam/map/culling.py
@@ -341,13 +343,11 @@ slicerMacroBuildScriptedModule(
     NonRigidMosaicLib/slam/paper/nodes.py
     NonRigidMosaicLib/slam/paper/uncertainty.py
     NonRigidMosaicLib/slam/refinement/__init__.py
-    NonRigidMosaicLib/slam/refinement/block_search.py
     NonRigidMosaicLib/slam/refinement/correlation.py
     NonRigidMosaicLib/slam/refinement/global_adjustment.py
     NonRigidMosaicLib/slam/refinement/joining.py
     NonRigidMosaicLib/slam/refinement/relinking.py
     NonRigidMosaicLib/slam/refinement/whole_map.py
-    NonRigidMosaicLib/slam/refinement/wide_search.py
     NonRigidMosaicLib/slam/registration.py
     NonRigidMosaicLib/slam/surface/__init__.py
     NonRigidMosaicLib/slam/surface/bundle.py
@@ -355,12 +355,12 @@ slicerMacroBuildScriptedModule(
     NonRigidMosaicLib/slam/surface/draping.py
     NonRigidMosaicLib/slam/surface/layout.py
     NonRigidMosaicLib/slam/surface/least_squares.py
-    NonRigidMosaicLib/slam/surface/normal_equations.py
+    NonRigidMosaicLib/slam/surface/objective.py
     NonRigidMosaicLib/slam/surface/poses.py
-    NonRigidMosaicLib/slam/surface/ray_pairs.py
     NonRigidMosaicLib/slam/surface/recovery.py
     NonRigidMosaicLib/slam/surface/relief.py
     NonRigidMosaicLib/slam/surface/reprojection.py
+    NonRigidMosaicLib/slam/surface/sightings.py
     NonRigidMosaicLib/slam/tracking/__init__.py
     NonRigidMosaicLib/slam/tracking/alignment.py
     NonRigidMosaicLib/slam/tracking/instruments.py

@@ -62,6 +62,8 @@ class Advice(StrEnum):
     SECOND_PASS = "scan this place and the calibration again from another side, and refine"
     NEARER = "calibrate nearer to it"
     LONGER = "calibrate on something longer"
+    SWEEP = "sweep the scope farther across the tissue, since one viewpoint cannot tell its shape"
+    ON_TISSUE = "calibrate on something that lies on the tissue, since an instrument is nearer to the scope"
 
 
 class Caution(StrEnum):

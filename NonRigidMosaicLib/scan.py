@@ -17,7 +17,9 @@ from .geometry.cameras.optics import Optics
 from .geometry.meshes.mesh import Mesh
 from .geometry.points import as_complex, as_xy, within_reach
 from .imaging.resolution import Resolution
+from .measuring.extents import flat_distortion
 from .measuring.gauge import Gauge
+from .model.atlas import Keys
 from .model.frames import Observation
 from .model.lookups import follow_points, mesh_of, mosaic_resolution, resolution_of, submap_of, unpacked
 from .model.state import ScanState, Snapshot
@@ -28,7 +30,7 @@ from .preprocessing.fixed_pattern import reviewed
 from .results import FrameResult, Mosaic
 from .settings import Settings
 from .slam.loops.loop_closer import LoopCloser
-from .slam.map.finding import submaps
+from .slam.map.finding import submaps, travel
 from .slam.surface.recovery import travels_enough
 from .steps import watch
 
@@ -157,8 +159,9 @@ class Scan:
         if not self.has_map:
             raise InputError("there is nothing to measure on until a frame has been placed")
         atlas = self.state.atlas
-        shear = sum(key.mesh.shear for key in atlas.keys.values()) / len(atlas.keys)
-        return Gauge(self.resolution, atlas.surfaces, round(shear, 2), self.state.picture.composition)
+        distortions = {submap: _distortion(keys) for submap, keys in submaps(atlas.keys).items()}
+        picture, is_refined = self.state.picture.composition, bool(self.state.is_refined)
+        return Gauge(self.resolution, atlas.surfaces, distortions, picture, is_refined)
 
     def why_no_surface(self, point: complex) -> str:
         """Of the submap at this point, in a user's words. Empty if it has one."""
@@ -237,3 +240,9 @@ class Scan:
         if forward:
             return as_xy(mosaic.to_video(mesh(frame.to_working(points))))
         return as_xy(frame.to_video(mesh.inverse(mosaic.to_working(points))))
+
+
+def _distortion(keys: Keys) -> float:
+    """Rounded, so that a live gauge stays the same from frame to frame."""
+    shear = sum(key.mesh.shear for key in keys.values()) / len(keys)
+    return flat_distortion(round(shear, 2), round(travel(keys), 2))

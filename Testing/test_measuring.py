@@ -12,7 +12,6 @@ from NonRigidMosaicLib import InputError, Lens, Mosaicker
 from NonRigidMosaicLib.geometry.points import as_complex
 from NonRigidMosaicLib.phantom.scope import Phantom
 from NonRigidMosaicLib.results import Advice
-from Testing.support.known_failures import known_failure
 from Testing.support.measuring import ORGAN, disc, lens_for, line, summary, trials
 from Testing.support.scans import SWEEP, frames_of, probes, scanned, similarity_misfit
 
@@ -70,13 +69,8 @@ def test_pans_that_end_within_one_breath_get_a_surface(short_pans):
     assert all(scan.length([(200, 50), (300, 50)], known=(RULER, 1)).on_surface for scan in short_pans.values())
 
 
-def test_pans_that_end_within_one_breath_mostly_hold_the_truth(short_pans):
-    """Without the allowance for the breath, about 40% do."""
-    assert np.mean([summary(trials(scan, pan))[1] for pan, scan in short_pans.items()]) > 72
-
-
-@known_failure("one of the three holds the truth 77% of the time")
 def test_pans_that_end_within_one_breath_allow_for_it_in_their_intervals(short_pans):
+    """Without the allowance for the breath, about 40% hold the truth."""
     assert min(summary(trials(scan, pan))[1] for pan, scan in short_pans.items()) >= 80
 
 
@@ -113,13 +107,8 @@ def interval_ratios(organ):
 
 def test_an_interval_is_narrowest_beside_the_known_length(organ):
     same, beside, far = interval_ratios(organ)
-    assert same == 1 < beside < 1.1
+    assert same == 1 < beside < 1.07
     assert far - 1 > 2 * (beside - 1)
-
-
-@known_failure("it is 1.071, and up to 1.095 on other tissues")
-def test_an_interval_beside_the_known_length_is_narrow(organ):
-    assert interval_ratios(organ)[1] < 1.07
 
 
 def test_beyond_the_surface_the_picture_is_measured():
@@ -133,10 +122,29 @@ def test_beyond_the_surface_the_picture_is_measured():
     assert (size.value, size.on_surface) == (pytest.approx(np.linalg.norm(end - (200, 100)) / 100), False)
 
 
-def test_a_fixed_scope_gets_no_surface():
+def test_a_fixed_scope_gets_no_surface_and_is_told_to_sweep_and_not_to_refine_again():
     scan = scanned(Phantom(frames=24, breathing=12, path=lambda _: 0j))
     scan.refine()
-    assert not scan.length([(100, 50), (100, 150)], known=(RULER, 1)).on_surface
+    size = scan.length([(100, 50), (100, 150)], known=(RULER, 1))
+    assert (size.on_surface, size.advice[0], Advice.REFINE in size.advice) == (False, Advice.SWEEP, False)
+
+
+@pytest.mark.parametrize("port", [(0, 700, 700), (-500, 300, 700), (0, 0, 700)])
+def test_one_view_allows_for_any_slant_in_its_intervals(port):
+    still = replace(ORGAN, frames=2, port=port, path=lambda _: 0j)
+    assert summary(trials(scanned(still), still))[1] >= 85
+
+
+def test_a_known_length_across_an_instrument_allows_for_its_height_and_says_so():
+    phantom = replace(SWEEP, instrument=lambda index: 200 + 100j if index > 30 else None)
+    (scan := scanned(phantom)).refine()
+    (rows,) = np.nonzero(phantom.instrument_mask(39)[:, 300])
+    shaft, beside, target = (
+        scan.to_mosaic(39, [(x, rows[0] + dy), (x, rows[-1] + dy)]) for x, dy in ((300, 0), (380, -110), (100, 0))
+    )
+    above, on_tissue = (scan.length(target, known=(ruler, 5)) for ruler in (shaft, beside))
+    assert (above.advice[0], Advice.ON_TISSUE in on_tissue.advice) == (Advice.ON_TISSUE, False)
+    assert above.high / above.value > 1.4 > 1.2 > on_tissue.high / on_tissue.value
 
 
 def test_patches_that_never_joined_share_no_scale():

@@ -10,7 +10,9 @@ import pytest
 from NonRigidMosaicLib import InputError, Mosaicker
 from NonRigidMosaicLib.geometry.meshes.mesh import Mesh
 from NonRigidMosaicLib.io.storage.snapshot import SnapshotWriter
+from NonRigidMosaicLib.model.lookups import key_meshes
 from NonRigidMosaicLib.phantom.scope import Phantom
+from NonRigidMosaicLib.slam.map.placing import moved
 from NonRigidMosaicLib.slam.refinement import global_adjustment
 from NonRigidMosaicLib.slam.surface import recovery
 from NonRigidMosaicLib.steps import watch
@@ -46,23 +48,25 @@ def test_rippling_tissue_is_followed_better_than_firm_meshes_could(tmp_path, mon
     assert error < min(1.3, 0.9 * refined_error())
 
 
-def parted(layout):
+def parted(meshes):
     """The later half of the key frames lie views away, as a fit to tissue that was worked on can leave them."""
-    later = [*layout.meshes.items()][len(layout.meshes) // 2 :]
-    return layout._replace(
-        meshes=layout.meshes | {number: Mesh(mesh.grid, mesh.points + 2000j) for number, mesh in later}
-    )
+    later = [*meshes.items()][len(meshes) // 2 :]
+    return meshes | {number: Mesh(mesh.grid, mesh.points + 2000j) for number, mesh in later}
 
 
 @pytest.mark.parametrize("wrong", [(), ("relief",), ("relief", "plane")], ids=["neither", "relief", "both"])
 def test_a_layout_that_tears_the_map_is_neither_taken_nor_measured_on(wrong, monkeypatch):
-    lay_out, fit_cameras = recovery.lay_out, global_adjustment.fit_cameras
+    laid_out, fit_cameras = recovery.laid_out, global_adjustment.fit_cameras
+
+    def parted_relief(*arguments):
+        return moved(keys := laid_out(*arguments), parted(key_meshes(keys)))
 
     def parted_plane(*arguments):
-        return parted((yield from fit_cameras(*arguments)))
+        layout = yield from fit_cameras(*arguments)
+        return layout._replace(meshes=parted(layout.meshes))
 
     if "relief" in wrong:
-        monkeypatch.setattr(recovery, "lay_out", lambda *arguments: parted(lay_out(*arguments)))
+        monkeypatch.setattr(recovery, "laid_out", parted_relief)
     if "plane" in wrong:
         monkeypatch.setattr(global_adjustment, "fit_cameras", parted_plane)
     scan = scanned(frames_of(SWEEP))

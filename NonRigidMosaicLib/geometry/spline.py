@@ -64,10 +64,15 @@ class SplineGrid:
         values, starts = shares.ravel() / self.spacing ** (along_x + along_y), 9 * np.arange(len(points) + 1)
         return sparse.csr_matrix((values, controls.ravel(), starts), (len(points), self.size))
 
+    def bends(self) -> sparse.csr_matrix:
+        """From control values to their second differences, in x, in y and in both, in the middle of each cell."""
+        return (
+            sparse.vstack([self.design(self.sites(), order, 2 - order) for order in range(3)], "csr") * self.spacing**2
+        )
+
     def fit(self, points: np.ndarray, values: np.ndarray, weights: np.ndarray, smoothing: float) -> np.ndarray:
         """Control values for real (n, ...) values. `smoothing` is in points a cell; beyond them it goes on straight."""
-        design, middles = self.design(points), self.sites()
-        bending = sparse.vstack([self.design(middles, order, 2 - order) for order in range(3)]) * self.spacing**2
+        design, bending = self.design(points), self.bends()
         weighted = design.T @ sparse.diags(weights)
         normal = weighted @ design + smoothing * bending.T @ bending + 1e-9 * sparse.identity(self.size)
         solution: np.ndarray = splu(normal.tocsc()).solve(weighted @ values.reshape(len(points), -1))

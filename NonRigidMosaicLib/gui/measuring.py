@@ -109,6 +109,8 @@ def _advice_texts() -> dict[str, str]:
         Advice.SECOND_PASS: _("make a second pass from another side and refine again"),
         Advice.NEARER: _("calibrate nearer to what you measure"),
         Advice.LONGER: _("calibrate on something longer"),
+        Advice.SWEEP: _("sweep the scope farther across the tissue"),
+        Advice.ON_TISSUE: _("calibrate on something that lies on the tissue, and not on an instrument above it"),
     }
 
 

@@ -16,6 +16,7 @@ from ..picture.probes import look_up
 from ..preprocessing import penalties
 
 _LEEWAY = 12.0  # working pixels; a rim is masked with a margin, and not every frame is a layer
+_MASK_MARGIN = 20.0  # working pixels; an instrument's mask reaches less far beyond its edge
 _CHANGED_SHARE = 0.08  # of the clear tissue that two views share
 
 
@@ -40,6 +41,20 @@ def has_gap(picture: Composition, sites: np.ndarray) -> bool:
     """Whether any of these sites lies well off what is painted."""
     depths = [piece.depth for piece in picture.pieces] or [layer.image.depth for layer in picture.layers]
     return bool((look_up(sites, [layer.mesh for layer in shown_layers(picture)], depths).max(axis=0) < -_LEEWAY).any())
+
+
+def is_on_instrument(picture: Composition, ruler: np.ndarray) -> bool:
+    """Whether this line lies on an instrument that is painted, or runs from edge to edge of one in any layer."""
+    if not (layers := picture.layers):
+        return False
+    middle, half = (ruler[0] + ruler[-1]) / 2, (ruler[-1] - ruler[0]) / 2
+    beyond = half * (1 + _MASK_MARGIN / max(abs(half), 1.0))
+    sites = middle + np.array([-half / 2, 0, half / 2, -beyond, beyond])
+    meshes = [layer.mesh for layer in layers]
+    in_view = look_up(sites, meshes, [layer.image.depth for layer in layers]) > 0
+    on_tissue = look_up(sites, meshes, [layer.image.tissue_depth for layer in layers]) > 0
+    is_painted = np.isin([layer.frame for layer in layers], [layer.frame for layer in _sources(picture, sites[:3])])
+    return bool(((in_view & ~on_tissue)[:, :3].all(axis=1) & (is_painted | on_tissue[:, 3:].all(axis=1))).any())
 
 
 def spans_change(picture: Composition, sites: np.ndarray) -> bool:

@@ -3,6 +3,7 @@
 All is in working pixels of the mosaic. An error is that of the logarithm, so about a relative one.
 """
 
+import math
 from typing import NamedTuple
 
 import cv2
@@ -19,7 +20,8 @@ _PLACING = 0.5  # pixels by which a point misses what it is meant to mark
 _NEAR, _FAR = 50.0, 350.0  # over which local strain, and a flat picture's distortion, stay alike
 _FLAT_STRAIN, _FLAT_DISTORTION = 0.04, 0.33
 _PER_SHEAR = 3.5  # a map that shears its frames lies over curved or oblique tissue, and drifts in scale too
-_BY_DIRECTION = 0.4  # the share of a strain's variance that is foreshortening
+_UNSEEN_SLANT, _TELLING_TRAVEL = 0.85, 0.1  # but only travel shears a map, so one view may hide any slant
+_BY_DIRECTION, _FLAT_BY_DIRECTION = 0.4, 0.6  # the share of a strain's variance that is foreshortening
 
 
 class Extent(NamedTuple):
@@ -45,6 +47,7 @@ class Variances(NamedTuple):
     shape: float
     local: float
     placing: float
+    ruler_depth: float = 0.0
 
 
 def length_of(path: np.ndarray, surface: Surface | None) -> Extent:
@@ -120,13 +123,19 @@ def _sides_cross(polygon: np.ndarray) -> bool:
     )
 
 
-def variances_of(extent: Extent, known: Extent, surface: Surface | None, shear: float) -> Variances:
-    """What the two share cancels, so there is least beside the known length and along it. `shear` is the map's."""
+def flat_distortion(shear: float, travel: float) -> float:
+    """The spread of the log of a flat picture's scale, from its key frames' mean shear and their travel in views."""
+    return math.hypot(_FLAT_DISTORTION, _PER_SHEAR * shear, _UNSEEN_SLANT * math.exp(-travel / _TELLING_TRAVEL))
+
+
+def variances_of(extent: Extent, known: Extent, surface: Surface | None, distortion: float) -> Variances:
+    """What the two share cancels, so there is least beside the known length and along it."""
     power = extent.shares.sum()
     errors, (extent, known) = extent.errors - power * known.errors, (_thinned(extent), _thinned(known))
     sites, shares = np.r_[extent.sites, known.sites], np.r_[extent.shares, -power * known.shares]
     headings = np.r_[extent.headings, known.headings]
-    alike = 1 - _BY_DIRECTION + _BY_DIRECTION * (headings[:, None] * headings.conj()).real
+    by_direction = _FLAT_BY_DIRECTION if surface is None else _BY_DIRECTION
+    alike = 1 - by_direction + by_direction * (headings[:, None] * headings.conj()).real
 
     def variance(strain: np.ndarray | float, reach: float) -> float:
         nearness = np.exp(-(np.abs(sites[:, None] - sites) ** 2) / (2 * reach**2))
@@ -134,7 +143,6 @@ def variances_of(extent: Extent, known: Extent, surface: Surface | None, shear: 
 
     placing = extent.placing**2 + (power * known.placing) ** 2
     if surface is None:
-        distortion = np.hypot(_FLAT_DISTORTION, _PER_SHEAR * shear)
         return Variances(0.0, variance(distortion, _FAR), variance(_FLAT_STRAIN, _NEAR), placing)
     lens, shape = (float(part @ part) for part in np.split(errors, [LENS_ERRORS]))
     return Variances(lens, shape, variance(surface.grid.design(sites) @ surface.strain, _NEAR), placing)

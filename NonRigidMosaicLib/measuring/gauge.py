@@ -15,11 +15,12 @@ from ..model.lookups import submap_of
 from ..model.picture import Composition
 from ..model.surface import Surface
 from ..results import Advice, Caution, Measurement
-from .cautions import has_gap, is_in_view, is_suspect, spans_change
-from .extents import Extent, Variances, area_of, crosses_itself, flat_area, length_of, variances_of
+from .cautions import has_gap, is_in_view, is_on_instrument, is_suspect, spans_change
+from .extents import Extent, Variances, area_of, crosses_itself, flat_area, flat_distortion, length_of, variances_of
 
 _NINETY_PERCENT = 1.645  # standard deviations
 _BETWEEN_SUBMAPS = 0.45  # the spread of the log of two submaps' scales: that of the scope's distance
+_ABOVE_TISSUE = 0.25  # and of the distances to an instrument and to the tissue behind it
 _SHORTEST = 1e-6  # working pixels
 _SAME = 0.01  # working pixels; Slicer keeps a curve's points as float32
 _FAR = 120.0  # working pixels from the known length
@@ -34,13 +35,14 @@ Known = tuple[ArrayLike, float]
 class Gauge:
     """Points are in mosaic coordinates. It stays as it is while the scan goes on.
 
-    `surfaces` are by submap, and `shear` is the key frames' mean.
+    `surfaces` and the flat picture's `distortions` are by submap.
     """
 
     resolution: Resolution
     surfaces: Mapping[int, Surface]
-    shear: float
+    distortions: Mapping[int, float]
     picture: Composition = field(default_factory=Composition)
+    is_refined: bool = False
 
     def to_surface(self, xy: ArrayLike) -> np.ndarray:
         points = within_reach(as_complex(xy))
@@ -104,16 +106,25 @@ class Gauge:
         extent, unit = extent_of(sites, surface), length_of(ruler, surface)
         power = round(extent.shares.sum())
         value = float(extent.size * (true_length / unit.size) ** power)
-        variances = variances_of(extent, unit, surface, self.shear)
+        distortion = self.distortions.get(submap_of(sites[0]), flat_distortion(0, 0))  # it may have been joined since
+        variances = variances_of(extent, unit, surface, distortion)
         if submap_of(sites[0]) != submap_of(ruler[0]):
             variances = variances._replace(shape=variances.shape + (power * _BETWEEN_SUBMAPS) ** 2)
+        if is_on_instrument(self.picture, ruler):
+            variances = variances._replace(ruler_depth=(power * _ABOVE_TISSUE) ** 2)
         if power == 1 and sites.shape == ruler.shape and np.abs(sites - ruler).max() < _SAME:
             variances = Variances(0.0, 0.0, 0.0, 0.0)
         factor = math.exp(min(_NINETY_PERCENT * math.sqrt(sum(variances)), 20))
-        advice = _advice(variances, extent, unit, surface is not None)
+        advice = _advice(variances, extent, unit, self._for_shape(surface))
         return Measurement(
             value=value, low=value / factor, high=value * factor, on_surface=surface is not None, advice=advice
         )
+
+    def _for_shape(self, surface: Surface | None) -> Advice:
+        """What would tell more of the tissue's shape."""
+        if surface is not None:
+            return Advice.SECOND_PASS
+        return Advice.SWEEP if self.is_refined else Advice.REFINE
 
     def _surface_under(self, sites: np.ndarray) -> Surface | None:
         surface = self.surfaces.get(submap_of(sites[0]))
@@ -143,13 +154,13 @@ class Gauge:
         return sites
 
 
-def _advice(variances: Variances, extent: Extent, known: Extent, on_surface: bool) -> tuple[Advice, ...]:
+def _advice(variances: Variances, extent: Extent, known: Extent, for_shape: Advice) -> tuple[Advice, ...]:
     """The most telling first."""
     is_far = abs(extent.sites.mean() - known.sites.mean()) > _FAR
     gains = {
-        Advice.REFINE: (variances.shape + variances.local) * (not on_surface),
+        for_shape: variances.shape + variances.local,
         Advice.LENS: variances.lens,
-        Advice.SECOND_PASS: (variances.shape + variances.local) * on_surface,
+        Advice.ON_TISSUE: variances.ruler_depth,
         Advice.NEARER: (variances.lens + variances.shape) * is_far,
         Advice.LONGER: (extent.shares.sum() * known.placing) ** 2 if variances.placing else 0.0,
     }

@@ -1,6 +1,6 @@
 """Checking a painted picture against the layers: each small window should have the outlines and hues of some one view.
 
-It does not ask how the picture was made, so it serves every kind of blending, and scans of earlier releases.
+It needs no record of how the picture was made, so it serves every kind of blending, and scans of earlier releases.
 """
 
 from collections.abc import Generator, Sequence
@@ -54,9 +54,12 @@ def _indices(suspect: SuspectMask, points: np.ndarray) -> tuple[np.ndarray, np.n
 
 
 def check(
-    canvas: Canvas, addresses: Sequence[Address], layers: Sequence[Layer], resolution: Resolution
+    canvas: Canvas, addresses: Sequence[Address], layers: Sequence[Layer], resolution: Resolution, is_blend: bool
 ) -> Generator[None, None, SuspectMask]:
-    """Of one submap, with its tiles and its layers. It yields between them."""
+    """Of one submap, with its tiles and its layers. It yields between them.
+
+    A blend also misfits where it lacks a view's outlines, since averaging unlike tissues wipes them out.
+    """
     usual_width = np.percentile([layer.mesh.scale for layer in layers], 75) * resolution.window.width
     rgb, extent = _reduced(canvas, addresses, TILE * _CELLS_ACROSS / usual_width)
     colour, covered = log_colour(rgb), extent.mask.astype(np.float32)
@@ -69,7 +72,8 @@ def check(
         seen, is_seen = _warped(layer, extent, box, resolution)
         both = covered[box] * is_seen
         theirs = log_colour(seen)
-        misfit = unmatched(outlines_of(colour[box], both), outlines_of(theirs, both))
+        shown, own = outlines_of(colour[box], both), outlines_of(theirs, both)
+        misfit = np.maximum(unmatched(shown, own), unmatched(own, shown)) if is_blend else unmatched(shown, own)
         misfit = (misfit + _OTHER_HUE * unlike_in_hue(colour[box] - theirs)) * both
         share = _windows(both)
         mean = _windows(misfit) / (share + np.float32(1e-4))

@@ -36,7 +36,7 @@ def make_picture(work: Pending, latest: Callable[[], ScanState], canvas: Canvas)
         made = yield from within(0.0, _PAINTED, paint_draft(work, latest, canvas := canvas.blank()))
     for submap, addresses in _by_submap(canvas, resolution).items():
         if layers := [layer for layer in made.layers if submap_of(layer.mesh.centre) == submap]:
-            suspect.append((yield from at(_PAINTED, check(canvas, addresses, layers, resolution))))
+            suspect.append((yield from at(_PAINTED, check(canvas, addresses, layers, resolution, not made.pieces))))
     yield 1.0
     return replace(made, suspect=tuple(suspect)), canvas
 

@@ -4,7 +4,19 @@ from importlib import import_module
 
 from . import __doc__ as usage
 
-ENGINE = ("accuracy", "cores", "frames", "history", "measuring", "memory", "operation", "recording", "seeking", "start")
+ENGINE = (
+    "accuracy",
+    "cores",
+    "frames",
+    "history",
+    "measuring",
+    "memory",
+    "operation",
+    "recording",
+    "seeking",
+    "stability",
+    "start",
+)
 
 if __name__ == "__main__":
     names = sys.argv[1:] or ENGINE

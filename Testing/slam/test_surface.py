@@ -1,33 +1,40 @@
 """The parts of the surface's recovery, each against its mathematics."""
 
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy import sparse
 from scipy.spatial.transform import Rotation
 
 from NonRigidMosaicLib import Mosaicker
+from NonRigidMosaicLib.geometry.meshes.mesh import Grid, Mesh
 from NonRigidMosaicLib.geometry.points import as_xy, lattice
 from NonRigidMosaicLib.geometry.spline import SplineGrid
-from NonRigidMosaicLib.slam.surface import normal_equations
-from NonRigidMosaicLib.slam.surface.cycles import Cycles
-from NonRigidMosaicLib.slam.surface.least_squares import Prior, Solution
-from NonRigidMosaicLib.slam.surface.normal_equations import Jacobian
+from NonRigidMosaicLib.slam.surface.cycles import Cycles, likeliest_rhythm
+from NonRigidMosaicLib.slam.surface.layout import unroll
+from NonRigidMosaicLib.slam.surface.least_squares import Prior, Solution, Terms
 from NonRigidMosaicLib.slam.surface.poses import Port, Poses
-from NonRigidMosaicLib.slam.surface.ray_pairs import RayPairs
-from NonRigidMosaicLib.slam.surface.relief import Relief
-from NonRigidMosaicLib.slam.surface.reprojection import Cavity, Reprojection
+from NonRigidMosaicLib.slam.surface.relief import Lattice, Relief
+from NonRigidMosaicLib.slam.surface.reprojection import Conditions, Reprojection, Shapes
+from NonRigidMosaicLib.slam.surface.sightings import Sightings
 from Testing.support.scans import shift_keys
 
 SITES = lattice(np.linspace(-300, 300, 41), np.linspace(-200, 200, 31)).ravel()
+GRID = SplineGrid.around(SITES, 200, 1)
+LATTICE = Lattice(GRID, np.ones(GRID.size))
 
 
-def relief_of(heights):
-    grid = SplineGrid.around(SITES, 200, 1)
-    return Relief(grid, grid.fit(SITES, heights, np.ones(len(SITES)), 1e-6))
+def relief_of(height):
+    return Relief(LATTICE, np.c_[as_xy(GRID.control_sites), height(GRID.control_sites)])
+
+
+def seen_by(keys):
+    """Every point, from every key frame."""
+    of_keys, points = (indices.ravel() for indices in np.indices((keys, GRID.size)))
+    return Sightings(GRID, np.arange(keys), of_keys, points, 0j * points, 0j * points, np.ones(len(points)))
 
 
 @given(st.integers(0, 10**6), st.integers(20, 300))
@@ -42,53 +49,98 @@ def test_a_spline_covers_its_points_and_keeps_a_plane_with_its_slopes(seed, most
     np.testing.assert_allclose(grid.design(points, 0, 1) @ controls, -1, atol=0.01)
 
 
-def test_a_cylinder_has_its_bending_energy_and_unrolls_without_strain():
-    radius = 400
-    relief = relief_of(radius - np.sqrt(radius**2 - SITES.real**2))
-    middles = relief.grid.sites()
-    inner = np.abs(middles.real) < 250
-    energy = ((relief.curvature() @ relief.heights).reshape(3, -1) ** 2).sum(axis=0)[inner]
-    area = relief.grid.spacing**2 * radius / np.sqrt(radius**2 - middles.real[inner] ** 2)
-    np.testing.assert_allclose(energy, area / radius**2, rtol=0.08)
-    true, found = radius * np.arcsin(SITES.real / radius) + 1j * SITES.imag, relief.unrolled(SITES)
-    assert np.abs((found - found.mean()) - true).max() < 2
+def test_a_cylinder_unrolls_without_strain():
+    radius, overhead = 500, Poses.level(np.zeros(1, complex), np.full(1, 3000 + 0j))
+    relief = relief_of(lambda sites: radius - np.sqrt(radius**2 - sites.real**2))
+    bundle = SimpleNamespace(relief=relief, sightings=seen_by(1), conditions=SimpleNamespace(poses=overhead))
+    first = Mesh.identity(Grid(20, 20, 3, 3))
+    true = radius * np.arcsin(SITES.real / radius) + 1j * SITES.imag
+    assert np.abs(SITES - true).max() > 20
+    assert np.abs(GRID.design(SITES) @ unroll(bundle, first) - true).max() < 2
 
 
-def test_the_jacobians_are_the_slopes_of_the_misses():
+def test_smoothness_charges_for_a_fold_and_hardly_for_a_dome_whatever_their_size():
+    dome = relief_of(lambda sites: 800 - np.sqrt(800**2 - np.abs(sites) ** 2))
+    fold = relief_of(lambda sites: 0.3 * np.abs(sites.real))
+    of_dome, of_fold, of_small_fold = (
+        np.linalg.norm(relief.smoothness(0.002).residuals)
+        for relief in (dome, fold, replace(fold, points=fold.points / 3))
+    )
+    assert 10 * of_dome < of_fold == pytest.approx(of_small_fold)
+
+
+@given(st.integers(0, 10**6))
+def test_the_gauge_holds_every_motion_that_no_view_could_tell(seed):
+    shift, turn, growth = np.split(np.random.default_rng(seed).normal(0, 0.01, 7), [3, 6])
+    moves = 200 * shift + np.cross(turn, LATTICE.flat) + growth * LATTICE.flat
+    assert np.linalg.norm(LATTICE.gauge @ moves.ravel()) > 10 * np.abs(moves).max()
+
+
+def test_the_slopes_are_those_of_the_misses():
     random, keys = np.random.default_rng(0), 4
-    sites, ends = SITES[::37], random.permuted(np.tile(np.arange(keys), (len(SITES[::37]), 1)), axis=1)[:, :2]
-    poses = Poses(
-        Rotation.from_rotvec(random.normal(0, 0.1, (keys, 3))).as_matrix(), random.normal((0, 0, -500), 50, (keys, 3))
-    )
-    cycles = Cycles.still(sites, keys).with_cycle(random.normal(size=(keys, 2)))
-    cycles = replace(cycles, fields=random.normal(size=cycles.fields.shape))
-    cavity = Cavity(relief_of(np.abs(SITES) ** 2 / 2000), poses, Port.behind(poses), cycles, sites, 0.1)
-    pairs, (heights, each_key, port, fields) = RayPairs(ends, 0j * ends, 0j * ends), cavity.unknowns
-    step = 1e-6 * random.normal(size=fields.max() + 1)
+
+    def small(*shape):
+        return 1e-6 * random.normal(size=shape)
+
+    poses = Poses(Rotation.from_rotvec(random.normal(0, 0.1, (keys, 3))).as_matrix(), random.normal(0, 50, (keys, 3)))
+    relief, sightings = relief_of(lambda sites: 500 + np.abs(sites) ** 2 / 2000), seen_by(keys)
+    cycles = Cycles(random.normal(size=(2, 5, 3)), np.zeros((keys, 2)), np.zeros((keys, 2)))
+    conditions = Conditions(poses, Port.behind(poses), np.array([0.1, 0.05]), cycles, np.zeros((keys, 1, 2)))
+    shapes = Shapes(random.normal(size=(GRID.size, 5)), np.ones((len(sightings.keys), 1)))
+    moves, of_poses, timing, lens, port = small(GRID.size, 3), small(keys, 6), small(keys, 2), small(2), small(5)
     moved = replace(
-        cavity,
-        relief=Relief(cavity.relief.grid, cavity.relief.heights + step[heights]),
-        poses=poses.stepped(step[each_key[:, :6]]),
-        port=cavity.port.stepped(step[port], cavity.port.wobble),
-        cycles=replace(cycles, fields=cycles.fields + step[fields], timing=cycles.timing + step[each_key[:, 6:]]),
+        conditions, poses=poses.stepped(of_poses), lens=conditions.lens + lens, cycles=replace(cycles, timing=timing)
     )
-    seen = Reprojection(cavity, pairs)
-    change = (seen.telling @ (Reprojection(moved, pairs).misses - seen.misses)).ravel()
-    np.testing.assert_allclose(seen.jacobian(seen.telling).times(step), change, atol=1e-8)
-    misses, by_pose, by_port = cavity.port.linearise(poses)
-    expected = (by_pose @ step[each_key[:, :6]][..., None])[..., 0] + by_port @ step[port]
-    np.testing.assert_allclose(moved.port.linearise(moved.poses)[0] - misses, expected, atol=1e-9)
+    seen = Reprojection(conditions, relief.points, sightings, shapes)
+    slopes = np.concatenate([seen.by_point, seen.by_pose, seen.by_timing, seen.by_lens], axis=2)
+    steps = np.c_[moves[sightings.points], np.c_[of_poses, timing, np.tile(lens, (keys, 1))][sightings.keys]]
+    change = Reprojection(moved, relief.points + moves, sightings, shapes).misses - seen.misses
+    np.testing.assert_allclose((slopes @ steps[..., None])[..., 0], change, atol=1e-8)
+
+    misses, by_pose, by_port = conditions.port.linearise(poses)
+    change = replace(conditions.port, values=conditions.port.values + port).linearise(moved.poses)[0] - misses
+    np.testing.assert_allclose((by_pose @ of_poses[..., None])[..., 0] + by_port @ port, change, atol=1e-9)
+
+    waves, after = (
+        replace(relief, points=points).smoothness(0.002) for points in (relief.points, relief.points + moves)
+    )
+    np.testing.assert_allclose(waves.slopes @ moves.ravel(), after.residuals - waves.residuals, atol=1e-10)
 
 
-@pytest.mark.parametrize("most_dense", [0, 100], ids=["sparse", "dense"])
-def test_a_step_is_the_least_squares_one_and_its_draws_have_the_posteriors_spread(most_dense, monkeypatch):
-    monkeypatch.setattr(normal_equations, "_MOST_DENSE", most_dense)
-    random = np.random.default_rng(0)
-    slopes, residuals = random.normal(size=(90, 30)), random.normal(size=90)
-    jacobian, normal = Jacobian(sparse.csr_matrix(slopes[:, :20]), slopes[:, 20:]), slopes.T @ slopes + np.eye(30) / 4
-    solution = Solution(jacobian, residuals, [Prior.on(np.arange(30), 2.0, 1.0)])
-    np.testing.assert_allclose(solution.step, -np.linalg.solve(normal, slopes.T @ residuals + 1 / 4))
-    assert (solution.draws * (normal @ solution.draws)).mean() == pytest.approx(1, abs=0.15)
+@given(st.integers(0, 10**6), st.integers(0, 2))
+def test_a_step_is_the_least_squares_one_and_its_draws_have_the_posteriors_spread(seed, fields):
+    random, keys, rows, own, plain, motion = np.random.default_rng(seed), 5, 30, 3, 110, 4
+    size, terms = plain + fields * motion, []
+    slopes, residuals = np.zeros((keys, rows, size + keys * own)), random.normal(size=(keys, rows))
+    for key in range(keys):
+        columns, timing = random.choice(plain, 12, replace=False), random.normal(size=fields)
+        by_own, by_shared = random.normal(size=(rows, own)), random.normal(size=(rows, 12 + motion))
+        terms.append(Terms(residuals[key], by_own, by_shared, columns, timing))
+        slopes[key][:, columns], slopes[key, :, plain:size] = by_shared[:, :12], np.kron(timing, by_shared[:, 12:])
+        slopes[key, :, size + key * own :][:, :own] = by_own
+    solution = Solution(terms, [Prior.on(0, np.ones(size), 2.0)], size)
+
+    slopes, prior = slopes.reshape(keys * rows, -1), np.r_[np.full(size, 1 / 4), np.zeros(keys * own)]
+    covariance = np.linalg.inv(slopes.T @ slopes + np.diag(prior))
+    expected = -covariance @ (slopes.T @ residuals.ravel() + prior)
+    np.testing.assert_allclose(np.r_[solution.step, solution.own_steps.ravel()], expected, atol=1e-9)
+    errors = solution.errors(np.array([7]))
+    assert (errors * np.linalg.solve(covariance[:size, :size], errors)).sum() / size == pytest.approx(1, abs=0.15)
+    assert errors[7, 0] ** 2 == pytest.approx(covariance[7, 7])
+
+
+@given(st.floats(12, 150), st.integers(0, 10**6))
+def test_a_rhythm_is_found_in_what_a_step_leaves(period, seed):
+    random = np.random.default_rng(seed)
+    frames = np.sort(random.choice(400, 60, replace=False))
+    breath, field, terms = np.sin(2 * np.pi * frames / period + seed), random.normal(0, 2, 36), []
+    for phase in breath:
+        slopes = random.normal(size=(40, 1 + 36))
+        residuals = phase * slopes[:, 1:] @ field + random.normal(size=40)
+        terms.append(Terms(residuals, np.ones((40, 1)), slopes, np.array([0]), np.zeros(0)))
+    rhythm = likeliest_rhythm(Solution(terms, [], 1), frames, motion=2)
+    breath -= breath.mean()  # what never changes is shape
+    assert np.linalg.norm(rhythm @ np.linalg.lstsq(rhythm, breath, rcond=None)[0]) > 0.95 * np.linalg.norm(breath)
 
 
 def test_a_correction_of_the_map_ends_its_surface(organ_files):

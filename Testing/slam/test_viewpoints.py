@@ -18,21 +18,20 @@ from NonRigidMosaicLib.model.frames import Observation
 from NonRigidMosaicLib.phantom.scope import Phantom
 from NonRigidMosaicLib.preprocessing.view import look_at
 from NonRigidMosaicLib.slam.loops import flattening
-from NonRigidMosaicLib.slam.refinement.block_search import best_shifts
-from NonRigidMosaicLib.slam.refinement.wide_search import loose_blocks, search_widely
+from NonRigidMosaicLib.slam.loops.block_search import best_shifts
+from NonRigidMosaicLib.slam.loops.wide_search import loose_blocks, search_widely
 from Testing.support.known_failures import known_failure
-from Testing.support.scans import SWEEP, frames_of, scan_of, scanned, shape_error, transfer_errors
+from Testing.support.scans import (
+    PIVOTING,
+    SWEEP,
+    error_between_lanes,
+    frames_of,
+    scan_of,
+    scanned,
+    shape_error,
+    transfer_errors,
+)
 from Testing.support.tube import Tube
-
-
-def two_lanes(index):
-    """Out along the far side, round toward the port, and back along the near side."""
-    turn = np.clip((index - 45) / 30, 0, 1) * np.pi
-    along = 13 * (min(index, 45) - max(index - 75, 0)) - 330
-    return complex(along + 110 * np.sin(turn), -130 * np.cos(turn) - 40)
-
-
-PIVOTING = Phantom(frames=120, port=(0, 620, 700), path=two_lanes, extent=(1700, 1300), breathing=3)
 
 
 @pytest.fixture(scope="module")
@@ -48,25 +47,17 @@ def errors_between_lanes():
     return [error_between_lanes(replace(PIVOTING, seed=seed)) for seed in range(7)]
 
 
-def error_between_lanes(phantom):
-    scan = scanned(frames_of(phantom))
-    try:
-        return np.median(transfer_errors(scan, phantom, 10, 110))
-    except AssertionError:  # lanes that were never tied do not overlap
-        return np.inf
+def test_under_a_pivoting_scope_a_new_lane_is_always_tied(errors_between_lanes):
+    assert np.isfinite(errors_between_lanes).all()
 
 
-HALF_MISS = known_failure("about half of all tissues miss it, and one in seven never ties its lanes")
-
-
-@pytest.mark.parametrize("of_all", [np.median, pytest.param(max, marks=HALF_MISS)])
+@pytest.mark.parametrize("of_all", [np.median, pytest.param(max, marks=known_failure("one of the seven has 1.9"))])
 def test_under_a_pivoting_scope_corrections_keep_up_with_a_new_lane(errors_between_lanes, of_all):
     assert of_all(errors_between_lanes) < 1.5
 
 
-@pytest.mark.parametrize("most", [0.75, pytest.param(0.7, marks=known_failure("it leaves 0.71 of the error"))])
-def test_under_a_pivoting_scope_flattening_undoes_much_of_the_fanning_out(pivoting_shapes, most):
-    assert pivoting_shapes[0] < most * pivoting_shapes[1]
+def test_under_a_pivoting_scope_flattening_undoes_most_of_the_fanning_out(pivoting_shapes):
+    assert pivoting_shapes[0] < 0.4 * pivoting_shapes[1]
 
 
 def test_under_a_pivoting_scope_lanes_are_tied_at_the_bend_and_all_along_once_refined():

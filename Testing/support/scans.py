@@ -24,6 +24,16 @@ def lanes(index, length=2300, apart=170, speed=7):
     return complex(-x if lane % 2 else x, apart * lane + max(along - length, 0) - 1020)
 
 
+def two_lanes(index):
+    """Out along the far side, round toward the port, and back along the near side."""
+    turn = np.clip((index - 45) / 30, 0, 1) * np.pi
+    along = 13 * (min(index, 45) - max(index - 75, 0)) - 330
+    return complex(along + 110 * np.sin(turn), -130 * np.cos(turn) - 40)
+
+
+PIVOTING = Phantom(frames=120, port=(0, 620, 700), path=two_lanes, extent=(1700, 1300), breathing=3)
+
+
 @lru_cache(maxsize=4)
 def frames_of(phantom):
     return tuple(phantom)
@@ -89,11 +99,30 @@ def transfer_errors(scan, phantom, first, second, shown=None):
     return np.abs(phantom.truth(shown[second], end[inside]) - phantom.truth(shown[first], start[inside]))
 
 
-def shape_error(scan, phantom):
+def error_between_lanes(phantom):
+    scan = scanned(frames_of(phantom))
+    try:
+        return np.median(transfer_errors(scan, phantom, 10, 110))
+    except AssertionError:  # lanes that were never tied do not overlap
+        return np.inf
+
+
+def places(scan, phantom):
+    """Points of every fourth frame in the mosaic, and on the tissue."""
     points, chosen = probes(phantom.size), range(0, phantom.frames, 4)
     true = np.concatenate([phantom.truth(index, points) for index in chosen])
     found = np.concatenate([scan.to_mosaic(index, points) for index in chosen]) @ [1, 1j]
-    return similarity_misfit(found, true)
+    return found, true
+
+
+def shape_error(scan, phantom):
+    return similarity_misfit(*places(scan, phantom))
+
+
+def worst_place(scan, phantom):
+    """The largest error in pixels, after the best similarity."""
+    found, true = (points - points.mean() for points in places(scan, phantom))
+    return np.abs(found * np.vdot(found, true) / np.vdot(found, found) - true).max()
 
 
 def similarity_misfit(found, true):

@@ -7,6 +7,8 @@ import numpy as np
 from ..meshes.mesh import Grid, Mesh
 from .optics import USUAL_FOCAL_LENGTH
 
+_MOST_TILT = 1.6  # 58°; a little more, and the horizon comes into view
+
 
 def rectify(grid: Grid, pixels: np.ndarray, tilt: complex | np.ndarray) -> np.ndarray:
     """Where pixels fall on the plane, from where the image's centre does and at its scale across the tilt."""
@@ -20,6 +22,10 @@ def project(grid: Grid, points: np.ndarray, tilt: complex | np.ndarray) -> np.nd
     """The inverse of `rectify`."""
     offsets = _stretch(points, tilt, -1)
     return grid.centre + offsets / np.maximum(1 + (offsets * np.conj(tilt)).real / _focal(grid), 0.1)
+
+
+def within_limit(tilts: np.ndarray) -> np.ndarray:
+    return tilts * (_MOST_TILT / np.maximum(np.abs(tilts), _MOST_TILT))
 
 
 @lru_cache(maxsize=512)

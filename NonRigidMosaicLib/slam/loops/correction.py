@@ -65,7 +65,7 @@ def correct(keys: Keys, causes: list[Link]) -> Generator[None, None, Correction 
         start = moved(start, (yield from _move_rigidly(graph)))
         start = moved(start, (yield from adjust(start, free, graph.links, _broad_effort(grid))))
     meshes = yield from adjust(start, free, graph.links, _fine_effort(grid, slipped), priors)
-    return Correction(meshes, widest > LOCAL_GAP, priors) if _is_believable(keys, meshes) else None
+    return Correction(meshes, widest > LOCAL_GAP, priors) if is_believable(keys, meshes) else None
 
 
 def corrected(atlas: Atlas, correction: Correction, first_new: int) -> Atlas:
@@ -131,7 +131,7 @@ def _fine_effort(grid: Grid, slipped: bool) -> Effort:
     return Effort(grid.coarser, _TAUT if slipped else _STIFFNESS, tolerances=(30.0,), iterations=24, most_matches=90)
 
 
-def _is_believable(keys: Keys, meshes: Meshes) -> bool:
+def is_believable(keys: Keys, meshes: Meshes) -> bool:
     return all(
         is_sound(mesh) and 1 / _MOST_RESCALING < mesh.scale / keys[number].mesh.scale < _MOST_RESCALING
         for number, mesh in meshes.items()

@@ -2,6 +2,7 @@
 
 Each step toward the near side magnifies the tissue, which meshes take for a change of scale. Once the scale has
 drifted, cameras are fitted to the key frames, and if their tilt explains the drift the map is laid out again.
+From then on each key frame has a camera, and the latest meshes are drawn back to theirs whenever they stray.
 """
 
 from collections.abc import Generator
@@ -12,34 +13,62 @@ from ...geometry.meshes.folds import is_sound
 from ...geometry.meshes.stiffness import Stiffness
 from ...model.atlas import Atlas, Keys
 from ...model.lookups import links_of, submap_of
-from ..map.finding import newest, submaps
-from ..map.links import median_miss
+from ..map.finding import newest, since, submaps
+from ..map.links import CONSISTENT_GAP, gap, median_miss
 from ..map.placing import moved
 from ..optimisation.adjustment import Effort, adjust
 from ..optimisation.camera_plane import Precision, fit_cameras, upright
-from .correction import MOST_KEYS, Correction
+from ..optimisation.pose_graph import PoseGraph, average_priors
+from .correction import MOST_KEYS, Correction, is_believable
 
 _DRIFT = np.log(1.25)  # of the scale since the last look, before the next
 _EXPLAINED = np.log(1.2)  # less is not worth moving the whole map
-_KEYS_BETWEEN = 6
+_STRAYED = 0.02  # in rotation and scale; a breath gives as much
+_KEYS_BETWEEN = 6  # about a view's width of travel
 _LEAST_TRAVEL = 0.5  # of a view's diagonal; under a scope that stays put, moving tissue would pass for tilt
 _MOST_MISFIT = 8.0  # working pixels; tissue that the cameras miss by more is no plane
-_ROUGHLY = Precision(matches_a_link=8, settled=0.01)  # corrections wait for the fit, and adjusting follows it
-_STIFFNESS = Stiffness(3.0, 0.01, 1e-3)
+# Rough, since corrections wait for it. The prior is wide, since it counts for each key frame though all tilt alike.
+_ROUGHLY = Precision(matches_a_link=8, settled=0.01, tilt_spread=1.5)
+_STIFFNESS = Stiffness(3.0, 0.01, 1e-3)  # firm, so that the meshes keep the cameras' layout
+_PLANAR = Stiffness(0.0, 0.005, 1e-4, shape_bending=6.0, shape_stretching=4.0)  # taut enough to shrink a leading edge
 
 
 def has_drifted(atlas: Atlas) -> bool:
     (number, scale), latest = atlas.flattened_at, newest(atlas.keys)
-    return latest.number >= number + _KEYS_BETWEEN and abs(np.log(latest.mesh.scale / scale)) > _DRIFT
+    is_due = latest.number >= number + _KEYS_BETWEEN and abs(np.log(latest.mesh.scale / scale)) > _DRIFT
+    return is_due and _can_tell_tilt(submaps(atlas.keys)[submap_of(latest.mesh.centre)])
+
+
+def has_strayed(atlas: Atlas) -> bool:
+    """Whether the newest mesh has left what its camera would see, where one has been fitted. Links come first."""
+    latest, is_consistent = (
+        newest(atlas.keys),
+        all(gap(link, atlas.keys) < CONSISTENT_GAP for link in atlas.inconsistent),
+    )
+    is_refined = submap_of(latest.mesh.centre) in atlas.surfaces  # its layout is truer than a plane's
+    is_free = bool(latest.tilt) and is_consistent and not is_refined
+    return is_free and abs(np.log(complex(latest.relative_prior))) > _STRAYED
+
+
+def straighten(keys: Keys) -> Generator[None, None, Correction | None]:
+    """Draw the latest meshes to their cameras together. One alone cannot be, since its links hold it."""
+    latest = newest(keys)
+    free = [key.number for key in since(keys, latest.number - _KEYS_BETWEEN)]
+    if not all(keys[number].links for number in free):
+        return None
+    priors = average_priors(graph := PoseGraph(keys, free, closing=[]))
+    effort = Effort(latest.mesh.grid.coarser, _PLANAR, tolerances=(30.0,), iterations=24, most_matches=90)
+    meshes = yield from adjust(graph.keys, free, graph.links, effort, priors)
+    return Correction(meshes, is_large=False, priors=priors) if is_believable(keys, meshes) else None
 
 
 def flatten(all_keys: Keys) -> Generator[None, None, Correction | None]:
     """The newest key frame's submap."""
     latest = newest(all_keys)
     keys = submaps(all_keys)[submap := submap_of(latest.mesh.centre)]
-    if not (_KEYS_BETWEEN <= len(keys) <= MOST_KEYS and _has_travelled(keys)):
-        return None
     layout = yield from fit_cameras(keys, _ROUGHLY)
+    if abs((tilts := np.array([*layout.tilts.values()])).mean()) < tilts.std():
+        return None  # an oblique scope leans one way, so these tilts come of tissue that moved
     flat, links = moved(keys, upright(layout.meshes, submap)), links_of(keys.values())
     misfit = np.median([median_miss(link, flat) for link in links[::3]])
     if misfit > _MOST_MISFIT or abs(np.log(flat[latest.number].mesh.scale / latest.mesh.scale)) < _EXPLAINED:
@@ -49,7 +78,9 @@ def flatten(all_keys: Keys) -> Generator[None, None, Correction | None]:
     return Correction(upright(meshes, submap), is_large=True, tilts=layout.tilts) if is_whole else None
 
 
-def _has_travelled(keys: Keys) -> bool:
+def _can_tell_tilt(keys: Keys) -> bool:
+    if not _KEYS_BETWEEN <= len(keys) <= MOST_KEYS:
+        return False
     latest, meshes = newest(keys).mesh, [key.mesh for key in keys.values()]
     farthest = max(abs(mesh.centre - latest.centre) / max(mesh.scale, latest.scale) for mesh in meshes)
     return farthest > _LEAST_TRAVEL * 2 * abs(latest.grid.centre)

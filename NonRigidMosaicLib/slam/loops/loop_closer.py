@@ -16,7 +16,7 @@ from ..map.finding import newest, next_number
 from ..map.links import CONSISTENT_GAP, disconnect, gap
 from ..map.placing import FollowerIndex, moved_between
 from .correction import add_link, correct, corrected
-from .flattening import flatten, has_drifted
+from .flattening import flatten, has_drifted, has_strayed, straighten
 from .place_recognition import KeyIndex, find_links
 
 _DONE, _ALONE = object(), object()
@@ -111,6 +111,8 @@ class LoopCloser:
             self._change(has_grown=False)
             if self._settings.loops.correct_map and has_drifted(self._atlas):
                 yield from self._flatten()
+            if self._settings.loops.correct_map and has_strayed(self._atlas):
+                yield from self._straighten()
             yield _ALONE
             yield from self._cull()
 
@@ -136,6 +138,12 @@ class LoopCloser:
             self._change(flattened_at=(latest.number, correction.meshes[latest.number].scale))
             yield _ALONE
             self._atlas = corrected(self._atlas, correction, latest.number + 1)
+
+    def _straighten(self) -> Iterator[object]:
+        yield None
+        if correction := (yield from straighten(keys := self._atlas.keys)):
+            yield _ALONE
+            self._atlas = corrected(self._atlas, correction, next_number(keys))
 
     def _cull(self) -> Iterator[object]:
         while self._settings.tracking.align_to_map and (choice := choose_redundant(self._atlas)):

@@ -13,8 +13,10 @@ from ...model.frames import View
 from ...model.lookups import submap_of
 from ..map.estimates import beside
 from ..map.finding import RECENT, around, compare, overlaps, probes_among, since
+from ..map.links import LEAST_SHARED
 from ..registration import Registration, guess_by_features, register
 from .place_index import LEAST_VOTES, PlaceIndex
+from .wide_search import loose_blocks, search_widely
 
 _MOST_STALE = 1.5  # indexed key frames to one in the map
 _LEAST_OVERLAP = 0.08
@@ -76,6 +78,15 @@ def find_links(latest: Callable[[], Keys], index: KeyIndex, number: int) -> Iter
         guess = latest()[number].mesh.on(coarse).into(latest().get(other.number, other).mesh)
         return link_to(other, guess) if is_sound(guess) else None
 
+    def by_blocks(other: KeyFrame) -> Link | None:
+        key = latest()[number]
+        guess, known = key.mesh.into(latest().get(other.number, other).mesh), key.links.get(other.number)
+        held = known.matches.here if known else np.empty(0, complex)
+        matches = search_widely(matcher, other.template.detail, guess, loose_blocks(guess, held))
+        if matches is None or len(matches) < 2 * LEAST_SHARED:
+            return None
+        return Link(number, other.number, known.matches + matches if known and known.first == number else matches)
+
     def by_features(other: KeyFrame) -> Iterator[Link | None]:
         guess = guess_by_features(template.features, other.template.features, coarse)
         yield None
@@ -85,7 +96,8 @@ def find_links(latest: Callable[[], Keys], index: KeyIndex, number: int) -> Iter
     if other := _least_held(latest(), number, _FEW_PROBES):
         yield by_position(other)
         if other := _least_held(latest(), number, _MANY_PROBES):
-            yield from by_features(other)
+            # Features fail between views of unlike tilt, and there the map is near enough for blocks.
+            yield from [by_blocks(other)] if latest()[number].tilt else by_features(other)
     for other in _unlinked_neighbours(latest(), number):
         yield by_position(other)
     key = latest()[number]

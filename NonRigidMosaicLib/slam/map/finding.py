@@ -92,3 +92,9 @@ def _compare(
             total += np.sqrt(right * right + below * below)
             shows[key, i] = abs(x) < width / 2 and abs(y) < height / 2
         distances[key] = total / len(probes)
+
+
+def travel(keys: Keys) -> float:
+    """The spread of one submap's key frames, in diagonals of a view."""
+    centres, scales = np.array([(key.mesh.centre, key.mesh.scale) for key in keys.values()]).T
+    return float(np.std(centres) / scales.real.mean() / (2 * abs(newest(keys).mesh.grid.centre)))

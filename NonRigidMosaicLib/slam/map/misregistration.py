@@ -19,7 +19,7 @@ def local_sums(grid: Grid, sites: np.ndarray, *values: np.ndarray) -> np.ndarray
     """Each of `values`, summed over about a cell around every vertex: (values, rows, columns)."""
     totals = np.zeros((grid.columns, grid.rows, len(values)))
     _splat(*locate(grid, sites), np.array(values, float), totals.reshape(-1, len(values)))
-    return cv2.GaussianBlur(totals, (5, 5), 0.8).T
+    return cv2.GaussianBlur(totals, (5, 5), 0.8).reshape(totals.shape).T
 
 
 @kernel

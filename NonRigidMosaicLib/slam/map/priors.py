@@ -8,14 +8,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...geometry.cameras.tilt import rectify, similarity_at
+from ...geometry.cameras.tilt import rectify, similarity_at, within_limit
 from ...geometry.meshes.mesh import Mesh
 from ...geometry.points import fit_similarity
 from ...model.atlas import KeyFrame, Keys, Link
 from ...model.lookups import similarity_prior
 from .links import similarity_across
 
-_LEAST_VERTICES = 8
+_LEAST_VERTICES = 8  # fewer lie along one edge, and tell no rotation
+_STEADY_TILT = 0.001  # the squared strain that a change of tilt by 1 is worth; it damps what thin overlaps say
+_NUDGE = 1e-3  # for slopes by finite differences
 
 
 def prior_beside(key: KeyFrame, into_key: Mesh) -> complex | None:
@@ -29,11 +31,31 @@ def prior_beside(key: KeyFrame, into_key: Mesh) -> complex | None:
 
 
 def with_initial_prior(keys: Keys, number: int) -> Keys:
-    """A new key frame takes the mean of what its links say."""
+    """A new key frame takes the mean of what its links say, of its tilt too once flattening has found one."""
     if not (links := keys[number].links.values()):
         return keys
+    if keys[number].tilt:
+        keys = keys | {number: replace(keys[number], tilt=_tilt_by_links(keys[number], keys))}
     change = np.average([prior_misfit(link, keys) for link in links], weights=[len(link.matches) for link in links])
     return keys | {number: with_prior(keys[number], similarity_prior(keys[number]) * complex(np.exp(change)))}
+
+
+def _tilt_by_links(key: KeyFrame, keys: Keys) -> complex:
+    """One Gauss-Newton step from its parent's, since a scope that pivots tilts a little more or less at each."""
+
+    def misses(tilt: complex) -> np.ndarray:
+        parts = []
+        for link in key.links.values():
+            here = rectify(key.mesh.grid, link.matches.here, tilt)
+            there = rectify(key.mesh.grid, link.matches.there, keys[link.second].tilt)
+            similarity, shift = fit_similarity(there, here)
+            parts.append((similarity * there + shift - here) / here.std())
+        return np.concatenate(parts).view(float)
+
+    left = misses(key.tilt)
+    slopes = np.array([misses(key.tilt + nudge) - left for nudge in (_NUDGE, 1j * _NUDGE)]) / _NUDGE
+    step = np.linalg.solve(slopes @ slopes.T + len(left) * _STEADY_TILT * np.eye(2), -slopes @ left)
+    return complex(within_limit(key.tilt + step @ [1, 1j]))
 
 
 def with_prior(key: KeyFrame, prior: complex) -> KeyFrame:

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
-from ...geometry.cameras.tilt import project, rectify
+from ...geometry.cameras.tilt import project, rectify, within_limit
 from ...geometry.meshes.mesh import Grid, Mesh
 from ...geometry.points import fit_similarity
 from ...model.atlas import Keys, Meshes
@@ -20,9 +20,8 @@ from ..map.finding import newest
 
 _CENTRE, _LOG_SIMILARITY, _TILT = range(3)
 _UNKNOWNS = 6  # real ones, of a pose
-_USUAL_TILT, _MOST_TILT = 0.3, 1.0  # tangents
-_TELLING_TRAVEL = 60.0  # working pixels, as the key frames' spread
-_LEAST_TRAVEL = 0.1  # of that
+_TELLING_TRAVEL = 110.0  # working pixels, as the key frames' spread, that would allow a tilt of 1
+_LEAST_TILT = 0.003  # the spread under a fixed scope, which is so held level
 _CENTRE_WEIGHT, _SIMILARITY_WEIGHT = 1e-8, 1e-2  # inverse variances, just enough to hold the map as a whole
 _LINK_WEIGHT = 2.4  # a link's matches err together, so it counts as a few measurements rather than as dozens
 _NOISE_PER_MEDIAN, _LEAST_NOISE = 1.5, 0.3  # the latter in working pixels
@@ -41,10 +40,14 @@ class FlatLayout(NamedTuple):
 
 
 class Precision(NamedTuple):
-    """A step that is smaller than `settled`, in log similarity and in tilt, is the last."""
+    """A step that is smaller than `settled`, in log similarity and in tilt, is the last.
+
+    `tilt_spread` is the prior of each key frame's, once the scope has travelled far.
+    """
 
     matches_a_link: int
     settled: float
+    tilt_spread: float
 
 
 class _Sample(NamedTuple):
@@ -91,7 +94,7 @@ def fit_cameras(keys: Keys, precision: Precision) -> Generator[None, None, FlatL
     """
     sample = _sample(keys, precision.matches_a_link)
     grid, start = sample.grid, np.array([_level_pose(key.mesh) for key in keys.values()])
-    prior, poses, damping = _prior_weights(start), start, _FIRST_DAMPING
+    prior, poses, damping = _prior_weights(start, precision.tilt_spread), start, _FIRST_DAMPING
     for _ in range(_ROUNDS):
         errors, jacobian = sample.linearise(poses)
         weights = _cauchy_weights(errors, _LINK_WEIGHT / precision.matches_a_link)
@@ -126,14 +129,14 @@ def _sample(keys: Keys, matches_a_link: int) -> _Sample:
     return _Sample(newest(keys).mesh.grid, np.concatenate(here), np.concatenate(there), np.array(ends))
 
 
-def _prior_weights(start: np.ndarray) -> np.ndarray:
+def _prior_weights(start: np.ndarray, tilt_spread: float) -> np.ndarray:
     """How hard each real unknown is drawn to its level start.
 
     Only travel reveals tilt. Under a scope that stays put, the tissue's own motion would pass for it.
     """
     mean_scale = np.exp(start[:, _LOG_SIMILARITY].real.mean())
     travel = np.std(start[:, _CENTRE]) / mean_scale / _TELLING_TRAVEL
-    likely_tilt = _USUAL_TILT * np.clip(travel, _LEAST_TRAVEL, 1) ** 2
+    likely_tilt = np.clip(travel**2, _LEAST_TILT, tilt_spread)
     return np.tile(np.repeat([_CENTRE_WEIGHT, _SIMILARITY_WEIGHT, likely_tilt**-2], 2), len(start))
 
 
@@ -147,7 +150,7 @@ def _stepped(poses: np.ndarray, step: np.ndarray) -> np.ndarray:
     """With the step shortened to where the linearisation holds, and no tilt beyond the limit."""
     largest = max(np.abs(step[:, [_LOG_SIMILARITY, _TILT]]).max(), _MOST_STEP)
     poses = poses + step * (_MOST_STEP / largest)
-    poses[:, _TILT] *= _MOST_TILT / np.maximum(np.abs(poses[:, _TILT]), _MOST_TILT)
+    poses[:, _TILT] = within_limit(poses[:, _TILT])
     return poses
 
 

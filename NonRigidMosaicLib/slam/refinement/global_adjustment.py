@@ -7,7 +7,7 @@ import numpy as np
 
 from ...geometry.meshes.folds import is_sound
 from ...geometry.meshes.stiffness import Stiffness
-from ...model.atlas import KeyFrame, Keys, Link, Meshes, Vignetting
+from ...model.atlas import KeyFrame, Keys, Meshes, Vignetting
 from ...model.lookups import key_meshes, links_of
 from ...model.surface import Surface
 from ...preprocessing.lighting import MOST_EXPOSURE, exposure_step
@@ -20,11 +20,12 @@ from ..map.priors import with_tilt
 from ..optimisation.adjustment import Effort, adjust
 from ..optimisation.camera_plane import Precision, fit_cameras, upright
 from ..optimisation.pose_graph import DifferenceSolver
-from ..surface.ray_pairs import RaysOf
-from ..surface.recovery import SurfaceRecovery
+from ..surface.recovery import recover_surface
+from ..surface.sightings import RaysOf
 from .relinking import relink
 
-_PRECISELY = Precision(matches_a_link=24, settled=1e-4)
+# The prior is narrow: at its full tilt a dome's flank would be drawn huge, and take most of the surface's points.
+_PRECISELY = Precision(matches_a_link=24, settled=1e-4, tilt_spread=0.3)
 _FIRM = Stiffness(1.5, 0.01, 1e-3)
 # A firm mesh averages out noise, and only a supple one can follow parallax and pulling. Roughness tells which is
 # needed: it is the share of matches that firm meshes miss by over `_ROUGH_MISS` working pixels.
@@ -46,42 +47,37 @@ def refine_submap(
     if not links_of(keys.values()):
         return keys, None
     keys = yield from within(0.0, 0.3, relink(keys, whole := set[tuple[int, int]]()))
-    over_plane = yield from at(0.3, fit_cameras(keys, _PRECISELY))
-    recovery, taken = SurfaceRecovery(keys, rays_of), None
-    over_relief = yield from at(0.35, recovery.lay_out(moved(keys, over_plane.meshes)))
-    # Tissue that was worked on fits no one shape, and a fit to it can part views that few links join.
-    for layout in filter(None, (over_relief, over_plane)):
-        start = upright(layout.meshes, submap)
-        if settled := (yield from at(0.45, _settle(keys, start, _FIRM, (_TORN, 6.0, 1.5), _FIRST_MATCHES))):
-            keys, taken = settled, layout
-            break
-    keys = yield from within(0.5, 0.8, relink(keys, whole))
+    layout = yield from at(0.3, fit_cameras(keys, _PRECISELY))
+    start = upright(layout.meshes, submap)
+    settled = yield from at(0.35, _settle(keys, start, _FIRM, (_TORN, 6.0, 1.5), _FIRST_MATCHES))
+    if _is_intact(keys, settled):
+        keys = {number: with_tilt(key, layout.tilts[number]) for number, key in settled.items()}
+    keys = yield from within(0.4, 0.6, relink(keys, whole))
     stiffness, finest = _suited_to(keys)
-    keys = (yield from at(0.8, _settle(keys, {}, stiffness, (30.0, 10.0, 3.0, finest), _MOST_MATCHES))) or keys
+    settled = yield from at(0.6, _settle(keys, {}, stiffness, (30.0, 10.0, 3.0, finest), _MOST_MATCHES))
+    keys = settled if _is_intact(keys, settled) else keys
     keys = moved(keys, upright(key_meshes(keys), submap))
-    keys |= {number: with_tilt(keys[number], tilt) for number, tilt in (taken.tilts if taken else {}).items()}
     keys = {
         key.number: replace(key, sigma=_expected_error(key, keys), exposure=exposure)
         for key, exposure in zip(keys.values(), _balanced_exposures(keys, vignetting), strict=True)
     }
-    return keys, (yield from at(0.9, recovery.finish(keys))) if taken and taken is over_relief else None
+    unrolled, surface = yield from at(0.7, recover_surface(keys, rays_of))
+    return (unrolled, surface) if _is_intact(keys, unrolled) else (keys, None)
 
 
 def _settle(
     keys: Keys, start: Meshes, stiffness: Stiffness, tolerances: tuple[float, ...], most_matches: int
-) -> Generator[None, None, Keys | None]:
-    """None if that would fold a mesh or tear a link."""
+) -> Generator[None, None, Keys]:
     links = links_of(keys.values())
     most = max(most_matches // len(links), _LEAST_MATCHES_A_LINK)
     effort = Effort(newest(keys).mesh.grid, stiffness, tolerances, _ITERATIONS, most)
-    settled = moved(keys, (yield from adjust(moved(keys, start), list(keys), links, effort)))
-    is_whole = all(is_sound(key.mesh) for key in settled.values())
-    return settled if is_whole and not any(_is_torn(link, keys, settled) for link in links) else None
+    return moved(keys, (yield from adjust(moved(keys, start), list(keys), links, effort)))
 
 
-def _is_torn(link: Link, before: Keys, after: Keys) -> bool:
-    """Only a link that holds can tear. One that the map never met may be wrong."""
-    return not median_miss(link, after) <= _TORN and median_miss(link, before) < CONSISTENT_GAP
+def _is_intact(before: Keys, after: Keys) -> bool:
+    """No mesh has folded, and no link has torn. Only one that held can tear, since any other may be wrong."""
+    held = (link for link in links_of(before.values()) if median_miss(link, before) < CONSISTENT_GAP)
+    return all(is_sound(key.mesh) for key in after.values()) and all(median_miss(link, after) <= _TORN for link in held)
 
 
 def _suited_to(keys: Keys) -> tuple[Stiffness, float]:

@@ -8,10 +8,10 @@ import numpy as np
 from ...compute.threads import spread
 from ...imaging.matching.patches import Matches, PatchMatcher
 from ...model.atlas import KeyFrame, Keys, Link
+from ..loops.wide_search import loose_blocks, search_widely
 from ..map.finding import around, overlaps
 from ..map.links import CONSISTENT_GAP, LEAST_SHARED, connect, gap
 from ..registration import register
-from .wide_search import loose_blocks, search_widely
 
 _MOST_PARTNERS = 10
 _KEYS_A_STEP = 16

@@ -12,7 +12,7 @@ from ..loops.lost_frames import Found, found_between
 from ..map.finding import submaps
 from ..map.growing import keep_last
 from ..map.placing import with_moved_keys
-from ..surface.ray_pairs import RaysOf
+from ..surface.sightings import RaysOf
 from .global_adjustment import refine_submap
 from .joining import join_all
 

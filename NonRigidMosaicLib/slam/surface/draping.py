@@ -1,50 +1,44 @@
-"""Tying the fitted relief to the mosaic, through the ray pairs that both place."""
+"""The fitted surface, as it lies behind the mosaic once that is laid out."""
 
 import numpy as np
-from scipy.spatial import KDTree
 from scipy.spatial.transform import Rotation
 
 from ...geometry.points import as_xy
 from ...geometry.spline import SplineGrid
 from ...model.atlas import Keys
 from ...model.surface import Surface
-from .bundle import Round
+from .bundle import Bundle
+from .sightings import reach_of
 
-_MOST_CONTROLS, _LEAST_SPACING = 1000, 24.0
-_SMOOTHING = 0.1
-_LEAST_STRAIN, _UNSEEN_STRAIN = 0.012, 0.2
-_MISFIT_SPAN = 60.0  # the length that a misfit counts against
-_UNSEEN_BEYOND = 120.0
-_NEIGHBOURS = 16
-
-
-def mosaic_grid(keys: Keys) -> SplineGrid:
-    """With a margin, since frames between key frames reach a little farther."""
-    outlines = [key.mesh.centre + 1.1 * (key.mesh.outline - key.mesh.centre) for key in keys.values()]
-    return SplineGrid.around(np.concatenate(outlines), _MOST_CONTROLS, _LEAST_SPACING)
+_MOST_POINTS, _LEAST_SPACING = 700, 30.0  # a little finer than the fit's, so that nothing is lost; a scan saves them
+_SMOOTHING = 0.02  # in samples a cell; it only carries the shape on to the grid's corners
+_LEAST_STRAIN = 0.012  # of a short length, from relief that is finer than the fit's
+_MISFIT_SPAN = 30.0  # pixels: the length that a point's misfit counts against
+_USUAL_MISFIT_WEIGHT = 0.3  # in sightings; a point with next to none is taken to be missed by the noise
 
 
-def drape(last: Round, keys: Keys, is_lens_guessed: bool) -> Surface:
-    cavity, grid, sites = last.outcome(), mosaic_grid(keys), last.pairs.placed(keys).mean(axis=1)
-    frames = np.array([key.frame for key in keys.values()])
-    points, errors = cavity.relief(cavity.sites), last.errors(frames, is_lens_guessed)
-    both = grid.fit(sites, np.concatenate([points[..., None], errors], axis=2), 2 * last.weights, _SMOOTHING)
+def drape(bundle: Bundle, warp: np.ndarray, unrolled: Keys) -> Surface:
+    """`warp` led from the mosaic that the bundle was fitted on to the `unrolled` one."""
+    fitted, grid = bundle.sightings.grid, SplineGrid.around(reach_of(unrolled), _MOST_POINTS, _LEAST_SPACING)
+    values = np.c_[bundle.relief.points, bundle.errors().reshape(fitted.size, -1)]
+    values = 2 * values - fitted.design(fitted.control_sites) @ values  # so that the spline runs through them
+    design = fitted.design(fitted.sites(3))
+    values = grid.fit(design @ warp, design @ np.c_[_strain(bundle), values], np.ones(design.shape[0]), _SMOOTHING)
+    strain, points, errors = values[:, 0], values[:, 1:4], values[:, 4:].reshape(grid.size, 3, -1)
+
     # The pose and the scale are free, so it is laid over the mosaic at that one's size.
-    flat, middle = np.c_[as_xy(sites), np.zeros(len(sites))], points.mean(axis=0)
-    rotation = Rotation.align_vectors(flat - flat.mean(axis=0), points - middle)[0].as_matrix()
-    across, down = (grid.design(sites, order, 1 - order) @ both[..., 0] for order in (1, 0))
-    scale = np.median(np.linalg.norm(np.cross(across, down), axis=1)) ** -0.5
-    misfits = scale * np.linalg.norm(grid.design(sites) @ both[..., 0] - points, axis=1)
-    both[..., 0] -= middle
-    both = scale * rotation @ both
-    strain = _strain(grid, sites, misfits, last.weights)
-    return Surface(grid, both[..., 0] + flat.mean(axis=0), both[..., 1:].astype(np.float32), strain)
+    sites = np.concatenate([key.mesh.points.ravel() for key in unrolled.values()])
+    flat, seen = np.c_[as_xy(sites), np.zeros(len(sites))], grid.design(sites) @ points
+    rotation = Rotation.align_vectors(flat - flat.mean(axis=0), seen - seen.mean(axis=0))[0].as_matrix()
+    across, down = (grid.design(sites, order, 1 - order) @ points for order in (1, 0))
+    placing = rotation / np.sqrt(np.median(np.linalg.norm(np.cross(across, down), axis=1)))
+    points = (points - seen.mean(axis=0)) @ placing.T + flat.mean(axis=0)
+    return Surface(grid, points, (placing @ errors).astype(np.float32), strain.clip(_LEAST_STRAIN))
 
 
-def _strain(grid: SplineGrid, sites: np.ndarray, misfits: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """Large where ray pairs disagree with the surface or with the mosaic, as at a lobe's edge, or there are none."""
-    distances, near = KDTree(as_xy(sites)).query(as_xy(grid.control_sites), _NEIGHBOURS)
-    unseen = 1 - np.exp(-((distances[:, 2] / _UNSEEN_BEYOND) ** 2))
-    unfit = (weights[near] < 0.2).mean(axis=1)
-    misfit = np.sqrt((misfits[near] ** 2).mean(axis=1)) / _MISFIT_SPAN
-    return np.sqrt(_LEAST_STRAIN**2 + np.minimum(misfit, 0.5) ** 2 + _UNSEEN_STRAIN**2 * (unseen**2 + unfit**2))
+def _strain(bundle: Bundle) -> np.ndarray:
+    """At each point, from how far its sightings are still missed."""
+    sightings, noise = bundle.sightings, bundle.spreads.noise
+    squares = sightings.sums(sightings.weights * bundle.misses**2) + _USUAL_MISFIT_WEIGHT * noise**2
+    misfits = np.sqrt(squares / (sightings.sums(sightings.weights) + _USUAL_MISFIT_WEIGHT))
+    return np.hypot(_LEAST_STRAIN, np.minimum(misfits / _MISFIT_SPAN, 0.5))

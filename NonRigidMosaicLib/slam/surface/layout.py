@@ -1,57 +1,70 @@
-"""Laying key frames out on the unrolled relief, which is the flat picture with the least distortion."""
+"""Laying key frames out on the unrolled surface, which is the flat picture with the least distortion."""
 
 import numpy as np
+from scipy import sparse
 
+from ...geometry.cameras.tilt import within_limit
 from ...geometry.meshes.folds import unfold
 from ...geometry.meshes.mesh import Mesh
-from ...geometry.meshes.mesh_fit import fit_mesh
-from ...geometry.meshes.stiffness import Stiffness
-from ...geometry.points import fit_similarity
+from ...geometry.points import as_xy, fit_similarity, nearest_similarity
 from ...model.atlas import Keys
-from ..map.finding import newest
-from ..optimisation.camera_plane import FlatLayout
-from .ray_pairs import RaysOf
-from .reprojection import Cavity
+from ..map.placing import moved
+from ..map.priors import with_tilt
+from .bundle import Bundle
 
-_LEAST_FACING = 0.3  # the cosine; tissue seen more nearly edge-on would be stretched into a smear
-_CASTING_ROUNDS = 8
-_STIFFNESS = Stiffness(10.0, 0.01)
-_LEAST_HITS = 12
-_MOST_TILT = 1.0
+_STEEPEST = 2.0  # a tangent; tissue seen more nearly edge-on is drawn foreshortened, and not as a smear
+_SMOOTHING = 0.3  # in seen cells; the picture needs only the broad shape, and meshes cannot follow a fine warp
+_ROUNDS = 30  # of turning each cell and then joining them; by then a dome has stopped moving
 
 
-def lay_out(cavity: Cavity, keys: Keys, rays_of: RaysOf) -> FlatLayout | None:
-    """None if one of the key frames does not look at the relief."""
-    pixels = newest(keys).mesh.grid.coarser.vertices.ravel()
-    rays = np.array([rays_of(key.frame, pixels) for key in keys.values()])
-    sites, normals, is_hit = _cast(cavity, rays)
-    if is_hit.sum(axis=1).min() < _LEAST_HITS:
-        return None
-    flat, layout = cavity.relief.unrolled(sites.ravel()).reshape(sites.shape), FlatLayout({}, {})
-    for i, (number, key) in enumerate(keys.items()):
-        mesh, here, there = key.mesh, pixels[is_hit[i]], flat[i, is_hit[i]]
-        similarity, shift = fit_similarity(mesh(here), there)
-        start = Mesh(mesh.grid, similarity * mesh.points + shift)
-        fitted, _ = fit_mesh(start, here, there, np.tile([1.0, 0.0, 1.0], (len(here), 1)), _STIFFNESS, (np.inf,))
-        x, y, z = cavity.poses.rotations[i] @ normals[i, is_hit[i]].mean(axis=0)
-        tilt = -complex(x, y) / max(z, 0.1)
-        layout.meshes[number], layout.tilts[number] = unfold(fitted), tilt * _MOST_TILT / max(abs(tilt), _MOST_TILT)
-    return layout
+def unroll(bundle: Bundle, first: Mesh) -> np.ndarray:
+    """A spline from the mosaic to the surface laid flat as rigidly as possible (Liu et al., 2008).
+
+    The `first` key frame keeps its place, rotation and scale.
+    """
+    lattice, grid, tangents = bundle.relief.lattice, bundle.sightings.grid, _foreshortened_tangents(bundle)
+    sizes, axes = np.linalg.eigh(tangents.swapaxes(1, 2) @ tangents)
+    along = axes / np.sqrt(sizes)[:, None] @ axes.swapaxes(1, 2)  # steps that are square and of unit length on it
+    across, down = (
+        sparse.diags(along[:, 0, i]) @ lattice.across + sparse.diags(along[:, 1, i]) @ lattice.down for i in range(2)
+    )
+    weights, bends = sparse.diags(lattice.cells_seen), lattice.grid.bends() / lattice.grid.spacing
+    normal = (across.T @ weights @ across + down.T @ weights @ down + _SMOOTHING * bends.T @ bends).toarray()
+    inverse, flat = np.linalg.inv(normal + 1e-9 * normal.max() * np.eye(len(normal))), lattice.grid.control_sites
+    for _ in range(_ROUNDS):
+        rotations = weights @ np.exp(1j * np.angle(nearest_similarity(across @ flat, down @ flat)))
+        flat = inverse @ as_xy(across.T @ rotations + down.T @ (1j * rotations)) @ [1, 1j]
+    similarity, shift = fit_similarity(grid.design(first.points.ravel()) @ flat, first.points.ravel())
+    return similarity * flat + shift
 
 
-def _cast(cavity: Cavity, rays: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The sites where (k, n) rays meet the relief, its normals there, and whether they meet it squarely enough."""
-    relief, known = cavity.relief, np.isfinite(rays)
-    rays = np.where(known, rays, 0)
-    directions = np.stack([rays.real, rays.imag, np.ones(rays.shape)], axis=-1) @ cavity.poses.rotations
-    directions = (directions / np.linalg.norm(directions, axis=-1, keepdims=True)).reshape(-1, 3)
-    points = cavity.poses.centres.repeat(rays.shape[1], axis=0)
-    points += directions * (np.abs(points[:, 2:]) / 2)
-    for _ in range(_CASTING_ROUNDS):
-        sites = points[:, :2] @ [1, 1j]
-        normals = np.c_[-relief.slopes(sites), np.ones(len(sites))]
-        normals /= np.linalg.norm(normals, axis=1, keepdims=True)
-        facing, gap = (normals * directions).sum(axis=1), ((relief(sites) - points) * normals).sum(axis=1)
-        points += directions * (gap / np.maximum(facing, _LEAST_FACING))[:, None]
-    is_hit = known.ravel() & relief.grid.contains(sites) & (facing > _LEAST_FACING) & (np.abs(gap) < 0.5)
-    return sites.reshape(rays.shape), normals.reshape(*rays.shape, 3), is_hit.reshape(rays.shape)
+def laid_out(keys: Keys, bundle: Bundle, warp: np.ndarray) -> Keys:
+    """All meshes go through the one warp, so they agree with one another as they did."""
+
+    def warped(mesh: Mesh) -> Mesh:
+        points = bundle.sightings.grid.design(mesh.points.ravel()) @ warp
+        return unfold(Mesh(mesh.grid, points.reshape(mesh.points.shape)))
+
+    keys = moved(keys, {number: warped(key.mesh) for number, key in keys.items()})
+    return {key.number: with_tilt(key, tilt) for key, tilt in zip(keys.values(), _tilts(bundle), strict=True)}
+
+
+def _foreshortened_tangents(bundle: Bundle) -> np.ndarray:
+    """(cells, 3, 2), shortened along the line of sight where the tissue is steeper to it than the limit."""
+    relief, sightings, grid = bundle.relief, bundle.sightings, bundle.sightings.grid
+    sights = relief.points[sightings.points] - bundle.conditions.poses.centres[sightings.keys]
+    normals = np.cross(*relief.tangents) / relief.stretch[:, None]
+    sights = grid.design(grid.sites()) @ sightings.sums(sights * sightings.weights[:, None]) + 1e-6 * normals
+    sights /= np.linalg.norm(sights, axis=1, keepdims=True)
+    steepness = np.linalg.norm(np.cross(sights, normals), axis=1) / np.abs((sights * normals).sum(axis=1))
+    tangents, excess = np.stack(relief.tangents, axis=2), 1 - _STEEPEST / np.maximum(steepness, _STEEPEST)
+    return tangents - excess[:, None, None] * sights[:, :, None] * (sights[:, None] @ tangents)
+
+
+def _tilts(bundle: Bundle) -> list[complex]:
+    sightings, grid = bundle.sightings, bundle.sightings.grid
+    across, down = (grid.design(grid.control_sites, order, 1 - order) @ bundle.relief.points for order in (1, 0))
+    normals = np.cross(across, down)[sightings.points] * sightings.weights[:, None]
+    means = np.array([normals[span].sum(axis=0) for span in sightings.spans])
+    x, y, z = (bundle.conditions.poses.rotations @ means[..., None])[..., 0].T
+    return within_limit(-(x + 1j * y) / np.maximum(z, 1e-9)).tolist()

@@ -1,77 +1,166 @@
-"""One Gauss-Newton step, with draws from its posterior. Every residual is in its own standard deviations."""
+"""One Gauss-Newton step, with draws from its posterior. Every residual is in its own standard deviations.
+
+Each key frame's own unknowns are eliminated first, so the work grows only in step with their number. Of the shared
+unknowns that are left, the last are the fields of the tissue's motion.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from .normal_equations import Jacobian, solver
+DRAWS = 48
+_BLOCK = 96  # rows of a triangle that are solved at once
 
-DRAWS = 32
+
+class Terms(NamedTuple):
+    """A key frame's `residuals`, with their slopes `by_own` unknowns and `by_shared` ones.
+
+    The latter are by the unknowns at `columns`, and then by its motion: the sum of the fields, each times its `timing`.
+    """
+
+    residuals: np.ndarray
+    by_own: np.ndarray
+    by_shared: np.ndarray
+    columns: np.ndarray
+    timing: np.ndarray
 
 
 class Prior(NamedTuple):
-    """Its `slopes` are by the unknowns from number `start` on."""
+    """Its `slopes` are by the shared unknowns from number `start` on."""
 
     start: int
-    slopes: sparse.spmatrix
+    slopes: sparse.csr_matrix
     residuals: np.ndarray
 
     @classmethod
-    def on(cls, unknowns: np.ndarray, spreads: np.ndarray | float, offsets: np.ndarray | float = 0.0) -> "Prior":
+    def on(cls, start: int, offsets: np.ndarray, spreads: np.ndarray | float) -> "Prior":
         """That each of these unknowns, now so far from its usual value, lies within its spread of that."""
-        weights, count = np.broadcast_to(1 / spreads, unknowns.shape).ravel(), unknowns.size
-        slopes = sparse.csr_matrix(
-            (weights, unknowns.ravel(), np.arange(count + 1)), (count, unknowns.max(initial=0) + 1)
-        )
-        return cls(0, slopes, weights * np.broadcast_to(offsets, unknowns.shape).ravel())
+        weights = np.broadcast_to(1 / spreads, offsets.shape).ravel()
+        return cls(start, sparse.csr_matrix(sparse.diags(weights)), weights * offsets.ravel())
 
-    def over(self, size: int) -> sparse.csr_matrix:
-        own = self.slopes.tocsr()
-        return sparse.csr_matrix((own.data, own.indices + self.start, own.indptr), (own.shape[0], size))
+    @property
+    def span(self) -> slice:
+        return slice(self.start, self.start + self.slopes.shape[1])
+
+
+class Misfit(NamedTuple):
+    """What is `left` of residuals after the step, and the `freedom` of each: the share that no unknown can take up."""
+
+    left: np.ndarray
+    freedom: np.ndarray
 
 
 class Solution:
-    """`draws`, (unknowns, DRAWS), are errors that the `step` might have."""
+    """`step` is of `size` shared unknowns, and `draws`, (size, DRAWS), are errors that it might have.
 
-    def __init__(self, jacobian: Jacobian, residuals: np.ndarray, priors: list[Prior]) -> None:
-        self._jacobian = jacobian
-        size, random = jacobian.thin.shape[1] + jacobian.dense.shape[1], np.random.default_rng(0)
-        slopes = sparse.vstack([prior.over(size) for prior in priors], "csr")
-        self._solve = solver(jacobian, slopes.T @ slopes)
+    `own_steps` and `misfits` are each key frame's.
+    """
 
-        def with_noise(values: np.ndarray) -> np.ndarray:
-            return np.c_[-values, random.standard_normal((len(values), DRAWS))]
-
-        forces = jacobian.transposed_times(with_noise(residuals))
-        solved = self._solve(forces + slopes.T @ with_noise(np.concatenate([prior.residuals for prior in priors])))
+    def __init__(self, keys: list[Terms], priors: list[Prior], size: int) -> None:
+        self._keys, self._size = [_Eliminated(terms) for terms in keys], size
+        normal, forces = self._normal_equations()
+        for prior in priors:
+            normal[prior.span, prior.span] += (prior.slopes.T @ prior.slopes).toarray()
+            forces[prior.span] -= prior.slopes.T @ prior.residuals
+        self._lower = _Triangle(np.linalg.cholesky(normal))
+        noise = np.random.default_rng(0).standard_normal((size, DRAWS))
+        solved = self._lower.backward(np.c_[self._lower.forward(forces), noise])
         if not np.isfinite(solved).all():
             raise np.linalg.LinAlgError("the step is not finite")
         self.step, self.draws = solved[:, 0], solved[:, 1:]
-        self.remaining = residuals + jacobian.times(self.step)
+        own_steps, self.misfits = zip(*(key.following(solved) for key in self._keys), strict=True)
+        self.own_steps = np.array(own_steps)
 
-    def response(self, residuals: np.ndarray) -> np.ndarray:
-        """How the step would change with these changes of the measurements' residuals."""
-        return -self._solve(self._jacobian.transposed_times(residuals))
+    def misfit_of(self, prior: Prior) -> Misfit:
+        left = prior.residuals + prior.slopes @ self.step[prior.span]
+        return Misfit(left, 1 - ((prior.slopes @ self.draws[prior.span]) ** 2).mean(axis=1))
 
-    def slope_and_curvature(self, columns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Of half the sum of squares by further unknowns with these columns, while all others follow them."""
-        return columns.T @ self.remaining, columns.T @ (columns + self._jacobian.times(self.response(columns)))
+    def errors(self, first: np.ndarray) -> np.ndarray:
+        """Independent errors at one standard deviation: those that go with the `first` unknowns, and all others."""
+        picked = np.zeros((self._size, len(first)))
+        picked[first, np.arange(len(first))] = 1
+        axes = np.linalg.qr(self._lower.forward(picked))[0]
+        noise = np.random.default_rng(0).standard_normal((self._size, DRAWS)) / np.sqrt(DRAWS)
+        return self._lower.backward(np.c_[axes, noise - axes @ (axes.T @ noise)])
 
-    def spread_factor(self, prior: Prior, rank: int) -> float:
-        """By how much the evidence would widen a prior that binds so many unknowns (MacKay, 1992)."""
-        slopes = prior.over(len(self.step))
-        determined = rank - ((slopes @ self.draws) ** 2).sum() / DRAWS
-        return float(np.sqrt(((prior.residuals + slopes @ self.step) ** 2).sum() / max(determined, 3)))
+    def evidence_for(self, timings: np.ndarray, count: int) -> np.ndarray:
+        """The log of the odds for two more fields, for each of (n, key frames, 2) timings.
 
-    def evidence_for(self, columns: np.ndarray) -> float:
-        """Twice the log of the odds for further unknowns with these columns, at a prior spread of one."""
-        slope, curvature = self.slope_and_curvature(columns)
-        normal = curvature + np.eye(len(slope))
-        return float(slope @ np.linalg.solve(normal, slope) - np.linalg.slogdet(normal)[1])
+        Only the first `count` of a field's unknowns are tried, each with a prior spread of one.
+        """
+        couplings, squares, forces = np.zeros((self._size, len(self._keys), count)), [], []
+        for i, (key, misfit) in enumerate(zip(self._keys, self.misfits, strict=True)):
+            by_motion = key.slopes[:, len(key.columns) :][:, :count]
+            key.add(couplings[:, i], key.slopes.T @ by_motion)
+            squares.append((by_motion.T @ by_motion).ravel())
+            forces.append(by_motion.T @ misfit.left)
+        whitened = self._lower.forward(couplings.reshape(self._size, -1)).reshape(couplings.shape)
+        by_key, evidence = whitened.transpose(1, 2, 0).reshape(len(self._keys), -1), []
+        for some in np.array_split(timings.swapaxes(1, 2), 1 + len(timings) // 16):
+            shared = (some.reshape(-1, len(by_key)) @ by_key).reshape(len(some), 2 * count, -1)
+            own = ((some[:, :, None] * some[:, None]) @ squares).reshape(-1, 2, 2, count, count).swapaxes(2, 3)
+            normal = own.reshape(-1, 2 * count, 2 * count) - shared @ shared.swapaxes(1, 2) + np.eye(2 * count)
+            pulls = (some @ forces).reshape(len(some), -1, 1)
+            evidence.append((pulls * np.linalg.solve(normal, pulls)).sum(axis=(1, 2)) - np.linalg.slogdet(normal)[1])
+        return np.concatenate(evidence) / 2
 
-    def draws_for(self, columns: np.ndarray) -> np.ndarray:
-        """Errors of the step from leaving such further unknowns out, as far as the measurements allow them."""
-        normal = self.slope_and_curvature(columns)[1] + np.eye(columns.shape[1])
-        noise = np.random.default_rng(1).standard_normal((len(normal), DRAWS))
-        return -self.response(columns @ np.linalg.solve(np.linalg.cholesky(normal).T, noise))
+    def _normal_equations(self) -> tuple[np.ndarray, np.ndarray]:
+        normal, forces, squares = np.zeros((self._size, self._size)), np.zeros(self._size), []
+        for key in self._keys:
+            square, count = key.slopes.T @ key.slopes, len(key.columns)
+            normal[np.ix_(key.columns, key.columns)] += square[:count, :count]
+            normal[key.columns, key.fields] += (key.timing[:, None] * square[:count, None, count:]).reshape(count, -1)
+            squares.append(square[count:, count:].copy())
+            key.add(forces, -key.slopes.T @ key.residuals)
+        fields, timings = key.fields, np.array([key.timing for key in self._keys])
+        normal[fields] = normal[:, fields].T
+        by_fields = np.tensordot(timings[:, :, None] * timings[:, None], squares, (0, 0))
+        normal[fields, fields] = by_fields.swapaxes(1, 2).reshape(normal[fields, fields].shape)
+        return normal, forces
+
+
+class _Eliminated:
+    """A key frame's terms, as they are when its own unknowns always take their best values."""
+
+    def __init__(self, terms: Terms) -> None:
+        self.columns, self.timing, own = terms.columns, terms.timing, terms.by_own
+        both, inverse = np.c_[terms.residuals, terms.by_shared], np.linalg.inv(own.T @ own) @ own.T
+        self._following, self._freedom = -inverse @ both, 1 - (own * inverse.T).sum(axis=1)
+        both += own @ self._following
+        self.residuals, self.slopes = both[:, 0], both[:, 1:]
+        self._motion = self.slopes.shape[1] - len(self.columns)
+        self.fields = slice(-len(self.timing) * self._motion, None) if len(self.timing) else slice(0)
+
+    def add(self, shared: np.ndarray, forces: np.ndarray) -> None:
+        shared[self.columns] += forces[: len(self.columns)]
+        shared[self.fields] += np.multiply.outer(self.timing, forces[len(self.columns) :]).reshape(
+            -1, *forces.shape[1:]
+        )
+
+    def following(self, solved: np.ndarray) -> tuple[np.ndarray, Misfit]:
+        """Its own step and its misfit, given the shared step and the draws."""
+        fields = solved[self.fields].reshape(len(self.timing), self._motion, solved.shape[1])
+        local = np.r_[solved[self.columns], np.tensordot(self.timing, fields, 1)]
+        changes, step = self.slopes @ local, self._following @ np.r_[1, local[:, 0]]
+        return step, Misfit(self.residuals + changes[:, 0], self._freedom - (changes[:, 1:] ** 2).mean(axis=1))
+
+
+class _Triangle:
+    """Solving by a lower triangle. numpy cannot, and SciPy's BLAS has threads that would spin against numpy's."""
+
+    def __init__(self, lower: np.ndarray) -> None:
+        blocks = [slice(start, start + _BLOCK) for start in range(0, len(lower), _BLOCK)]
+        self._lower, self._inverses = lower, [(block, np.linalg.inv(lower[block, block])) for block in blocks]
+
+    def forward(self, values: np.ndarray) -> np.ndarray:
+        x = values.copy()
+        for block, inverse in self._inverses:
+            x[block] = inverse @ (x[block] - self._lower[block, : block.start] @ x[: block.start])
+        return x
+
+    def backward(self, values: np.ndarray) -> np.ndarray:
+        x = values.copy()
+        for block, inverse in reversed(self._inverses):
+            x[block] = inverse.T @ (x[block] - self._lower[block.stop :, block].T @ x[block.stop :])
+        return x

@@ -3,20 +3,19 @@
 A pose's six unknowns are a small rotation, in the scope's own axes, and a move in space.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import NamedTuple
 
-import cv2
 import numpy as np
 from scipy.spatial.transform import Rotation
 
 from ...geometry.points import as_xy
-from ...model.atlas import Keys
-from .ray_pairs import RaysOf
 
 POSE_UNKNOWNS, PORT_UNKNOWNS = 6, 5
 _NEAREST = 0.05  # of a point's distance; any less in front of the scope would project without bound
 _PORT_UNIT = 1000.0  # a usual distance to the port
+# As `Port.values`: any lean, a port from far off to a view's width away, and a scope that is straight or angled by 30°.
+USUAL_PORT, PORT_SPREADS = np.array([0, 0, 2.0, 0, 0]), np.array([1.2, 1.2, 2.5, 0.35, 0.35])
 
 
 class Projection(NamedTuple):
@@ -35,20 +34,10 @@ class Poses:
     centres: np.ndarray
 
     @classmethod
-    def over_plane(cls, keys: Keys, rays_of: RaysOf) -> "Poses":
-        rotations, centres = [], []
-        for key in keys.values():
-            mesh = key.mesh
-            pixels = (mesh.grid.coarser.vertices.ravel() + mesh.grid.centre) / 2  # where any lens is known
-            rays = rays_of(key.frame, pixels)
-            known = np.isfinite(rays)
-            points = np.c_[as_xy(mesh(pixels[known]) - mesh.centre), np.zeros(known.sum())]
-            _, rotation, shift = cv2.solvePnP(
-                points, as_xy(rays[known]), np.eye(3), np.zeros(4), flags=cv2.SOLVEPNP_SQPNP
-            )
-            rotations.append(cv2.Rodrigues(rotation)[0])
-            centres.append([mesh.centre.real, mesh.centre.imag, 0] - rotations[-1].T @ shift.ravel())
-        return cls(np.array(rotations), np.array(centres))
+    def level(cls, middles: np.ndarray, similarities: np.ndarray) -> "Poses":
+        """Looking straight down at the `middles` of a plane. `similarities` lead from rays to that plane."""
+        rotations = Rotation.from_rotvec(np.outer(np.angle(similarities), [0, 0, -1])).as_matrix()
+        return cls(rotations, np.c_[as_xy(middles), -np.abs(similarities)])
 
     def project(self, keys: np.ndarray, offsets: np.ndarray) -> Projection:
         """`offsets`, (..., 3), lead from the scope to points. `keys` says whose pose each has."""
@@ -65,30 +54,27 @@ class Poses:
 
 @dataclass(frozen=True, eq=False)
 class Port:
-    """The point that every pose of the shaft runs through, up to `wobble` in radians.
+    """The point that every pose of the shaft runs through.
 
-    `values` are the shaft's slope in space as it passes `origin`, the port's nearness, and the shaft's ray in the
-    picture, which an angled scope has off its centre. A scope that glides has a nearness of zero and much wobble.
+    `values` are the shaft's lean in space as it passes `origin`, the port's nearness, and the shaft's ray in the
+    picture, which an angled scope has off its centre. A scope that glides has a nearness of zero.
     """
 
     origin: np.ndarray
     values: np.ndarray
-    wobble: float = 0.2
 
     @classmethod
     def behind(cls, poses: Poses) -> "Port":
-        axis = poses.rotations[:, 2].mean(axis=0)
-        return cls(poses.centres.mean(axis=0), np.array([*axis[:2] / max(axis[2], 0.3), 1, 0, 0]))
+        return cls(poses.centres.mean(axis=0), USUAL_PORT)
 
     def linearise(self, poses: Poses) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The (k, 2) misses in wobbles, and their slopes by each pose's unknowns and by the port's."""
+        """The (k, 2) misses in radians, and their slopes by each pose's unknowns and by the port's."""
         count, nearness = len(poses.centres), self.values[2] / _PORT_UNIT
         travel = poses.centres - self.origin
-        shaft = poses.project(np.arange(count), [*self.values[:2], 1] + nearness * travel)
+        lean = self.values[:2]  # stereographic, since a slope would grow without bound under an oblique scope
+        shaft = poses.project(np.arange(count), [*lean, 1 - lean @ lean / 4] + nearness * travel)
         by_pose = np.concatenate([shaft.by_rotation, nearness * shaft.by_point], axis=2)
+        by_lean = shaft.by_point @ np.r_[np.eye(2), [-lean / 2]]
         by_nearness = shaft.by_point @ travel[..., None] / _PORT_UNIT
-        by_port = np.concatenate([shaft.by_point[..., :2], by_nearness, -np.tile(np.eye(2), (count, 1, 1))], axis=2)
-        return (shaft.rays - self.values[3:]) / self.wobble, by_pose / self.wobble, by_port / self.wobble
-
-    def stepped(self, step: np.ndarray, wobble: float) -> "Port":
-        return replace(self, values=self.values + step, wobble=wobble)
+        by_port = np.concatenate([by_lean, by_nearness, -np.tile(np.eye(2), (count, 1, 1))], axis=2)
+        return shaft.rays - self.values[3:], by_pose, by_port

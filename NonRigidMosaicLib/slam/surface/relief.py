@@ -1,73 +1,97 @@
-"""The resting tissue as a height over a plane. A site is a point of that plane."""
+"""The resting tissue, as points in space for a lattice of the mosaic, and what is known of its shape beforehand."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
 
-from ...geometry.points import as_xy, nearest_similarity
+from ...geometry.points import as_xy
 from ...geometry.spline import SplineGrid
+from .least_squares import Prior
 
-_LEAST_SPACING = 40.0
-_UNROLLING_ROUNDS = 30
+_USUAL_WARPING = 0.7  # of the mosaic's steps across a cell, in one step of the fit; so loose that it slows nothing seen
+_HELD = 1e-4  # the gauge's give, as a share of the scan's size
+
+
+class Lattice:
+    """A spline's grid, and the operators on it that stay as they are while its points move.
+
+    `support` is the weight of each point's sightings. `across` and `down` give the slopes in the middle of each cell.
+    """
+
+    def __init__(self, grid: SplineGrid, support: np.ndarray) -> None:
+        self.grid, middles = grid, grid.sites()
+        self.flat = np.c_[as_xy(grid.control_sites), np.zeros(grid.size)]
+        self.across, self.down = grid.design(middles, 1, 0), grid.design(middles, 0, 1)
+        self.cells_seen = grid.design(middles) @ (seen := support / (support + 1))
+        self.waves = _each_axis(_second_differences(grid.cells) / grid.spacing)
+        self.warping = _each_axis(grid.bends() / (grid.spacing * _USUAL_WARPING))
+        self.gauge = _gauge(self.flat, seen / seen.sum())
 
 
 @dataclass(frozen=True, eq=False)
 class Relief:
-    grid: SplineGrid
-    heights: np.ndarray
+    """`points` is (controls, 3)."""
 
-    @classmethod
-    def level(cls, sites: np.ndarray, most_controls: int) -> "Relief":
-        grid = SplineGrid.around(sites, most_controls, _LEAST_SPACING)
-        return cls(grid, np.zeros(grid.size))
+    lattice: Lattice
+    points: np.ndarray
 
-    def around(self, sites: np.ndarray, most_controls: int) -> "Relief":
-        """The same shape, on a grid that suits these sites."""
-        grid = Relief.level(sites, most_controls).grid
-        return Relief(grid, grid.fit(sites, self(sites)[:, 2], np.ones(len(sites)), 0.05))
+    @cached_property
+    def tangents(self) -> tuple[np.ndarray, np.ndarray]:
+        """The steps in space for one in x and in y, in each cell."""
+        return self.lattice.across @ self.points, self.lattice.down @ self.points
 
-    def __call__(self, sites: np.ndarray) -> np.ndarray:
-        return np.c_[as_xy(sites), self.grid.design(sites) @ self.heights]
+    @cached_property
+    def stretch(self) -> np.ndarray:
+        """Each cell's area in space over that in the mosaic."""
+        return np.linalg.norm(np.cross(*self.tangents), axis=1)
 
-    def slopes(self, sites: np.ndarray) -> np.ndarray:
-        """(n, 2)."""
-        return np.c_[self.grid.design(sites, 1, 0) @ self.heights, self.grid.design(sites, 0, 1) @ self.heights]
+    def strains(self, moves: np.ndarray) -> np.ndarray:
+        """By what share these moves of its points would stretch or tilt each cell."""
+        squared = (self.lattice.across @ moves) ** 2 + (self.lattice.down @ moves) ** 2
+        return np.sqrt(squared.sum(axis=1) / (2 * self.stretch))
 
-    def tangents(self, sites: np.ndarray) -> np.ndarray:
-        """(n, 3, 2): the steps in space for one in x and one in y."""
-        return np.concatenate([np.tile(np.eye(2), (len(sites), 1, 1)), self.slopes(sites)[:, None]], axis=1)
+    def smoothness(self, waviness: float) -> Prior:
+        """That curvature changes little from cell to cell. A dome costs nothing, and shrinking a part gains nothing."""
+        (across, down), lattice, area = self.tangents, self.lattice, self.stretch[:, None]
+        normals, count = np.cross(across, down) / area, len(area)
+        turns = np.cross(normals, down)[:, None] * lattice.across.data.reshape(count, -1, 1)
+        turns += np.cross(across, normals)[:, None] * lattice.down.data.reshape(count, -1, 1)
+        blocks = (turns[..., None] * (normals / area)[:, None, None]).reshape(-1, 3, 3)
+        slopes = sparse.bsr_matrix(
+            (blocks, lattice.across.indices, lattice.across.indptr), (3 * count, self.points.size)
+        )
+        waves = lattice.waves @ normals.ravel() / waviness
+        return Prior(0, lattice.waves @ slopes.tocsr() / waviness, waves)
 
-    def curvature(self) -> sparse.csr_matrix:
-        """From heights to the angles that the surface turns by across each cell.
+    def ties_to_mosaic(self) -> list[Prior]:
+        """The gauge; and a brake on rough steps, which pulls nowhere and only holds the points that no view shows."""
+        lattice = self.lattice
+        brake = Prior(0, lattice.warping, np.zeros(lattice.warping.shape[0]))
+        return [brake, Prior(0, lattice.gauge, lattice.gauge @ (self.points - lattice.flat).ravel())]
 
-        Their squares sum to the bending energy, which neither slope nor the grid's spacing changes.
-        """
-        middles = self.grid.sites()
-        (along, stretch), rows = self._unit_steps(middles), []
-        xx, xy, yy = (self.grid.design(middles, 2 - order, order) for order in range(3))
-        for first, second, count in ((0, 0, 1), (0, 1, 2), (1, 1, 1)):
-            (ax, ay), (bx, by) = along[:, :, first].T, along[:, :, second].T
-            bend = sparse.diags(ax * bx) @ xx + sparse.diags(ax * by + ay * bx) @ xy + sparse.diags(ay * by) @ yy
-            rows.append(sparse.diags(self.grid.spacing * np.sqrt(count / stretch)) @ bend)
-        return sparse.vstack(rows, "csr")
 
-    def unrolled(self, sites: np.ndarray) -> np.ndarray:
-        """Where sites lie once the surface is laid flat as rigidly as possible (Liu et al., 2008)."""
-        samples = self.grid.sites(2)
-        along, stretch = self._unit_steps(samples)
-        x, y = self.grid.design(samples, 1, 0), self.grid.design(samples, 0, 1)
-        across, down = (sparse.diags(along[:, 0, i]) @ x + sparse.diags(along[:, 1, i]) @ y for i in range(2))
-        area = sparse.diags(stretch)
-        normal = (across.T @ area @ across + down.T @ area @ down).toarray()
-        inverse, flat = np.linalg.inv(normal + 1e-9 * normal.max() * np.eye(len(normal))), self.grid.control_sites
-        for _ in range(_UNROLLING_ROUNDS):
-            rotations = stretch * np.exp(1j * np.angle(nearest_similarity(across @ flat, down @ flat)))
-            flat = inverse @ as_xy(across.T @ rotations + down.T @ (1j * rotations)) @ [1, 1j]
-        return self.grid.design(sites) @ flat
+def _gauge(flat: np.ndarray, shares: np.ndarray) -> sparse.csr_matrix:
+    """Moving, rotating or scaling everything changes no view. These seven rows measure each against the mosaic."""
+    offsets = flat - shares @ flat
+    radius = np.sqrt(shares @ (offsets**2).sum(axis=1))
+    shifts = [np.broadcast_to(radius * axis, offsets.shape) for axis in np.eye(3)]
+    motions = np.array([*shifts, *(np.cross(axis, offsets) for axis in np.eye(3)), offsets])
+    return sparse.csr_matrix((motions * shares[:, None]).reshape(7, -1) / (_HELD * radius**2))
 
-    def _unit_steps(self, sites: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """(n, 2, 2) steps of the plane that are square and of unit length on the surface, and its area a unit."""
-        slopes = self.slopes(sites)
-        stretch = np.sqrt(1 + (slopes**2).sum(axis=1))
-        return np.eye(2) - slopes[:, :, None] * slopes[:, None] / (stretch * (1 + stretch))[:, None, None], stretch
+
+def _second_differences(cells: np.ndarray) -> sparse.csr_matrix:
+    """In x, in y and in both, of values in these cells."""
+
+    def along(count: int, order: int) -> sparse.csr_matrix:
+        return sparse.csr_matrix(np.diff(np.eye(count), order, axis=0))
+
+    rows, columns = cells.shape
+    parts = [sparse.kron(along(rows, order), along(columns, 2 - order), "csr") for order in range(3)]
+    every = sparse.vstack(parts, "csr")
+    return every[abs(every) @ ~cells.ravel() == 0][:, cells.ravel()]
+
+
+def _each_axis(rows: sparse.spmatrix) -> sparse.csr_matrix:
+    return sparse.kron(rows, sparse.identity(3), "csr")

@@ -1,0 +1,99 @@
+"""What the surface is fitted to: points of the mosaic, each with its ray in every key frame that shows it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
+
+import numpy as np
+
+from ...geometry.cameras.optics import USUAL_BARREL, guessed_rays
+from ...geometry.spline import SplineGrid
+from ...imaging.matching.detail_kernels import MASKED
+from ...model.atlas import KeyFrame, Keys
+from ..map.finding import newest
+from ..map.links import misses
+from ..map.misregistration import local_sums
+
+_MOST_POINTS = 500  # a step's cost grows with their cube
+_LEAST_SPACING = 40.0  # working pixels; meshes hold no finer relief
+_ALIKE = 30.0  # working pixels over which a mesh errs alike; closer sightings share their weight
+_SURE = 20.0  # a match's information, in 1/px² along its weakest direction, from which it counts as a whole one
+_AMPLE_MATCHES = 2.0  # about a vertex of the mesh, for half the weight
+_UNMATCHED = 0.003  # the weight without any: just enough to put tissue that one view shows on its ray
+_MASK_LEVEL = 2  # of the detail's pyramid, where single glints are gone
+
+RaysOf = Callable[[int, np.ndarray], np.ndarray]
+"""From a frame's index and working pixels to their rays."""
+
+
+@dataclass(frozen=True, eq=False)
+class Sightings:
+    """Each is of one of the `grid`'s control `points`, at a pixel of one of the `keys`, and they are in their order.
+
+    Key frames are counted from 0 here, and `frames` has their frames' indices.
+    """
+
+    grid: SplineGrid
+    frames: np.ndarray
+    keys: np.ndarray
+    points: np.ndarray
+    pixels: np.ndarray
+    rays: np.ndarray
+    weights: np.ndarray
+
+    @classmethod
+    def of(cls, keys: Keys, rays_of: RaysOf) -> "Sightings":
+        grid, parts = SplineGrid.around(reach_of(keys), _MOST_POINTS, _LEAST_SPACING), []
+        sites = grid.control_sites
+        for count, key in enumerate(keys.values()):
+            pixels = key.mesh.inverse(sites)
+            pixels = pixels[points := np.flatnonzero(key.mesh.grid.inset(pixels) > 1)]
+            if len(points):
+                rays, weights = rays_of(key.frame, pixels), _weights(key, keys, pixels, grid.spacing)
+                is_used = np.isfinite(rays) & (weights > 0)
+                parts.append([part[is_used] for part in (np.full(len(points), count), points, pixels, rays, weights)])
+        frames = np.array([key.frame for key in keys.values()])
+        return cls(grid, frames, *map(np.concatenate, zip(*parts, strict=True)))
+
+    @cached_property
+    def spans(self) -> list[slice]:
+        """Where each key frame's lie."""
+        return [slice(*ends) for ends in pairwise(np.searchsorted(self.keys, np.arange(len(self.frames) + 1)))]
+
+    def sums(self, values: np.ndarray) -> np.ndarray:
+        """Over each point's sightings."""
+        totals = np.zeros((self.grid.size, *values.shape[1:]))
+        np.add.at(totals, self.points, values)
+        return totals
+
+
+def reach_of(keys: Keys) -> np.ndarray:
+    """Their outlines with a margin, since frames between key frames reach a little farther."""
+    return np.concatenate([key.mesh.centre + 1.1 * (key.mesh.outline - key.mesh.centre) for key in keys.values()])
+
+
+def guessed_lens(keys: Keys) -> RaysOf:
+    """A usual scope's field, across as much of the frame as one key frame in ten shows."""
+    image, step = newest(keys).mesh.grid, 2**_MASK_LEVEL
+    rows, columns = np.nonzero(np.mean([_shown(key) for key in keys.values()], axis=0) > 0.1)
+    radius = np.abs(step * (columns + 1j * rows) - image.centre).max(initial=image.height / 4) + step
+    return lambda _frame, pixels: guessed_rays(pixels - image.centre, 2 * radius, USUAL_BARREL)
+
+
+def _shown(key: KeyFrame) -> np.ndarray:
+    return key.template.detail.levels[_MASK_LEVEL] != MASKED
+
+
+def _weights(key: KeyFrame, keys: Keys, pixels: np.ndarray, spacing: float) -> np.ndarray:
+    """Near 1 where matches bear the mesh out. Elsewhere it only continues smoothly, which tells nothing of depth."""
+    links, grid, shown = key.links.values(), key.mesh.grid, _shown(key)
+    sites = np.concatenate([link.matches.here if link.first == key.number else link.matches.there for link in links])
+    xx, xy, yy = np.concatenate([link.matches.information for link in links]).T
+    worth = np.concatenate([link.matches.correlation**2 / (1 + misses(link, keys) ** 2) for link in links])
+    worth *= np.minimum((xx * yy - xy**2) / (xx + yy + 1e-9) / _SURE, 1)
+    count = grid.sample(local_sums(grid, sites, worth)[0], pixels)
+    rows, columns = np.minimum(np.array([pixels.imag, pixels.real], int) >> _MASK_LEVEL, np.c_[[*shown.shape]] - 1)
+    _, across, down = key.mesh.with_slopes(pixels)
+    crowding = _ALIKE**2 * np.abs((across.conj() * down).imag) / spacing**2
+    return np.maximum(count / (count + _AMPLE_MATCHES), _UNMATCHED * shown[rows, columns]) / (1 + crowding)
