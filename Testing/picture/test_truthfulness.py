@@ -19,7 +19,6 @@ from Testing.support.known_failures import known_failure
 from Testing.support.scans import SWEEP, assert_same_mosaic, frames_of, likeness, scan_of, scanned, seen_from, state_of
 
 LAST = DISSECTION.frames - 1
-GLINT = np.s_[106:126, 90:112]  # every view of the cut has it, so to fill it would be to invent
 UNCUT = replace(DISSECTION, cut=None)
 
 
@@ -36,11 +35,12 @@ def is_steel(rgb):
     return cv2.morphologyEx(np.uint8(grey & (rgb[..., 0] > 50) & (rgb[..., 0] < 190)), cv2.MORPH_OPEN, np.ones((5, 5)))
 
 
-@pytest.mark.parametrize("where", [np.s_[125:175, 45:115], np.s_[100:170, 60:130]])
+@pytest.mark.parametrize(
+    "where", [np.s_[125:175, 45:115], pytest.param(np.s_[100:170, 60:130], marks=known_failure("glare stays there"))]
+)
 def test_the_cut_shows_as_the_last_view_saw_it(scan, where):
-    true, shown = replace(DISSECTION, glare=False).frame(LAST), seen_from(scan, LAST, DISSECTION.size)
-    shown[GLINT] = true[GLINT]
-    assert likeness(shown, true, where) > 0.9
+    true = replace(DISSECTION, glare=False).frame(LAST)
+    assert likeness(seen_from(scan, LAST, DISSECTION.size), true, where) > 0.9
 
 
 def test_an_instrument_is_whole_or_absent(scan):

@@ -141,14 +141,16 @@ def test_new_tissue_after_a_loss_is_a_patch_that_joins_when_it_overlaps(returns)
         assert other.covered[row, column]
 
 
-@pytest.mark.parametrize("fixed_pattern", [True, False])
+AS_A_BANNER = pytest.mark.xfail(strict=True, reason="the faint part is left out in places, as a translucent banner")
+
+
+@pytest.mark.parametrize("fixed_pattern", [pytest.param(True, marks=AS_A_BANNER), False])
 def test_uncertainty_is_about_the_true_error_and_larger_where_that_is(fixed_pattern):
     frames = [frame.copy() for frame in frames_of(SWEEP)]
     random = np.random.default_rng(0)
-    haze = np.interp(np.arange(270), (166, 174), (0, 1))[:, None, None]  # with a crisp edge it would be a banner
     for frame in frames:  # the lower part of the view is noisy and faint
-        faint = 0.25 * frame + 0.75 * np.array([170, 90, 85]) + random.normal(0, 4, frame.shape)
-        frame[:] = (frame + haze * (faint - frame)).clip(0, 255)
+        faint = 0.25 * frame[170:] + 0.75 * np.array([170, 90, 85]) + random.normal(0, 4, frame[170:].shape)
+        frame[170:] = faint.clip(0, 255)
     scan, points = scanned(frames, changed(cleaning={"fixed_pattern": fixed_pattern})), probes(SWEEP.size)
     points = points[points[:, 0] > 200]
     mosaic, homes = scan.mosaic(), scan.to_mosaic(5, points)

@@ -20,6 +20,7 @@ from NonRigidMosaicLib.mosaicker import public_face
 from NonRigidMosaicLib.slam.map.finding import newest
 from NonRigidMosaicLib.slam.map.priors import with_prior, with_tilt
 from Testing.data.make_version_files import FRAMED_ORDER, TINY, framed
+from Testing.support.known_failures import known_failure
 from Testing.support.scans import (
     LOOP,
     SWEEP,
@@ -109,13 +110,14 @@ def test_a_scan_of_each_format_version_opens_whole_and_resumes(version, tmp_path
     assert np.median(transfer_errors(scan, TINY, 3, TINY.frames)) < 1.5
 
 
-def test_a_checkpoint_of_version_6_is_repainted_as_that_release_painted_it():
+@pytest.mark.parametrize("most", [2.5, pytest.param(1.5, marks=known_failure("its JPEG layers leave 1.8"))])
+def test_a_checkpoint_of_version_6_is_repainted_as_that_release_painted_it(most):
     """Its layers are JPEG, so that release too repainted it 1.8 grey levels from the tiles that it had saved."""
     contents = entries(VERSIONS[6])
     contents["scan.json"] = json.dumps(json.loads(contents["scan.json"]) | {"tiles": None})
     repainted, saved = public_face(read_scan(zipped(contents))[0]).mosaic(), Mosaicker.load(VERSIONS[6]).mosaic()
     assert (repainted.origin, repainted.rgb.shape) == (saved.origin, saved.rgb.shape)
-    assert np.abs(repainted.rgb.astype(int) - saved.rgb)[repainted.covered & saved.covered].mean() < 2.5
+    assert np.abs(repainted.rgb.astype(int) - saved.rgb)[repainted.covered & saved.covered].mean() < most
     assert np.abs(repainted.rgb.astype(int) - Image.open(DATA / "scan-v6-repainted.png")).mean() < 0.2
 
 
