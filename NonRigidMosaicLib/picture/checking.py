@@ -1,6 +1,6 @@
 """Checking a painted picture against the layers: each small window should have the outlines and hues of some one view.
 
-It needs no record of how the picture was made, so it serves every kind of blending, and scans of earlier releases.
+It asks only whether the picture is a blend, so it serves every kind of blending, and scans of earlier releases.
 """
 
 from collections.abc import Generator, Sequence

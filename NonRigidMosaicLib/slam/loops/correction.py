@@ -64,7 +64,7 @@ def correct(keys: Keys, causes: list[Link]) -> Generator[None, None, Correction 
     if widest > LOCAL_GAP:
         start = moved(start, (yield from _move_rigidly(graph)))
         start = moved(start, (yield from adjust(start, free, graph.links, _broad_effort(grid))))
-    meshes = yield from adjust(start, free, graph.links, _fine_effort(grid, slipped), priors)
+    meshes = yield from adjust(start, free, graph.links, fine_effort(grid, _TAUT if slipped else _STIFFNESS), priors)
     return Correction(meshes, widest > LOCAL_GAP, priors) if is_believable(keys, meshes) else None
 
 
@@ -126,9 +126,9 @@ def _broad_effort(grid: Grid) -> Effort:
     return Effort(broad, _BROAD_STIFFNESS, tolerances=(60.0,), iterations=60, most_matches=20)
 
 
-def _fine_effort(grid: Grid, slipped: bool) -> Effort:
+def fine_effort(grid: Grid, stiffness: Stiffness) -> Effort:
     """Links are proven already, so the tolerance is wide: a match that misses by far is the error to be mended."""
-    return Effort(grid.coarser, _TAUT if slipped else _STIFFNESS, tolerances=(30.0,), iterations=24, most_matches=90)
+    return Effort(grid.coarser, stiffness, tolerances=(30.0,), iterations=24, most_matches=90)
 
 
 def is_believable(keys: Keys, meshes: Meshes) -> bool:

@@ -19,7 +19,7 @@ from ..map.placing import moved
 from ..optimisation.adjustment import Effort, adjust
 from ..optimisation.camera_plane import Precision, fit_cameras, upright
 from ..optimisation.pose_graph import PoseGraph, average_priors
-from .correction import MOST_KEYS, Correction, is_believable
+from .correction import MOST_KEYS, Correction, fine_effort, is_believable
 
 _DRIFT = np.log(1.25)  # of the scale since the last look, before the next
 _EXPLAINED = np.log(1.2)  # less is not worth moving the whole map
@@ -41,13 +41,11 @@ def has_drifted(atlas: Atlas) -> bool:
 
 def has_strayed(atlas: Atlas) -> bool:
     """Whether the newest mesh has left what its camera would see, where one has been fitted. Links come first."""
-    latest, is_consistent = (
-        newest(atlas.keys),
-        all(gap(link, atlas.keys) < CONSISTENT_GAP for link in atlas.inconsistent),
-    )
-    is_refined = submap_of(latest.mesh.centre) in atlas.surfaces  # its layout is truer than a plane's
-    is_free = bool(latest.tilt) and is_consistent and not is_refined
-    return is_free and abs(np.log(complex(latest.relative_prior))) > _STRAYED
+    latest = newest(atlas.keys)
+    if not latest.tilt or submap_of(latest.mesh.centre) in atlas.surfaces:  # a surface's layout is truer than a plane's
+        return False
+    is_astray = abs(np.log(complex(latest.relative_prior))) > _STRAYED
+    return is_astray and all(gap(link, atlas.keys) < CONSISTENT_GAP for link in atlas.inconsistent)
 
 
 def straighten(keys: Keys) -> Generator[None, None, Correction | None]:
@@ -57,8 +55,7 @@ def straighten(keys: Keys) -> Generator[None, None, Correction | None]:
     if not all(keys[number].links for number in free):
         return None
     priors = average_priors(graph := PoseGraph(keys, free, closing=[]))
-    effort = Effort(latest.mesh.grid.coarser, _PLANAR, tolerances=(30.0,), iterations=24, most_matches=90)
-    meshes = yield from adjust(graph.keys, free, graph.links, effort, priors)
+    meshes = yield from adjust(graph.keys, free, graph.links, fine_effort(latest.mesh.grid, _PLANAR), priors)
     return Correction(meshes, is_large=False, priors=priors) if is_believable(keys, meshes) else None
 
 

@@ -11,7 +11,7 @@ from ...geometry.cameras.tilt import rectify
 from ...geometry.meshes import constraints
 from ...geometry.meshes.mesh import Grid, Mesh
 from ...geometry.points import fit_similarity
-from ...model.atlas import Keys, Link
+from ...model.atlas import KeyFrame, Keys, Link
 
 CONSISTENT_GAP = 2.0  # working pixels; a link that misses by more calls for a correction
 LEAST_SHARED = 8  # matches; fewer make no link
@@ -29,6 +29,12 @@ def disconnect(keys: Keys, link: Link) -> Keys:
     ends = link.first, link.second
     left = {end: {other: each for other, each in keys[end].links.items() if other not in ends} for end in ends}
     return keys | {end: replace(keys[end], links=links) for end, links in left.items()}
+
+
+def matched_sites(key: KeyFrame) -> np.ndarray:
+    """The matches of all its links, in their order, as its own pixels."""
+    links = key.links.values()
+    return np.concatenate([link.matches.here if link.first == key.number else link.matches.there for link in links])
 
 
 def misses(link: Link, keys: Keys) -> np.ndarray:

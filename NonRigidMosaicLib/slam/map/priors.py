@@ -43,11 +43,13 @@ def with_initial_prior(keys: Keys, number: int) -> Keys:
 def _tilt_by_links(key: KeyFrame, keys: Keys) -> complex:
     """One Gauss-Newton step from its parent's, since a scope that pivots tilts a little more or less at each."""
 
+    grid, links = key.mesh.grid, key.links.values()
+    on_plane = [rectify(grid, link.matches.there, keys[link.second].tilt) for link in links]
+
     def misses(tilt: complex) -> np.ndarray:
         parts = []
-        for link in key.links.values():
-            here = rectify(key.mesh.grid, link.matches.here, tilt)
-            there = rectify(key.mesh.grid, link.matches.there, keys[link.second].tilt)
+        for link, there in zip(links, on_plane, strict=True):
+            here = rectify(grid, link.matches.here, tilt)
             similarity, shift = fit_similarity(there, here)
             parts.append((similarity * there + shift - here) / here.std())
         return np.concatenate(parts).view(float)

@@ -13,7 +13,7 @@ from ...model.surface import Surface
 from ...preprocessing.lighting import MOST_EXPOSURE, exposure_step
 from ...steps import at, within
 from ..map.finding import newest
-from ..map.links import CONSISTENT_GAP, median_miss, misses
+from ..map.links import CONSISTENT_GAP, matched_sites, median_miss, misses
 from ..map.misregistration import expected_error
 from ..map.placing import moved
 from ..map.priors import with_tilt
@@ -93,10 +93,9 @@ def _suited_to(keys: Keys) -> tuple[Stiffness, float]:
 def _expected_error(key: KeyFrame, keys: Keys) -> np.ndarray:
     if not (links := key.links.values()):
         return key.sigma
-    sites = np.concatenate([link.matches.here if link.first == key.number else link.matches.there for link in links])
     information = np.concatenate([link.matches.information for link in links]) * min(1, 3 / len(links))
     miss = np.concatenate([misses(link, keys) for link in links])
-    return (key.sigma + expected_error(key.mesh.grid, sites, information, miss)) / 2
+    return (key.sigma + expected_error(key.mesh.grid, matched_sites(key), information, miss)) / 2
 
 
 def _balanced_exposures(keys: Keys, vignetting: Vignetting) -> list[float]:

@@ -21,8 +21,7 @@ USUAL_WAVINESS = 0.002  # radians a pixel by which curvature changes across a ce
 _UNDERRATED_WAVES = 2.0  # a few folds matter more than the many smooth cells that the evidence counts
 _BARREL_SPREAD = BARREL_SIGMA / 2  # in full, a short pan would trade its dome for a lens
 _POSE_STEPS = np.repeat([1.0, 300.0], 3)  # radians and pixels; they only hold a key frame that shows too few points
-_CAUCHY = 1.0  # the squared noises at which a miss has half its weight; a mesh errs by far more where it is wrong
-_CAUCHY_LOSS = 1.5  # of the misses' variance, to those weights
+_CAUCHY_LOSS = 1.5  # of the misses' variance, to the robust weights
 _LEAST_NOISE, _LEAST_UNREST = 0.15, 0.1  # pixels, as the meshes of a still phantom err
 _USUAL_WOBBLE = 0.02  # radians, of a scope in a port that breathes
 _BELIEF = 4.0  # as how many residuals a usual spread counts, when one is learnt
@@ -40,8 +39,8 @@ class Spreads:
 
 
 def robust_weights(sightings: Sightings, misses: np.ndarray, noise: float) -> np.ndarray:
-    """The inverse variances of sightings that were missed by so many pixels."""
-    return sightings.weights * _CAUCHY / (_CAUCHY * noise**2 + sightings.weights * misses**2)
+    """The inverse variances of sightings that were missed by so many pixels, under a Cauchy loss."""
+    return sightings.weights / (noise**2 + sightings.weights * misses**2)
 
 
 class Objective:

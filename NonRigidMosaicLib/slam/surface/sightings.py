@@ -12,7 +12,7 @@ from ...geometry.spline import SplineGrid
 from ...imaging.matching.detail_kernels import MASKED
 from ...model.atlas import KeyFrame, Keys
 from ..map.finding import newest
-from ..map.links import misses
+from ..map.links import matched_sites, misses
 from ..map.misregistration import local_sums
 
 _MOST_POINTS = 500  # a step's cost grows with their cube
@@ -88,11 +88,10 @@ def _shown(key: KeyFrame) -> np.ndarray:
 def _weights(key: KeyFrame, keys: Keys, pixels: np.ndarray, spacing: float) -> np.ndarray:
     """Near 1 where matches bear the mesh out. Elsewhere it only continues smoothly, which tells nothing of depth."""
     links, grid, shown = key.links.values(), key.mesh.grid, _shown(key)
-    sites = np.concatenate([link.matches.here if link.first == key.number else link.matches.there for link in links])
     xx, xy, yy = np.concatenate([link.matches.information for link in links]).T
     worth = np.concatenate([link.matches.correlation**2 / (1 + misses(link, keys) ** 2) for link in links])
     worth *= np.minimum((xx * yy - xy**2) / (xx + yy + 1e-9) / _SURE, 1)
-    count = grid.sample(local_sums(grid, sites, worth)[0], pixels)
+    count = grid.sample(local_sums(grid, matched_sites(key), worth)[0], pixels)
     rows, columns = np.minimum(np.array([pixels.imag, pixels.real], int) >> _MASK_LEVEL, np.c_[[*shown.shape]] - 1)
     _, across, down = key.mesh.with_slopes(pixels)
     crowding = _ALIKE**2 * np.abs((across.conj() * down).imag) / spacing**2
