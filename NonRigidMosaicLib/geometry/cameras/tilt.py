@@ -7,7 +7,7 @@ import numpy as np
 from ..meshes.mesh import Grid, Mesh
 from .optics import USUAL_FOCAL_LENGTH
 
-_MOST_TILT = 1.6  # 58°; a little more, and the horizon comes into view
+_MOST_TO_HORIZON = 0.6  # the farthest corner's share of the way; beyond it, a flat view strains a mesh as a fold does
 
 
 def rectify(grid: Grid, pixels: np.ndarray, tilt: complex | np.ndarray) -> np.ndarray:
@@ -24,8 +24,9 @@ def project(grid: Grid, points: np.ndarray, tilt: complex | np.ndarray) -> np.nd
     return grid.centre + offsets / np.maximum(1 + (offsets * np.conj(tilt)).real / _focal(grid), 0.1)
 
 
-def within_limit(tilts: np.ndarray) -> np.ndarray:
-    return tilts * (_MOST_TILT / np.maximum(np.abs(tilts), _MOST_TILT))
+def within_limit(grid: Grid, tilts: np.ndarray) -> np.ndarray:
+    to_horizon = (np.abs(tilts.real) * grid.centre.real + np.abs(tilts.imag) * grid.centre.imag) / _focal(grid)
+    return tilts * (_MOST_TO_HORIZON / np.maximum(to_horizon, _MOST_TO_HORIZON))
 
 
 @lru_cache(maxsize=512)

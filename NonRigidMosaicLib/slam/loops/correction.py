@@ -21,7 +21,6 @@ from ..optimisation.pose_graph import PoseGraph, average_priors, mismatch, sprea
 
 # Gaps and tolerances are in working pixels.
 LOCAL_GAP = 25.0  # below this, bending the key frames nearby is enough
-_SLIP = 6.0  # a smaller gap can wait while both of its sides are bent
 MOST_KEYS = 140  # so that no correction costs more as the map grows; refining moves them all
 _KEYS_A_PIXEL = 1.0  # of the gap, which strains the map by about a hundredth
 _MOST_RESCALING = 3.0
@@ -30,7 +29,6 @@ _BROAD_VERTICES = 3  # a side
 _BROAD_STIFFNESS = Stiffness(100.0, 0.02, 1e-5)
 # On the resulting shape, since corrections that each bend a key frame a little would leave kinks no frame can follow.
 _STIFFNESS = Stiffness(0.0, 0.005, 1e-4, shape_bending=6.0, shape_stretching=0.06)
-_TAUT = replace(_STIFFNESS, shape_stretching=0.6)
 
 
 class Correction(NamedTuple):
@@ -58,13 +56,13 @@ def add_link(atlas: Atlas, link: Link) -> Atlas:
 def correct(keys: Keys, causes: list[Link]) -> Generator[None, None, Correction | None]:
     """Meshes under which `causes`, all in one submap, agree; None if only a damaged map could hold them."""
     widest, grid = max(gap(link, keys) for link in causes), keys[causes[0].first].mesh.grid
-    free, slipped = _choose_free(keys, causes, widest)
+    free = _reach_from(keys, causes, least=min(round(_KEYS_A_PIXEL * widest), MOST_KEYS))
     graph = PoseGraph(keys, free, closing=causes if widest > LOCAL_GAP else [])
     start, priors = graph.keys, average_priors(graph)
     if widest > LOCAL_GAP:
         start = moved(start, (yield from _move_rigidly(graph)))
         start = moved(start, (yield from adjust(start, free, graph.links, _broad_effort(grid))))
-    meshes = yield from adjust(start, free, graph.links, fine_effort(grid, _TAUT if slipped else _STIFFNESS), priors)
+    meshes = yield from adjust(start, free, graph.links, fine_effort(grid, _STIFFNESS), priors)
     return Correction(meshes, widest > LOCAL_GAP, priors) if is_believable(keys, meshes) else None
 
 
@@ -96,18 +94,6 @@ def _carried_over(keys: Keys, link: Link) -> Meshes:
     return {number: Mesh(key.mesh.grid, there + similarity * (key.mesh.points - here)) for number, key in younger}
 
 
-def _choose_free(keys: Keys, causes: list[Link], widest: float) -> tuple[list[int], bool]:
-    """The key frames that may move, oldest first, and whether the gap is a slip and no new loop.
-
-    A slip grows with every frame, so it is mended quickly, in the latest key frames alone.
-    """
-    in_reach = _reach_from(keys, causes, least=min(round(_KEYS_A_PIXEL * widest), MOST_KEYS))
-    first_cause = min(link.first for link in causes)
-    latest = [number for number in in_reach if number > first_cause - RECENT]
-    slipped = widest > _SLIP and _have_slipped(keys, latest, causes)
-    return latest if slipped else in_reach, slipped
-
-
 def _move_rigidly(graph: PoseGraph) -> Generator[None, None, Meshes]:
     """Spread the gap around the loop, with each key frame moving as a whole."""
     mismatches = []
@@ -136,16 +122,6 @@ def is_believable(keys: Keys, meshes: Meshes) -> bool:
         is_sound(mesh) and 1 / _MOST_RESCALING < mesh.scale / keys[number].mesh.scale < _MOST_RESCALING
         for number, mesh in meshes.items()
     )
-
-
-def _have_slipped(keys: Keys, latest: list[int], causes: list[Link]) -> bool:
-    """Whether these key frames were already held near the far end of every cause, so that no loop is new."""
-
-    def beside(some: list[int]) -> set[int]:
-        return {*some, *(other for number in some for other, link in keys[number].links.items() if link not in causes)}
-
-    held = beside(latest)
-    return all(held & beside([link.second]) for link in causes)
 
 
 def _reach_from(keys: Keys, causes: list[Link], least: int) -> list[int]:

@@ -57,7 +57,7 @@ def _tilt_by_links(key: KeyFrame, keys: Keys) -> complex:
     left = misses(key.tilt)
     slopes = np.array([misses(key.tilt + nudge) - left for nudge in (_NUDGE, 1j * _NUDGE)]) / _NUDGE
     step = np.linalg.solve(slopes @ slopes.T + len(left) * _STEADY_TILT * np.eye(2), -slopes @ left)
-    return complex(within_limit(key.tilt + step @ [1, 1j]))
+    return complex(within_limit(grid, key.tilt + step @ [1, 1j]))
 
 
 def with_prior(key: KeyFrame, prior: complex) -> KeyFrame:

@@ -101,7 +101,7 @@ def fit_cameras(keys: Keys, precision: Precision) -> Generator[None, None, FlatL
         normal = jacobian.T @ sparse.diags(weights) @ jacobian + sparse.diags(prior)
         gradient = jacobian.T @ (weights * errors.view(float)) + prior * (poses - start).view(float).ravel()
         step = spsolve((normal + damping * sparse.diags(normal.diagonal())).tocsc(), -gradient)
-        before, poses = poses, _stepped(poses, step.view(complex).reshape(poses.shape))
+        before, poses = poses, _stepped(grid, poses, step.view(complex).reshape(poses.shape))
         damping *= _DAMPING_DECAY
         yield
         if np.abs(poses - before)[:, _LOG_SIMILARITY:].max() < precision.settled:
@@ -146,11 +146,11 @@ def _cauchy_weights(errors: np.ndarray, match_weight: float) -> np.ndarray:
     return np.repeat(match_weight / (noise**2 + np.abs(errors) ** 2), 2)
 
 
-def _stepped(poses: np.ndarray, step: np.ndarray) -> np.ndarray:
+def _stepped(grid: Grid, poses: np.ndarray, step: np.ndarray) -> np.ndarray:
     """With the step shortened to where the linearisation holds, and no tilt beyond the limit."""
     largest = max(np.abs(step[:, [_LOG_SIMILARITY, _TILT]]).max(), _MOST_STEP)
     poses = poses + step * (_MOST_STEP / largest)
-    poses[:, _TILT] = within_limit(poses[:, _TILT])
+    poses[:, _TILT] = within_limit(grid, poses[:, _TILT])
     return poses
 
 

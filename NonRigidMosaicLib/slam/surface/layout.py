@@ -5,9 +5,10 @@ from scipy import sparse
 
 from ...geometry.cameras.tilt import within_limit
 from ...geometry.meshes.folds import unfold
-from ...geometry.meshes.mesh import Mesh
+from ...geometry.meshes.mesh import Grid, Mesh
 from ...geometry.points import as_xy, fit_similarity, nearest_similarity
 from ...model.atlas import Keys
+from ..map.finding import newest
 from ..map.placing import moved
 from ..map.priors import with_tilt
 from .bundle import Bundle
@@ -46,7 +47,7 @@ def laid_out(keys: Keys, bundle: Bundle, warp: np.ndarray) -> Keys:
         return unfold(Mesh(mesh.grid, points.reshape(mesh.points.shape)))
 
     keys = moved(keys, {number: warped(key.mesh) for number, key in keys.items()})
-    return {key.number: with_tilt(key, tilt) for key, tilt in zip(keys.values(), _tilts(bundle), strict=True)}
+    return {key.number: with_tilt(key, tilt) for key, tilt in zip(keys.values(), _tilts(bundle, newest(keys).mesh.grid), strict=True)}
 
 
 def _foreshortened_tangents(bundle: Bundle) -> np.ndarray:
@@ -61,10 +62,10 @@ def _foreshortened_tangents(bundle: Bundle) -> np.ndarray:
     return tangents - excess[:, None, None] * sights[:, :, None] * (sights[:, None] @ tangents)
 
 
-def _tilts(bundle: Bundle) -> list[complex]:
+def _tilts(bundle: Bundle, image: Grid) -> list[complex]:
     sightings, grid = bundle.sightings, bundle.sightings.grid
     across, down = (grid.design(grid.control_sites, order, 1 - order) @ bundle.relief.points for order in (1, 0))
     normals = np.cross(across, down)[sightings.points] * sightings.weights[:, None]
     means = np.array([normals[span].sum(axis=0) for span in sightings.spans])
     x, y, z = (bundle.conditions.poses.rotations @ means[..., None])[..., 0].T
-    return within_limit(-(x + 1j * y) / np.maximum(z, 1e-9)).tolist()
+    return within_limit(image, -(x + 1j * y) / np.maximum(z, 1e-9)).tolist()
