@@ -7,7 +7,7 @@ import numpy as np
 
 from ...geometry.meshes.folds import is_sound
 from ...geometry.meshes.stiffness import Stiffness
-from ...model.atlas import KeyFrame, Keys, Meshes, Vignetting
+from ...model.atlas import KeyFrame, Keys, Vignetting
 from ...model.lookups import key_meshes, links_of
 from ...model.surface import Surface
 from ...preprocessing.lighting import MOST_EXPOSURE, exposure_step
@@ -16,16 +16,13 @@ from ..map.finding import newest
 from ..map.links import CONSISTENT_GAP, matched_sites, median_miss, misses
 from ..map.misregistration import expected_error
 from ..map.placing import moved
-from ..map.priors import with_tilt
 from ..optimisation.adjustment import Effort, adjust
-from ..optimisation.camera_plane import Precision, fit_cameras, upright
+from ..optimisation.camera_plane import upright
 from ..optimisation.pose_graph import DifferenceSolver
-from ..surface.recovery import recover_surface
+from ..surface.recovery import lay_out_roughly, recover_surface
 from ..surface.sightings import RaysOf
 from .relinking import relink
 
-# The prior is narrow: at its full tilt a dome's flank would be drawn huge, and take most of the surface's points.
-_PRECISELY = Precision(matches_a_link=24, settled=1e-4, tilt_spread=0.3)
 _FIRM = Stiffness(1.5, 0.01, 1e-3)
 # A firm mesh averages out noise, and only a supple one can follow parallax and pulling. Roughness tells which is
 # needed: it is the share of matches that firm meshes miss by over `_ROUGH_MISS` working pixels.
@@ -33,6 +30,7 @@ _ROUGH_MISS = 1.0
 _ROUGHNESS = 0.01, 0.03, 0.08
 _BENDING, _STRETCHING, _TOLERANCE = (6.0, 1.5, 0.1), (0.02, 0.01, 0.003), (0.8, 0.8, 1.5)  # at each of those
 _TORN = 40.0  # working pixels; a link that is missed by more no longer draws its key frames together
+_FIRST_TOLERANCES = _TORN, 6.0, 1.5
 _ITERATIONS = 25
 _MOST_MATCHES = 600_000  # beyond this they are thinned, to bound memory
 _FIRST_MATCHES = 90_000  # enough for a map that only guides the next matching
@@ -47,15 +45,12 @@ def refine_submap(
     if not links_of(keys.values()):
         return keys, None
     keys = yield from within(0.0, 0.3, relink(keys, whole := set[tuple[int, int]]()))
-    layout = yield from at(0.3, fit_cameras(keys, _PRECISELY))
-    start = upright(layout.meshes, submap)
-    settled = yield from at(0.35, _settle(keys, start, _FIRM, (_TORN, 6.0, 1.5), _FIRST_MATCHES))
-    if _is_intact(keys, settled):
-        keys = {number: with_tilt(key, layout.tilts[number]) for number, key in settled.items()}
+    keys = yield from at(0.3, _settled(keys, keys, _FIRM, _FIRST_TOLERANCES, _FIRST_MATCHES))
+    as_seen = yield from at(0.35, lay_out_roughly(keys, rays_of))
+    keys = yield from at(0.4, _settled(keys, as_seen, _FIRM, _FIRST_TOLERANCES, _FIRST_MATCHES))
     keys = yield from within(0.4, 0.6, relink(keys, whole))
     stiffness, finest = _suited_to(keys)
-    settled = yield from at(0.6, _settle(keys, {}, stiffness, (30.0, 10.0, 3.0, finest), _MOST_MATCHES))
-    keys = settled if _is_intact(keys, settled) else keys
+    keys = yield from at(0.6, _settled(keys, keys, stiffness, (30.0, 10.0, 3.0, finest), _MOST_MATCHES))
     keys = moved(keys, upright(key_meshes(keys), submap))
     keys = {
         key.number: replace(key, sigma=_expected_error(key, keys), exposure=exposure)
@@ -65,13 +60,15 @@ def refine_submap(
     return (unrolled, surface) if _is_intact(keys, unrolled) else (keys, None)
 
 
-def _settle(
-    keys: Keys, start: Meshes, stiffness: Stiffness, tolerances: tuple[float, ...], most_matches: int
+def _settled(
+    keys: Keys, start: Keys, stiffness: Stiffness, tolerances: tuple[float, ...], most_matches: int
 ) -> Generator[None, None, Keys]:
+    """Bent from the `start` until the links agree; or as they are, if that would damage them."""
     links = links_of(keys.values())
     most = max(most_matches // len(links), _LEAST_MATCHES_A_LINK)
     effort = Effort(newest(keys).mesh.grid, stiffness, tolerances, _ITERATIONS, most)
-    return moved(keys, (yield from adjust(moved(keys, start), list(keys), links, effort)))
+    settled = moved(start, (yield from adjust(start, list(keys), links, effort)))
+    return settled if _is_intact(keys, settled) else keys
 
 
 def _is_intact(before: Keys, after: Keys) -> bool:

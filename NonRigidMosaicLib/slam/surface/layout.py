@@ -5,13 +5,16 @@ from scipy import sparse
 
 from ...geometry.cameras.tilt import within_limit
 from ...geometry.meshes.folds import unfold
-from ...geometry.meshes.mesh import Grid, Mesh
+from ...geometry.meshes.mesh import Mesh
+from ...geometry.meshes.mesh_fit import fit_mesh
+from ...geometry.meshes.stiffness import Stiffness
 from ...geometry.points import as_xy, fit_similarity, nearest_similarity
 from ...model.atlas import Keys
 from ..map.finding import newest
 from ..map.placing import moved
 from ..map.priors import with_tilt
 from .bundle import Bundle
+from .reprojection import Reprojection
 
 _STEEPEST = 2.0  # a tangent; tissue seen more nearly edge-on is drawn foreshortened, and not as a smear
 _SMOOTHING = 0.3  # in seen cells; the picture needs only the broad shape, and meshes cannot follow a fine warp
@@ -39,6 +42,19 @@ def unroll(bundle: Bundle, first: Mesh) -> np.ndarray:
     return similarity * flat + shift
 
 
+_STIFFNESS = Stiffness(3.0, 0.01)
+_INFO=1.
+def as_seen(keys: Keys, bundle: Bundle) -> Keys:
+    """Each mesh bent so that it has every point where the key frame's camera would see it."""
+    sightings, meshes = bundle.sightings, {}
+    misses = Reprojection(bundle.conditions, bundle.relief.points, sightings, bundle.shapes).misses @ [1, 1j]
+    pixels, sites = sightings.pixels + misses * abs(fit_similarity(sightings.rays, sightings.pixels)[0])/400, sightings.grid.control_sites[sightings.points]
+    for key, span in zip(keys.values(), sightings.spans, strict=True):
+        information = np.tile([_INFO, 0.0, _INFO], (len(pixels[span]), 1))
+        meshes[key.number], _ = fit_mesh(key.mesh, pixels[span], sites[span], information, _STIFFNESS, (np.inf,))
+    return moved(keys, meshes)
+
+
 def laid_out(keys: Keys, bundle: Bundle, warp: np.ndarray) -> Keys:
     """All meshes go through the one warp, so they agree with one another as they did."""
 
@@ -47,7 +63,8 @@ def laid_out(keys: Keys, bundle: Bundle, warp: np.ndarray) -> Keys:
         return unfold(Mesh(mesh.grid, points.reshape(mesh.points.shape)))
 
     keys = moved(keys, {number: warped(key.mesh) for number, key in keys.items()})
-    return {key.number: with_tilt(key, tilt) for key, tilt in zip(keys.values(), _tilts(bundle, newest(keys).mesh.grid), strict=True)}
+    tilts = within_limit(newest(keys).mesh.grid, _tilts(bundle)).tolist()
+    return {key.number: with_tilt(key, tilt) for key, tilt in zip(keys.values(), tilts, strict=True)}
 
 
 def _foreshortened_tangents(bundle: Bundle) -> np.ndarray:
@@ -62,10 +79,10 @@ def _foreshortened_tangents(bundle: Bundle) -> np.ndarray:
     return tangents - excess[:, None, None] * sights[:, :, None] * (sights[:, None] @ tangents)
 
 
-def _tilts(bundle: Bundle, image: Grid) -> list[complex]:
+def _tilts(bundle: Bundle) -> np.ndarray:
     sightings, grid = bundle.sightings, bundle.sightings.grid
     across, down = (grid.design(grid.control_sites, order, 1 - order) @ bundle.relief.points for order in (1, 0))
     normals = np.cross(across, down)[sightings.points] * sightings.weights[:, None]
     means = np.array([normals[span].sum(axis=0) for span in sightings.spans])
     x, y, z = (bundle.conditions.poses.rotations @ means[..., None])[..., 0].T
-    return within_limit(image, -(x + 1j * y) / np.maximum(z, 1e-9)).tolist()
+    return -(x + 1j * y) / np.maximum(z, 1e-9)

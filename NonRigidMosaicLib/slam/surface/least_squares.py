@@ -89,6 +89,7 @@ class Solution:
 
         Only the first `count` of a field's unknowns are tried, each with a prior spread of one.
         """
+        count = min(count, self._keys[0].motion)
         couplings, squares, forces = np.zeros((self._size, len(self._keys), count)), [], []
         for i, (key, misfit) in enumerate(zip(self._keys, self.misfits, strict=True)):
             by_motion = key.slopes[:, len(key.columns) :][:, :count]
@@ -129,8 +130,8 @@ class _Eliminated:
         self._following, self._freedom = -inverse @ both, 1 - (own * inverse.T).sum(axis=1)
         both += own @ self._following
         self.residuals, self.slopes = both[:, 0], both[:, 1:]
-        self._motion = self.slopes.shape[1] - len(self.columns)
-        self.fields = slice(-len(self.timing) * self._motion, None) if len(self.timing) else slice(0)
+        self.motion = self.slopes.shape[1] - len(self.columns)
+        self.fields = slice(-len(self.timing) * self.motion, None) if len(self.timing) else slice(0)
 
     def add(self, shared: np.ndarray, forces: np.ndarray) -> None:
         shared[self.columns] += forces[: len(self.columns)]
@@ -140,7 +141,7 @@ class _Eliminated:
 
     def following(self, solved: np.ndarray) -> tuple[np.ndarray, Misfit]:
         """Its own step and its misfit, given the shared step and the draws."""
-        fields = solved[self.fields].reshape(len(self.timing), self._motion, solved.shape[1])
+        fields = solved[self.fields].reshape(len(self.timing), self.motion, solved.shape[1])
         local = np.r_[solved[self.columns], np.tensordot(self.timing, fields, 1)]
         changes, step = self.slopes @ local, self._following @ np.r_[1, local[:, 0]]
         return step, Misfit(self.residuals + changes[:, 0], self._freedom - (changes[:, 1:] ** 2).mean(axis=1))

@@ -10,9 +10,10 @@ from ..map.finding import travel
 from .bundle import Bundle
 from .cycles import USUAL_MOTIONS
 from .draping import drape
-from .layout import laid_out, unroll
+from .layout import as_seen, laid_out, unroll
 from .sightings import RaysOf, Sightings, guessed_lens
 
+_ROUGH_POINTS, _POINTS = 250, 500  # a step's cost grows with their cube
 _LEAST_KEYS = 4  # with fewer, a breath can explain any parallax
 _LEAST_TRAVEL = 0.06  # under less, moving tissue passes for relief
 _ROUGHLY, _FULLY = 0.02, 0.004  # a step's strain at which the fit has settled enough to seek a cycle, and to measure
@@ -25,7 +26,7 @@ def recover_surface(keys: Keys, lens: RaysOf | None) -> Generator[None, None, tu
         return keys, None
     rays_of, meshes = lens or guessed_lens(keys), [key.mesh for key in keys.values()]
     try:
-        bundle = Bundle(Sightings.of(keys, rays_of), meshes, is_lens_guessed=lens is None)
+        bundle = Bundle(Sightings.of(keys, rays_of, _POINTS), meshes, is_lens_guessed=lens is None)
         yield from _converge(bundle, _ROUGHLY)
         bundle.shape_cycles()
         for motion in USUAL_MOTIONS:
@@ -38,6 +39,19 @@ def recover_surface(keys: Keys, lens: RaysOf | None) -> Generator[None, None, tu
     unrolled = laid_out(keys, bundle, warp)
     yield
     return unrolled, drape(bundle, warp, unrolled)
+
+
+def lay_out_roughly(keys: Keys, lens: RaysOf | None) -> Generator[None, None, Keys]:
+    """As the cameras see a still surface. That brings together views of the same tissue that no link joins yet."""
+    if not travels_enough(keys):
+        return keys
+    meshes = [key.mesh for key in keys.values()]
+    try:
+        bundle = Bundle(Sightings.of(keys, lens or guessed_lens(keys), _ROUGH_POINTS), meshes, lens is None)
+        yield from _converge(bundle, _ROUGHLY)
+        return laid_out(as_seen(keys, bundle), bundle, unroll(bundle, meshes[0]))
+    except np.linalg.LinAlgError:
+        return keys
 
 
 def travels_enough(keys: Keys) -> bool:

@@ -1,21 +1,23 @@
 """What the surface is fitted to: points of the mosaic, each with its ray in every key frame that shows it."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 
 from ...geometry.cameras.optics import USUAL_BARREL, guessed_rays
 from ...geometry.spline import SplineGrid
 from ...imaging.matching.detail_kernels import MASKED
 from ...model.atlas import KeyFrame, Keys
+from ...model.lookups import links_of
 from ..map.finding import newest
 from ..map.links import matched_sites, misses
 from ..map.misregistration import local_sums
 
-_MOST_POINTS = 500  # a step's cost grows with their cube
 _LEAST_SPACING = 40.0  # working pixels; meshes hold no finer relief
 _ALIKE = 30.0  # working pixels over which a mesh errs alike; closer sightings share their weight
 _SURE = 20.0  # a match's information, in 1/px² along its weakest direction, from which it counts as a whole one
@@ -43,8 +45,8 @@ class Sightings:
     weights: np.ndarray
 
     @classmethod
-    def of(cls, keys: Keys, rays_of: RaysOf) -> "Sightings":
-        grid, parts = SplineGrid.around(reach_of(keys), _MOST_POINTS, _LEAST_SPACING), []
+    def of(cls, keys: Keys, rays_of: RaysOf, most_points: int) -> "Sightings":
+        grid, parts = SplineGrid.around(reach_of(keys), most_points, _LEAST_SPACING), []
         sites = grid.control_sites
         for count, key in enumerate(keys.values()):
             pixels = key.mesh.inverse(sites)
@@ -54,7 +56,8 @@ class Sightings:
                 is_used = np.isfinite(rays) & (weights > 0)
                 parts.append([part[is_used] for part in (np.full(len(points), count), points, pixels, rays, weights)])
         frames = np.array([key.frame for key in keys.values()])
-        return cls(grid, frames, *map(np.concatenate, zip(*parts, strict=True)))
+        found = cls(grid, frames, *map(np.concatenate, zip(*parts, strict=True)))
+        return replace(found, weights=np.where(_are_joined(found, keys), found.weights, _UNJOINED*np.minimum(found.weights, _UNMATCHED))) if _JOIN else found
 
     @cached_property
     def spans(self) -> list[slice]:
@@ -85,12 +88,34 @@ def _shown(key: KeyFrame) -> np.ndarray:
     return key.template.detail.levels[_MASK_LEVEL] != MASKED
 
 
+_JOIN=.05
+_UNJOINED=1
+def _are_joined(sightings: Sightings, keys: Keys) -> np.ndarray:
+    spans, pairs, count = dict(zip(keys, sightings.spans, strict=True)), [], len(sightings.points)
+    for link in links_of(keys.values()):
+        first, second, grid = spans[link.first], spans[link.second], keys[link.first].mesh.grid
+        _, here, there = np.intersect1d(sightings.points[first], sightings.points[second], True, True)
+        ends = np.array([first.start + here, second.start + there])
+        near = grid.sample(local_sums(grid, link.matches.here, _worth(link, keys))[0], sightings.pixels[ends[0]])
+        pairs.append(ends[:, near > _JOIN])
+    ends = np.concatenate(pairs, axis=1)
+    _, tracks = connected_components(sparse.coo_matrix((np.ones(ends.shape[1]), ends), (count, count)), directed=False)
+    worth = np.bincount(tracks, sightings.weights)[tracks]
+    best = np.zeros(sightings.grid.size)
+    np.maximum.at(best, sightings.points, worth)
+    return worth == best[sightings.points]
+
+
+def _worth(link, keys):
+    xx, xy, yy = link.matches.information.T
+    sureness = np.minimum((xx * yy - xy**2) / (xx + yy + 1e-9) / _SURE, 1)
+    return sureness * link.matches.correlation**2 / (1 + misses(link, keys) ** 2)
+
+
 def _weights(key: KeyFrame, keys: Keys, pixels: np.ndarray, spacing: float) -> np.ndarray:
     """Near 1 where matches bear the mesh out. Elsewhere it only continues smoothly, which tells nothing of depth."""
     links, grid, shown = key.links.values(), key.mesh.grid, _shown(key)
-    xx, xy, yy = np.concatenate([link.matches.information for link in links]).T
-    worth = np.concatenate([link.matches.correlation**2 / (1 + misses(link, keys) ** 2) for link in links])
-    worth *= np.minimum((xx * yy - xy**2) / (xx + yy + 1e-9) / _SURE, 1)
+    worth = np.concatenate([_worth(link, keys) for link in links])
     count = grid.sample(local_sums(grid, matched_sites(key), worth)[0], pixels)
     rows, columns = np.minimum(np.array([pixels.imag, pixels.real], int) >> _MASK_LEVEL, np.c_[[*shown.shape]] - 1)
     _, across, down = key.mesh.with_slopes(pixels)
