@@ -18,8 +18,8 @@ from ..imaging.matching.detail import Detail
 from ..imaging.matching.features import Features, match_features
 from ..imaging.matching.patches import Matches, PatchMatcher
 
-LEAST_INLIERS = 10
-# By level, finest first.
+LEAST_INLIERS = 10  # unrelated frames share a few features by chance
+# By level, finest first. A coarser one has fewer and vaguer patches, so they lie closer and the mesh is stiffer.
 _STRIDES = (16, 12, 10, 8)
 _STIFFNESS = (
     Stiffness(2.0, 0.008, 1e-4),
@@ -27,9 +27,9 @@ _STIFFNESS = (
     Stiffness(10.0, 0.012, 1e-5),
     Stiffness(30.0, 0.02, 1e-6),
 )
-_GOOD_CORRELATION = 0.65
-_MOST_ZOOM = 3.4
-_FINE_CELL = 30.0  # working pixels
+_GOOD_CORRELATION = 0.65  # unrelated tissue seldom reaches it
+_MOST_ZOOM = 3.4  # beyond it, the pyramid has no level at which the two look alike
+_FINE_CELL = 30.0  # working pixels; coarse patches tell nothing of smaller cells
 
 
 @dataclass(frozen=True)
@@ -68,9 +68,7 @@ def register(
         miss = np.full(len(matches), np.inf)
         if np.count_nonzero(matches.found) >= 3:
             tolerances = (3.0 * 2**level, 1.0 * 2**level)
-            grid = (
-                guess.grid.coarser if level and guess.grid.step.real < _FINE_CELL else None
-            )  # coarse patches tell nothing of single cells
+            grid = guess.grid.coarser if level and guess.grid.step.real < _FINE_CELL else None
             guess, miss = fit_mesh(
                 guess, matches.here, matches.there, matches.information, _STIFFNESS[level], tolerances, grid=grid
             )

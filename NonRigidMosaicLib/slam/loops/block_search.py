@@ -10,12 +10,12 @@ from ...compute.lane_types import LANES
 from ...compute.lanes import counting_from, maximum, sqrt, to_floats, to_ints, where
 from ...imaging.matching.detail_kernels import MASKED
 
-STRIDE, REACH = 12, 26
+STRIDE, REACH = 12, 26  # pixels of the level; a reach of about a block, as far as a lobe slides
 BLOCK = 2 * STRIDE
 _SHIFTS = 2 * REACH + 1
 _RUNS = -(-_SHIFTS // LANES)
-_LEAST_SHOWN = 0.7
-_LEAST_CORRELATION = 0.5
+_LEAST_SHOWN = 0.7  # of a block; with less, the mask's outline would be matched
+_LEAST_CORRELATION = 0.5  # low, since patches prove what blocks only propose
 _VALUE_OF = np.r_[0:128, 0, -127:0].astype(np.float32)
 
 

@@ -23,10 +23,10 @@ from ..optimisation.pose_graph import PoseGraph, average_priors, mismatch, sprea
 LOCAL_GAP = 25.0  # below this, bending the key frames nearby is enough
 MOST_KEYS = 140  # so that no correction costs more as the map grows; refining moves them all
 _KEYS_A_PIXEL = 1.0  # of the gap, which strains the map by about a hundredth
-_MOST_RESCALING = 3.0
-_LINKS_A_STEP = 60
+_MOST_RESCALING = 3.0  # drift seldom reaches it, so a link that asks for more is taken to be false
+_LINKS_A_STEP = 60  # a few milliseconds' work
 _BROAD_VERTICES = 3  # a side
-_BROAD_STIFFNESS = Stiffness(100.0, 0.02, 1e-5)
+_BROAD_STIFFNESS = Stiffness(100.0, 0.02, 1e-5)  # so stiff that a key frame only shears and tapers
 # On the resulting shape, since corrections that each bend a key frame a little would leave kinks no frame can follow.
 _STIFFNESS = Stiffness(0.0, 0.005, 1e-4, shape_bending=6.0, shape_stretching=0.06)
 

@@ -17,7 +17,7 @@ from ..map.finding import newest, since, submaps
 from ..map.links import CONSISTENT_GAP, gap, median_miss
 from ..map.placing import moved
 from ..optimisation.adjustment import Effort, adjust
-from ..optimisation.camera_plane import Precision, fit_cameras, upright
+from ..optimisation.camera_plane import fit_cameras, upright
 from ..optimisation.pose_graph import PoseGraph, average_priors
 from .correction import MOST_KEYS, Correction, fine_effort, is_believable
 
@@ -27,8 +27,6 @@ _STRAYED = 0.02  # in rotation and scale; a breath gives as much
 _KEYS_BETWEEN = 6  # about a view's width of travel
 _LEAST_TRAVEL = 0.5  # of a view's diagonal; under a scope that stays put, moving tissue would pass for tilt
 _MOST_MISFIT = 8.0  # working pixels; tissue that the cameras miss by more is no plane
-# Rough, since corrections wait for it. The prior is wide, since it counts for each key frame though all tilt alike.
-_ROUGHLY = Precision(matches_a_link=8, settled=0.01, tilt_spread=1.5)
 _STIFFNESS = Stiffness(3.0, 0.01, 1e-3)  # firm, so that the meshes keep the cameras' layout
 _PLANAR = Stiffness(0.0, 0.005, 1e-4, shape_bending=6.0, shape_stretching=4.0)  # taut enough to shrink a leading edge
 
@@ -63,7 +61,7 @@ def flatten(all_keys: Keys) -> Generator[None, None, Correction | None]:
     """The newest key frame's submap."""
     latest = newest(all_keys)
     keys = submaps(all_keys)[submap := submap_of(latest.mesh.centre)]
-    layout = yield from fit_cameras(keys, _ROUGHLY)
+    layout = yield from fit_cameras(keys)
     if abs((tilts := np.array([*layout.tilts.values()])).mean()) < tilts.std():
         return None  # an oblique scope leans one way, so these tilts come of tissue that moved
     flat, links = moved(keys, upright(layout.meshes, submap)), links_of(keys.values())

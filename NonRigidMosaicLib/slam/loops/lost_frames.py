@@ -17,7 +17,7 @@ from .place_index import LEAST_VOTES, PlaceIndex
 from .place_recognition import place_beside
 
 _MOST_BYTES = 256 * 2**20  # of their pictures
-_TRIED_A_KEY = 3
+_TRIED_A_KEY = 3  # one is tried a frame, and key frames come about so often
 _LEAST_OVERLAP = 0.45  # of the lost frame; the rest is only extrapolated, so it waits until the map has come nearer
 
 Found = list[tuple[LostFrame, KeyFrame]]

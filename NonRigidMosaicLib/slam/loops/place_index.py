@@ -8,7 +8,7 @@ from ...compute.lanes import count_bits
 from ...imaging.matching.features import Features
 
 LEAST_VOTES = 5  # fewer are chance
-_TABLES = 16
+_TABLES = 16  # one for each 16 bits of a signature
 _DEPTH = 6  # entries read from a bucket, newest first
 
 

@@ -19,9 +19,9 @@ from .place_index import LEAST_VOTES, PlaceIndex
 from .wide_search import loose_blocks, search_widely
 
 _MOST_STALE = 1.5  # indexed key frames to one in the map
-_LEAST_OVERLAP = 0.08
-_FEW_PROBES, _MANY_PROBES = 2, 5
-_NEIGHBOURS_TRIED, _LOOK_ALIKES_TRIED, _RECOVERIES_TRIED = 3, 2, 2
+_LEAST_OVERLAP = 0.08  # of the view; less holds too few patches for a proof
+_FEW_PROBES, _MANY_PROBES = 2, 5  # loose ones, of 36, that are worth the cheap search, and the dear one
+_NEIGHBOURS_TRIED, _LOOK_ALIKES_TRIED, _RECOVERIES_TRIED = 3, 2, 2  # each costs milliseconds
 # Unrelated tissue can share a few features, but not dozens of patches on one smooth warp.
 _PROOF = (20, 0.4)
 _PROOF_BY_NUMBERS = (80, 0.22)  # where much of the overlap has moved or changed

@@ -23,9 +23,9 @@ from .block_search import BLOCK, REACH, STRIDE, best_shifts, values_of
 _ZOOM = 2  # blocks are sought on the second level of detail
 _WARP_STEP = 4  # pixels between those at which the guess is evaluated
 _HELD_WITHIN = 22.0  # working pixels from a match
-_LEAST_BLOCKS, _MOST_ORGANS = 3, 3
+_LEAST_BLOCKS, _MOST_ORGANS = 3, 3  # two may agree by chance; and each organ costs a registration
 _LIKE_SHIFT, _PER_DISTANCE = 4.0, 0.08  # neighbours' shifts may differ by this many working pixels, and this strain
-_STIFFNESS = Stiffness(10.0, 0.012, 1e-5)
+_STIFFNESS = Stiffness(10.0, 0.012, 1e-5)  # a few blocks tell only a broad warp
 _PROOF = 8, 0.3  # patches that agree, and their share of those tried
 
 

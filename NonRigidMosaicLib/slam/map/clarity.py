@@ -8,8 +8,8 @@ from ...model.atlas import Atlas, Estimate, Keys
 
 _CLEAR = 0.6  # of the usual contrast
 _AS_CLEAR = 0.8  # of a clear key frame's contrast, on the same tissue
-_RISING, _FALLING = 0.1, 0.02
-_SAMPLE_STEP, _LEAST_SAMPLES = 6, 400
+_RISING, _FALLING = 0.1, 0.02  # a frame; it falls slowly, or a second of smoke would become the usual
+_SAMPLE_STEP, _LEAST_SAMPLES = 6, 400  # working pixels; so many samples are a ninth of the view
 
 
 def judge_clarity(atlas: Atlas, detail: Detail, estimate: Estimate) -> tuple[bool, float]:

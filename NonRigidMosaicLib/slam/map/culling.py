@@ -13,12 +13,12 @@ from .placing import tie
 
 _FEW_KEYS = 80  # cost little, and refining mends a frame best where its own key frames remain
 _MOST_RIVALS = 32  # key frames that show much the same as one
-_RIVAL_OVERLAP, _RIVAL_ZOOM = 0.45, 1.7
+_RIVAL_OVERLAP, _RIVAL_ZOOM = 0.45, 1.7  # a much closer or farther view shows other detail
 _NEWEST = 4  # are still being placed against
 _FARTHEST_HEIR = 90.0  # working pixels
-_MOST_ANCHORS = 3
-_ENOUGH_LINKS = 8
-_NEAR = 10.0
+_MOST_ANCHORS = 3  # each is read whenever the frame is
+_ENOUGH_LINKS = 8  # more would only slow corrections
+_NEAR = 10.0  # working pixels; among heirs so near, time decides
 _SECOND_HAND = 0.5  # of a match's information is left once it is handed on
 
 

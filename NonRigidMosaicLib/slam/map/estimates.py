@@ -10,7 +10,7 @@ from ...model.lookups import SUBMAP_SPACING
 from .finding import submaps
 from .links import CONSISTENT_GAP, gap
 
-_FIRST_SIGMA = 0.2
+_FIRST_SIGMA = 0.2  # working pixels, as frames that are aligned to it usually have
 
 
 def beginning_submap(keys: Keys, grid: Grid) -> Estimate:

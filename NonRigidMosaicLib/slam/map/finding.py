@@ -16,7 +16,7 @@ from ...model.lookups import SUBMAP_SPACING, submap_of
 
 SUBMAP_REACH = 28_000  # to either side, which leaves room for corrections to stretch it
 RECENT = 14  # key frames; an older one belongs to an earlier pass over the tissue
-_PROBES_A_SIDE = 6
+_PROBES_A_SIDE = 6  # the least that still finds an overlap of a sixth of the view
 _SQUARE = 512.0  # working pixels
 
 

@@ -9,10 +9,10 @@ from ...geometry.meshes.constraints import locate, robust_weights
 from ...geometry.meshes.mesh import Grid, Mesh
 from ...model.atlas import Keys
 
-_FLOOR = 0.07
-_PER_EVIDENCE = 0.1
-_PER_MISS = 1.0
-_MOST_MISS = 3.0
+_FLOOR = 0.07  # working pixels, which interpolation leaves
+_PER_EVIDENCE = 0.1  # neighbouring patches overlap, so they tell less than their information says
+_PER_MISS = 1.0  # what the mesh misses is error, one for one
+_MOST_MISS = 3.0  # working pixels; a larger one is a false match, whose size tells nothing
 
 
 def local_sums(grid: Grid, sites: np.ndarray, *values: np.ndarray) -> np.ndarray:

@@ -17,9 +17,9 @@ from ...geometry.meshes.stiffness import Stiffness, from_unknowns, penalty, shap
 from ...model.atlas import Keys, Link, Meshes
 from .link_equations import LinkEquations
 
-_MOST_NOISE = 2.0  # working pixels
-_LINKS_A_STEP = 40
-_UNKNOWNS_A_STEP = 60_000
+_MOST_NOISE = 2.0  # working pixels; of a larger miss, the rest is the map's error
+_LINKS_A_STEP = 40  # a few milliseconds' work
+_UNKNOWNS_A_STEP = 60_000  # the same
 
 
 @dataclass(frozen=True)

@@ -21,12 +21,12 @@ from ..map.finding import newest
 _CENTRE, _LOG_SIMILARITY, _TILT = range(3)
 _UNKNOWNS = 6  # real ones, of a pose
 _TELLING_TRAVEL = 110.0  # working pixels, as the key frames' spread, that would allow a tilt of 1
-_LEAST_TILT = 0.003  # the spread under a fixed scope, which is so held level
+_TILT_SPREADS = 0.003, 1.5  # a fixed scope is held level; the most is wide, since it counts for each key frame anew
 _CENTRE_WEIGHT, _SIMILARITY_WEIGHT = 1e-8, 1e-2  # inverse variances, just enough to hold the map as a whole
-_LINK_WEIGHT = 2.4  # a link's matches err together, so it counts as a few measurements rather than as dozens
+_MATCHES_A_LINK, _MATCH_WEIGHT = 8, 0.3  # they err together, so a link counts as a few measurements
 _NOISE_PER_MEDIAN, _LEAST_NOISE = 1.5, 0.3  # the latter in working pixels
-_ROUNDS = 12
-_FIRST_DAMPING, _DAMPING_DECAY = 1e-4, 0.1
+_ROUNDS, _SETTLED = 12, 0.01  # rough, since corrections wait for the fit and adjusting follows it
+_FIRST_DAMPING, _DAMPING_DECAY = 1e-4, 0.1  # slight, since each step is shortened anyway
 _MOST_STEP = 0.3  # in log similarity and in tilt, a round
 _NUDGE = 1e-5  # for derivatives by finite differences
 _NUDGES = _NUDGE, 1j * _NUDGE
@@ -37,17 +37,6 @@ class FlatLayout(NamedTuple):
 
     meshes: Meshes
     tilts: dict[int, complex]
-
-
-class Precision(NamedTuple):
-    """A step that is smaller than `settled`, in log similarity and in tilt, is the last.
-
-    `tilt_spread` is the prior of each key frame's, once the scope has travelled far.
-    """
-
-    matches_a_link: int
-    settled: float
-    tilt_spread: float
 
 
 class _Sample(NamedTuple):
@@ -87,24 +76,24 @@ class _Sample(NamedTuple):
         return errors, sparse.csr_matrix((values, columns, starts), (2 * count, _UNKNOWNS * len(poses)))
 
 
-def fit_cameras(keys: Keys, precision: Precision) -> Generator[None, None, FlatLayout]:
+def fit_cameras(keys: Keys) -> Generator[None, None, FlatLayout]:
     """The flat placements that best explain the links, by Levenberg-Marquardt with one round a step.
 
     Errors count in image pixels, so shrinking gains nothing.
     """
-    sample = _sample(keys, precision.matches_a_link)
+    sample = _sample(keys)
     grid, start = sample.grid, np.array([_level_pose(key.mesh) for key in keys.values()])
-    prior, poses, damping = _prior_weights(start, precision.tilt_spread), start, _FIRST_DAMPING
+    prior, poses, damping = _prior_weights(start), start, _FIRST_DAMPING
     for _ in range(_ROUNDS):
         errors, jacobian = sample.linearise(poses)
-        weights = _cauchy_weights(errors, _LINK_WEIGHT / precision.matches_a_link)
+        weights = _cauchy_weights(errors)
         normal = jacobian.T @ sparse.diags(weights) @ jacobian + sparse.diags(prior)
         gradient = jacobian.T @ (weights * errors.view(float)) + prior * (poses - start).view(float).ravel()
         step = spsolve((normal + damping * sparse.diags(normal.diagonal())).tocsc(), -gradient)
         before, poses = poses, _stepped(grid, poses, step.view(complex).reshape(poses.shape))
         damping *= _DAMPING_DECAY
         yield
-        if np.abs(poses - before)[:, _LOG_SIMILARITY:].max() < precision.settled:
+        if np.abs(poses - before)[:, _LOG_SIMILARITY:].max() < _SETTLED:
             break
     meshes = (Mesh(grid, _to_plane(grid, pose, grid.vertices)) for pose in poses)
     return FlatLayout(dict(zip(keys, meshes, strict=True)), dict(zip(keys, poses[:, _TILT].tolist(), strict=True)))
@@ -117,33 +106,33 @@ def upright(meshes: Meshes, submap: int) -> Meshes:
     return {number: Mesh(mesh.grid, similarity * mesh.points + shift) for number, mesh in meshes.items()}
 
 
-def _sample(keys: Keys, matches_a_link: int) -> _Sample:
+def _sample(keys: Keys) -> _Sample:
     """A few matches from all over each link."""
     order = {number: index for index, number in enumerate(keys)}
     here, there, ends = [], [], []
     for link in links_of(keys.values()):
-        picks = np.linspace(0, len(link.matches) - 1, min(len(link.matches), matches_a_link)).astype(int)
+        picks = np.linspace(0, len(link.matches) - 1, min(len(link.matches), _MATCHES_A_LINK)).astype(int)
         here.append(link.matches.here[picks])
         there.append(link.matches.there[picks])
         ends += [(order[link.first], order[link.second])] * len(picks)
     return _Sample(newest(keys).mesh.grid, np.concatenate(here), np.concatenate(there), np.array(ends))
 
 
-def _prior_weights(start: np.ndarray, tilt_spread: float) -> np.ndarray:
+def _prior_weights(start: np.ndarray) -> np.ndarray:
     """How hard each real unknown is drawn to its level start.
 
     Only travel reveals tilt. Under a scope that stays put, the tissue's own motion would pass for it.
     """
     mean_scale = np.exp(start[:, _LOG_SIMILARITY].real.mean())
     travel = np.std(start[:, _CENTRE]) / mean_scale / _TELLING_TRAVEL
-    likely_tilt = np.clip(travel**2, _LEAST_TILT, tilt_spread)
+    likely_tilt = np.clip(travel**2, *_TILT_SPREADS)
     return np.tile(np.repeat([_CENTRE_WEIGHT, _SIMILARITY_WEIGHT, likely_tilt**-2], 2), len(start))
 
 
-def _cauchy_weights(errors: np.ndarray, match_weight: float) -> np.ndarray:
+def _cauchy_weights(errors: np.ndarray) -> np.ndarray:
     """(2n,), for the x and the y of each error."""
     noise = max(_NOISE_PER_MEDIAN * float(np.median(np.abs(errors))), _LEAST_NOISE)
-    return np.repeat(match_weight / (noise**2 + np.abs(errors) ** 2), 2)
+    return np.repeat(_MATCH_WEIGHT / (noise**2 + np.abs(errors) ** 2), 2)
 
 
 def _stepped(grid: Grid, poses: np.ndarray, step: np.ndarray) -> np.ndarray:

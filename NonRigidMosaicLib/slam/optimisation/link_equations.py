@@ -9,7 +9,7 @@ from ...geometry.meshes import banded
 from ...geometry.meshes.constraints import add_measurement, misses, push, robust_weights, shift_at, weigh
 from ...geometry.meshes.stiffness import Penalty
 
-_MATCHES_A_PART, _UNKNOWNS_A_PART = 30_000, 12_000
+_MATCHES_A_PART, _UNKNOWNS_A_PART = 30_000, 12_000  # less is not worth waking a thread
 
 
 class LinkEquations:

@@ -5,7 +5,7 @@ import numpy as np
 from ...compute.kernels import kernel
 from ...geometry.fields.warps import Warps
 
-_MOST_ROUNDS = 5
+_MOST_ROUNDS = 5  # the paper's
 
 
 def rigid_warps(rest: np.ndarray, moved: np.ndarray, weights: np.ndarray) -> Warps:

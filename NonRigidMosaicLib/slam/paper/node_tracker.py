@@ -17,8 +17,8 @@ from . import arap, uncertainty
 from .nodes import Nodes, lattice_under
 
 _LOOP_RADIUS = 2.2  # in key-frame distances
-_LOOP_KEYS = 2
-_MOST_NODES = 400
+_LOOP_KEYS = 2  # the oldest nearby and the nearest
+_MOST_NODES = 400  # in a view; this bounds a frame's cost when the scope draws back
 
 
 class NodeTracker:

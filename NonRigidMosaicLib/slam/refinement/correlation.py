@@ -12,7 +12,7 @@ from ...geometry.meshes.mesh import Grid
 from ...imaging.matching.detail import Detail
 from ...imaging.matching.detail_kernels import MASKED
 
-_LEVEL = 2
+_LEVEL = 2  # a quarter of the size, where noise is gone and thousands of pairs can be tried
 _LEAST_OVERLAP = 0.1  # of the view
 
 

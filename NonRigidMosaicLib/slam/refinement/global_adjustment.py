@@ -23,18 +23,18 @@ from ..surface.recovery import lay_out_roughly, recover_surface
 from ..surface.sightings import RaysOf
 from .relinking import relink
 
-_FIRM = Stiffness(1.5, 0.01, 1e-3)
+_FIRM = Stiffness(1.5, 0.01, 1e-3)  # to keep the layout, which matches alone would let wander
 # A firm mesh averages out noise, and only a supple one can follow parallax and pulling. Roughness tells which is
 # needed: it is the share of matches that firm meshes miss by over `_ROUGH_MISS` working pixels.
 _ROUGH_MISS = 1.0
 _ROUGHNESS = 0.01, 0.03, 0.08
 _BENDING, _STRETCHING, _TOLERANCE = (6.0, 1.5, 0.1), (0.02, 0.01, 0.003), (0.8, 0.8, 1.5)  # at each of those
 _TORN = 40.0  # working pixels; a link that is missed by more no longer draws its key frames together
-_FIRST_TOLERANCES = _TORN, 6.0, 1.5
-_ITERATIONS = 25
+_FIRST_TOLERANCES = _TORN, 6.0, 1.5  # working pixels; wide ones close gaps, and narrow ones shed false matches
+_ITERATIONS = 25  # a round; more would chiefly move the layout, which links hardly tell
 _MOST_MATCHES = 600_000  # beyond this they are thinned, to bound memory
 _FIRST_MATCHES = 90_000  # enough for a map that only guides the next matching
-_LEAST_MATCHES_A_LINK = 80
+_LEAST_MATCHES_A_LINK = 80  # fewer would leave much of an overlap unheld
 _STAY_EXPOSED = 0.5  # in links, the pull of each exposure toward zero
 
 

@@ -28,14 +28,14 @@ from ..map.growing import add_found
 from ..registration import Registration, guess_by_features, register
 from .correlation import Correlator
 
-_MOST_KEYS = 120
+_MOST_KEYS = 120  # the pairs grow with their square
 _NEIGHBOURS, _LOOK_ALIKES = 2, 4  # that a frame is compared with first: in time, and by its features
-_LEAST_VOTES = 3
+_LEAST_VOTES = 3  # within chance, since here many proofs can be afforded
 _FEW_LINKS = 3  # in a row; over more, the map may have drifted too far for overlaps to be found by position
 _PAIRS_A_FRAME, _MOST_PAIRS = 40, 2000  # correlated for each frame outside the largest submap, and in all
 _DISTINCT = 6.0  # the best of a pair's shifts reaches 4 to 7 by chance
-_GUESSES_A_PAIR = 0.25
-_A_STEP = 16
+_GUESSES_A_PAIR = 0.25  # a proof costs many correlations, so only the most distinct get one
+_A_STEP = 16  # enough to share among cores, and few enough to cancel soon
 # Unrelated tissue has up to a tenth of its patches on one smooth warp, and true overlaps 0.4 even in noise.
 _LEAST_SUPPORT, _LEAST_SUPPORTING, _LEAST_AGREEING = 0.3, 22, 14
 

@@ -13,13 +13,13 @@ from ..map.finding import around, overlaps
 from ..map.links import CONSISTENT_GAP, LEAST_SHARED, connect, gap
 from ..registration import register
 
-_MOST_PARTNERS = 10
-_KEYS_A_STEP = 16
-_LEVELS = (2, 1, 0)
+_MOST_PARTNERS = 10  # so that the cost grows only in step with the key frames
+_KEYS_A_STEP = 16  # enough to share among cores, and few enough to cancel soon
+_LEVELS = (2, 1, 0)  # the first is left out where the link holds already
 _LEAST_SHARE, _WHOLE_SHARE = 0.15, 0.9  # of the patches tried, for a link; and for one that cannot be bettered
-_LEAST_OVERLAP = 0.15
+_LEAST_OVERLAP = 0.15  # of the closer view; less seldom has the patches for a link
 _WIDE_SEARCHES = 3  # a key frame
-_FEW_MATCHES = 80
+_FEW_MATCHES = 80  # so that pairs with next to none do not always come first
 
 
 def relink(keys: Keys, whole: set[tuple[int, int]]) -> Generator[float, None, Keys]:

@@ -6,7 +6,6 @@ import numpy as np
 
 from ...geometry.cameras.optics import FOCAL_SIGMA
 from ...geometry.meshes.mesh import Mesh
-from ...geometry.points import fit_similarity
 from ...model.surface import LENS_ERRORS
 from .cycles import Cycles, likeliest_rhythm, smooth_shapes
 from .objective import HELD_LENS, USUAL_WAVINESS, Objective, Spreads, robust_weights
@@ -38,8 +37,7 @@ class Bundle:
         lattice = Lattice(grid, sightings.sums(sightings.weights))
         of_unrest = smooth_shapes(meshes[0].grid.coarser.vertices.ravel(), sightings.pixels, *_UNREST_SHAPES)
         self.shapes = Shapes(np.zeros((grid.size, 0)), of_unrest)
-        focal = abs(fit_similarity(sightings.rays, sightings.pixels)[0])
-        poses = Poses.level((centres - origin) / unit, focal * similarities / unit)
+        poses = Poses.level((centres - origin) / unit, sightings.focal_length * similarities / unit)
         still, unrest = Cycles.still(count, 0), np.zeros((count, of_unrest.shape[1], 2))
         self.relief = Relief(lattice, lattice.flat)
         self.conditions = Conditions(poses, Port.behind(poses), np.zeros(2), still, unrest)

@@ -14,10 +14,11 @@ from ..map.finding import newest
 from ..map.placing import moved
 from ..map.priors import with_tilt
 from .bundle import Bundle
-from .reprojection import Reprojection
+from .reprojection import PIXELS_A_RADIAN, Reprojection
 
 _STEEPEST = 2.0  # a tangent; tissue seen more nearly edge-on is drawn foreshortened, and not as a smear
 _SMOOTHING = 0.3  # in seen cells; the picture needs only the broad shape, and meshes cannot follow a fine warp
+_STIFFNESS = Stiffness(3.0, 0.01)  # sightings lie a few cells apart
 _ROUNDS = 30  # of turning each cell and then joining them; by then a dome has stopped moving
 
 
@@ -42,15 +43,14 @@ def unroll(bundle: Bundle, first: Mesh) -> np.ndarray:
     return similarity * flat + shift
 
 
-_STIFFNESS = Stiffness(3.0, 0.01)
-_INFO=1.
 def as_seen(keys: Keys, bundle: Bundle) -> Keys:
     """Each mesh bent so that it has every point where the key frame's camera would see it."""
     sightings, meshes = bundle.sightings, {}
     misses = Reprojection(bundle.conditions, bundle.relief.points, sightings, bundle.shapes).misses @ [1, 1j]
-    pixels, sites = sightings.pixels + misses * abs(fit_similarity(sightings.rays, sightings.pixels)[0])/400, sightings.grid.control_sites[sightings.points]
+    pixels = sightings.pixels + misses * sightings.focal_length / PIXELS_A_RADIAN
+    sites = sightings.grid.control_sites[sightings.points]
     for key, span in zip(keys.values(), sightings.spans, strict=True):
-        information = np.tile([_INFO, 0.0, _INFO], (len(pixels[span]), 1))
+        information = np.tile([1.0, 0.0, 1.0], (len(pixels[span]), 1))
         meshes[key.number], _ = fit_mesh(key.mesh, pixels[span], sites[span], information, _STIFFNESS, (np.inf,))
     return moved(keys, meshes)
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-DRAWS = 48
+DRAWS = 48  # they give a spread to within a tenth
 _BLOCK = 96  # rows of a triangle that are solved at once
 
 

@@ -10,7 +10,7 @@ from .cycles import Cycles
 from .poses import Port, Poses
 from .sightings import Sightings
 
-_PIXELS_A_RADIAN = 400.0  # of a usual scope, at the working resolution
+PIXELS_A_RADIAN = 400.0  # of a usual scope, at the working resolution
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,10 +48,10 @@ class Reprojection:
         moved = poses.project(keys, offsets + (cycles.timing[keys, None] @ motions)[:, 0]).rays
         seen = np.exp(log_focal) * moved * (1 - barrel * (moved**2).sum(axis=1, keepdims=True))
         shifts = (shapes.unrest[:, None] @ conditions.unrest[keys])[:, 0]
-        self.misses = _PIXELS_A_RADIAN * (seen - as_xy(sightings.rays)) + shifts
+        self.misses = PIXELS_A_RADIAN * (seen - as_xy(sightings.rays)) + shifts
 
         rays, by_point, by_rotation = poses.project(keys, offsets)
-        focal, squared = _PIXELS_A_RADIAN * np.exp(log_focal), (rays**2).sum(axis=1)[:, None, None]
+        focal, squared = PIXELS_A_RADIAN * np.exp(log_focal), (rays**2).sum(axis=1)[:, None, None]
         by_ray = focal * ((1 - barrel * squared) * np.eye(2) - 2 * barrel * rays[..., None] * rays[:, None])
         self.by_point = by_ray @ by_point
         self.by_pose = np.concatenate([by_ray @ by_rotation, -self.by_point], axis=2)

@@ -10,9 +10,10 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from ...geometry.cameras.optics import USUAL_BARREL, guessed_rays
+from ...geometry.points import fit_similarity
 from ...geometry.spline import SplineGrid
 from ...imaging.matching.detail_kernels import MASKED
-from ...model.atlas import KeyFrame, Keys
+from ...model.atlas import KeyFrame, Keys, Link
 from ...model.lookups import links_of
 from ..map.finding import newest
 from ..map.links import matched_sites, misses
@@ -22,6 +23,7 @@ _LEAST_SPACING = 40.0  # working pixels; meshes hold no finer relief
 _ALIKE = 30.0  # working pixels over which a mesh errs alike; closer sightings share their weight
 _SURE = 20.0  # a match's information, in 1/px² along its weakest direction, from which it counts as a whole one
 _AMPLE_MATCHES = 2.0  # about a vertex of the mesh, for half the weight
+_JOINING = 0.05  # the same, of one link, as a single sure match gives from a cell away
 _UNMATCHED = 0.003  # the weight without any: just enough to put tissue that one view shows on its ray
 _MASK_LEVEL = 2  # of the detail's pyramid, where single glints are gone
 
@@ -57,12 +59,16 @@ class Sightings:
                 parts.append([part[is_used] for part in (np.full(len(points), count), points, pixels, rays, weights)])
         frames = np.array([key.frame for key in keys.values()])
         found = cls(grid, frames, *map(np.concatenate, zip(*parts, strict=True)))
-        return replace(found, weights=np.where(_are_joined(found, keys), found.weights, _UNJOINED*np.minimum(found.weights, _UNMATCHED))) if _JOIN else found
+        return replace(found, weights=found.weights.clip(None, np.where(_are_joined(found, keys), 1, _UNMATCHED)))
 
     @cached_property
     def spans(self) -> list[slice]:
         """Where each key frame's lie."""
         return [slice(*ends) for ends in pairwise(np.searchsorted(self.keys, np.arange(len(self.frames) + 1)))]
+
+    @property
+    def focal_length(self) -> float:
+        return abs(fit_similarity(self.rays, self.pixels)[0])
 
     def sums(self, values: np.ndarray) -> np.ndarray:
         """Over each point's sightings."""
@@ -88,25 +94,27 @@ def _shown(key: KeyFrame) -> np.ndarray:
     return key.template.detail.levels[_MASK_LEVEL] != MASKED
 
 
-_JOIN=.05
-_UNJOINED=1
 def _are_joined(sightings: Sightings, keys: Keys) -> np.ndarray:
+    """Whether each is on its point's best track: sightings that matches near the point lead between.
+
+    Two passes may overlap in the mosaic where no link holds them, and there they do not show the same tissue.
+    """
     spans, pairs, count = dict(zip(keys, sightings.spans, strict=True)), [], len(sightings.points)
     for link in links_of(keys.values()):
         first, second, grid = spans[link.first], spans[link.second], keys[link.first].mesh.grid
-        _, here, there = np.intersect1d(sightings.points[first], sightings.points[second], True, True)
+        _, here, there = np.intersect1d(sightings.points[first], sightings.points[second], return_indices=True)
         ends = np.array([first.start + here, second.start + there])
         near = grid.sample(local_sums(grid, link.matches.here, _worth(link, keys))[0], sightings.pixels[ends[0]])
-        pairs.append(ends[:, near > _JOIN])
+        pairs.append(ends[:, near > _JOINING])
     ends = np.concatenate(pairs, axis=1)
     _, tracks = connected_components(sparse.coo_matrix((np.ones(ends.shape[1]), ends), (count, count)), directed=False)
-    worth = np.bincount(tracks, sightings.weights)[tracks]
-    best = np.zeros(sightings.grid.size)
-    np.maximum.at(best, sightings.points, worth)
-    return worth == best[sightings.points]
+    weights, best = np.bincount(tracks, sightings.weights)[tracks], np.zeros(sightings.grid.size)
+    np.maximum.at(best, sightings.points, weights)
+    return weights == best[sightings.points]
 
 
-def _worth(link, keys):
+def _worth(link: Link, keys: Keys) -> np.ndarray:
+    """Of each match, up to 1."""
     xx, xy, yy = link.matches.information.T
     sureness = np.minimum((xx * yy - xy**2) / (xx + yy + 1e-9) / _SURE, 1)
     return sureness * link.matches.correlation**2 / (1 + misses(link, keys) ** 2)

@@ -30,7 +30,7 @@ _UNTRIED_PRIOR = 0.1  # patches; where none was tried, none held
 # Between patches, in pixels of their level of detail.
 _EXTRA_STRIDE = 8  # for all references but the nearest
 _COARSE_STRIDE, _LAST_FRAME_STRIDE = 14, 16
-_COARSE_REFERENCES = 2
+_COARSE_REFERENCES = 2  # the nearest and the oldest; each costs a search
 
 
 @dataclass(frozen=True)

@@ -11,12 +11,12 @@ from ...imaging.matching.detail import Detail
 from ...model.frames import View
 
 _STEP = 4  # regions are found on every fourth working pixel
-_LEAST_AREA = 25
-_MOST_SHARE = 0.5
-_MOST_CONTACT = 1.4
+_LEAST_AREA = 25  # of those; a smaller region has hardly a patch
+_MOST_SHARE = 0.5  # of the view; with more, too little is left to tell how the tissue moves
+_MOST_CONTACT = 1.4  # its length along the view's edge, over the root of its area
 _BORDER = 5  # only this near its edge can a region's motion be foretold from outside
-_SLIP = 1.0
-_STIFFNESS = Stiffness(20.0, 0.01)
+_SLIP = 1.0  # working pixels a frame; the tissue's flow is foretold more closely
+_STIFFNESS = Stiffness(20.0, 0.01)  # to bridge a shaft without sagging
 
 
 def find_instruments(view: View, last: Detail, flow: Mesh) -> tuple[np.ndarray, Mesh] | None:

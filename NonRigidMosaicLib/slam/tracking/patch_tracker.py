@@ -9,7 +9,7 @@ from ...model.frames import View
 from ..registration import Registration, guess_by_features, register
 
 _LEAST_COUNT, _LEAST_SHARE = 10, 0.16  # wrong registrations stay under 0.1
-_CONVINCING_SHARE, _SMOOTH_SHARE = 0.35, 0.97
+_CONVINCING_SHARE, _SMOOTH_SHARE = 0.35, 0.97  # enough to try no more; and to skip levels in the next frame
 
 
 class PatchTracker:

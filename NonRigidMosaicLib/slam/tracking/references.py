@@ -12,7 +12,7 @@ _LEAST_OVERLAP = 0.25  # of the view
 _SHOWN_ALREADY = 0.2  # a probe that n references show is worth 1 / (n + this)
 _LEAST_WORTH = 2  # summed over the probes
 _NEWER = 1e-3  # breaks ties
-_LEAST_LOOSE_PROBES = 2
+_LEAST_LOOSE_PROBES = 2  # one alone has too few patches for a link
 
 
 def choose_references(mesh: Mesh, keys: list[KeyFrame]) -> list[KeyFrame]:

@@ -17,9 +17,9 @@ _NEAR, _FAR = 0.3, 0.45  # from the lumen, as shares of half the diagonal
 _FLAT_SHARE, _TUBE_SHARE = 0.85, 0.7  # of the far magnification that the near one is
 _FADING = 0.998  # a frame, so that slow drift never adds up
 _STILL, _TRAVELLING = 0.001, 0.004  # log zoom a frame
-_CLEAR_FRAMES = 15
+_CLEAR_FRAMES = 15  # half a second, so that a fold across the lumen does not end the tube
 _LUMEN_FRAMES = 4  # for which a look for the lumen holds
-_SECTORS = 8
+_SECTORS = 8  # all but one must be brighter, which a shadow along an edge is not
 
 
 class TubeWatch:
