@@ -23,7 +23,6 @@ from ..optimisation.pose_graph import PoseGraph, average_priors, mismatch, sprea
 LOCAL_GAP = 25.0  # below this, bending the key frames nearby is enough
 MOST_KEYS = 140  # so that no correction costs more as the map grows; refining moves them all
 _KEYS_A_PIXEL = 1.0  # of the gap, which strains the map by about a hundredth
-_MOST_RESCALING = 3.0  # drift seldom reaches it, so a link that asks for more is taken to be false
 _LINKS_A_STEP = 60  # a few milliseconds' work
 _BROAD_VERTICES = 3  # a side
 _BROAD_STIFFNESS = Stiffness(100.0, 0.02, 1e-5)  # so stiff that a key frame only shears and tapers
@@ -63,7 +62,7 @@ def correct(keys: Keys, causes: list[Link]) -> Generator[None, None, Correction 
         start = moved(start, (yield from _move_rigidly(graph)))
         start = moved(start, (yield from adjust(start, free, graph.links, _broad_effort(grid))))
     meshes = yield from adjust(start, free, graph.links, fine_effort(grid, _STIFFNESS), priors)
-    return Correction(meshes, widest > LOCAL_GAP, priors) if is_believable(keys, meshes) else None
+    return Correction(meshes, widest > LOCAL_GAP, priors) if all(map(is_sound, meshes.values())) else None
 
 
 def corrected(atlas: Atlas, correction: Correction, first_new: int) -> Atlas:
@@ -115,13 +114,6 @@ def _broad_effort(grid: Grid) -> Effort:
 def fine_effort(grid: Grid, stiffness: Stiffness) -> Effort:
     """Links are proven already, so the tolerance is wide: a match that misses by far is the error to be mended."""
     return Effort(grid.coarser, stiffness, tolerances=(30.0,), iterations=24, most_matches=90)
-
-
-def is_believable(keys: Keys, meshes: Meshes) -> bool:
-    return all(
-        is_sound(mesh) and 1 / _MOST_RESCALING < mesh.scale / keys[number].mesh.scale < _MOST_RESCALING
-        for number, mesh in meshes.items()
-    )
 
 
 def _reach_from(keys: Keys, causes: list[Link], least: int) -> list[int]:

@@ -1,8 +1,8 @@
 """Keeping the live map from fanning out under an oblique scope.
 
 Each step toward the near side magnifies the tissue, which meshes take for a change of scale. Once the scale has
-drifted, cameras are fitted to the key frames, and if their tilt explains the drift the map is laid out again.
-From then on each key frame has a camera, and the latest meshes are drawn back to theirs whenever they stray.
+drifted, cameras are fitted to the key frames, and if they lean one way the map is laid out again.
+From then on each key frame has a camera, and the latest meshes are drawn back to theirs.
 """
 
 from collections.abc import Generator
@@ -19,11 +19,9 @@ from ..map.placing import moved
 from ..optimisation.adjustment import Effort, adjust
 from ..optimisation.camera_plane import fit_cameras, upright
 from ..optimisation.pose_graph import PoseGraph, average_priors
-from .correction import MOST_KEYS, Correction, fine_effort, is_believable
+from .correction import MOST_KEYS, Correction, fine_effort
 
 _DRIFT = np.log(1.25)  # of the scale since the last look, before the next
-_EXPLAINED = np.log(1.2)  # less is not worth moving the whole map
-_STRAYED = 0.02  # in rotation and scale; a breath gives as much
 _KEYS_BETWEEN = 6  # about a view's width of travel
 _LEAST_TRAVEL = 0.5  # of a view's diagonal; under a scope that stays put, moving tissue would pass for tilt
 _MOST_MISFIT = 8.0  # working pixels; tissue that the cameras miss by more is no plane
@@ -37,13 +35,11 @@ def has_drifted(atlas: Atlas) -> bool:
     return is_due and _can_tell_tilt(submaps(atlas.keys)[submap_of(latest.mesh.centre)])
 
 
-def has_strayed(atlas: Atlas) -> bool:
-    """Whether the newest mesh has left what its camera would see, where one has been fitted. Links come first."""
+def may_straighten(atlas: Atlas) -> bool:
+    """Where cameras have been fitted and no surface has, whose layout is truer. Links come first."""
     latest = newest(atlas.keys)
-    if not latest.tilt or submap_of(latest.mesh.centre) in atlas.surfaces:  # a surface's layout is truer than a plane's
-        return False
-    is_astray = abs(np.log(complex(latest.relative_prior))) > _STRAYED
-    return is_astray and all(gap(link, atlas.keys) < CONSISTENT_GAP for link in atlas.inconsistent)
+    is_planar = bool(latest.tilt) and submap_of(latest.mesh.centre) not in atlas.surfaces
+    return is_planar and all(gap(link, atlas.keys) < CONSISTENT_GAP for link in atlas.inconsistent)
 
 
 def straighten(keys: Keys) -> Generator[None, None, Correction | None]:
@@ -54,7 +50,7 @@ def straighten(keys: Keys) -> Generator[None, None, Correction | None]:
         return None
     priors = average_priors(graph := PoseGraph(keys, free, closing=[]))
     meshes = yield from adjust(graph.keys, free, graph.links, fine_effort(latest.mesh.grid, _PLANAR), priors)
-    return Correction(meshes, is_large=False, priors=priors) if is_believable(keys, meshes) else None
+    return Correction(meshes, is_large=False, priors=priors) if all(map(is_sound, meshes.values())) else None
 
 
 def flatten(all_keys: Keys) -> Generator[None, None, Correction | None]:
@@ -66,7 +62,7 @@ def flatten(all_keys: Keys) -> Generator[None, None, Correction | None]:
         return None  # an oblique scope leans one way, so these tilts come of tissue that moved
     flat, links = moved(keys, upright(layout.meshes, submap)), links_of(keys.values())
     misfit = np.median([median_miss(link, flat) for link in links[::3]])
-    if misfit > _MOST_MISFIT or abs(np.log(flat[latest.number].mesh.scale / latest.mesh.scale)) < _EXPLAINED:
+    if misfit > _MOST_MISFIT:
         return None
     meshes = yield from adjust(flat, list(keys), links, Effort(latest.mesh.grid, _STIFFNESS, (40.0, 4.0), 20, 150))
     is_whole = all(is_sound(mesh) for mesh in meshes.values())

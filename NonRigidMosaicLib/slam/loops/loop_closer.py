@@ -16,7 +16,7 @@ from ..map.finding import newest, next_number
 from ..map.links import CONSISTENT_GAP, disconnect, gap
 from ..map.placing import FollowerIndex, moved_between
 from .correction import add_link, correct, corrected
-from .flattening import flatten, has_drifted, has_strayed, straighten
+from .flattening import flatten, has_drifted, may_straighten, straighten
 from .place_recognition import KeyIndex, find_links
 
 _DONE, _ALONE = object(), object()
@@ -111,7 +111,7 @@ class LoopCloser:
             self._change(has_grown=False)
             if self._settings.loops.correct_map and has_drifted(self._atlas):
                 yield from self._flatten()
-            if self._settings.loops.correct_map and has_strayed(self._atlas):
+            if self._settings.loops.correct_map and may_straighten(self._atlas):
                 yield from self._straighten()
             yield _ALONE
             yield from self._cull()

@@ -12,16 +12,14 @@ from ...model.atlas import Estimate, KeyFrame, Keys, Link
 from ...model.frames import View
 from ...model.lookups import submap_of
 from ..map.estimates import beside
-from ..map.finding import RECENT, around, compare, overlaps, probes_among, since
+from ..map.finding import LEAST_LOOSE_PROBES, RECENT, around, compare, probes_among, since
 from ..map.links import LEAST_SHARED
 from ..registration import Registration, guess_by_features, register
 from .place_index import LEAST_VOTES, PlaceIndex
 from .wide_search import loose_blocks, search_widely
 
 _MOST_STALE = 1.5  # indexed key frames to one in the map
-_LEAST_OVERLAP = 0.08  # of the view; less holds too few patches for a proof
-_FEW_PROBES, _MANY_PROBES = 2, 5  # loose ones, of 36, that are worth the cheap search, and the dear one
-_NEIGHBOURS_TRIED, _LOOK_ALIKES_TRIED, _RECOVERIES_TRIED = 3, 2, 2  # each costs milliseconds
+_LOOK_ALIKES_TRIED, _RECOVERIES_TRIED = 2, 2  # each costs milliseconds
 # Unrelated tissue can share a few features, but not dozens of patches on one smooth warp.
 _PROOF = (20, 0.4)
 _PROOF_BY_NUMBERS = (80, 0.22)  # where much of the overlap has moved or changed
@@ -87,47 +85,27 @@ def find_links(latest: Callable[[], Keys], index: KeyIndex, number: int) -> Iter
             return None
         return Link(number, other.number, known.matches + matches if known and known.first == number else matches)
 
-    def by_features(other: KeyFrame) -> Iterator[Link | None]:
+    # Patches are quick, and blocks reach farther.
+    for search in (by_position, by_blocks):
+        if other := _least_held(latest(), number):
+            yield search(other)
+    key = latest()[number]
+    strangers = [other for other in index.look_alikes(latest(), template) if _may_have_drifted(key, other)]
+    for other in strangers[:_LOOK_ALIKES_TRIED]:
         guess = guess_by_features(template.features, other.template.features, coarse)
         yield None
         if guess is not None:
             yield link_to(other, guess)
 
-    if other := _least_held(latest(), number, _FEW_PROBES):
-        yield by_position(other)
-        if other := _least_held(latest(), number, _MANY_PROBES):
-            # Features fail between views of unlike tilt, and there the map is near enough for blocks.
-            yield from [by_blocks(other)] if latest()[number].tilt else by_features(other)
-    for other in _unlinked_neighbours(latest(), number):
-        yield by_position(other)
-    key = latest()[number]
-    strangers = [other for other in index.look_alikes(latest(), template) if _may_have_drifted(key, other)]
-    for other in strangers[:_LOOK_ALIKES_TRIED]:
-        yield from by_features(other)
 
-
-def _least_held(keys: Keys, number: int, least: int) -> KeyFrame | None:
+def _least_held(keys: Keys, number: int) -> KeyFrame | None:
     """The key frame of an earlier pass that shows most of what no link to one holds, and may have slipped."""
     key = keys[number]
     others = [other for other in around(keys, key.mesh) if number - other.number >= RECENT]
     sites = [key.links[other.number].matches.here for other in others if other.number in key.links]
     held = probes_among(key.mesh.grid, np.concatenate([np.empty(0, complex), *sites]))
     loose = (compare(key.mesh, others)[1] & ~held).sum(axis=1)
-    return others[loose.argmax()] if others and loose.max() >= least else None
-
-
-def _unlinked_neighbours(keys: Keys, number: int) -> Iterator[KeyFrame]:
-    """Overlapping key frames, those farthest in time from any that is linked first."""
-    key = keys[number]
-    others = [other for other in around(keys, key.mesh) if _is_loosely_tied(key, other)]
-    overlap, numbers, covered = overlaps(key.mesh, others), np.array([o.number for o in others]), [number, *key.links]
-    for _ in range(_NEIGHBOURS_TRIED if others else 0):
-        apart = np.abs(numbers[:, None] - covered).min(axis=1)
-        priority = (overlap > _LEAST_OVERLAP) * (apart > 1) * overlap * np.minimum(apart, 12)
-        if priority.max() == 0:
-            return
-        covered.append(numbers[priority.argmax()])
-        yield others[priority.argmax()]
+    return others[loose.argmax()] if others and loose.max() >= LEAST_LOOSE_PROBES else None
 
 
 def _prove(matcher: PatchMatcher, other: KeyFrame, guess: Mesh) -> Registration | None:
@@ -144,9 +122,3 @@ def _may_have_drifted(key: KeyFrame, other: KeyFrame) -> bool:
     apart = key.number - other.number >= RECENT or submap_of(key.mesh.centre) != submap_of(other.mesh.centre)
     tied = any(between in other.links and key.number - between >= RECENT for between in key.links)
     return apart and other.number < key.number and other.number not in key.links and not tied
-
-
-def _is_loosely_tied(key: KeyFrame, other: KeyFrame) -> bool:
-    """The same, or a recent one with which no third key frame is shared."""
-    unlinked = other.number < key.number and other.number not in key.links
-    return _may_have_drifted(key, other) or (unlinked and key.links.keys().isdisjoint(other.links))

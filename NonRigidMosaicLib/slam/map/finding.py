@@ -17,7 +17,8 @@ from ...model.lookups import SUBMAP_SPACING, submap_of
 SUBMAP_REACH = 28_000  # to either side, which leaves room for corrections to stretch it
 RECENT = 14  # key frames; an older one belongs to an earlier pass over the tissue
 _PROBES_A_SIDE = 6  # the least that still finds an overlap of a sixth of the view
-_SQUARE = 512.0  # working pixels
+LEAST_LOOSE_PROBES = 2  # worth holding to an earlier pass; one alone has too few patches for a link
+_SQUARE = 512.0  # working pixels; about a view, for a quick first cut
 
 
 def is_within_strip(mesh: Mesh, submap: int) -> bool:

@@ -5,7 +5,7 @@ import numpy as np
 from ...compute.kernels import kernel
 from ...geometry.fields.warps import Warps
 
-_MOST_ROUNDS = 5  # the paper's
+_MOST_ROUNDS = 5  # at most; it stops once the cost no longer falls
 
 
 def rigid_warps(rest: np.ndarray, moved: np.ndarray, weights: np.ndarray) -> Warps:

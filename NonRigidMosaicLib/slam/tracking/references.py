@@ -4,7 +4,7 @@ import numpy as np
 
 from ...geometry.meshes.mesh import Mesh
 from ...model.atlas import KeyFrame
-from ..map.finding import RECENT, compare
+from ..map.finding import LEAST_LOOSE_PROBES, RECENT, compare
 
 _LIKE_ZOOM, _MOST_ZOOM = 1.6, 3.5  # ratios of scale at which a key frame matches well, and at all
 _UNSUITED_DISTANCE = 30  # working pixels; an unsuited key frame must be so much nearer to be taken
@@ -12,7 +12,6 @@ _LEAST_OVERLAP = 0.25  # of the view
 _SHOWN_ALREADY = 0.2  # a probe that n references show is worth 1 / (n + this)
 _LEAST_WORTH = 2  # summed over the probes
 _NEWER = 1e-3  # breaks ties
-_LEAST_LOOSE_PROBES = 2  # one alone has too few patches for a link
 
 
 def choose_references(mesh: Mesh, keys: list[KeyFrame]) -> list[KeyFrame]:
@@ -52,4 +51,4 @@ def _from_an_earlier_pass(shows: np.ndarray, earlier: np.ndarray, chosen: list[i
     """Tissue that an earlier pass showed is held to that pass, or the two would drift apart there."""
     held = shows[[index for index in chosen if earlier[index]]].any(axis=0)
     loose_probes = earlier * (shows & ~held).sum(axis=1)
-    return [int(np.argmax(loose_probes))] if loose_probes.max() >= _LEAST_LOOSE_PROBES else []
+    return [int(np.argmax(loose_probes))] if loose_probes.max() >= LEAST_LOOSE_PROBES else []
