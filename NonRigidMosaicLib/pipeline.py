@@ -21,7 +21,7 @@ from .picture import layers
 from .picture.painter import Painter
 from .picture.rounds import make_picture
 from .preprocessing.cropping import follow_picture
-from .preprocessing.fixed_pattern import is_new_sample, learn_pattern
+from .preprocessing.fixed_pattern import is_new_sample, learn_pattern, without_pattern
 from .preprocessing.panels import learn_panels
 from .preprocessing.view import look_at
 from .results import A_PANEL, IN_A_TUBE, TOO_WIDE, FrameResult, Status
@@ -129,6 +129,7 @@ def refining(state: ScanState, canvas: Canvas) -> Generator[float, None, tuple[S
     """It yields the share done, and changes nothing, so cancelling it is just not going on."""
     joined = _JOINED if has_loose_parts(state.atlas, state.settings) else 0.0
     connected, found = yield from within(0.0, joined, connect_all(state.atlas, state.settings))
+    connected = replace(connected, keys=without_pattern(connected.keys, state.screen.pattern))
     rays_of = partial(_rays_of, state) if state.lens else None
     atlas = yield from within(joined, _ADJUSTED, adjust_all(connected, rays_of))
     state = layers.after_refining(_with_found(replace(state, atlas=atlas, is_refined=True), found), connected.keys)

@@ -54,27 +54,19 @@ def parted(meshes):
     return meshes | {number: Mesh(mesh.grid, mesh.points + 2000j) for number, mesh in later}
 
 
-@pytest.mark.parametrize("wrong", [(), ("relief",), ("relief", "plane")], ids=["neither", "relief", "both"])
+@pytest.mark.parametrize("wrong", [(), ("as_seen",), ("laid_out",), ("as_seen", "laid_out")], ids=str)
 def test_a_layout_that_tears_the_map_is_neither_taken_nor_measured_on(wrong, monkeypatch):
-    laid_out, fit_cameras = recovery.laid_out, global_adjustment.fit_cameras
+    def parting(lay_out):
+        return lambda *arguments: moved(keys := lay_out(*arguments), parted(key_meshes(keys)))
 
-    def parted_relief(*arguments):
-        return moved(keys := laid_out(*arguments), parted(key_meshes(keys)))
-
-    def parted_plane(*arguments):
-        layout = yield from fit_cameras(*arguments)
-        return layout._replace(meshes=parted(layout.meshes))
-
-    if "relief" in wrong:
-        monkeypatch.setattr(recovery, "laid_out", parted_relief)
-    if "plane" in wrong:
-        monkeypatch.setattr(global_adjustment, "fit_cameras", parted_plane)
+    for name in wrong:
+        monkeypatch.setattr(recovery, name, parting(getattr(recovery, name)))
     scan = scanned(frames_of(SWEEP))
     scan.refine()
     for first in range(0, SWEEP.frames - 10, 10):
         assert np.median(transfer_errors(scan, SWEEP, first, first + 10)) < 0.5
     line, known = (scan.to_mosaic(10, [(200, y), (280, y)]) for y in (110, 160))
-    assert scan.length(line, known=(known, 10.0)).on_surface == (not wrong)
+    assert scan.length(line, known=(known, 10.0)).on_surface == ("laid_out" not in wrong)
 
 
 def test_progress_rises_to_one_and_changes_nothing():

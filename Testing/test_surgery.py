@@ -8,7 +8,6 @@ import pytest
 
 from NonRigidMosaicLib import Mosaicker, Settings
 from NonRigidMosaicLib.phantom.scope import Phantom
-from Testing.support.known_failures import known_failure
 from Testing.support.scans import (
     SWEEP,
     changed,
@@ -84,10 +83,10 @@ def test_a_fibre_pattern_does_not_hold_faint_tissue_still(through_fibres):
         assert np.median(transfer_errors(scan, CLEAN, 20, 39)) < 0.35
 
 
-@known_failure("until it is learnt it holds frames back, by up to 1.6 pixels")
 def test_the_frames_before_a_fibre_pattern_is_known_are_placed_truly(through_fibres):
     errors = [np.median(transfer_errors(scan, CLEAN, 5, 30)) for scan in through_fibres]
     assert max(errors) < 1.0, errors
+    assert max(np.median(transfer_errors(scan, CLEAN, 0, 30)) for scan in through_fibres) < 0.5
 
 
 def with_instrument(index, frame):

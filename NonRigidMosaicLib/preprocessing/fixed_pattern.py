@@ -8,6 +8,10 @@ import numpy as np
 from ..compute.arrays import Byte2D, Float2D
 from ..compute.kernels import kernel
 from ..imaging.masks import LOG_OFFSET, disc
+from ..imaging.matching.detail import find_detail
+from ..imaging.matching.detail_kernels import MASKED
+from ..imaging.matching.template import Template
+from ..model.atlas import Keys
 from ..model.frames import View
 from ..model.screen import FixedPattern
 
@@ -53,6 +57,26 @@ def reviewed(pattern: FixedPattern) -> FixedPattern:
 def flat_field(pattern: FixedPattern) -> np.ndarray | None:
     """The gain that takes the faint pattern out of a frame, unless that is too weak to see."""
     return None if cv2.norm(pattern.faint, cv2.NORM_L1) < _VISIBLE * pattern.faint.size else cv2.exp(-pattern.faint)
+
+
+def without_pattern(keys: Keys, pattern: FixedPattern) -> Keys:
+    """Key frames from before the pattern was learnt still show it, and so match one another where nothing has moved."""
+    if flat_field(pattern) is None:
+        return keys
+    own = find_detail(pattern.faint, np.full(pattern.faint.shape, 255, np.uint8))
+
+    def cleared(template: Template) -> Template:
+        levels = tuple(map(_less_its_share, template.detail.levels, own.levels))
+        return replace(template, detail=replace(template.detail, levels=levels))
+
+    return {number: replace(key, template=cleared(key.template)) for number, key in keys.items()}
+
+
+def _less_its_share(level: np.ndarray, pattern: np.ndarray) -> np.ndarray:
+    is_shown = level != MASKED
+    pattern = (pattern * (is_shown & (pattern != MASKED))).astype(np.float32)
+    share = (level * pattern).sum() / ((pattern * pattern).sum() + 1)
+    return np.where(is_shown, np.rint(level - share * pattern).clip(-127, 127), MASKED).astype(np.int8)
 
 
 @kernel

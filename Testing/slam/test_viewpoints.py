@@ -20,7 +20,6 @@ from NonRigidMosaicLib.preprocessing.view import look_at
 from NonRigidMosaicLib.slam.loops import flattening
 from NonRigidMosaicLib.slam.loops.block_search import best_shifts
 from NonRigidMosaicLib.slam.loops.wide_search import loose_blocks, search_widely
-from Testing.support.known_failures import known_failure
 from Testing.support.scans import (
     PIVOTING,
     SWEEP,
@@ -51,7 +50,7 @@ def test_under_a_pivoting_scope_a_new_lane_is_always_tied(errors_between_lanes):
     assert np.isfinite(errors_between_lanes).all()
 
 
-@pytest.mark.parametrize("of_all", [np.median, pytest.param(max, marks=known_failure("one of the seven has 1.9"))])
+@pytest.mark.parametrize("of_all", [np.median, max])
 def test_under_a_pivoting_scope_corrections_keep_up_with_a_new_lane(errors_between_lanes, of_all):
     assert of_all(errors_between_lanes) < 1.5
 

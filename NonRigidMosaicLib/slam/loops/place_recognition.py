@@ -85,17 +85,18 @@ def find_links(latest: Callable[[], Keys], index: KeyIndex, number: int) -> Iter
             return None
         return Link(number, other.number, known.matches + matches if known and known.first == number else matches)
 
-    # Patches are quick, and blocks reach farther.
-    for search in (by_position, by_blocks):
+    def by_features(other: KeyFrame) -> Link | None:
+        guess = guess_by_features(template.features, other.template.features, coarse)
+        return None if guess is None else link_to(other, guess)
+
+    # Patches are quick, blocks reach farther, and features farthest, though not between unlike tilts.
+    for search in (by_position, by_blocks, by_features):
         if other := _least_held(latest(), number):
             yield search(other)
     key = latest()[number]
     strangers = [other for other in index.look_alikes(latest(), template) if _may_have_drifted(key, other)]
     for other in strangers[:_LOOK_ALIKES_TRIED]:
-        guess = guess_by_features(template.features, other.template.features, coarse)
-        yield None
-        if guess is not None:
-            yield link_to(other, guess)
+        yield by_features(other)
 
 
 def _least_held(keys: Keys, number: int) -> KeyFrame | None:

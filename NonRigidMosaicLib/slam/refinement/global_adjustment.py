@@ -1,4 +1,4 @@
-"""Global adjustment of one submap: flatten it, link every overlap, and bend all key frames until the links agree."""
+"""Global adjustment of one submap: link every overlap, bend all key frames until the links agree, and unroll it."""
 
 from collections.abc import Generator
 from dataclasses import replace
@@ -19,7 +19,7 @@ from ..map.placing import moved
 from ..optimisation.adjustment import Effort, adjust
 from ..optimisation.camera_plane import upright
 from ..optimisation.pose_graph import DifferenceSolver
-from ..surface.recovery import lay_out_roughly, recover_surface
+from ..surface.recovery import recover_surface, seen_on_rough_surface
 from ..surface.sightings import RaysOf
 from .relinking import relink
 
@@ -46,8 +46,8 @@ def refine_submap(
         return keys, None
     keys = yield from within(0.0, 0.3, relink(keys, whole := set[tuple[int, int]]()))
     keys = yield from at(0.3, _settled(keys, keys, _FIRM, _FIRST_TOLERANCES, _FIRST_MATCHES))
-    as_seen = yield from at(0.35, lay_out_roughly(keys, rays_of))
-    keys = yield from at(0.4, _settled(keys, as_seen, _FIRM, _FIRST_TOLERANCES, _FIRST_MATCHES))
+    if as_seen := (yield from at(0.35, seen_on_rough_surface(keys, rays_of))):
+        keys = yield from at(0.4, _settled(keys, as_seen, _FIRM, _FIRST_TOLERANCES, _FIRST_MATCHES))
     keys = yield from within(0.4, 0.6, relink(keys, whole))
     stiffness, finest = _suited_to(keys)
     keys = yield from at(0.6, _settled(keys, keys, stiffness, (30.0, 10.0, 3.0, finest), _MOST_MATCHES))

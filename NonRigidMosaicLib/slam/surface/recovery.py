@@ -24,16 +24,14 @@ def recover_surface(keys: Keys, lens: RaysOf | None) -> Generator[None, None, tu
     """The key frames as they were, if they tell of no surface."""
     if not travels_enough(keys):
         return keys, None
-    rays_of, meshes = lens or guessed_lens(keys), [key.mesh for key in keys.values()]
     try:
-        bundle = Bundle(Sightings.of(keys, rays_of, _POINTS), meshes, is_lens_guessed=lens is None)
-        yield from _converge(bundle, _ROUGHLY)
+        bundle = yield from _roughly_fitted(keys, lens, _POINTS)
         bundle.shape_cycles()
         for motion in USUAL_MOTIONS:
             yield from _converge(bundle, _ROUGHLY)
             bundle.add_cycle(motion)
         yield from _converge(bundle, _FULLY)
-        warp = unroll(bundle, meshes[0])
+        warp = unroll(bundle, next(iter(keys.values())).mesh)
     except np.linalg.LinAlgError:  # links that no scope could have given are no reason to withhold the picture
         return keys, None
     unrolled = laid_out(keys, bundle, warp)
@@ -41,22 +39,25 @@ def recover_surface(keys: Keys, lens: RaysOf | None) -> Generator[None, None, tu
     return unrolled, drape(bundle, warp, unrolled)
 
 
-def lay_out_roughly(keys: Keys, lens: RaysOf | None) -> Generator[None, None, Keys]:
-    """As the cameras see a still surface. That brings together views of the same tissue that no link joins yet."""
+def seen_on_rough_surface(keys: Keys, lens: RaysOf | None) -> Generator[None, None, Keys | None]:
+    """As their cameras see a still one, which brings together views of the same tissue that no link joins yet."""
     if not travels_enough(keys):
-        return keys
-    meshes = [key.mesh for key in keys.values()]
+        return None
     try:
-        bundle = Bundle(Sightings.of(keys, lens or guessed_lens(keys), _ROUGH_POINTS), meshes, lens is None)
-        yield from _converge(bundle, _ROUGHLY)
-        return laid_out(as_seen(keys, bundle), bundle, unroll(bundle, meshes[0]))
+        return as_seen(keys, (yield from _roughly_fitted(keys, lens, _ROUGH_POINTS)))
     except np.linalg.LinAlgError:
-        return keys
+        return None
 
 
 def travels_enough(keys: Keys) -> bool:
     """For its views to tell a surface."""
     return len(keys) >= _LEAST_KEYS and travel(keys) >= _LEAST_TRAVEL
+
+
+def _roughly_fitted(keys: Keys, lens: RaysOf | None, most_points: int) -> Generator[None, None, Bundle]:
+    sightings = Sightings.of(keys, lens or guessed_lens(keys), most_points)
+    yield from _converge(bundle := Bundle(sightings, [key.mesh for key in keys.values()], lens is None), _ROUGHLY)
+    return bundle
 
 
 def _converge(bundle: Bundle, settled: float) -> Generator[None, None, None]:

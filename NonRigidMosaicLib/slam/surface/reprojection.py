@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...geometry.cameras.optics import USUAL_BARREL
 from ...geometry.points import as_xy
 from .cycles import Cycles
 from .poses import Port, Poses
@@ -46,14 +47,25 @@ class Reprojection:
         offsets = points[sightings.points] - poses.centres[keys]
         motions = np.tensordot(shapes.cycles, cycles.fields, (1, 1))[sightings.points]
         moved = poses.project(keys, offsets + (cycles.timing[keys, None] @ motions)[:, 0]).rays
-        seen = np.exp(log_focal) * moved * (1 - barrel * (moved**2).sum(axis=1, keepdims=True))
+        seen = np.exp(log_focal) * moved * _shrinking((moved**2).sum(axis=1, keepdims=True), barrel)[0]
         shifts = (shapes.unrest[:, None] @ conditions.unrest[keys])[:, 0]
         self.misses = PIXELS_A_RADIAN * (seen - as_xy(sightings.rays)) + shifts
 
         rays, by_point, by_rotation = poses.project(keys, offsets)
         focal, squared = PIXELS_A_RADIAN * np.exp(log_focal), (rays**2).sum(axis=1)[:, None, None]
-        by_ray = focal * ((1 - barrel * squared) * np.eye(2) - 2 * barrel * rays[..., None] * rays[:, None])
+        shrinking, by_squared, by_barrel = _shrinking(squared, barrel)
+        by_ray = focal * (shrinking * np.eye(2) + 2 * by_squared * rays[..., None] * rays[:, None])
         self.by_point = by_ray @ by_point
         self.by_pose = np.concatenate([by_ray @ by_rotation, -self.by_point], axis=2)
         self.by_timing = self.by_point @ motions.swapaxes(1, 2)
-        self.by_lens = focal * rays[..., None] * np.concatenate([1 - barrel * squared, -squared], axis=2)
+        self.by_lens = focal * rays[..., None] * np.concatenate([shrinking, by_barrel], axis=2)
+
+
+def _shrinking(squared: np.ndarray, barrel: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The factor from a true ray of this squared length to the guessed lens's, and its slopes by both.
+
+    Distortion goes by the pixel's radius and not the ray's. Without the divisor, corners would be two pixels off.
+    """
+    divisor = 1 + 3 * (USUAL_BARREL + barrel) * squared
+    by_barrel = -squared * (1 + 3 * USUAL_BARREL * squared) / divisor**2
+    return 1 - barrel * squared / divisor, -barrel / divisor**2, by_barrel

@@ -24,6 +24,7 @@ _ALIKE = 30.0  # working pixels over which a mesh errs alike; closer sightings s
 _SURE = 20.0  # a match's information, in 1/px² along its weakest direction, from which it counts as a whole one
 _AMPLE_MATCHES = 2.0  # about a vertex of the mesh, for half the weight
 _JOINING = 0.05  # the same, of one link, as a single sure match gives from a cell away
+_APART = 1e-4  # of its weight is left to a sighting off the track: next to none, yet enough to measure its miss
 _UNMATCHED = 0.003  # the weight without any: just enough to put tissue that one view shows on its ray
 _MASK_LEVEL = 2  # of the detail's pyramid, where single glints are gone
 
@@ -59,7 +60,7 @@ class Sightings:
                 parts.append([part[is_used] for part in (np.full(len(points), count), points, pixels, rays, weights)])
         frames = np.array([key.frame for key in keys.values()])
         found = cls(grid, frames, *map(np.concatenate, zip(*parts, strict=True)))
-        return replace(found, weights=found.weights.clip(None, np.where(_are_joined(found, keys), 1, _UNMATCHED)))
+        return replace(found, weights=found.weights * np.where(_are_joined(found, keys), 1, _APART))
 
     @cached_property
     def spans(self) -> list[slice]:
