@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from NonRigidMosaicLib import InputError, Mosaicker
-from NonRigidMosaicLib.geometry.meshes.mesh import Mesh
+from NonRigidMosaicLib.geometry.meshes.mesh import Grid, Mesh
 from NonRigidMosaicLib.io.storage.snapshot import SnapshotWriter
 from NonRigidMosaicLib.model.lookups import key_meshes
 from NonRigidMosaicLib.phantom.scope import Phantom
@@ -16,7 +16,16 @@ from NonRigidMosaicLib.slam.map.placing import moved
 from NonRigidMosaicLib.slam.refinement import global_adjustment
 from NonRigidMosaicLib.slam.surface import recovery
 from NonRigidMosaicLib.steps import watch
-from Testing.support.scans import SWEEP, assert_same_mosaic, frames_of, probes, scan_of, scanned, transfer_errors
+from Testing.support.scans import (
+    SWEEP,
+    assert_same_mosaic,
+    frames_of,
+    probes,
+    reshape_keys,
+    scan_of,
+    scanned,
+    transfer_errors,
+)
 
 
 def saved(scan):
@@ -31,8 +40,8 @@ def test_rippling_tissue_is_followed_better_than_firm_meshes_could(tmp_path, mon
     def rippled(index, xy):
         return np.float32(xy + 4 * np.sin(index / 6) * np.sin(xy[..., ::-1] / 11))
 
-    def refined_error():
-        scan, errors = Mosaicker.load(tmp_path / "scan"), []
+    def refined_error(scan):
+        errors = []
         scan.refine()
         for first, second in ((0, 10), (10, 28), (5, 33)):
             end = scan.to_frame(second, scan.to_mosaic(first, start))
@@ -43,9 +52,10 @@ def test_rippling_tissue_is_followed_better_than_firm_meshes_could(tmp_path, mon
         cv2.remap(frame, rippled(index, pixels), None, cv2.INTER_CUBIC, borderMode=cv2.BORDER_REFLECT)
         for index, frame in enumerate(hover)
     ).save(tmp_path / "scan")
-    error = refined_error()
+    error, firm = refined_error(Mosaicker.load(tmp_path / "scan")), Mosaicker.load(tmp_path / "scan")
+    reshape_keys(firm, state_of(firm).atlas.keys, lambda mesh: mesh.on(Grid(480, 270, 2, 2)).on(mesh.grid))
     monkeypatch.setattr(global_adjustment, "_ROUGH_MISS", np.inf)
-    assert error < min(1.3, 0.9 * refined_error())
+    assert error < min(1.3, 0.9 * refined_error(firm))
 
 
 def parted(meshes):

@@ -9,7 +9,6 @@ from NonRigidMosaicLib.geometry.meshes.mesh import Mesh
 from NonRigidMosaicLib.model.lookups import links_of
 from NonRigidMosaicLib.phantom.scope import Phantom
 from NonRigidMosaicLib.slam.loops.loop_closer import LoopCloser
-from NonRigidMosaicLib.slam.map.finding import RECENT
 from NonRigidMosaicLib.slam.map.links import CONSISTENT_GAP, gap
 from NonRigidMosaicLib.slam.map.placing import moved
 from NonRigidMosaicLib.steps import finished
@@ -31,7 +30,7 @@ def test_the_live_map_keeps_its_shape_from_lane_to_lane(saved):
     assert shape_error(Mosaicker.load(saved), NINE_LANES) < 0.065
 
 
-def test_a_slip_is_mended_in_the_latest_key_frames_alone(saved):
+def test_a_slip_is_mended_in_the_key_frames_nearby_alone(saved):
     state = state_of(Mosaicker.load(saved))
     closer = LoopCloser(state.settings)
     atlas = finished(closer.finish(state.atlas))
@@ -41,7 +40,8 @@ def test_a_slip_is_mended_in_the_latest_key_frames_alone(saved):
     keys = finished(closer.finish(replace(atlas, keys=keys, inconsistent=torn))).keys
     assert abs(keys[last].mesh.centre - before[last].mesh.centre) < 4
     assert max(gap(link, keys) for link in links_of([keys[next_to_last], keys[last]])) < CONSISTENT_GAP
-    assert all(keys[number].mesh is before[number].mesh for number in earlier[:-RECENT])
+    nearby = {other for link in torn for end in (link.first, link.second) for other in before[end].links}
+    assert all(keys[number].mesh is before[number].mesh for number in set(earlier) - nearby)
 
 
 def test_a_loaded_scan_can_close_loops_within_a_few_frames(saved):

@@ -65,10 +65,13 @@ def close_up_of(mosaicker):
 
 
 def shift_keys(mosaicker, numbers, shift):
+    reshape_keys(mosaicker, numbers, lambda mesh: Mesh(mesh.grid, mesh.points + shift))
+
+
+def reshape_keys(mosaicker, numbers, reshaped):
     """As a correction of the map would."""
     state = state_of(mosaicker)
-    meshes = {number: state.atlas.keys[number].mesh for number in numbers}
-    keys = moved(state.atlas.keys, {number: Mesh(mesh.grid, mesh.points + shift) for number, mesh in meshes.items()})
+    keys = moved(state.atlas.keys, {number: reshaped(state.atlas.keys[number].mesh) for number in numbers})
     scan_of(mosaicker).state = note_moves(replace(state, atlas=with_moved_keys(state.atlas, keys)), set(numbers))
 
 
