@@ -24,6 +24,7 @@ from Testing.support.scans import (
     reshape_keys,
     scan_of,
     scanned,
+    state_of,
     transfer_errors,
 )
 

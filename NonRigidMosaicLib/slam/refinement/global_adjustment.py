@@ -57,7 +57,10 @@ def refine_submap(
         for key, exposure in zip(keys.values(), _balanced_exposures(keys, vignetting), strict=True)
     }
     unrolled, surface = yield from at(0.7, recover_surface(keys, rays_of))
-    return (unrolled, surface) if _is_intact(keys, unrolled) else (keys, None)
+    if surface is None or not _is_intact(keys, unrolled):
+        return keys, None
+    # A warp bends within a mesh's cells, which leaves views a fraction of a pixel apart.
+    return (yield from at(0.95, _settled(unrolled, unrolled, stiffness, (3.0, finest), _MOST_MATCHES))), surface
 
 
 def _settled(
