@@ -13,7 +13,7 @@ from ..geometry.meshes.folds import is_sound
 from ..geometry.meshes.mesh import Grid, Mesh
 from ..geometry.meshes.mesh_fit import fit_mesh
 from ..geometry.meshes.stiffness import Stiffness
-from ..geometry.points import as_xy
+from ..geometry.points import as_xy, fit_similarity
 from ..imaging.matching.detail import Detail
 from ..imaging.matching.features import Features, match_features
 from ..imaging.matching.patches import Matches, PatchMatcher
@@ -95,14 +95,36 @@ def match_by_features(source: Features, target: Features, grid: Grid) -> Feature
 
 
 def guess_by_features(source: Features, target: Features, grid: Grid) -> Mesh | None:
-    """Affine, so it stays tame far from its inliers and survives a large change of scale or of foreshortening."""
+    """A smooth mesh through the inliers. Unlike their field, it stays tame far from them."""
     first, second = match_features(source, target)
     if len(first) < LEAST_INLIERS:
         return None
-    here, there = as_xy(source.points[first]), as_xy(target.points[second])
-    affine, inliers = cv2.estimateAffine2D(here, there, ransacReprojThreshold=4.0, maxIters=1000)
+    here, there = source.points[first], target.points[second]
+    return _guess_by_field(here, there, grid) or _guess_by_affine(here, there, grid)
+
+
+def _guess_by_affine(here: np.ndarray, there: np.ndarray, grid: Grid) -> Mesh | None:
+    """EMDQ starts from no motion, so it misses a large change of scale or of foreshortening."""
+    affine, inliers = cv2.estimateAffine2D(as_xy(here), as_xy(there), ransacReprojThreshold=4.0, maxIters=1000)
     if affine is None or inliers.sum() < LEAST_INLIERS - 2:
         return None
     across, down, shift = affine[0] + 1j * affine[1]
     guess = Mesh(grid, across * grid.vertices.real + down * grid.vertices.imag + shift)
     return guess if 1 / _MOST_ZOOM < guess.scale < _MOST_ZOOM and is_sound(guess) else None
+
+
+def _guess_by_field(here: np.ndarray, there: np.ndarray, grid: Grid) -> Mesh | None:
+    fit = fit_field(here, there, grid.width, grid.height)
+    if len(fit.sites) < LEAST_INLIERS:
+        return None
+    here, there = here[fit.inliers], there[fit.inliers]
+    # EMDQ may keep a stray cluster beside the true overlap, so start from the warp that explains the most.
+    some = np.s_[:: 1 + len(here) // 12, None]
+    near = np.abs(fit.warps[some](here) - there) < 6 + 0.2 * np.abs(here - here[some])
+    best = near[near.sum(axis=1).argmax()]
+    similarity, shift = fit_similarity(here[best], there[best])
+    if best.sum() < LEAST_INLIERS - 2 or not 1 / _MOST_ZOOM < abs(similarity) < _MOST_ZOOM:
+        return None
+    information = np.tile([0.3, 0.0, 0.3], (len(here), 1))
+    start = Mesh(grid, similarity * grid.vertices + shift)
+    return fit_mesh(start, here, there, information, _STIFFNESS[2], (12.0, 4.0))[0]
