@@ -1,6 +1,7 @@
 """The parts of the surface's recovery, each against its mathematics."""
 
 from dataclasses import replace
+from functools import reduce
 from types import SimpleNamespace
 
 import numpy as np
@@ -10,17 +11,22 @@ from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation
 
 from NonRigidMosaicLib import Mosaicker
+from NonRigidMosaicLib.geometry.cameras.optics import USUAL_BARREL
 from NonRigidMosaicLib.geometry.meshes.mesh import Grid, Mesh
 from NonRigidMosaicLib.geometry.points import as_xy, lattice
 from NonRigidMosaicLib.geometry.spline import SplineGrid
+from NonRigidMosaicLib.model.lookups import links_of
+from NonRigidMosaicLib.slam.map.links import connect, disconnect
+from NonRigidMosaicLib.slam.map.placing import moved
+from NonRigidMosaicLib.slam.surface import reprojection
 from NonRigidMosaicLib.slam.surface.cycles import Cycles, likeliest_rhythm
 from NonRigidMosaicLib.slam.surface.layout import unroll
 from NonRigidMosaicLib.slam.surface.least_squares import Prior, Solution, Terms
 from NonRigidMosaicLib.slam.surface.poses import Port, Poses
 from NonRigidMosaicLib.slam.surface.relief import Lattice, Relief
 from NonRigidMosaicLib.slam.surface.reprojection import Conditions, Reprojection, Shapes
-from NonRigidMosaicLib.slam.surface.sightings import Sightings
-from Testing.support.scans import shift_keys
+from NonRigidMosaicLib.slam.surface.sightings import Sightings, guessed_lens
+from Testing.support.scans import shift_keys, state_of
 
 SITES = lattice(np.linspace(-300, 300, 41), np.linspace(-200, 200, 31)).ravel()
 GRID = SplineGrid.around(SITES, 200, 1)
@@ -88,17 +94,17 @@ def test_the_slopes_are_those_of_the_misses():
     conditions = Conditions(poses, Port.behind(poses), np.array([0.1, 0.05]), cycles, np.zeros((keys, 1, 2)))
     shapes = Shapes(random.normal(size=(GRID.size, 5)), np.ones((len(sightings.keys), 1)))
     moves, of_poses, timing, lens, port = small(GRID.size, 3), small(keys, 6), small(keys, 2), small(2), small(5)
-    moved = replace(
+    stepped = replace(
         conditions, poses=poses.stepped(of_poses), lens=conditions.lens + lens, cycles=replace(cycles, timing=timing)
     )
     seen = Reprojection(conditions, relief.points, sightings, shapes)
     slopes = np.concatenate([seen.by_point, seen.by_pose, seen.by_timing, seen.by_lens], axis=2)
     steps = np.c_[moves[sightings.points], np.c_[of_poses, timing, np.tile(lens, (keys, 1))][sightings.keys]]
-    change = Reprojection(moved, relief.points + moves, sightings, shapes).misses - seen.misses
+    change = Reprojection(stepped, relief.points + moves, sightings, shapes).misses - seen.misses
     np.testing.assert_allclose((slopes @ steps[..., None])[..., 0], change, atol=1e-8)
 
     misses, by_pose, by_port = conditions.port.linearise(poses)
-    change = replace(conditions.port, values=conditions.port.values + port).linearise(moved.poses)[0] - misses
+    change = replace(conditions.port, values=conditions.port.values + port).linearise(stepped.poses)[0] - misses
     np.testing.assert_allclose((by_pose @ of_poses[..., None])[..., 0] + by_port @ port, change, atol=1e-9)
 
     waves, after = (
@@ -129,18 +135,46 @@ def test_a_step_is_the_least_squares_one_and_its_draws_have_the_posteriors_sprea
     assert errors[7, 0] ** 2 == pytest.approx(covariance[7, 7])
 
 
-@given(st.floats(12, 150), st.integers(0, 10**6))
-def test_a_rhythm_is_found_in_what_a_step_leaves(period, seed):
+@given(st.floats(12, 150), st.integers(0, 10**6), st.sampled_from([36, 12]))
+def test_a_rhythm_is_found_in_what_a_step_leaves(period, seed, unknowns):
     random = np.random.default_rng(seed)
     frames = np.sort(random.choice(400, 60, replace=False))
-    breath, field, terms = np.sin(2 * np.pi * frames / period + seed), random.normal(0, 2, 36), []
+    breath, field, terms = np.sin(2 * np.pi * frames / period + seed), random.normal(0, 2, unknowns), []
     for phase in breath:
-        slopes = random.normal(size=(40, 1 + 36))
+        slopes = random.normal(size=(40, 1 + unknowns))
         residuals = phase * slopes[:, 1:] @ field + random.normal(size=40)
         terms.append(Terms(residuals, np.ones((40, 1)), slopes, np.array([0]), np.zeros(0)))
     rhythm = likeliest_rhythm(Solution(terms, [], 1), frames, motion=2)
     breath -= breath.mean()  # what never changes is shape
     assert np.linalg.norm(rhythm @ np.linalg.lstsq(rhythm, breath, rcond=None)[0]) > 0.95 * np.linalg.norm(breath)
+
+
+@pytest.fixture
+def organ_keys(organ_files):
+    return state_of(Mosaicker.load(organ_files.refined)).atlas.keys
+
+
+@pytest.fixture
+def cut_loose(organ_keys):
+    """One key frame keeps its link to the next alone, and the two lie 25 pixels from where they belong."""
+    first, second = list(organ_keys)[5:7]
+    keys = reduce(disconnect, links_of([organ_keys[first], organ_keys[second]]), organ_keys)
+    keys = connect(keys, organ_keys[first].links[second])
+    return moved(keys, {n: Mesh(keys[n].mesh.grid, keys[n].mesh.points + 25) for n in (first, second)})
+
+
+def test_views_that_no_link_joins_are_not_taken_to_show_the_same_points(organ_keys, cut_loose):
+    joined, apart = (Sightings.of(keys, guessed_lens(keys), 250) for keys in (organ_keys, cut_loose))
+    assert apart.weights[apart.spans[5]].sum() < 0.05 * joined.weights[joined.spans[5]].sum()
+    assert apart.weights[apart.spans[8]].sum() > 0.8 * joined.weights[joined.spans[8]].sum()
+
+
+@given(st.floats(0, 0.2))
+def test_a_guessed_lens_can_be_corrected_to_another_up_to_its_corners(barrel):
+    bent = np.linspace(0, 275 / 400, 30)
+    true, guessed = (bent * (1 + each * bent**2) for each in (barrel, USUAL_BARREL))
+    corrected = true * reprojection._shrinking(true**2, barrel - USUAL_BARREL)[0]
+    assert 400 * np.abs(corrected - guessed).max() < 0.5
 
 
 def test_a_correction_of_the_map_ends_its_surface(organ_files):

@@ -9,8 +9,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from NonRigidMosaicLib import Mosaicker
-from NonRigidMosaicLib.geometry.cameras.tilt import project, rectify
-from NonRigidMosaicLib.geometry.meshes.mesh import Mesh
+from NonRigidMosaicLib.geometry.cameras.tilt import flat_view, project, rectify, within_limit
+from NonRigidMosaicLib.geometry.meshes.folds import is_sound
+from NonRigidMosaicLib.geometry.meshes.mesh import Grid, Mesh
 from NonRigidMosaicLib.imaging.matching.detail_kernels import MASKED
 from NonRigidMosaicLib.imaging.matching.patches import PatchMatcher
 from NonRigidMosaicLib.io.results.writing import Extras, write_results
@@ -64,6 +65,13 @@ def test_under_a_pivoting_scope_lanes_are_tied_at_the_bend_and_all_along_once_re
     assert np.median(transfer_errors(scan, PIVOTING, 40, 80)) < 1.5
     scan.refine()
     assert np.median(transfer_errors(scan, PIVOTING, 25, 95)) < 0.5
+
+
+@given(st.complex_numbers(max_magnitude=5))
+def test_no_tilt_magnifies_a_corner_more_than_a_mesh_can_hold(tilt):
+    grid = Grid.covering(480, 270, 20)
+    assert is_sound(flat_view(grid, complex(within_limit(grid, np.array(tilt)))))
+    assert within_limit(grid, np.array(0.4 - 0.6j)) == 0.4 - 0.6j
 
 
 def test_projecting_undoes_rectifying(sweep_scan):

@@ -13,7 +13,7 @@ from ...geometry.meshes.folds import is_sound
 from ...geometry.meshes.stiffness import Stiffness
 from ...model.atlas import Atlas, Keys
 from ...model.lookups import links_of, submap_of
-from ..map.finding import newest, since, submaps
+from ..map.finding import newest, since, submaps, travel
 from ..map.links import CONSISTENT_GAP, gap, median_miss
 from ..map.placing import moved
 from ..optimisation.adjustment import Effort, adjust
@@ -23,7 +23,7 @@ from .correction import MOST_KEYS, Correction, fine_effort
 
 _DRIFT = np.log(1.25)  # of the scale since the last look, before the next
 _KEYS_BETWEEN = 6  # about a view's width of travel
-_LEAST_TRAVEL = 0.5  # of a view's diagonal; under a scope that stays put, moving tissue would pass for tilt
+_LEAST_TRAVEL = 0.17  # about a view from end to end; under a scope that stays put, moving tissue would pass for tilt
 _MOST_MISFIT = 8.0  # working pixels; tissue that the cameras miss by more is no plane
 _STIFFNESS = Stiffness(3.0, 0.01, 1e-3)  # firm, so that the meshes keep the cameras' layout
 _PLANAR = Stiffness(0.0, 0.005, 1e-4, shape_bending=6.0, shape_stretching=4.0)  # taut enough to shrink a leading edge
@@ -32,21 +32,19 @@ _PLANAR = Stiffness(0.0, 0.005, 1e-4, shape_bending=6.0, shape_stretching=4.0)  
 def has_drifted(atlas: Atlas) -> bool:
     (number, scale), latest = atlas.flattened_at, newest(atlas.keys)
     is_due = latest.number >= number + _KEYS_BETWEEN and abs(np.log(latest.mesh.scale / scale)) > _DRIFT
-    return is_due and _can_tell_tilt(submaps(atlas.keys)[submap_of(latest.mesh.centre)])
+    keys = submaps(atlas.keys)[submap_of(latest.mesh.centre)] if is_due else {}
+    return _KEYS_BETWEEN <= len(keys) <= MOST_KEYS and travel(keys) > _LEAST_TRAVEL
 
 
-def may_straighten(atlas: Atlas) -> bool:
-    """Where cameras have been fitted and no surface has, whose layout is truer. Links come first."""
-    latest = newest(atlas.keys)
-    is_planar = bool(latest.tilt) and submap_of(latest.mesh.centre) not in atlas.surfaces
-    return is_planar and all(gap(link, atlas.keys) < CONSISTENT_GAP for link in atlas.inconsistent)
-
-
-def straighten(keys: Keys) -> Generator[None, None, Correction | None]:
+def straighten(atlas: Atlas) -> Generator[None, None, Correction | None]:
     """Draw the latest meshes to their cameras together. One alone cannot be, since its links hold it."""
-    latest = newest(keys)
+    latest = newest(keys := atlas.keys)
+    if not latest.tilt or submap_of(latest.mesh.centre) in atlas.surfaces:  # a surface's layout is truer than a plane's
+        return None
+    yield  # a correction may just have had the map to itself
     free = [key.number for key in since(keys, latest.number - _KEYS_BETWEEN)]
-    if not all(keys[number].links for number in free):
+    is_urgent = any(gap(link, keys) >= CONSISTENT_GAP for link in atlas.inconsistent)
+    if is_urgent or not all(keys[number].links for number in free):
         return None
     priors = average_priors(graph := PoseGraph(keys, free, closing=[]))
     meshes = yield from adjust(graph.keys, free, graph.links, fine_effort(latest.mesh.grid, _PLANAR), priors)
@@ -67,11 +65,3 @@ def flatten(all_keys: Keys) -> Generator[None, None, Correction | None]:
     meshes = yield from adjust(flat, list(keys), links, Effort(latest.mesh.grid, _STIFFNESS, (40.0, 4.0), 20, 150))
     is_whole = all(is_sound(mesh) for mesh in meshes.values())
     return Correction(upright(meshes, submap), is_large=True, tilts=layout.tilts) if is_whole else None
-
-
-def _can_tell_tilt(keys: Keys) -> bool:
-    if not _KEYS_BETWEEN <= len(keys) <= MOST_KEYS:
-        return False
-    latest, meshes = newest(keys).mesh, [key.mesh for key in keys.values()]
-    farthest = max(abs(mesh.centre - latest.centre) / max(mesh.scale, latest.scale) for mesh in meshes)
-    return farthest > _LEAST_TRAVEL * 2 * abs(latest.grid.centre)

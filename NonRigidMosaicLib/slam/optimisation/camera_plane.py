@@ -20,13 +20,11 @@ from ..map.finding import newest
 
 _CENTRE, _LOG_SIMILARITY, _TILT = range(3)
 _UNKNOWNS = 6  # real ones, of a pose
-_TELLING_TRAVEL = 110.0  # working pixels, as the key frames' spread, that would allow a tilt of 1
-_TILT_SPREADS = 0.003, 1.5  # a fixed scope is held level; the most is wide, since it counts for each key frame anew
+_TILT_WEIGHT = 1.5**-2  # slight, since it counts for each key frame anew though all tilt alike
 _CENTRE_WEIGHT, _SIMILARITY_WEIGHT = 1e-8, 1e-2  # inverse variances, just enough to hold the map as a whole
 _MATCHES_A_LINK, _MATCH_WEIGHT = 8, 0.3  # they err together, so a link counts as a few measurements
 _NOISE_PER_MEDIAN, _LEAST_NOISE = 1.5, 0.3  # the latter in working pixels
 _ROUNDS, _SETTLED = 12, 0.01  # rough, since corrections wait for the fit and adjusting follows it
-_FIRST_DAMPING, _DAMPING_DECAY = 1e-4, 0.1  # slight, since each step is shortened anyway
 _MOST_STEP = 0.3  # in log similarity and in tilt, a round
 _NUDGE = 1e-5  # for derivatives by finite differences
 _NUDGES = _NUDGE, 1j * _NUDGE
@@ -77,21 +75,20 @@ class _Sample(NamedTuple):
 
 
 def fit_cameras(keys: Keys) -> Generator[None, None, FlatLayout]:
-    """The flat placements that best explain the links, by Levenberg-Marquardt with one round a step.
+    """The flat placements that best explain the links, by Gauss-Newton with one round a step.
 
     Errors count in image pixels, so shrinking gains nothing.
     """
     sample = _sample(keys)
     grid, start = sample.grid, np.array([_level_pose(key.mesh) for key in keys.values()])
-    prior, poses, damping = _prior_weights(start), start, _FIRST_DAMPING
+    prior, poses = np.tile(np.repeat([_CENTRE_WEIGHT, _SIMILARITY_WEIGHT, _TILT_WEIGHT], 2), len(start)), start
     for _ in range(_ROUNDS):
         errors, jacobian = sample.linearise(poses)
         weights = _cauchy_weights(errors)
         normal = jacobian.T @ sparse.diags(weights) @ jacobian + sparse.diags(prior)
         gradient = jacobian.T @ (weights * errors.view(float)) + prior * (poses - start).view(float).ravel()
-        step = spsolve((normal + damping * sparse.diags(normal.diagonal())).tocsc(), -gradient)
+        step = spsolve(normal.tocsc(), -gradient)
         before, poses = poses, _stepped(grid, poses, step.view(complex).reshape(poses.shape))
-        damping *= _DAMPING_DECAY
         yield
         if np.abs(poses - before)[:, _LOG_SIMILARITY:].max() < _SETTLED:
             break
@@ -116,17 +113,6 @@ def _sample(keys: Keys) -> _Sample:
         there.append(link.matches.there[picks])
         ends += [(order[link.first], order[link.second])] * len(picks)
     return _Sample(newest(keys).mesh.grid, np.concatenate(here), np.concatenate(there), np.array(ends))
-
-
-def _prior_weights(start: np.ndarray) -> np.ndarray:
-    """How hard each real unknown is drawn to its level start.
-
-    Only travel reveals tilt. Under a scope that stays put, the tissue's own motion would pass for it.
-    """
-    mean_scale = np.exp(start[:, _LOG_SIMILARITY].real.mean())
-    travel = np.std(start[:, _CENTRE]) / mean_scale / _TELLING_TRAVEL
-    likely_tilt = np.clip(travel**2, *_TILT_SPREADS)
-    return np.tile(np.repeat([_CENTRE_WEIGHT, _SIMILARITY_WEIGHT, likely_tilt**-2], 2), len(start))
 
 
 def _cauchy_weights(errors: np.ndarray) -> np.ndarray:
