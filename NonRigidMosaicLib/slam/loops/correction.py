@@ -27,7 +27,7 @@ _LINKS_A_STEP = 60  # a few milliseconds' work
 _BROAD_VERTICES = 3  # a side
 _BROAD_STIFFNESS = Stiffness(100.0, 0.02, 1e-5)  # so stiff that a key frame only shears and tapers
 # On the resulting shape, since corrections that each bend a key frame a little would leave kinks no frame can follow.
-_STIFFNESS = Stiffness(0.0, 0.005, 1e-4, shape_bending=6.0, shape_stretching=0.06)
+_STIFFNESS = Stiffness(0.0, 0.005, 1e-4, shape_bending=6.0, shape_stretching=0.15)
 
 
 class Correction(NamedTuple):

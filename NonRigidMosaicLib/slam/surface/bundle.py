@@ -15,7 +15,7 @@ from .reprojection import Conditions, Shapes
 from .sightings import Sightings
 
 # Each is a reach in pixels, and a count.
-_CYCLES_SHAPES = 200.0, 24  # breathing moves half a view alike; these cover about five views
+_CYCLES_SHAPES = 185.0, 28  # breathing moves half a view alike; these cover about five views
 _UNREST_SHAPES = 110.0, 12  # a pull moves less; these cover one
 _SEEN = 0.3  # the weight of a point's sightings; with less, its depth is a guess
 _FIRST_MISS, _FIRST_WOBBLE = 8.0, 0.2  # pixels and radians: loose, so that the broad shape is found before the fine

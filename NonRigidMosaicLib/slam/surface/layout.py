@@ -16,7 +16,7 @@ from ..map.priors import with_tilt
 from .bundle import Bundle
 from .reprojection import PIXELS_A_RADIAN, Reprojection
 
-_STEEPEST = 2.5  # a tangent; tissue seen more nearly edge-on is drawn foreshortened, and not as a smear
+_STEEPEST = 2.2  # a tangent; tissue seen more nearly edge-on is drawn foreshortened, and not as a smear
 _SMOOTHING = 0.03  # in seen cells; meshes cannot follow a fine warp, but with more a fan is not undone
 _STIFFNESS = Stiffness(3.0, 0.01)  # sightings lie a few cells apart
 _ROUNDS = 30  # of turning each cell and then joining them; by then a dome has stopped moving
@@ -25,7 +25,7 @@ _ROUNDS = 30  # of turning each cell and then joining them; by then a dome has s
 def unroll(bundle: Bundle, first: Mesh) -> np.ndarray:
     """A spline from the mosaic to the surface laid flat as rigidly as possible (Liu et al., 2008).
 
-    The `first` key frame keeps its place, rotation and scale.
+    The middle of the `first` key frame keeps its place and size. Its far edge may grow, and would shrink the rest.
     """
     lattice, grid, tangents = bundle.relief.lattice, bundle.sightings.grid, _foreshortened_tangents(bundle)
     sizes, axes = np.linalg.eigh(tangents.swapaxes(1, 2) @ tangents)
@@ -39,7 +39,8 @@ def unroll(bundle: Bundle, first: Mesh) -> np.ndarray:
     for _ in range(_ROUNDS):
         rotations = weights @ np.exp(1j * np.angle(nearest_similarity(across @ flat, down @ flat)))
         flat = inverse @ as_xy(across.T @ rotations + down.T @ (1j * rotations)) @ [1, 1j]
-    similarity, shift = fit_similarity(grid.design(first.points.ravel()) @ flat, first.points.ravel())
+    middle = first((first.grid.vertices.ravel() + first.grid.centre) / 2)
+    similarity, shift = fit_similarity(grid.design(middle) @ flat, middle)
     return similarity * flat + shift
 
 

@@ -20,11 +20,11 @@ from ..map.links import matched_sites, misses
 from ..map.misregistration import local_sums
 
 _LEAST_SPACING = 40.0  # working pixels; meshes hold no finer relief
-_ALIKE = 30.0  # working pixels over which a mesh errs alike; closer sightings share their weight
+_ALIKE = 15.0  # working pixels over which a mesh errs alike; closer sightings share their weight
 _SURE = 20.0  # a match's information, in 1/px² along its weakest direction, from which it counts as a whole one
-_AMPLE_MATCHES = 2.0  # about a vertex of the mesh, for half the weight
-_JOINING = 0.05  # the same, of one link, as a single sure match gives from a cell away
-_APART = 1e-4  # of its weight is left to a sighting off the track: next to none, yet enough to measure its miss
+_AMPLE_MATCHES = 0.7  # about a vertex of the mesh, for half the weight
+_JOINING = 0.1  # the same, of one link: about what a single sure match there gives
+_APART = 1e-6  # of its weight is left to a sighting off the track: next to none, yet enough to measure its miss
 _UNMATCHED = 0.003  # the weight without any: just enough to put tissue that one view shows on its ray
 _MASK_LEVEL = 2  # of the detail's pyramid, where single glints are gone
 
