@@ -16,6 +16,7 @@ from NonRigidMosaicLib.slam.map.placing import moved
 from NonRigidMosaicLib.slam.refinement import global_adjustment
 from NonRigidMosaicLib.slam.surface import recovery
 from NonRigidMosaicLib.steps import watch
+from Testing.support.known_failures import known_failure
 from Testing.support.scans import (
     SWEEP,
     assert_same_mosaic,
@@ -34,7 +35,10 @@ def saved(scan):
     return file.getvalue()
 
 
-def test_rippling_tissue_is_followed_better_than_firm_meshes_could(tmp_path, monkeypatch):
+@pytest.mark.parametrize(
+    "from_flat", [True, pytest.param(False, marks=known_failure("it gains 8% on the live meshes"))]
+)
+def test_rippling_tissue_is_followed_better_than_firm_meshes_could(from_flat, tmp_path, monkeypatch):
     hover = Phantom(frames=40, glare=False, breathing=2, path=lambda index: 10 * np.exp(0.1j * index))
     pixels, start = np.dstack(np.meshgrid(np.arange(480), np.arange(270))), 0.8 * probes(hover.size) + (48, 27)
 
@@ -54,7 +58,8 @@ def test_rippling_tissue_is_followed_better_than_firm_meshes_could(tmp_path, mon
         for index, frame in enumerate(hover)
     ).save(tmp_path / "scan")
     error, firm = refined_error(Mosaicker.load(tmp_path / "scan")), Mosaicker.load(tmp_path / "scan")
-    reshape_keys(firm, state_of(firm).atlas.keys, lambda mesh: mesh.on(Grid(480, 270, 2, 2)).on(mesh.grid))
+    if from_flat:
+        reshape_keys(firm, state_of(firm).atlas.keys, lambda mesh: mesh.on(Grid(480, 270, 2, 2)).on(mesh.grid))
     monkeypatch.setattr(global_adjustment, "_ROUGH_MISS", np.inf)
     assert error < min(1.3, 0.9 * refined_error(firm))
 

@@ -9,9 +9,11 @@ from NonRigidMosaicLib.geometry.meshes.mesh import Mesh
 from NonRigidMosaicLib.model.lookups import links_of
 from NonRigidMosaicLib.phantom.scope import Phantom
 from NonRigidMosaicLib.slam.loops.loop_closer import LoopCloser
+from NonRigidMosaicLib.slam.map.finding import RECENT
 from NonRigidMosaicLib.slam.map.links import CONSISTENT_GAP, gap
 from NonRigidMosaicLib.slam.map.placing import moved
 from NonRigidMosaicLib.steps import finished
+from Testing.support.known_failures import known_failure
 from Testing.support.scans import lanes, scan_of, scanned, shape_error, state_of
 
 NINE_LANES = Phantom(
@@ -30,7 +32,10 @@ def test_the_live_map_keeps_its_shape_from_lane_to_lane(saved):
     assert shape_error(Mosaicker.load(saved), NINE_LANES) < 0.065
 
 
-def test_a_slip_is_mended_in_the_key_frames_nearby_alone(saved):
+@pytest.mark.parametrize(
+    "latest_only", [False, pytest.param(True, marks=known_failure("the lane beside it bends too"))]
+)
+def test_a_slip_is_mended_in_the_key_frames_nearby_alone(saved, latest_only):
     state = state_of(Mosaicker.load(saved))
     closer = LoopCloser(state.settings)
     atlas = finished(closer.finish(state.atlas))
@@ -41,7 +46,8 @@ def test_a_slip_is_mended_in_the_key_frames_nearby_alone(saved):
     assert abs(keys[last].mesh.centre - before[last].mesh.centre) < 4
     assert max(gap(link, keys) for link in links_of([keys[next_to_last], keys[last]])) < CONSISTENT_GAP
     nearby = {other for link in torn for end in (link.first, link.second) for other in before[end].links}
-    assert all(keys[number].mesh is before[number].mesh for number in set(earlier) - nearby)
+    unmoved = earlier[:-RECENT] if latest_only else set(earlier) - nearby
+    assert all(keys[number].mesh is before[number].mesh for number in unmoved)
 
 
 def test_a_loaded_scan_can_close_loops_within_a_few_frames(saved):
