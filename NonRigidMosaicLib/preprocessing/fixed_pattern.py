@@ -8,7 +8,7 @@ import numpy as np
 from ..compute.arrays import Byte2D, Float2D
 from ..compute.kernels import kernel
 from ..imaging.masks import LOG_OFFSET, disc
-from ..imaging.matching.detail import find_detail
+from ..imaging.matching.detail import find_detail, values_of
 from ..imaging.matching.detail_kernels import MASKED
 from ..imaging.matching.template import Template
 from ..model.atlas import Keys
@@ -74,7 +74,7 @@ def without_pattern(keys: Keys, pattern: FixedPattern) -> Keys:
 
 def _less_its_share(level: np.ndarray, pattern: np.ndarray) -> np.ndarray:
     is_shown = level != MASKED
-    pattern = (pattern * (is_shown & (pattern != MASKED))).astype(np.float32)
+    pattern = values_of(pattern) * is_shown
     share = (level * pattern).sum() / ((pattern * pattern).sum() + 1)
     return np.where(is_shown, np.rint(level - share * pattern).clip(-127, 127), MASKED).astype(np.int8)
 

@@ -9,6 +9,7 @@ from ...compute.lane_types import LANES
 from .detail_kernels import KNEE, MASKED, SPARE, find_shading, halve, squash, weigh
 
 LEVELS = 4
+_VALUE_OF = np.r_[0:128, 0, -127:0].astype(np.float32)
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +38,11 @@ class Detail:
         fine, middle = (np.where(each == MASKED, np.int8(0), each).astype(np.int16) for each in self.levels[level:][:2])
         mixed = fine + cv2.pyrUp(middle, dstsize=fine.shape[::-1])
         return (mixed // 2 + 128).astype(np.uint8), (self.levels[level] != MASKED).view(np.uint8)
+
+
+def values_of(level: np.ndarray) -> np.ndarray:
+    """Zero where it is masked."""
+    return cv2.LUT(level.view(np.uint8), _VALUE_OF)
 
 
 def find_detail(log: np.ndarray, usable: np.ndarray, pattern: np.ndarray | None = None) -> Detail:

@@ -65,6 +65,7 @@ def read_atlas(archive: ArchiveReader, document: dict[str, Any], state: ScanStat
         unlinked=(*unlinked[:1], *unlinked[:0:-1]),  # as if each had just been made
         inconsistent=tuple(links[number] for number in entry["strained_links"]),
         has_grown=bool(unlinked),
+        flattened_at=(numbers[-1], keys[numbers[-1]].mesh.scale),  # or the drift that was judged would count anew
         lost_sought_from=int(document["strays"]["next_key"]),
     )
 

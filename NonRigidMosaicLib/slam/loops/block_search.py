@@ -8,6 +8,7 @@ from ...compute.kernels import inline, kernel
 from ...compute.lane_access import load, load_one, store
 from ...compute.lane_types import LANES
 from ...compute.lanes import counting_from, maximum, sqrt, to_floats, to_ints, where
+from ...imaging.matching.detail import values_of
 from ...imaging.matching.detail_kernels import MASKED
 
 STRIDE, REACH = 12, 26  # pixels of the level; a reach of about a block, as far as a lobe slides
@@ -16,12 +17,6 @@ _SHIFTS = 2 * REACH + 1
 _RUNS = -(-_SHIFTS // LANES)
 _LEAST_SHOWN = 0.7  # of a block; with less, the mask's outline would be matched
 _LEAST_CORRELATION = 0.5  # low, since patches prove what blocks only propose
-_VALUE_OF = np.r_[0:128, 0, -127:0].astype(np.float32)
-
-
-def values_of(detail: np.ndarray) -> np.ndarray:
-    """Zero where it is masked."""
-    return cv2.LUT(detail.view(np.uint8), _VALUE_OF)
 
 
 def best_shifts(own: np.ndarray, other: np.ndarray, centres: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -15,15 +15,16 @@ from ...model.atlas import Atlas, Keys
 from ...model.lookups import links_of, submap_of
 from ..map.finding import newest, since, submaps, travel
 from ..map.links import CONSISTENT_GAP, gap, median_miss
-from ..map.placing import moved
+from ..map.placing import moved, upright
 from ..optimisation.adjustment import Effort, adjust
-from ..optimisation.camera_plane import fit_cameras, upright
+from ..optimisation.camera_plane import fit_cameras
 from ..optimisation.pose_graph import PoseGraph, average_priors
 from .correction import MOST_KEYS, Correction, fine_effort
 
 _DRIFT = np.log(1.25)  # of the scale since the last look, before the next
 _KEYS_BETWEEN = 6  # about a view's width of travel
 _LEAST_TRAVEL = 0.17  # about a view from end to end; under a scope that stays put, moving tissue would pass for tilt
+_CLEAR_LEAN = 2.0  # mean tilt over its spread: a scope in a port starts at 3 to 8, and pulled tissue gives about 1
 _MOST_MISFIT = 8.0  # working pixels; tissue that the cameras miss by more is no plane
 _STIFFNESS = Stiffness(3.0, 0.01, 1e-3)  # firm, so that the meshes keep the cameras' layout
 _PLANAR = Stiffness(0.0, 0.005, 1e-4, shape_bending=6.0, shape_stretching=4.0)  # taut enough to shrink a leading edge
@@ -36,12 +37,15 @@ def has_drifted(atlas: Atlas) -> bool:
     return _KEYS_BETWEEN <= len(keys) <= MOST_KEYS and travel(keys) > _LEAST_TRAVEL
 
 
+def is_on_a_plane(atlas: Atlas) -> bool:
+    """Whether the newest key frame has a camera over one. A surface's layout is truer, and is left alone."""
+    latest = newest(atlas.keys)
+    return bool(latest.tilt) and submap_of(latest.mesh.centre) not in atlas.surfaces
+
+
 def straighten(atlas: Atlas) -> Generator[None, None, Correction | None]:
     """Draw the latest meshes to their cameras together. One alone cannot be, since its links hold it."""
     latest = newest(keys := atlas.keys)
-    if not latest.tilt or submap_of(latest.mesh.centre) in atlas.surfaces:  # a surface's layout is truer than a plane's
-        return None
-    yield  # a correction may just have had the map to itself
     free = [key.number for key in since(keys, latest.number - _KEYS_BETWEEN)]
     is_urgent = any(gap(link, keys) >= CONSISTENT_GAP for link in atlas.inconsistent)
     if is_urgent or not all(keys[number].links for number in free):
@@ -56,7 +60,8 @@ def flatten(all_keys: Keys) -> Generator[None, None, Correction | None]:
     latest = newest(all_keys)
     keys = submaps(all_keys)[submap := submap_of(latest.mesh.centre)]
     layout = yield from fit_cameras(keys)
-    if abs((tilts := np.array([*layout.tilts.values()])).mean()) < tilts.std():
+    tilts = np.array([*layout.tilts.values()])
+    if abs(tilts.mean()) < _CLEAR_LEAN * tilts.std():
         return None  # an oblique scope leans one way, so these tilts come of tissue that moved
     flat, links = moved(keys, upright(layout.meshes, submap)), links_of(keys.values())
     misfit = np.median([median_miss(link, flat) for link in links[::3]])

@@ -16,7 +16,7 @@ from ..map.finding import newest, next_number
 from ..map.links import CONSISTENT_GAP, disconnect, gap
 from ..map.placing import FollowerIndex, moved_between
 from .correction import add_link, correct, corrected
-from .flattening import flatten, has_drifted, straighten
+from .flattening import flatten, has_drifted, is_on_a_plane, straighten
 from .place_recognition import KeyIndex, find_links
 
 _DONE, _ALONE = object(), object()
@@ -111,7 +111,7 @@ class LoopCloser:
             self._change(has_grown=False)
             if self._settings.loops.correct_map and has_drifted(self._atlas):
                 yield from self._flatten()
-            if self._settings.loops.correct_map:
+            if self._settings.loops.correct_map and is_on_a_plane(self._atlas):
                 yield from self._straighten()
             yield _ALONE
             yield from self._cull()
@@ -140,6 +140,7 @@ class LoopCloser:
             self._atlas = corrected(self._atlas, correction, latest.number + 1)
 
     def _straighten(self) -> Iterator[object]:
+        yield None  # as before flattening
         first_new = next_number(self._atlas.keys)
         if correction := (yield from straighten(self._atlas)):
             yield _ALONE

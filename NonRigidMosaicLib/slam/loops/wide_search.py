@@ -15,10 +15,10 @@ from ...geometry.meshes.mesh import Mesh
 from ...geometry.meshes.mesh_fit import fit_mesh
 from ...geometry.meshes.stiffness import Stiffness
 from ...geometry.points import as_xy, lattice
-from ...imaging.matching.detail import LEVELS, Detail
+from ...imaging.matching.detail import LEVELS, Detail, values_of
 from ...imaging.matching.patches import Matches, PatchMatcher
 from ..registration import register
-from .block_search import BLOCK, REACH, STRIDE, best_shifts, values_of
+from .block_search import BLOCK, REACH, STRIDE, best_shifts
 
 _ZOOM = 2  # blocks are sought on the second level of detail
 _WARP_STEP = 4  # pixels between those at which the guess is evaluated

@@ -7,8 +7,9 @@ from dataclasses import replace
 import numpy as np
 
 from ...geometry.meshes.mesh import Mesh
+from ...geometry.points import fit_similarity
 from ...model.atlas import Atlas, Estimate, Keys, Meshes, Placement
-from ...model.lookups import follow, packed, submap_of
+from ...model.lookups import SUBMAP_SPACING, follow, packed, submap_of
 from ...model.rows import Rows
 from .finding import newest
 
@@ -30,6 +31,13 @@ def anchors_for(keys: Keys, estimate: Estimate) -> tuple[int, ...]:
 
 def moved(keys: Keys, meshes: Meshes) -> Keys:
     return keys | {number: replace(keys[number], mesh=mesh) for number, mesh in meshes.items()}
+
+
+def upright(meshes: Meshes, submap: int) -> Meshes:
+    """Rotate and scale a submap so that its first frame lies as it began."""
+    first = next(iter(meshes.values()))
+    similarity, shift = fit_similarity(first.points, first.grid.vertices + submap * SUBMAP_SPACING)
+    return {number: Mesh(mesh.grid, similarity * mesh.points + shift) for number, mesh in meshes.items()}
 
 
 def moved_between(before: Keys, after: Keys) -> set[int]:

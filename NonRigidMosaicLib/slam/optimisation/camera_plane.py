@@ -15,7 +15,7 @@ from ...geometry.cameras.tilt import project, rectify, within_limit
 from ...geometry.meshes.mesh import Grid, Mesh
 from ...geometry.points import fit_similarity
 from ...model.atlas import Keys, Meshes
-from ...model.lookups import SUBMAP_SPACING, links_of
+from ...model.lookups import links_of
 from ..map.finding import newest
 
 _CENTRE, _LOG_SIMILARITY, _TILT = range(3)
@@ -94,13 +94,6 @@ def fit_cameras(keys: Keys) -> Generator[None, None, FlatLayout]:
             break
     meshes = (Mesh(grid, _to_plane(grid, pose, grid.vertices)) for pose in poses)
     return FlatLayout(dict(zip(keys, meshes, strict=True)), dict(zip(keys, poses[:, _TILT].tolist(), strict=True)))
-
-
-def upright(meshes: Meshes, submap: int) -> Meshes:
-    """Rotate and scale a submap so that its first frame lies as it began."""
-    first = next(iter(meshes.values()))
-    similarity, shift = fit_similarity(first.points, first.grid.vertices + submap * SUBMAP_SPACING)
-    return {number: Mesh(mesh.grid, similarity * mesh.points + shift) for number, mesh in meshes.items()}
 
 
 def _sample(keys: Keys) -> _Sample:

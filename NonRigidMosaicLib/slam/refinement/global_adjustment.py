@@ -15,11 +15,10 @@ from ...steps import at, within
 from ..map.finding import newest
 from ..map.links import CONSISTENT_GAP, matched_sites, median_miss, misses
 from ..map.misregistration import expected_error
-from ..map.placing import moved
+from ..map.placing import moved, upright
 from ..optimisation.adjustment import Effort, adjust
-from ..optimisation.camera_plane import upright
 from ..optimisation.pose_graph import DifferenceSolver
-from ..surface.recovery import recover_surface, seen_on_rough_surface, travels_enough
+from ..surface.recovery import recover_surface, seen_on_rough_surface
 from ..surface.sightings import RaysOf
 from .relinking import relink
 
@@ -46,7 +45,7 @@ def refine_submap(
         return keys, None
     keys = yield from within(0.0, 0.3, relink(keys, whole := set[tuple[int, int]]()))
     keys = yield from at(0.3, _settled(keys, keys, _FIRM, _FIRST_TOLERANCES, _FIRST_MATCHES))
-    if travels_enough(keys) and (as_seen := (yield from at(0.35, seen_on_rough_surface(keys, rays_of)))):
+    if as_seen := (yield from at(0.35, seen_on_rough_surface(keys, rays_of))):
         keys = yield from at(0.4, _settled(keys, as_seen, _FIRM, _FIRST_TOLERANCES, _FIRST_MATCHES))
     keys = yield from within(0.4, 0.6, relink(keys, whole))
     stiffness, finest = _suited_to(keys)
@@ -56,7 +55,7 @@ def refine_submap(
         key.number: replace(key, sigma=_expected_error(key, keys), exposure=exposure)
         for key, exposure in zip(keys.values(), _balanced_exposures(keys, vignetting), strict=True)
     }
-    unrolled, surface = (yield from at(0.7, recover_surface(keys, rays_of))) if travels_enough(keys) else (keys, None)
+    unrolled, surface = yield from at(0.7, recover_surface(keys, rays_of))
     if surface is None or not _is_intact(keys, unrolled):
         return keys, None
     # A warp bends within a mesh's cells, which leaves views a fraction of a pixel apart.

@@ -23,6 +23,8 @@ _MOST_STEPS = 10  # each time; a fit that still moves by then is wandering among
 
 def recover_surface(keys: Keys, lens: RaysOf | None) -> Generator[None, None, tuple[Keys, Surface | None]]:
     """The key frames as they were, if they tell of no surface."""
+    if not travels_enough(keys):
+        return keys, None
     try:
         bundle = yield from _roughly_fitted(keys, lens, _POINTS)
         bundle.shape_cycles()
@@ -40,8 +42,9 @@ def recover_surface(keys: Keys, lens: RaysOf | None) -> Generator[None, None, tu
 
 def seen_on_rough_surface(keys: Keys, lens: RaysOf | None) -> Generator[None, None, Keys | None]:
     """As their cameras see a still one, which brings together views of the same tissue that no link joins yet."""
-    with suppress(np.linalg.LinAlgError):
-        return as_seen(keys, (yield from _roughly_fitted(keys, lens, _ROUGH_POINTS)))
+    if travels_enough(keys):
+        with suppress(np.linalg.LinAlgError):
+            return as_seen(keys, (yield from _roughly_fitted(keys, lens, _ROUGH_POINTS)))
     return None
 
 

@@ -50,17 +50,17 @@ class Sightings:
     @classmethod
     def of(cls, keys: Keys, rays_of: RaysOf, most_points: int) -> "Sightings":
         grid, parts = SplineGrid.around(reach_of(keys), most_points, _LEAST_SPACING), []
-        sites = grid.control_sites
+        sites, worth = grid.control_sites, {link: _worth(link, keys) for link in links_of(keys.values())}
         for count, key in enumerate(keys.values()):
             pixels = key.mesh.inverse(sites)
             pixels = pixels[points := np.flatnonzero(key.mesh.grid.inset(pixels) > 1)]
             if len(points):
-                rays, weights = rays_of(key.frame, pixels), _weights(key, keys, pixels, grid.spacing)
+                rays, weights = rays_of(key.frame, pixels), _weights(key, worth, pixels, grid.spacing)
                 is_used = np.isfinite(rays) & (weights > 0)
                 parts.append([part[is_used] for part in (np.full(len(points), count), points, pixels, rays, weights)])
         frames = np.array([key.frame for key in keys.values()])
         found = cls(grid, frames, *map(np.concatenate, zip(*parts, strict=True)))
-        return replace(found, weights=found.weights * np.where(_are_joined(found, keys), 1, _APART))
+        return replace(found, weights=found.weights * np.where(_are_joined(found, keys, worth), 1, _APART))
 
     @cached_property
     def spans(self) -> list[slice]:
@@ -95,17 +95,17 @@ def _shown(key: KeyFrame) -> np.ndarray:
     return key.template.detail.levels[_MASK_LEVEL] != MASKED
 
 
-def _are_joined(sightings: Sightings, keys: Keys) -> np.ndarray:
+def _are_joined(sightings: Sightings, keys: Keys, worth: dict[Link, np.ndarray]) -> np.ndarray:
     """Whether each is on its point's best track: sightings that matches near the point lead between.
 
     Two passes may overlap in the mosaic where no link holds them, and there they do not show the same tissue.
     """
     spans, pairs, count = dict(zip(keys, sightings.spans, strict=True)), [], len(sightings.points)
-    for link in links_of(keys.values()):
+    for link in worth:
         first, second, grid = spans[link.first], spans[link.second], keys[link.first].mesh.grid
         _, here, there = np.intersect1d(sightings.points[first], sightings.points[second], return_indices=True)
         ends = np.array([first.start + here, second.start + there])
-        near = grid.sample(local_sums(grid, link.matches.here, _worth(link, keys))[0], sightings.pixels[ends[0]])
+        near = grid.sample(local_sums(grid, link.matches.here, worth[link])[0], sightings.pixels[ends[0]])
         pairs.append(ends[:, near > _JOINING])
     ends = np.concatenate(pairs, axis=1)
     _, tracks = connected_components(sparse.coo_matrix((np.ones(ends.shape[1]), ends), (count, count)), directed=False)
@@ -121,11 +121,10 @@ def _worth(link: Link, keys: Keys) -> np.ndarray:
     return sureness * link.matches.correlation**2 / (1 + misses(link, keys) ** 2)
 
 
-def _weights(key: KeyFrame, keys: Keys, pixels: np.ndarray, spacing: float) -> np.ndarray:
+def _weights(key: KeyFrame, worth: dict[Link, np.ndarray], pixels: np.ndarray, spacing: float) -> np.ndarray:
     """Near 1 where matches bear the mesh out. Elsewhere it only continues smoothly, which tells nothing of depth."""
-    links, grid, shown = key.links.values(), key.mesh.grid, _shown(key)
-    worth = np.concatenate([_worth(link, keys) for link in links])
-    count = grid.sample(local_sums(grid, matched_sites(key), worth)[0], pixels)
+    grid, shown, own = key.mesh.grid, _shown(key), np.concatenate([worth[link] for link in key.links.values()])
+    count = grid.sample(local_sums(grid, matched_sites(key), own)[0], pixels)
     rows, columns = np.minimum(np.array([pixels.imag, pixels.real], int) >> _MASK_LEVEL, np.c_[[*shown.shape]] - 1)
     _, across, down = key.mesh.with_slopes(pixels)
     crowding = _ALIKE**2 * np.abs((across.conj() * down).imag) / spacing**2
