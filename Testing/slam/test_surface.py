@@ -55,14 +55,16 @@ def test_a_spline_covers_its_points_and_keeps_a_plane_with_its_slopes(seed, most
     np.testing.assert_allclose(grid.design(points, 0, 1) @ controls, -1, atol=0.01)
 
 
-def test_a_cylinder_unrolls_without_strain():
+@pytest.mark.parametrize(("doubt", "is_unrolled"), [(0.02, True), (0.6, False)])
+def test_a_cylinder_unrolls_without_strain_unless_it_is_in_doubt(doubt, is_unrolled):
     radius, overhead = 500, Poses.level(np.zeros(1, complex), np.full(1, 3000 + 0j))
     relief = relief_of(lambda sites: radius - np.sqrt(radius**2 - sites.real**2))
     bundle = SimpleNamespace(relief=relief, sightings=seen_by(1), conditions=SimpleNamespace(poses=overhead))
+    bundle.doubt = lambda: doubt
     first = Mesh.identity(Grid(20, 20, 3, 3))
     true = radius * np.arcsin(SITES.real / radius) + 1j * SITES.imag
     assert np.abs(SITES - true).max() > 20
-    assert np.abs(GRID.design(SITES) @ unroll(bundle, first) - true).max() < 2
+    assert np.abs(GRID.design(SITES) @ unroll(bundle, first) - (true if is_unrolled else SITES)).max() < 2
 
 
 def test_smoothness_charges_for_a_fold_and_hardly_for_a_dome_whatever_their_size():

@@ -76,6 +76,11 @@ class Bundle:
         count = self.relief.points.size
         errors = self._solution.errors(count + np.arange(LENS_ERRORS))[:count]
         errors[:, 0] *= FOCAL_SIGMA / HELD_LENS
-        errors[:, 1:] *= _UNDERSTATED * np.hypot(1, np.median(self.spreads.unrest) / _LASTING_UNREST)
+        errors[:, 1:] *= _UNDERSTATED * np.hypot(1, self.spreads.unrest.mean() / _LASTING_UNREST)
         errors[:, :LENS_ERRORS] *= self._is_lens_guessed
         return errors.reshape(count // 3, 3, -1)
+
+    def doubt(self) -> float:
+        """The strain by which a usual cell may be wrong, apart from the lens."""
+        strains = [self.relief.strains(moves) for moves in np.moveaxis(self.errors()[..., LENS_ERRORS:], 2, 0)]
+        return np.exp(np.average(np.log(np.linalg.norm(strains, axis=0)), weights=self.relief.lattice.cells_seen))

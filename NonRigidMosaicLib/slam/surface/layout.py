@@ -16,9 +16,10 @@ from ..map.priors import with_tilt
 from .bundle import Bundle
 from .reprojection import PIXELS_A_RADIAN, Reprojection
 
-_STEEPEST = 2.2  # a tangent; tissue seen more nearly edge-on is drawn foreshortened, and not as a smear
+_STEEPEST = 2.5  # a tangent; tissue seen more nearly edge-on is drawn foreshortened, and not as a smear
 _SMOOTHING = 0.03  # in seen cells; meshes cannot follow a fine warp, but with more a fan is not undone
 _STIFFNESS = Stiffness(3.0, 0.01)  # sightings lie a few cells apart
+_DOUBTFUL = 0.2  # at which half is unrolled; quiet tissue gives under half as much, and pulled tissue up to twice
 _ROUNDS = 30  # of turning each cell and then joining them; by then a dome has stopped moving
 
 
@@ -29,6 +30,7 @@ def unroll(bundle: Bundle, first: Mesh) -> np.ndarray:
     """
     lattice, grid, tangents = bundle.relief.lattice, bundle.sightings.grid, _foreshortened_tangents(bundle)
     sizes, axes = np.linalg.eigh(tangents.swapaxes(1, 2) @ tangents)
+    sizes **= 1 / (1 + (bundle.doubt() / _DOUBTFUL) ** 4)  # a doubtful relief would only warp the picture
     along = axes / np.sqrt(sizes)[:, None] @ axes.swapaxes(1, 2)  # steps that are square and of unit length on it
     across, down = (
         sparse.diags(along[:, 0, i]) @ lattice.across + sparse.diags(along[:, 1, i]) @ lattice.down for i in range(2)

@@ -23,6 +23,7 @@ _BARREL_SPREAD = BARREL_SIGMA / 2  # in full, a short pan would trade its dome f
 _POSE_STEPS = np.repeat([1.0, 300.0], 3)  # radians and pixels; they only hold a key frame that shows too few points
 _CAUCHY_LOSS = 1.5  # of the misses' variance, to the robust weights
 _LEAST_NOISE, _LEAST_UNREST = 0.15, 0.1  # pixels, as the meshes of a still phantom err
+_FINE_UNREST = 0.5  # of the smooth unrest; meshes hide this part from the misses, so it is the least noise
 _USUAL_WOBBLE = 0.02  # radians, of a scope in a port that breathes
 _BELIEF = 4.0  # as how many residuals a usual spread counts, when one is learnt
 
@@ -54,7 +55,7 @@ class Objective:
         lens_spreads = np.array([HELD_LENS, _BARREL_SPREAD if is_lens_guessed else HELD_LENS])
         lens = Prior.on(self._lens_at, conditions.lens, lens_spreads)
         port = Prior.on(self._port_at, conditions.port.values - USUAL_PORT, PORT_SPREADS)
-        self._priors = [self._smoothness, *relief.ties_to_mosaic(), lens, port, self._moving]
+        self._priors = [self._smoothness, *relief.ties_to_mosaic(spreads.unrest.mean()), lens, port, self._moving]
 
     def solve(self, sightings: Sightings, shapes: Shapes, weights: np.ndarray) -> Solution:
         """A key frame's rows are two for the port, one for each of its own unknowns, and two for each sighting."""
@@ -105,13 +106,14 @@ class Objective:
         weights = weights.repeat(2)
         noise = spreads.noise * np.sqrt(_CAUCHY_LOSS * (weights @ left**2) / max(weights @ freedom, 1))
         unrest = Misfit(*own[..., -self._conditions.unrest[0].size :])
+        usual_unrest = _spread(level := np.exp(np.log(spreads.unrest).mean()), Misfit(*map(np.ravel, unrest)), level)
         waves = solution.misfit_of(self._smoothness)
         # Its rows are many more than the heights that they bind.
         waves = waves._replace(freedom=waves.freedom - 1 + len(self._relief.stretch) / max(len(waves.left), 1))
         moving = Misfit(*np.reshape(solution.misfit_of(self._moving), (2, len(fields), 3 * fields.shape[1])))
         return Spreads(
-            max(float(noise), _LEAST_NOISE),
-            _spread(spreads.unrest, unrest, np.exp(np.log(spreads.unrest).mean())).clip(_LEAST_UNREST),
+            max(float(noise), _LEAST_NOISE, _FINE_UNREST * spreads.unrest.mean()),
+            _spread(spreads.unrest, unrest, usual_unrest).clip(_LEAST_UNREST),
             float(_spread(spreads.wobble, Misfit(*own[..., :2].reshape(2, -1)), _USUAL_WOBBLE)),
             _UNDERRATED_WAVES * float(_spread(spreads.waviness, waves, USUAL_WAVINESS)),
             _spread(spreads.motion, moving, USUAL_MOTIONS.repeat(2)[: len(fields)]),

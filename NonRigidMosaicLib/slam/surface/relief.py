@@ -11,6 +11,7 @@ from ...geometry.spline import SplineGrid
 from .least_squares import Prior
 
 _USUAL_WARPING = 0.7  # of the mosaic's steps across a cell, in one step of the fit; so loose that it slows nothing seen
+_RESTLESS = 1.25  # pixels of unrest, under which the mosaic draws the relief as hard as the brake holds it
 _HELD = 1e-4  # the gauge's give, as a share of the scan's size
 
 
@@ -65,11 +66,14 @@ class Relief:
         waves = lattice.waves @ normals.ravel() / waviness
         return Prior(0, lattice.waves @ slopes.tocsr() / waviness, waves)
 
-    def ties_to_mosaic(self) -> list[Prior]:
-        """The gauge; and a brake on rough steps, which pulls nowhere and only holds the points that no view shows."""
-        lattice = self.lattice
-        brake = Prior(0, lattice.warping, np.zeros(lattice.warping.shape[0]))
-        return [brake, Prior(0, lattice.gauge, lattice.gauge @ (self.points - lattice.flat).ravel())]
+    def ties_to_mosaic(self, unrest: float) -> list[Prior]:
+        """A brake on rough steps, for points that no view shows; the gauge; and a pull, as unrest passes for depth."""
+        lattice, offsets = self.lattice, (self.points - self.lattice.flat).ravel()
+        brake, pull = (
+            Prior(0, lattice.warping, np.zeros(lattice.warping.shape[0])),
+            lattice.warping * unrest / _RESTLESS,
+        )
+        return [brake, *(Prior(0, rows, rows @ offsets) for rows in (lattice.gauge, pull))]
 
 
 def _gauge(flat: np.ndarray, shares: np.ndarray) -> sparse.csr_matrix:
