@@ -36,7 +36,11 @@ def is_steel(rgb):
 
 
 @pytest.mark.parametrize(
-    "where", [np.s_[125:175, 45:115], pytest.param(np.s_[100:170, 60:130], marks=known_failure("glare stays there"))]
+    "where",
+    [
+        np.s_[125:175, 45:115],
+        pytest.param(np.s_[100:170, 60:130], marks=known_failure("a glint stays")),
+    ],
 )
 def test_the_cut_shows_as_the_last_view_saw_it(scan, where):
     true = replace(DISSECTION, glare=False).frame(LAST)
@@ -58,13 +62,12 @@ def test_a_dark_frame_leaves_no_blotch_where_glare_and_the_instrument_were():
     assert (ratio - cv2.GaussianBlur(ratio, (0, 0), 15))[30:-40, 30:-60].min() > -0.1
 
 
-@pytest.mark.parametrize(
-    "until", [LAST, pytest.param(40, marks=known_failure("the brighter first frames are evened out by about 8%"))]
-)
+@pytest.mark.parametrize("until", [LAST, 40])
 def test_the_picture_is_as_bright_as_its_frames(scan, until):
+    """The picture has the dark cut, so the earlier frames are rendered with it too."""
     shown, true = (
         np.mean([pictures(index)[20:-20, 20:-20].mean() for index in range(0, until, 8)])
-        for pictures in (lambda index: seen_from(scan, index, DISSECTION.size), DISSECTION.frame)
+        for pictures in (lambda index: seen_from(scan, index, DISSECTION.size), replace(DISSECTION, cut_at=0).frame)
     )
     assert shown == pytest.approx(true, rel=0.07)
 

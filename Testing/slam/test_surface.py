@@ -77,6 +77,12 @@ def test_smoothness_charges_for_a_fold_and_hardly_for_a_dome_whatever_their_size
     assert 10 * of_dome < of_fold == pytest.approx(of_small_fold)
 
 
+def test_only_unrest_draws_the_relief_toward_the_mosaic():
+    dome = relief_of(lambda sites: np.abs(sites) ** 2 / 1600)
+    still, restless = (np.linalg.norm(dome.ties_to_mosaic(unrest)[-1].residuals) for unrest in (0.1, 3))
+    assert still < 0.2 < 1 < restless
+
+
 @given(st.integers(0, 10**6))
 def test_the_gauge_holds_every_motion_that_no_view_could_tell(seed):
     shift, turn, growth = np.split(np.random.default_rng(seed).normal(0, 0.01, 7), [3, 6])

@@ -15,12 +15,15 @@ from NonRigidMosaicLib.geometry.meshes.mesh import Grid, Mesh
 from NonRigidMosaicLib.imaging.matching.detail_kernels import MASKED
 from NonRigidMosaicLib.imaging.matching.patches import PatchMatcher
 from NonRigidMosaicLib.io.results.writing import Extras, write_results
+from NonRigidMosaicLib.model.atlas import Atlas
 from NonRigidMosaicLib.model.frames import Observation
 from NonRigidMosaicLib.phantom.scope import Phantom
 from NonRigidMosaicLib.preprocessing.view import look_at
 from NonRigidMosaicLib.slam.loops import flattening
 from NonRigidMosaicLib.slam.loops.block_search import best_shifts
 from NonRigidMosaicLib.slam.loops.wide_search import loose_blocks, search_widely
+from NonRigidMosaicLib.slam.optimisation.camera_plane import fit_cameras
+from NonRigidMosaicLib.steps import finished
 from Testing.support.scans import (
     PIVOTING,
     SWEEP,
@@ -29,6 +32,7 @@ from Testing.support.scans import (
     scan_of,
     scanned,
     shape_error,
+    state_of,
     transfer_errors,
 )
 from Testing.support.tube import Tube
@@ -58,6 +62,26 @@ def test_under_a_pivoting_scope_corrections_keep_up_with_a_new_lane(errors_betwe
 
 def test_under_a_pivoting_scope_flattening_undoes_most_of_the_fanning_out(pivoting_shapes):
     assert pivoting_shapes[0] < 0.4 * pivoting_shapes[1]
+
+
+@pytest.mark.parametrize(("scatter", "is_flattened"), [(0.25, True), (0.9, False)])
+def test_a_map_is_flattened_only_if_its_cameras_clearly_lean_one_way(scatter, is_flattened):
+    def scattered(keys):
+        layout = yield from fit_cameras(keys)
+        lean = np.mean([*layout.tilts.values()])
+        return layout._replace(tilts={n: lean * (1 + scatter * 1j**n) for n in layout.tilts})
+
+    keys = state_of(scanned(frames_of(PIVOTING)[:70])).atlas.keys
+    with mock.patch.object(flattening, "fit_cameras", scattered):
+        assert (finished(flattening.flatten(keys)) is not None) == is_flattened
+
+
+def test_drift_that_was_judged_before_saving_is_not_judged_anew_after_loading(tmp_path):
+    with mock.patch.object(flattening, "_CLEAR_LEAN", np.inf):
+        scanned(frames_of(PIVOTING)).save(tmp_path / "scan")
+    atlas = state_of(Mosaicker.load(tmp_path / "scan")).atlas
+    assert flattening.has_drifted(replace(atlas, flattened_at=Atlas().flattened_at))
+    assert not flattening.has_drifted(atlas)
 
 
 def test_under_a_pivoting_scope_lanes_are_tied_at_the_bend_and_all_along_once_refined():

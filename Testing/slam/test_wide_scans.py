@@ -13,7 +13,6 @@ from NonRigidMosaicLib.slam.map.finding import RECENT
 from NonRigidMosaicLib.slam.map.links import CONSISTENT_GAP, gap
 from NonRigidMosaicLib.slam.map.placing import moved
 from NonRigidMosaicLib.steps import finished
-from Testing.support.known_failures import known_failure
 from Testing.support.scans import lanes, scan_of, scanned, shape_error, state_of
 
 NINE_LANES = Phantom(
@@ -32,10 +31,7 @@ def test_the_live_map_keeps_its_shape_from_lane_to_lane(saved):
     assert shape_error(Mosaicker.load(saved), NINE_LANES) < 0.065
 
 
-@pytest.mark.parametrize(
-    "latest_only", [False, pytest.param(True, marks=known_failure("the lane beside it bends too"))]
-)
-def test_a_slip_is_mended_in_the_key_frames_nearby_alone(saved, latest_only):
+def test_a_slip_is_mended_in_the_latest_key_frames_alone(saved):
     state = state_of(Mosaicker.load(saved))
     closer = LoopCloser(state.settings)
     atlas = finished(closer.finish(state.atlas))
@@ -46,7 +42,7 @@ def test_a_slip_is_mended_in_the_key_frames_nearby_alone(saved, latest_only):
     assert abs(keys[last].mesh.centre - before[last].mesh.centre) < 4
     assert max(gap(link, keys) for link in links_of([keys[next_to_last], keys[last]])) < CONSISTENT_GAP
     nearby = {other for link in torn for end in (link.first, link.second) for other in before[end].links}
-    unmoved = earlier[:-RECENT] if latest_only else set(earlier) - nearby
+    unmoved = {*earlier[:-RECENT], *set(earlier) - nearby}
     assert all(keys[number].mesh is before[number].mesh for number in unmoved)
 
 

@@ -21,6 +21,7 @@ from ..optimisation.pose_graph import PoseGraph, average_priors, mismatch, sprea
 
 # Gaps and tolerances are in working pixels.
 LOCAL_GAP = 25.0  # below this, bending the key frames nearby is enough
+_SLIP = 8.0  # wider than drift opens between key frames, so the latest have lost their hold
 MOST_KEYS = 140  # so that no correction costs more as the map grows; refining moves them all
 _KEYS_A_PIXEL = 1.0  # of the gap, which strains the map by about a hundredth
 _LINKS_A_STEP = 60  # a few milliseconds' work
@@ -56,6 +57,8 @@ def correct(keys: Keys, causes: list[Link]) -> Generator[None, None, Correction 
     """Meshes under which `causes`, all in one submap, agree; None if only a damaged map could hold them."""
     widest, grid = max(gap(link, keys) for link in causes), keys[causes[0].first].mesh.grid
     free = _reach_from(keys, causes, least=min(round(_KEYS_A_PIXEL * widest), MOST_KEYS))
+    if _SLIP < widest <= LOCAL_GAP:  # it would bend an earlier pass, which many links have settled
+        free = [number for number in free if number > min(link.first for link in causes) - RECENT]
     graph = PoseGraph(keys, free, closing=causes if widest > LOCAL_GAP else [])
     start, priors = graph.keys, average_priors(graph)
     if widest > LOCAL_GAP:

@@ -42,7 +42,6 @@ def with_initial_prior(keys: Keys, number: int) -> Keys:
 
 def _tilt_by_links(key: KeyFrame, keys: Keys) -> complex:
     """One Gauss-Newton step from its parent's, since a scope that pivots tilts a little more or less at each."""
-
     grid, links = key.mesh.grid, key.links.values()
     on_plane = [rectify(grid, link.matches.there, keys[link.second].tilt) for link in links]
 

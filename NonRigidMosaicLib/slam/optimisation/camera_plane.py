@@ -13,7 +13,6 @@ from scipy.sparse.linalg import spsolve
 
 from ...geometry.cameras.tilt import project, rectify, within_limit
 from ...geometry.meshes.mesh import Grid, Mesh
-from ...geometry.points import fit_similarity
 from ...model.atlas import Keys, Meshes
 from ...model.lookups import links_of
 from ..map.finding import newest
@@ -48,30 +47,23 @@ class _Sample(NamedTuple):
     def linearise(self, poses: np.ndarray) -> tuple[np.ndarray, sparse.csr_matrix]:
         """(n,) reprojection errors in working pixels, and their Jacobian with x and y as rows: (2n, 6 · key frames)."""
         (first, second), count = poses[self.ends.T], len(self.ends)
-        flat, similarity = (
-            rectify(self.grid, self.here, first[:, _TILT]),
-            np.exp(poses[:, _LOG_SIMILARITY])[self.ends.T],
-        )
+        flat = rectify(self.grid, self.here, first_tilt := first[:, _TILT])
+        similarity = np.exp(poses[:, _LOG_SIMILARITY])[self.ends.T]
         beneath = (first[:, _CENTRE] + similarity[0] * flat - second[:, _CENTRE]) / similarity[1]
         seen, tilt = project(self.grid, beneath, second[:, _TILT]), second[:, _TILT]
         by_x, by_y = ((project(self.grid, beneath + nudge, tilt) - seen) / _NUDGE for nudge in _NUDGES)
         # How each real unknown moves the point beneath the second camera; its own tilt moves only the image.
         relative = similarity[0] / similarity[1]
         moves = [way * move for move in (1 / similarity[1], relative * flat) for way in (1, 1j)]
-        moves += [
-            relative * (rectify(self.grid, self.here, first[:, _TILT] + nudge) - flat) / _NUDGE for nudge in _NUDGES
-        ]
+        moves += [relative * (rectify(self.grid, self.here, first_tilt + nudge) - flat) / _NUDGE for nudge in _NUDGES]
         moves += [way * move for move in (-1 / similarity[1], -beneath) for way in (1, 1j)]
         by_tilt = [(project(self.grid, beneath, tilt + nudge) - seen) / _NUDGE for nudge in _NUDGES]
-        errors, slopes = (
-            seen - self.there,
-            np.array([*(by_x * move.real + by_y * move.imag for move in moves), *by_tilt]).T,
-        )
+        slopes = np.array([*(by_x * move.real + by_y * move.imag for move in moves), *by_tilt]).T
         values = np.stack([slopes.real, slopes.imag], axis=1).ravel()
         starts = 2 * _UNKNOWNS * np.arange(2 * count + 1)
         unknowns = (_UNKNOWNS * self.ends[:, :, None] + np.arange(_UNKNOWNS)).reshape(count, -1)
         columns = np.repeat(unknowns, 2, axis=0).ravel()
-        return errors, sparse.csr_matrix((values, columns, starts), (2 * count, _UNKNOWNS * len(poses)))
+        return seen - self.there, sparse.csr_matrix((values, columns, starts), (2 * count, _UNKNOWNS * len(poses)))
 
 
 def fit_cameras(keys: Keys) -> Generator[None, None, FlatLayout]:
@@ -80,7 +72,7 @@ def fit_cameras(keys: Keys) -> Generator[None, None, FlatLayout]:
     Errors count in image pixels, so shrinking gains nothing.
     """
     sample = _sample(keys)
-    grid, start = sample.grid, np.array([_level_pose(key.mesh) for key in keys.values()])
+    grid, start = sample.grid, np.array([(key.mesh.centre, np.log(key.mesh.similarity), 0) for key in keys.values()])
     prior, poses = np.tile(np.repeat([_CENTRE_WEIGHT, _SIMILARITY_WEIGHT, _TILT_WEIGHT], 2), len(start)), start
     for _ in range(_ROUNDS):
         errors, jacobian = sample.linearise(poses)
@@ -92,7 +84,7 @@ def fit_cameras(keys: Keys) -> Generator[None, None, FlatLayout]:
         yield
         if np.abs(poses - before)[:, _LOG_SIMILARITY:].max() < _SETTLED:
             break
-    meshes = (Mesh(grid, _to_plane(grid, pose, grid.vertices)) for pose in poses)
+    meshes = (Mesh(grid, centre + np.exp(log) * rectify(grid, grid.vertices, tilt)) for centre, log, tilt in poses)
     return FlatLayout(dict(zip(keys, meshes, strict=True)), dict(zip(keys, poses[:, _TILT].tolist(), strict=True)))
 
 
@@ -120,12 +112,3 @@ def _stepped(grid: Grid, poses: np.ndarray, step: np.ndarray) -> np.ndarray:
     poses = poses + step * (_MOST_STEP / largest)
     poses[:, _TILT] = within_limit(grid, poses[:, _TILT])
     return poses
-
-
-def _level_pose(mesh: Mesh) -> tuple[complex, complex, complex]:
-    return mesh.centre, np.log(fit_similarity(mesh.grid.vertices, mesh.points)[0]), 0j
-
-
-def _to_plane(grid: Grid, poses: np.ndarray, pixels: np.ndarray) -> np.ndarray:
-    centre, log_similarity, tilt = poses.T
-    return centre + np.exp(log_similarity) * rectify(grid, pixels, tilt)

@@ -16,7 +16,7 @@ from ..map.priors import with_tilt
 from .bundle import Bundle
 from .reprojection import PIXELS_A_RADIAN, Reprojection
 
-_STEEPEST = 2.5  # a tangent; tissue seen more nearly edge-on is drawn foreshortened, and not as a smear
+_STEEPEST = 2.35  # a tangent; tissue seen more nearly edge-on is drawn foreshortened, and not as a smear
 _SMOOTHING = 0.03  # in seen cells; meshes cannot follow a fine warp, but with more a fan is not undone
 _STIFFNESS = Stiffness(3.0, 0.01)  # sightings lie a few cells apart
 _DOUBTFUL = 0.2  # at which half is unrolled; quiet tissue gives under half as much, and pulled tissue up to twice

@@ -69,11 +69,8 @@ class Relief:
     def ties_to_mosaic(self, unrest: float) -> list[Prior]:
         """A brake on rough steps, for points that no view shows; the gauge; and a pull, as unrest passes for depth."""
         lattice, offsets = self.lattice, (self.points - self.lattice.flat).ravel()
-        brake, pull = (
-            Prior(0, lattice.warping, np.zeros(lattice.warping.shape[0])),
-            lattice.warping * unrest / _RESTLESS,
-        )
-        return [brake, *(Prior(0, rows, rows @ offsets) for rows in (lattice.gauge, pull))]
+        pulls = [Prior(0, rows, rows @ offsets) for rows in (lattice.gauge, lattice.warping * unrest / _RESTLESS)]
+        return [Prior(0, lattice.warping, np.zeros(lattice.warping.shape[0])), *pulls]
 
 
 def _gauge(flat: np.ndarray, shares: np.ndarray) -> sparse.csr_matrix:
