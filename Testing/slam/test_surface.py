@@ -18,7 +18,7 @@ from NonRigidMosaicLib.geometry.spline import SplineGrid
 from NonRigidMosaicLib.model.lookups import links_of
 from NonRigidMosaicLib.slam.map.links import connect, disconnect
 from NonRigidMosaicLib.slam.map.placing import moved
-from NonRigidMosaicLib.slam.surface import reprojection
+from NonRigidMosaicLib.slam.surface import recovery, reprojection
 from NonRigidMosaicLib.slam.surface.cycles import Cycles, likeliest_rhythm
 from NonRigidMosaicLib.slam.surface.layout import unroll
 from NonRigidMosaicLib.slam.surface.least_squares import Prior, Solution, Terms
@@ -26,7 +26,8 @@ from NonRigidMosaicLib.slam.surface.poses import Port, Poses
 from NonRigidMosaicLib.slam.surface.relief import Lattice, Relief
 from NonRigidMosaicLib.slam.surface.reprojection import Conditions, Reprojection, Shapes
 from NonRigidMosaicLib.slam.surface.sightings import Sightings, guessed_lens
-from Testing.support.scans import shift_keys, state_of
+from NonRigidMosaicLib.steps import finished
+from Testing.support.scans import SWEEP, frames_of, scanned, shift_keys, state_of
 
 SITES = lattice(np.linspace(-300, 300, 41), np.linspace(-200, 200, 31)).ravel()
 GRID = SplineGrid.around(SITES, 200, 1)
@@ -175,6 +176,18 @@ def test_views_that_no_link_joins_are_not_taken_to_show_the_same_points(organ_ke
     joined, apart = (Sightings.of(keys, guessed_lens(keys), 250) for keys in (organ_keys, cut_loose))
     assert apart.weights[apart.spans[5]].sum() < 0.05 * joined.weights[joined.spans[5]].sum()
     assert apart.weights[apart.spans[8]].sum() > 0.8 * joined.weights[joined.spans[8]].sum()
+
+
+def test_a_strip_that_lies_between_the_points_is_refined_without_a_surface(monkeypatch):
+    for most_points in ("_ROUGH_POINTS", "_POINTS"):
+        monkeypatch.setattr(recovery, most_points, 12)
+    (scan := scanned([frame[:96] for frame in frames_of(SWEEP)])).refine()
+    assert not state_of(scan).atlas.surfaces
+    assert all(frame.placed for frame in scan.frames)
+
+
+def test_a_lens_that_gives_no_ray_gives_no_surface(organ_keys):
+    assert finished(recovery.recover_surface(organ_keys, lambda _frame, pixels: pixels * np.nan)) == (organ_keys, None)
 
 
 @given(st.floats(0, 0.2))

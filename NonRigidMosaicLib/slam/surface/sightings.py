@@ -58,6 +58,8 @@ class Sightings:
                 rays, weights = rays_of(key.frame, pixels), _weights(key, worth, pixels, grid.spacing)
                 is_used = np.isfinite(rays) & (weights > 0)
                 parts.append([part[is_used] for part in (np.full(len(points), count), points, pixels, rays, weights)])
+        if not any(len(part[0]) for part in parts):  # as on a strip so long that the points lie wider than its views
+            raise np.linalg.LinAlgError("no key frame has a ray to any point")
         frames = np.array([key.frame for key in keys.values()])
         found = cls(grid, frames, *map(np.concatenate, zip(*parts, strict=True)))
         return replace(found, weights=found.weights * np.where(_are_joined(found, keys, worth), 1, _APART))
