@@ -19,6 +19,7 @@ from NonRigidMosaicLib.model.lookups import links_of
 from NonRigidMosaicLib.slam.map.links import connect, disconnect
 from NonRigidMosaicLib.slam.map.placing import moved
 from NonRigidMosaicLib.slam.surface import recovery, reprojection
+from NonRigidMosaicLib.slam.surface.bundle import Bundle
 from NonRigidMosaicLib.slam.surface.cycles import Cycles, likeliest_rhythm
 from NonRigidMosaicLib.slam.surface.layout import unroll
 from NonRigidMosaicLib.slam.surface.least_squares import Prior, Solution, Terms
@@ -176,6 +177,14 @@ def test_views_that_no_link_joins_are_not_taken_to_show_the_same_points(organ_ke
     joined, apart = (Sightings.of(keys, guessed_lens(keys), 250) for keys in (organ_keys, cut_loose))
     assert apart.weights[apart.spans[5]].sum() < 0.05 * joined.weights[joined.spans[5]].sum()
     assert apart.weights[apart.spans[8]].sum() > 0.8 * joined.weights[joined.spans[8]].sum()
+
+
+def test_under_deep_breaths_the_fit_settles_and_does_not_swing_between_two_shapes():
+    keys = state_of(scanned(frames_of(replace(SWEEP, frames=30, breathing=14)))).atlas.keys
+    bundle = Bundle(Sightings.of(keys, guessed_lens(keys), 500), [key.mesh for key in keys.values()], True)
+    strains, waviness = np.transpose([(bundle.step(), bundle.spreads.waviness) for _ in range(14)])
+    assert strains[-1] < 0.004
+    assert waviness[-1] == pytest.approx(waviness[-2], rel=0.05)
 
 
 def test_a_strip_that_lies_between_the_points_is_refined_without_a_surface(monkeypatch):

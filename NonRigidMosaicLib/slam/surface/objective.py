@@ -110,12 +110,13 @@ class Objective:
         waves = solution.misfit_of(self._smoothness)
         # Its rows are many more than the heights that they bind.
         waves = waves._replace(freedom=waves.freedom - 1 + len(self._relief.stretch) / max(len(waves.left), 1))
+        waviness = _UNDERRATED_WAVES * _spread(spreads.waviness, waves, USUAL_WAVINESS)
         moving = Misfit(*np.reshape(solution.misfit_of(self._moving), (2, len(fields), 3 * fields.shape[1])))
         return Spreads(
             max(float(noise), _LEAST_NOISE, _FINE_UNREST * spreads.unrest.mean()),
             _spread(spreads.unrest, unrest, usual_unrest).clip(_LEAST_UNREST),
             float(_spread(spreads.wobble, Misfit(*own[..., :2].reshape(2, -1)), _USUAL_WOBBLE)),
-            _UNDERRATED_WAVES * float(_spread(spreads.waviness, waves, USUAL_WAVINESS)),
+            float(np.sqrt(waviness * spreads.waviness)),  # halfway, or on smooth tissue it swings between two values
             _spread(spreads.motion, moving, USUAL_MOTIONS.repeat(2)[: len(fields)]),
         ), left.reshape(-1, 2)
 
