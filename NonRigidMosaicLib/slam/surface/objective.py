@@ -99,7 +99,10 @@ class Objective:
         )
 
     def learnt(self, solution: Solution, weights: np.ndarray) -> tuple[Spreads, np.ndarray]:
-        """The spreads that the evidence favours, and the sightings' (n, 2) misses after the step, in their own."""
+        """The spreads that the evidence favours, and the sightings' (n, 2) misses after the step, in their own.
+
+        The waviness goes only halfway there, since on smooth tissue whole steps swing between two values.
+        """
         spreads, first, fields = self._spreads, 2 + solution.own_steps.shape[1], self._conditions.cycles.fields
         own = np.stack([np.array(misfit)[:, :first] for misfit in solution.misfits], axis=1)
         left, freedom = np.concatenate([np.array(misfit)[:, first:] for misfit in solution.misfits], axis=1)
@@ -116,7 +119,7 @@ class Objective:
             max(float(noise), _LEAST_NOISE, _FINE_UNREST * spreads.unrest.mean()),
             _spread(spreads.unrest, unrest, usual_unrest).clip(_LEAST_UNREST),
             float(_spread(spreads.wobble, Misfit(*own[..., :2].reshape(2, -1)), _USUAL_WOBBLE)),
-            float(np.sqrt(waviness * spreads.waviness)),  # halfway, or on smooth tissue it swings between two values
+            float(np.sqrt(waviness * spreads.waviness)),
             _spread(spreads.motion, moving, USUAL_MOTIONS.repeat(2)[: len(fields)]),
         ), left.reshape(-1, 2)
 
