@@ -14,7 +14,7 @@ from Testing.support.scans import LOOP, PIVOTING, error_between_lanes, lanes, sc
 
 from .timing import print_table
 
-_FIRST_SEED, _SEEDS_A_SHAPE, _SEEDS_OF_LANES = 2000, 8, 48  # none guided the design
+_FIRST_SEED, _SEEDS_A_SHAPE, _SEEDS_OF_LANES = 2000, 8, 48  # no constant was tuned on these
 _DISTURBED_SEEDS = 3  # of each shape's, which are scanned twice more
 _RELOADED_BEFORE_END = 3  # frames, so that a correction is often in hand
 SHAPES = {

@@ -62,12 +62,21 @@ def test_a_dark_frame_leaves_no_blotch_where_glare_and_the_instrument_were():
     assert (ratio - cv2.GaussianBlur(ratio, (0, 0), 15))[30:-40, 30:-60].min() > -0.1
 
 
-@pytest.mark.parametrize("until", [LAST, 40])
-def test_the_picture_is_as_bright_as_its_frames(scan, until):
-    """The picture has the dark cut, so the earlier frames are rendered with it too."""
+@pytest.mark.parametrize(
+    ("until", "cut_at"),
+    [
+        (LAST, DISSECTION.cut_at),
+        pytest.param(40, DISSECTION.cut_at, marks=known_failure("it is about 8% darker than frames before the cut")),
+        (LAST, 0),
+        (40, 0),
+    ],
+)
+def test_the_picture_is_as_bright_as_its_frames(scan, until, cut_at):
+    """As they were, and with the dark cut that the picture has."""
+    phantom = replace(DISSECTION, cut_at=cut_at)
     shown, true = (
         np.mean([pictures(index)[20:-20, 20:-20].mean() for index in range(0, until, 8)])
-        for pictures in (lambda index: seen_from(scan, index, DISSECTION.size), replace(DISSECTION, cut_at=0).frame)
+        for pictures in (lambda index: seen_from(scan, index, DISSECTION.size), phantom.frame)
     )
     assert shown == pytest.approx(true, rel=0.07)
 
