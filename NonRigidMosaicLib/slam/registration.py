@@ -29,6 +29,7 @@ _STIFFNESS = (
 )
 _GOOD_CORRELATION = 0.65  # unrelated tissue seldom reaches it
 _MOST_ZOOM = 3.4  # beyond it, the pyramid has no level at which the two look alike
+_MOST_ROUNDS_OUTWARD = 3  # so that a live step stays within a few milliseconds
 _FINE_CELL = 30.0  # working pixels; coarse patches tell nothing of smaller cells
 
 
@@ -76,6 +77,16 @@ def register(
         result = Registration(guess, matches, agreement(matches, miss, level), coarser)
     assert result is not None
     return result
+
+
+def register_outward(matcher: PatchMatcher, other: Detail, guess: Mesh, level: int) -> Registration:
+    """A guess may hold in one corner only. Each round carries the mesh farther from there, while more patches agree."""
+    best = register(matcher, other, guess, (level,))
+    for _ in range(_MOST_ROUNDS_OUTWARD):
+        if not (wider := register(matcher, other, best.mesh, (level,))).holds(best.agreeing.sum() + 1, 0):
+            break
+        best = wider
+    return best
 
 
 class FeatureMotion(NamedTuple):

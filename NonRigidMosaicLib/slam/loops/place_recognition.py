@@ -14,7 +14,7 @@ from ...model.lookups import submap_of
 from ..map.estimates import beside
 from ..map.finding import LEAST_LOOSE_PROBES, RECENT, around, compare, probes_among, since
 from ..map.links import LEAST_SHARED
-from ..registration import Registration, guess_by_features, register
+from ..registration import Registration, guess_by_features, register, register_outward
 from .place_index import LEAST_VOTES, PlaceIndex
 from .wide_search import loose_blocks, search_widely
 
@@ -113,7 +113,8 @@ def _prove(matcher: PatchMatcher, other: KeyFrame, guess: Mesh) -> Registration 
     rough = register(matcher, other.template.detail, guess, (2, 1))
     if not rough.holds(8, 0.2):
         return None
-    fine = register(matcher, other.template.detail, rough.mesh.on(other.mesh.grid), (0,))
+    rough = register_outward(matcher, other.template.detail, rough.mesh, 1)
+    fine = register_outward(matcher, other.template.detail, rough.mesh.on(other.mesh.grid), 0)
     is_proven = fine.holds(*_PROOF) or fine.holds(*_PROOF_BY_NUMBERS)
     return fine if is_proven or (rough.holds(*_PROOF) and fine.holds(_PROOF[0], 0.15)) else None
 

@@ -25,7 +25,7 @@ from ..loops.place_index import PlaceIndex
 from ..map.estimates import beginning_submap, beside
 from ..map.finding import newest, submaps
 from ..map.growing import add_found
-from ..registration import Registration, guess_by_features, register
+from ..registration import Registration, guess_by_features, register, register_outward
 from .correlation import Correlator
 
 _MOST_KEYS = 120  # the pairs grow with their square
@@ -148,9 +148,8 @@ class _Joiner:
         rough = register(matcher, target.detail, mesh, (2, 1))
         if rough.agreeing.sum() < 3 or not is_sound(rough.mesh):
             return None
-        # A guess may hold in one corner only. Each round carries the mesh a little farther from there.
-        rough = register(matcher, target.detail, rough.mesh, (1, 1))
-        return _prove(rough, register(matcher, target.detail, rough.mesh.on(self._grid), (0, 0)))
+        rough = register_outward(matcher, target.detail, rough.mesh, 1)
+        return _prove(rough, register_outward(matcher, target.detail, rough.mesh.on(self._grid), 0))
 
     def _still_apart(self, guesses: list[_Guess]) -> list[_Guess]:
         return [guess for guess in guesses if self._is_apart(guess)]
