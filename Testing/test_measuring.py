@@ -12,7 +12,7 @@ from NonRigidMosaicLib import InputError, Lens, Mosaicker
 from NonRigidMosaicLib.geometry.points import as_complex
 from NonRigidMosaicLib.phantom.scope import Phantom
 from NonRigidMosaicLib.results import Advice
-from Testing.support.measuring import ORGAN, disc, lens_for, line, summary, trials
+from Testing.support.measuring import ORGAN, SPAN, disc, lens_for, line, summary, trials
 from Testing.support.scans import SWEEP, frames_of, probes, scanned, similarity_misfit
 
 RULER = [(200, 100), (300, 100)]
@@ -96,6 +96,11 @@ def test_the_surface_has_the_organs_shape_and_not_its_mirror_image(organ):
 def test_refining_lays_the_picture_out_on_the_surface(live, organ):
     before, after = (similarity_misfit(as_complex(xy), tissue) for xy, tissue in map(seen_tissue, (live, organ)))
     assert after < before / 2  # some is the organ's own curve, which the truth is projected from
+
+
+def test_unrolling_keeps_the_pictures_resolution(organ):
+    steps = [line(organ, ORGAN, index, 240 + 135j).xy[[0, -1]] for index in range(ORGAN.frames)]
+    assert np.median(np.linalg.norm(np.diff(steps, axis=1), axis=2)) == pytest.approx(SPAN, rel=0.25)
 
 
 def interval_ratios(organ):

@@ -76,6 +76,15 @@ def test_a_banner_that_has_gone_hides_no_more_tissue_and_never_comes_back():
     assert (mosaic.covered[row, column], blue_share(mosaic) < 0.001) == (True, True)
 
 
+def test_a_banner_stays_hidden_to_its_end_over_tissue_of_its_own_colour():
+    screens = [frame.copy() for frame in FRAMES]
+    for index, screen in enumerate(screens):
+        banner(index, screen)
+        if index >= 15:  # its border is lost there
+            screen[238:244, 300:350] = screen[244, 300:350]
+    assert scan_of(scanned(screens)).state.screen.panels.mask[244:266, 130:350].all()
+
+
 def test_neither_a_rim_nor_an_instrument_is_a_panel():
     phantom = replace(SWEEP, rim=True, instrument=lambda index: 260 + 150j + 0.3 * index)
     assert not any(frame.reason == A_PANEL for frame in scanned(phantom).frames)

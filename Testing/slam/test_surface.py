@@ -66,7 +66,7 @@ def test_a_cylinder_unrolls_without_strain_unless_it_is_in_doubt(doubt, is_unrol
     first = Mesh.identity(Grid(20, 20, 3, 3))
     true = radius * np.arcsin(SITES.real / radius) + 1j * SITES.imag
     assert np.abs(SITES - true).max() > 20
-    assert np.abs(GRID.design(SITES) @ unroll(bundle, first) - (true if is_unrolled else SITES)).max() < 2
+    assert np.abs(GRID.design(SITES) @ unroll(bundle, [first]) - (true if is_unrolled else SITES)).max() < 2
 
 
 def test_smoothness_charges_for_a_fold_and_hardly_for_a_dome_whatever_their_size():

@@ -23,6 +23,7 @@ from NonRigidMosaicLib.slam.loops import flattening
 from NonRigidMosaicLib.slam.loops.block_search import best_shifts
 from NonRigidMosaicLib.slam.loops.wide_search import loose_blocks, search_widely
 from NonRigidMosaicLib.slam.optimisation.camera_plane import fit_cameras
+from NonRigidMosaicLib.slam.registration import register, register_outward
 from NonRigidMosaicLib.steps import finished
 from Testing.support.scans import (
     PIVOTING,
@@ -36,6 +37,8 @@ from Testing.support.scans import (
     transfer_errors,
 )
 from Testing.support.tube import Tube
+
+SHIFT = -33 + 21j
 
 
 @pytest.fixture(scope="module")
@@ -84,6 +87,12 @@ def test_drift_that_was_judged_before_saving_is_not_judged_anew_after_loading(tm
     assert not flattening.has_drifted(atlas)
 
 
+@pytest.mark.parametrize("seed", [3007, 3025, 3072])
+def test_a_lane_stays_tied_where_a_link_is_first_found_in_one_corner(seed):
+    """Left to that corner, these three drift by over 14 pixels."""
+    assert error_between_lanes(replace(PIVOTING, seed=seed)) < 1.5
+
+
 def test_under_a_pivoting_scope_lanes_are_tied_at_the_bend_and_all_along_once_refined():
     scan = scanned(frames_of(PIVOTING))
     assert np.median(transfer_errors(scan, PIVOTING, 40, 80)) < 1.5
@@ -113,14 +122,32 @@ def test_a_place_is_recognised_from_another_distance(zoom):
     assert np.median(transfer_errors(scan, jumping, close, far)) < 1.0
 
 
+def two_views(scan, related):
+    """The second shows the first's tissue moved by SHIFT, or other tissue."""
+    frame = frames_of(SWEEP)[0]
+    shifted = np.roll(frame, (int(SHIFT.imag), int(SHIFT.real)), axis=(0, 1))
+    frames = frame, shifted if related else replace(SWEEP, seed=4).frame(0)
+    own, other = (look_at(Observation(rgb), state_of(scan)).template.detail for rgb in frames)
+    return PatchMatcher(own), other
+
+
 @pytest.mark.parametrize("related", [True, False])
 def test_a_wide_search_finds_tissue_that_is_far_off_and_no_other(sweep_scan, related):
-    scan, frame = scan_of(sweep_scan), frames_of(SWEEP)[0]
-    moved = np.roll(frame, (21, -33), axis=(0, 1)) if related else replace(SWEEP, seed=4).frame(0)
-    own, other = (look_at(Observation(rgb), scan.state).template.detail for rgb in (frame, moved))
-    guess = Mesh.identity(scan.resolution.grid)
-    found = search_widely(PatchMatcher(own), other, guess, loose_blocks(guess, np.empty(0, complex)))
-    assert found is None if not related else np.median(abs(found.there - found.here - (-33 + 21j))) < 0.2
+    guess = Mesh.identity(scan_of(sweep_scan).resolution.grid)
+    found = search_widely(*two_views(sweep_scan, related), guess, loose_blocks(guess, np.empty(0, complex)))
+    assert found is None if not related else np.median(abs(found.there - found.here - SHIFT)) < 0.2
+
+
+@pytest.mark.parametrize("related", [True, False])
+def test_a_guess_that_holds_at_one_side_only_is_carried_across_the_overlap(sweep_scan, related):
+    (matcher, other), grid = two_views(sweep_scan, related), scan_of(sweep_scan).resolution.grid
+    guess = Mesh(grid, grid.vertices + SHIFT + 40j * (grid.vertices.real / grid.width) ** 2)
+    once, outward = register(matcher, other, guess, (1,)), register_outward(matcher, other, guess, 1)
+    if related:
+        assert once.agreeing.mean() < 0.7 < 0.9 < outward.agreeing.mean()
+        assert np.abs(outward.evidence.there - outward.evidence.here - SHIFT).max() < 1.5
+    else:
+        assert not outward.holds(20, 0.2)
 
 
 @given(st.integers(-26, 26), st.integers(-26, 26), st.integers(0, 1000))

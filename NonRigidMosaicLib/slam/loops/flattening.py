@@ -24,7 +24,7 @@ from .correction import MOST_KEYS, Correction, fine_effort
 _DRIFT = np.log(1.25)  # of the scale since the last look, before the next
 _KEYS_BETWEEN = 6  # about a view's width of travel
 _LEAST_TRAVEL = 0.17  # about a view from end to end; under a scope that stays put, moving tissue would pass for tilt
-_CLEAR_LEAN = 2.0  # mean tilt over its spread: a scope in a port starts at 3 to 8, and pulled tissue gives about 1
+_CLEAR_LEAN = 2.0  # mean tilt over its spread: a scope in a port starts at 3 to 8, and pulled tissue gives 1 or 2
 _MOST_MISFIT = 8.0  # working pixels; tissue that the cameras miss by more is no plane
 _STIFFNESS = Stiffness(3.0, 0.01, 1e-3)  # firm, so that the meshes keep the cameras' layout
 _PLANAR = Stiffness(0.0, 0.005, 1e-4, shape_bending=6.0, shape_stretching=4.0)  # taut enough to shrink a leading edge

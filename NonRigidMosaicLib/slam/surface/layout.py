@@ -23,10 +23,10 @@ _DOUBTFUL = 0.2  # at which half is unrolled; quiet tissue gives under half as m
 _ROUNDS = 30  # of turning each cell and then joining them; by then a dome has stopped moving
 
 
-def unroll(bundle: Bundle, first: Mesh) -> np.ndarray:
+def unroll(bundle: Bundle, meshes: list[Mesh]) -> np.ndarray:
     """A spline from the mosaic to the surface laid flat as rigidly as possible (Liu et al., 2008).
 
-    The middle of the `first` key frame keeps its place and size. Its far edge may grow, and would shrink the rest.
+    The first mesh's middle keeps its place and heading. A usual one's keeps its size, so that no detail is lost.
     """
     lattice, grid, tangents = bundle.relief.lattice, bundle.sightings.grid, _foreshortened_tangents(bundle)
     sizes, axes = np.linalg.eigh(tangents.swapaxes(1, 2) @ tangents)
@@ -41,9 +41,11 @@ def unroll(bundle: Bundle, first: Mesh) -> np.ndarray:
     for _ in range(_ROUNDS):
         rotations = weights @ np.exp(1j * np.angle(nearest_similarity(across @ flat, down @ flat)))
         flat = inverse @ as_xy(across.T @ rotations + down.T @ (1j * rotations)) @ [1, 1j]
-    middle = first((first.grid.vertices.ravel() + first.grid.centre) / 2)
-    similarity, shift = fit_similarity(grid.design(middle) @ flat, middle)
-    return similarity * flat + shift
+    middles = [mesh((mesh.grid.vertices.ravel() + mesh.grid.centre) / 2) for mesh in meshes]
+    unrolled = [grid.design(middle) @ flat for middle in middles]
+    similarities = np.array([fit_similarity(*pair)[0] for pair in zip(unrolled, middles, strict=True)])
+    similarity = np.median(np.abs(similarities)) * np.exp(1j * np.angle(similarities[0]))
+    return middles[0].mean() + similarity * (flat - unrolled[0].mean())
 
 
 def as_seen(keys: Keys, bundle: Bundle) -> Keys:

@@ -32,7 +32,7 @@ def recover_surface(keys: Keys, lens: RaysOf | None) -> Generator[None, None, tu
             yield from _converge(bundle, _ROUGHLY)
             bundle.add_cycle(motion)
         yield from _converge(bundle, _FULLY)
-        warp = unroll(bundle, next(iter(keys.values())).mesh)
+        warp = unroll(bundle, [key.mesh for key in keys.values()])
     except np.linalg.LinAlgError:  # links that no scope could have given are no reason to withhold the picture
         return keys, None
     unrolled = laid_out(keys, bundle, warp)
