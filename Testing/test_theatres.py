@@ -81,7 +81,7 @@ def test_a_banner_stays_hidden_to_its_end_over_tissue_of_its_own_colour():
     for index, screen in enumerate(screens):
         banner(index, screen)
         if index >= 15:  # its border is lost there
-            screen[238:244, 300:350] = screen[244, 300:350]
+            screen[230:250, 300:370] = cv2.blur(screen, (1, 21))[230:250, 300:370]
     assert scan_of(scanned(screens)).state.screen.panels.mask[244:266, 130:350].all()
 
 
