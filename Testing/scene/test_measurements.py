@@ -74,7 +74,8 @@ def test_markups_show_their_size_along_the_tissue_in_a_table_and_on_their_labels
     assert rows["Jaw", "length"][:3] == pytest.approx([jaw.GetLineLengthWorld()] * 3, rel=1e-3)
     for key, true, unit in ((("=Margin", "length"), length, "mm"), (("Lesion", "area"), area, "mm2")):
         value, low, high, *rest = rows[key]
-        assert true / 2 < low < value < high < 2 * true
+        assert true / 2 < low < true
+        assert low < value < high < 2 * true
         assert value == pytest.approx(true, rel=0.12)
         assert rest[:2] == [unit, "surface"]
     label = re.fullmatch(r" (\S+) mm\n(\S+) to (\S+)", margin.GetPropertiesLabelText())
