@@ -149,3 +149,9 @@ def is_in_trocar(redness: np.ndarray, view: np.ndarray) -> bool:
         return False
     _, radius = cv2.minEnclosingCircle(cv2.findNonZero(tissue.view(np.uint8)))
     return bool(opening > 0.7 * np.pi * radius**2)
+
+
+def parts_touching(region: np.ndarray, seeds: np.ndarray) -> np.ndarray:
+    """The connected parts of a region that have any of the seeds in them. All three are bool images."""
+    count, parts = cv2.connectedComponents(region.view(np.uint8))
+    return (np.bincount(parts[seeds], minlength=count) > 0)[parts] & region

@@ -10,7 +10,7 @@ from dataclasses import replace
 import cv2
 import numpy as np
 
-from ..imaging.masks import square
+from ..imaging.masks import parts_touching, square
 from ..model.frames import View
 from ..model.screen import Panels
 
@@ -35,14 +35,9 @@ def learn_panels(panels: Panels, view: View) -> tuple[Panels, bool]:
         for rows, columns in _beyond(np.ascontiguousarray(borders), shown, least):
             found[rows, columns] = 255
     is_new = cv2.countNonZero(mask & ~cv2.dilate(panels.mask, square(_MARGIN))) > least
-    mask = cv2.dilate(mask, square(_MARGIN)) | _still_there(panels.mask, mask)
+    # A panel stays whole while any of it is found, since its border fades over tissue of its own colour.
+    mask = cv2.dilate(mask, square(_MARGIN)) | panels.mask * parts_touching(panels.mask > 0, mask > 0)
     return Panels(mask, np.zeros_like(votes), since=sampled[0]), is_new
-
-
-def _still_there(known: np.ndarray, found: np.ndarray) -> np.ndarray:
-    """A panel stays whole while any of it is found, since its border fades over tissue of its own colour."""
-    _, labels = cv2.connectedComponents(known)
-    return known * np.isin(labels, labels[found > 0])
 
 
 def _steps(rgb: np.ndarray, down: int, across: int) -> np.ndarray:

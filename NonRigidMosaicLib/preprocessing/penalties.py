@@ -4,7 +4,7 @@ import cv2
 import numpy as np
 
 from ..geometry.meshes.mesh import Grid
-from ..imaging.masks import square
+from ..imaging.masks import parts_touching, square
 from ..imaging.source_image import HIDDEN, ON_INSTRUMENT, PENALTY_STEPS, SourceImage
 from ..model.frames import View
 from ..settings import Cleaning
@@ -53,8 +53,8 @@ def _with_tips(instruments: np.ndarray, is_white: np.ndarray) -> np.ndarray:
     if not cv2.countNonZero(instruments):
         return instruments
     near = cv2.distanceTransform(255 - instruments, cv2.DIST_L2, 3) < _TIP_LENGTH
-    count, parts = cv2.connectedComponents(((is_white & near) | (instruments > 0)).view(np.uint8))
-    is_tip = (np.bincount(parts[instruments > 0], minlength=count) > 0)[parts] & (instruments == 0)
+    is_instrument = instruments > 0
+    is_tip = parts_touching((is_white & near) | is_instrument, is_instrument) & ~is_instrument
     return instruments | cv2.dilate(is_tip * np.uint8(255), square(2))
 
 
