@@ -36,6 +36,7 @@ slicerMacroBuildScriptedModule(
     NonRigidMosaicLib/cli/batch/planning.py
     NonRigidMosaicLib/cli/batch/running.py
     NonRigidMosaicLib/cli/batch/summary.py
+    NonRigidMosaicLib/cli/calibrating.py
     NonRigidMosaicLib/cli/commands.py
     NonRigidMosaicLib/cli/doctor.py
     NonRigidMosaicLib/cli/earlier_work.py
@@ -46,6 +47,7 @@ slicerMacroBuildScriptedModule(
     NonRigidMosaicLib/cli/options.py
     NonRigidMosaicLib/cli/progress_bar.py
     NonRigidMosaicLib/cli/request.py
+    NonRigidMosaicLib/cli/rig.py
     NonRigidMosaicLib/cli/run.py
     NonRigidMosaicLib/cli/trial_scan.py
     NonRigidMosaicLib/compute/__init__.py
@@ -64,6 +66,7 @@ slicerMacroBuildScriptedModule(
     NonRigidMosaicLib/geometry/cameras/__init__.py
     NonRigidMosaicLib/geometry/cameras/fisheye.py
     NonRigidMosaicLib/geometry/cameras/optics.py
+    NonRigidMosaicLib/geometry/cameras/second_eye.py
     NonRigidMosaicLib/geometry/cameras/tilt.py
     NonRigidMosaicLib/geometry/fields/__init__.py
     NonRigidMosaicLib/geometry/fields/emdq.py
@@ -78,6 +81,7 @@ slicerMacroBuildScriptedModule(
     NonRigidMosaicLib/geometry/meshes/mesh_kernels.py
     NonRigidMosaicLib/geometry/meshes/stiffness.py
     NonRigidMosaicLib/geometry/points.py
+    NonRigidMosaicLib/geometry/rigid.py
     NonRigidMosaicLib/geometry/spline.py
     NonRigidMosaicLib/gui/__init__.py
     NonRigidMosaicLib/gui/binding.py
@@ -116,13 +120,16 @@ slicerMacroBuildScriptedModule(
     NonRigidMosaicLib/io/lenses/layouts.py
     NonRigidMosaicLib/io/lenses/lens.py
     NonRigidMosaicLib/io/lenses/lens_file.py
+    NonRigidMosaicLib/io/lenses/stereo_calibration.py
     NonRigidMosaicLib/io/lenses/stereo_pair.py
     NonRigidMosaicLib/io/locking.py
     NonRigidMosaicLib/io/openigtlink/__init__.py
     NonRigidMosaicLib/io/openigtlink/client.py
+    NonRigidMosaicLib/io/openigtlink/connection.py
     NonRigidMosaicLib/io/openigtlink/crc.py
     NonRigidMosaicLib/io/openigtlink/protocol.py
     NonRigidMosaicLib/io/openigtlink/server.py
+    NonRigidMosaicLib/io/openigtlink/tracking.py
     NonRigidMosaicLib/io/openigtlink/video.py
     NonRigidMosaicLib/io/recordings/__init__.py
     NonRigidMosaicLib/io/recordings/collections/__init__.py
@@ -147,12 +154,14 @@ slicerMacroBuildScriptedModule(
     NonRigidMosaicLib/io/recordings/videos/__init__.py
     NonRigidMosaicLib/io/recordings/videos/chapters.py
     NonRigidMosaicLib/io/recordings/videos/colour.py
+    NonRigidMosaicLib/io/recordings/videos/tags.py
     NonRigidMosaicLib/io/recordings/videos/track.py
     NonRigidMosaicLib/io/recordings/videos/video.py
     NonRigidMosaicLib/io/results/__init__.py
     NonRigidMosaicLib/io/results/exports.py
     NonRigidMosaicLib/io/results/growth_video.py
     NonRigidMosaicLib/io/results/overview.py
+    NonRigidMosaicLib/io/results/phantom_files.py
     NonRigidMosaicLib/io/results/pyramid.py
     NonRigidMosaicLib/io/results/readings.py
     NonRigidMosaicLib/io/results/report_file.py
@@ -169,11 +178,14 @@ slicerMacroBuildScriptedModule(
     NonRigidMosaicLib/io/sources/frame_queue.py
     NonRigidMosaicLib/io/sources/index_units.py
     NonRigidMosaicLib/io/sources/likeness.py
+    NonRigidMosaicLib/io/sources/pairs.py
     NonRigidMosaicLib/io/sources/pixels.py
+    NonRigidMosaicLib/io/sources/poses.py
     NonRigidMosaicLib/io/sources/preparation.py
     NonRigidMosaicLib/io/sources/sample.py
     NonRigidMosaicLib/io/sources/source.py
     NonRigidMosaicLib/io/sources/stereo.py
+    NonRigidMosaicLib/io/sources/transforms.py
     NonRigidMosaicLib/io/storage/__init__.py
     NonRigidMosaicLib/io/storage/journal.py
     NonRigidMosaicLib/io/storage/migrations.py
@@ -186,6 +198,10 @@ slicerMacroBuildScriptedModule(
     NonRigidMosaicLib/io/storage/scan_tables.py
     NonRigidMosaicLib/io/storage/settings_file.py
     NonRigidMosaicLib/io/storage/snapshot.py
+    NonRigidMosaicLib/io/tracking/__init__.py
+    NonRigidMosaicLib/io/tracking/hand_eye.py
+    NonRigidMosaicLib/io/tracking/pose_file.py
+    NonRigidMosaicLib/io/tracking/pose_table.py
     NonRigidMosaicLib/measuring/__init__.py
     NonRigidMosaicLib/measuring/cautions.py
     NonRigidMosaicLib/measuring/extents.py
@@ -201,6 +217,7 @@ slicerMacroBuildScriptedModule(
     NonRigidMosaicLib/model/surface.py
     NonRigidMosaicLib/mosaicker.py
     NonRigidMosaicLib/phantom/__init__.py
+    NonRigidMosaicLib/phantom/rig.py
     NonRigidMosaicLib/phantom/scope.py
     NonRigidMosaicLib/phantom/tissue.py
     NonRigidMosaicLib/picture/__init__.py
@@ -349,10 +366,18 @@ slicerMacroBuildScriptedModule(
     NonRigidMosaicLib/slam/refinement/relinking.py
     NonRigidMosaicLib/slam/refinement/whole_map.py
     NonRigidMosaicLib/slam/registration.py
+    NonRigidMosaicLib/slam/rig/__init__.py
+    NonRigidMosaicLib/slam/rig/alignment.py
+    NonRigidMosaicLib/slam/rig/evidence.py
+    NonRigidMosaicLib/slam/rig/pairing.py
+    NonRigidMosaicLib/slam/rig/parallax.py
+    NonRigidMosaicLib/slam/rig/pose_track.py
+    NonRigidMosaicLib/slam/rig/rectification.py
     NonRigidMosaicLib/slam/surface/__init__.py
     NonRigidMosaicLib/slam/surface/bundle.py
     NonRigidMosaicLib/slam/surface/cycles.py
     NonRigidMosaicLib/slam/surface/draping.py
+    NonRigidMosaicLib/slam/surface/fusion.py
     NonRigidMosaicLib/slam/surface/layout.py
     NonRigidMosaicLib/slam/surface/least_squares.py
     NonRigidMosaicLib/slam/surface/objective.py
@@ -360,7 +385,10 @@ slicerMacroBuildScriptedModule(
     NonRigidMosaicLib/slam/surface/recovery.py
     NonRigidMosaicLib/slam/surface/relief.py
     NonRigidMosaicLib/slam/surface/reprojection.py
+    NonRigidMosaicLib/slam/surface/rig.py
     NonRigidMosaicLib/slam/surface/sightings.py
+    NonRigidMosaicLib/slam/surface/spreads.py
+    NonRigidMosaicLib/slam/surface/survey.py
     NonRigidMosaicLib/slam/tracking/__init__.py
     NonRigidMosaicLib/slam/tracking/alignment.py
     NonRigidMosaicLib/slam/tracking/instruments.py

@@ -14,3 +14,7 @@ def cause_of(error: BaseException) -> str:
     if isinstance(error, FileNotFoundError):  # Windows has several wordings
         return "no such file or directory"
     return error.strerror.lower() if isinstance(error, OSError) and error.strerror else str(error)
+
+
+class UnusableEvidenceError(Exception):
+    """A second eye or a tracker cannot be believed. The scan goes on without it, and its text becomes a warning."""

@@ -7,9 +7,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .errors import InputError
+from .geometry.rigid import as_rigid
 from .imaging.masks import ignored_by, scaled_mask
-from .io.lenses.lens import Lens, lens_of, optics_of
+from .io.lenses.lens import Lens, lens_of, optics_of, second_eye_of
 from .io.scan_file import load_scan, save_scan
+from .measuring.gauge import Gauge
 from .model.frames import Observation
 from .picture.reading.mosaics import as_box
 from .results import FrameResult, Measurement, Mosaic
@@ -34,13 +36,13 @@ class Mosaicker:
     @property
     def lens(self) -> Lens | None:
         """It can be set at any time, and counts from the next `refine`."""
-        return lens_of(self._scan.lens) if self._scan.lens else None
+        return lens_of(self._scan.lens, self._scan.state.second_eye) if self._scan.lens else None
 
     @lens.setter
     def lens(self, lens: Lens | None) -> None:
         if not isinstance(lens, Lens | None):
             raise InputError(f"lens must be a Lens, such as Lens.load(path) gives, not {type(lens).__name__}")
-        self._scan.take_lens(optics_of(lens) if lens else None)
+        self._scan.take_lens(optics_of(lens) if lens else None, second_eye_of(lens) if lens else None)
 
     @property
     def frames(self) -> Sequence[FrameResult]:
@@ -48,16 +50,43 @@ class Mosaicker:
         return tuple(self._scan.frames)
 
     def add_frame(
-        self, rgb: np.ndarray, *, mask: np.ndarray | None = None, timestamp: float | None = None
+        self,
+        rgb: np.ndarray,
+        *,
+        right: np.ndarray | None = None,
+        mask: np.ndarray | None = None,
+        timestamp: float | None = None,
     ) -> FrameResult:
-        """Place and paint an (h, w, 3) uint8 frame. `mask` is true, or from 0.5, on pixels to ignore."""
-        if not (isinstance(rgb, np.ndarray) and rgb.dtype == np.uint8 and rgb.ndim == 3 and rgb.shape[2] == 3):
-            given = f"{rgb.dtype} of shape {rgb.shape}" if isinstance(rgb, np.ndarray) else type(rgb).__name__
-            raise InputError(f"a frame must be a uint8 array of shape (height, width, 3), not {given}")
+        """Place and paint an (h, w, 3) uint8 frame. `mask` is true, or from 0.5, on pixels to ignore.
+
+        `right` is a stereo scope's other eye as it was captured, not rectified. It needs a lens with both eyes.
+        """
+        _check_picture(rgb, "a frame")
+        if right is not None:
+            _check_picture(right, "the right eye")
+            if right.shape != rgb.shape:
+                raise InputError(f"the right eye has shape {right.shape}, but the left has {rgb.shape}")
         ignored = None if mask is None else scaled_mask(ignored_by(np.asarray(mask)), rgb.shape[1], rgb.shape[0])
         if mask is not None and ignored is None:
             raise InputError(f"the mask has shape {np.shape(mask)}, but the frame has {rgb.shape[:2]}")
-        return self._scan.add(Observation(rgb, ignored, timestamp))
+        return self._scan.add(Observation(rgb, ignored, timestamp, right))
+
+    def add_pose(self, camera_to_tracker: ArrayLike, *, timestamp: float) -> None:
+        """The left camera's 4 x 4 matrix, in mm, at a time on the tracker's own clock. Give them in order.
+
+        The identity, and a repeat of the last one, are taken to mean that the marker is hidden.
+        """
+        self._scan.add_pose(as_rigid(camera_to_tracker, "a pose"), timestamp)
+
+    @property
+    def tracker_lag(self) -> float | None:
+        """The tracker's stamp of a moment less the video's, in seconds; None while that cannot be told."""
+        return self._gauge().tracker_lag if self._scan.has_map else None
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """Why a second eye or poses that were given are not used."""
+        return self._gauge().unused if self._scan.has_map else ()
 
     def to_mosaic(self, index: int, xy: ArrayLike) -> np.ndarray:
         """(n, 2) pixels of the index-th frame in mosaic coordinates; NaN if that frame has no place."""
@@ -93,17 +122,31 @@ class Mosaicker:
 
         They are NaN beyond the surface that `refine` found. Where it found none, they are the flat picture's at z = 0.
         """
-        return self._scan.gauge().to_surface(xy)
+        return self._gauge().to_surface(xy)
 
-    def length(self, xy: ArrayLike, *, known: tuple[ArrayLike, float]) -> Measurement:
-        """Of a polyline of (n, 2) mosaic points, along the tissue. `known` is another one, and its true length."""
+    def to_space(self, xy: ArrayLike) -> np.ndarray:
+        """(n, 2) mosaic points as (n, 3) points of the resting tissue, in mm; NaN beyond its surface.
+
+        They are in the tracker's space if there are poses, and else in that of their patch's first left view.
+        """
+        return self._gauge().to_space(xy)
+
+    def length(self, xy: ArrayLike, *, known: tuple[ArrayLike, float] | None = None) -> Measurement:
+        """Of a polyline of (n, 2) mosaic points, along the tissue. `known` is another one, and its true length.
+
+        With a second eye or poses it may be left out, and the length is then in mm.
+        """
         self._scan.finish_picture()
-        return self._scan.gauge().length(xy, known)
+        return self._gauge().length(xy, known)
 
-    def area(self, xy: ArrayLike, *, known: tuple[ArrayLike, float]) -> Measurement:
+    def area(self, xy: ArrayLike, *, known: tuple[ArrayLike, float] | None = None) -> Measurement:
         """Of the tissue within a polygon of (n, 2) mosaic points. `known` is as for `length`."""
         self._scan.finish_picture()
-        return self._scan.gauge().area(xy, known)
+        return self._gauge().area(xy, known)
+
+    def _gauge(self) -> Gauge:
+        self._scan.survey()
+        return self._scan.gauge()
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the whole scan. If writing fails, an earlier file at `path` is left as it was."""
@@ -113,6 +156,12 @@ class Mosaicker:
     def load(cls, path: str | os.PathLike[str]) -> "Mosaicker":
         """Read a saved scan, to query it or to add frames to it."""
         return public_face(load_scan(path))
+
+
+def _check_picture(rgb: object, name: str) -> None:
+    if not (isinstance(rgb, np.ndarray) and rgb.dtype == np.uint8 and rgb.ndim == 3 and rgb.shape[2] == 3):
+        given = f"{rgb.dtype} of shape {rgb.shape}" if isinstance(rgb, np.ndarray) else type(rgb).__name__
+        raise InputError(f"{name} must be a uint8 array of shape (height, width, 3), not {given}")
 
 
 def public_face(scan: Scan) -> Mosaicker:

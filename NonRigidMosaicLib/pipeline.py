@@ -6,14 +6,12 @@ from dataclasses import replace
 from functools import partial
 from numbers import Real
 
-import numpy as np
-
 from .canvas.canvas import Canvas
 from .compute.threads import alongside
 from .errors import InputError
 from .imaging.resolution import LEAST_TRACKED_SIDE, check_frame_size
 from .model.frames import Observation, View
-from .model.lookups import mosaic_resolution, resolution_of
+from .model.lookups import mosaic_resolution
 from .model.picture import Composition, Pending
 from .model.screen import blank_screen
 from .model.state import ScanState
@@ -23,15 +21,20 @@ from .picture.rounds import make_picture
 from .preprocessing.cropping import follow_picture
 from .preprocessing.fixed_pattern import is_new_sample, learn_pattern, without_pattern
 from .preprocessing.panels import learn_panels
-from .preprocessing.view import look_at
+from .preprocessing.view import detail_of_other_eye, look_at
 from .results import A_PANEL, IN_A_TUBE, TOO_WIDE, FrameResult, Status
 from .slam.loops.loop_closer import LoopCloser
 from .slam.loops.lost_frames import Found, LostFrameFinder, found_between
+from .slam.map.finding import newest
 from .slam.map.growing import add_placed, add_unplaced
 from .slam.map.placing import moved_between
 from .slam.refinement.whole_map import adjust_all, connect_all, has_loose_parts
+from .slam.rig.evidence import evidence_of, rectification_at
+from .slam.rig.pairing import match_eyes
+from .slam.rig.pose_track import with_poses
+from .slam.surface.survey import Survey, survey
 from .slam.tracking.locator import Located, Locator
-from .steps import within
+from .steps import finished, within
 
 _JOINED, _ADJUSTED = 0.3, 0.8  # shares of the time that refining takes
 _REASONS = {
@@ -47,10 +50,18 @@ _LATE = "lost at first, and found once the map had reached it"
 _FULL = "the canvas has reached painting.memory_limit_mb, so some tissue is not painted"
 
 
+def check_timestamp(seconds: object) -> None:
+    if not (isinstance(seconds, Real) and math.isfinite(seconds)):
+        raise InputError(f"timestamp must be a number of seconds, not {seconds!r}")
+
+
 def admit(state: ScanState, observation: Observation) -> ScanState:
     """Fitted to the next frame, unless that is refused. Until one is placed, each may have another size or window."""
-    if (seconds := observation.timestamp) is not None and not (isinstance(seconds, Real) and math.isfinite(seconds)):
-        raise InputError(f"timestamp must be a number of seconds, not {seconds!r}")
+    if observation.timestamp is not None:
+        check_timestamp(observation.timestamp)
+    if observation.right is not None and state.second_eye is None:
+        raise InputError("a right eye needs a lens with both eyes and the pose between them")
+    state = replace(state, poses=with_poses(state.poses, observation.poses))
     size, screen, has_map = observation.rgb.shape[1::-1], state.screen, state.atlas.last is not None
     if size != screen.cropping.size:
         if has_map:
@@ -86,7 +97,7 @@ class Pipeline:
         is_too_wide = located.status is Status.NEW_PATCH  # tracking itself begins one for no other reason
         if located.status is Status.LOST:
             located = self.locator.recover(located.view, atlas, self.loop_closer.index)
-        state, reason = self._enter(replace(painted, atlas=atlas, is_refined=False), located)
+        state, reason = self._enter(replace(painted, atlas=atlas, is_refined=False), located, observation)
         index, reason = len(state.frames), TOO_WIDE if is_too_wide else reason
         seconds = None if observation.timestamp is None else float(observation.timestamp)
         result = FrameResult(index=index, status=located.status, reason=reason, timestamp=seconds)
@@ -95,7 +106,7 @@ class Pipeline:
             state = layers.note_moves(replace(state, atlas=atlas), moved_between(state.atlas.keys, atlas.keys))
         return state
 
-    def _enter(self, state: ScanState, located: Located) -> tuple[ScanState, str]:
+    def _enter(self, state: ScanState, located: Located, observation: Observation) -> tuple[ScanState, str]:
         view, status, estimate = located
         if estimate is None:
             atlas = self.finder.keep(state.atlas, view) if status is Status.LOST else state.atlas
@@ -103,9 +114,11 @@ class Pipeline:
         atlas = add_placed(state.atlas, view, estimate, state.settings)
         assert atlas.last is not None
         state = layers.offer(replace(state, atlas=atlas), atlas.last)
+        if atlas.last.is_key and observation.right is not None:
+            state = _with_eyes(state, observation)
         state, has_new_panel = self._learn_screen(state, view, estimate.mesh.centre)
-        state = replace(state, atlas=self.finder.step(atlas))
-        if found := found_between(atlas, state.atlas):
+        before, state = state.atlas, replace(state, atlas=self.finder.step(state.atlas))
+        if found := found_between(before, state.atlas):
             state = _with_found(self.painter.take_in(state), found)
         if has_new_panel:
             return state, A_PANEL
@@ -130,11 +143,15 @@ def refining(state: ScanState, canvas: Canvas) -> Generator[float, None, tuple[S
     joined = _JOINED if has_loose_parts(state.atlas, state.settings) else 0.0
     connected, found = yield from within(0.0, joined, connect_all(state.atlas, state.settings))
     connected = replace(connected, keys=without_pattern(connected.keys, state.screen.pattern))
-    rays_of = partial(_rays_of, state) if state.lens else None
-    atlas = yield from within(joined, _ADJUSTED, adjust_all(connected, rays_of))
+    atlas = yield from within(joined, _ADJUSTED, adjust_all(connected, partial(evidence_of, state)))
     state = layers.after_refining(_with_found(replace(state, atlas=atlas, is_refined=True), found), connected.keys)
     composition, draft = yield from within(_ADJUSTED, 1.0, make_picture(Pending.COMPOSING, lambda: state, canvas))
     return layers.with_picture(state, pending=Pending.NOTHING), composition, draft
+
+
+def surveyed(state: ScanState) -> Survey:
+    """The surfaces that a second eye or poses give a map as it lies. It takes a few seconds."""
+    return finished(survey(state.atlas.keys, partial(evidence_of, state)))
 
 
 def _with_found(state: ScanState, found: Found) -> ScanState:
@@ -146,7 +163,9 @@ def _with_found(state: ScanState, found: Found) -> ScanState:
     return state
 
 
-def _rays_of(state: ScanState, index: int, pixels: np.ndarray) -> np.ndarray:
-    assert state.lens is not None
-    frame = resolution_of(state.screen.cropping, index)
-    return state.lens.rays(frame.to_video(pixels), frame.width, frame.height)
+def _with_eyes(state: ScanState, observation: Observation) -> ScanState:
+    """Of a frame that has just become the newest key frame."""
+    assert observation.right is not None
+    key, right = newest(state.atlas.keys), detail_of_other_eye(observation.right, state)
+    eyes = match_eyes(key.template.detail, right, rectification_at(state, key.frame))
+    return replace(state, atlas=replace(state.atlas, keys=state.atlas.keys | {key.number: replace(key, eyes=eyes)}))

@@ -14,24 +14,28 @@ from .canvas.tiles import Box
 from .compute.compiling import compiling
 from .errors import InputError
 from .geometry.cameras.optics import Optics
+from .geometry.cameras.second_eye import SecondEye
 from .geometry.meshes.mesh import Mesh
 from .geometry.points import as_complex, as_xy, within_reach
 from .imaging.resolution import Resolution
 from .measuring.extents import flat_distortion
 from .measuring.gauge import Gauge
 from .model.atlas import Keys
-from .model.frames import Observation
+from .model.frames import Observation, Pose
 from .model.lookups import follow_points, mesh_of, mosaic_resolution, resolution_of, submap_of, unpacked
 from .model.state import ScanState, Snapshot
 from .picture.painter import Painter
 from .picture.reading.mosaics import check_size, check_zoom, read, submap_boxes
-from .pipeline import Pipeline, admit, refining
+from .pipeline import Pipeline, admit, check_timestamp, refining, surveyed
 from .preprocessing.fixed_pattern import reviewed
 from .results import FrameResult, Mosaic
 from .settings import Settings
 from .slam.loops.loop_closer import LoopCloser
 from .slam.map.finding import submaps, travel
+from .slam.rig.evidence import has_rig
+from .slam.rig.pose_track import with_poses
 from .slam.surface.recovery import travels_enough
+from .slam.surface.survey import Survey
 from .steps import watch
 
 
@@ -44,6 +48,7 @@ class Scan:
     def __init__(self, settings: Settings) -> None:
         self.state = ScanState(settings)
         self.pipeline: Pipeline | None = None
+        self._survey: tuple[object, Survey] | None = None
         # Once glibc has freed a large block, it keeps smaller ones instead of faulting them in again every frame.
         np.empty(30 * 2**20, np.uint8)
 
@@ -87,6 +92,12 @@ class Scan:
         self.state, self.pipeline = pipeline.add(state, observation), pipeline
         return self.frames[-1]
 
+    def add_pose(self, matrix: np.ndarray, seconds: float) -> None:
+        check_timestamp(seconds)
+        if (poses := self.state.poses) and seconds < poses[-1].time:
+            raise InputError(f"poses must come in order, but one of {seconds:g} s follows one of {poses[-1].time:g} s")
+        self.state = replace(self.state, poses=with_poses(poses, [Pose(float(seconds), matrix)]))
+
     def refine(self, progress: Callable[[float], object] | None = None) -> bool:
         """False if `progress` stopped it, which leaves the scan as it was."""
         if not self.has_map:
@@ -97,7 +108,7 @@ class Scan:
             self.state = self.painter.clear(self.state)
         if (refined := watch(refining(self.state, self.painter.canvas), progress)) is None:
             return False
-        self.state = self.painter.show(*refined)
+        self.state, self._survey = self.painter.show(*refined), None
         if self.pipeline is not None:  # its work in hand was on the map as it lay before
             self.pipeline.loop_closer = LoopCloser(self.settings)
         return True
@@ -147,26 +158,43 @@ class Scan:
 
     # Measuring
 
-    def take_lens(self, lens: Optics | None) -> None:
+    def take_lens(self, lens: Optics | None, second_eye: SecondEye | None = None) -> None:
         """It counts from the next refining on."""
         if lens is not None:
             lens.check_distortion()
             lens = lens.for_frames(*self.state.screen.cropping.size) if self.has_map else lens
-        self.state = replace(self.state, lens=lens)
+        self.state = replace(self.state, lens=lens, second_eye=second_eye)
+
+    @property
+    def needs_survey(self) -> bool:
+        """Whether a second eye or poses have more to tell than the last survey or refining has."""
+        state = self.state
+        return not state.is_refined and has_rig(state) and not (self._survey and self._survey[0] == _basis_of(state))
+
+    def survey(self) -> None:
+        """Bring the millimetres up to date. Another thread may do so while the scan goes on."""
+        if self.has_map and self.needs_survey:
+            self._survey = _basis_of(state := self.state), surveyed(state)
 
     def gauge(self) -> Gauge:
-        """Its warnings are of the picture as it was last made."""
+        """It has the picture as that was last made, and the last survey."""
         if not self.has_map:
             raise InputError("there is nothing to measure on until a frame has been placed")
-        atlas = self.state.atlas
+        atlas, (surfaces, unused) = self.state.atlas, self._surfaces()
         distortions = {submap: _distortion(keys) for submap, keys in submaps(atlas.keys).items()}
         picture, is_refined = self.state.picture.composition, bool(self.state.is_refined)
-        return Gauge(self.resolution, atlas.surfaces, distortions, picture, is_refined)
+        return Gauge(self.resolution, surfaces, distortions, picture, is_refined, unused)
+
+    def _surfaces(self) -> Survey:
+        atlas = self.state.atlas
+        if self.state.is_refined or self._survey is None:
+            return Survey(atlas.surfaces, atlas.unused)
+        return (live := self._survey[1])._replace(surfaces={**atlas.surfaces, **live.surfaces})
 
     def why_no_surface(self, point: complex) -> str:
         """Of the submap at this point, in a user's words. Empty if it has one."""
         atlas, submap = self.state.atlas, submap_of(self.resolution.to_working(np.array([point]))[0])
-        if submap in atlas.surfaces:
+        if submap in self._surfaces().surfaces:
             return ""
         if not travels_enough(submaps(atlas.keys)[submap]):
             return "the scope did not travel far enough across the tissue"
@@ -240,6 +268,10 @@ class Scan:
         if forward:
             return as_xy(mosaic.to_video(mesh(frame.to_working(points))))
         return as_xy(frame.to_video(mesh.inverse(mosaic.to_working(points))))
+
+
+def _basis_of(state: ScanState) -> object:
+    return state.atlas.keys, state.lens, state.second_eye, len(state.poses)
 
 
 def _distortion(keys: Keys) -> float:

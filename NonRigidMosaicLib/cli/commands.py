@@ -8,32 +8,55 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from ..compute.threads import thread_count
-from ..errors import InputError
-from ..io.lenses.calibration import calibrate_lens
-from ..io.lenses.lens_file import read_lens, write_lens
-from ..io.openigtlink.server import ScopeServer
-from ..io.recordings.file_source import FileSource, Selection
+from ..errors import InputError, cause_of
+from ..io.lenses.lens_file import read_lens
+from ..io.openigtlink.client import is_address
+from ..io.openigtlink.server import RIGHT_DEVICE, ScopeServer
+from ..io.recordings.file_source import Selection
 from ..io.recordings.mask_file import read_mask
-from ..io.recordings.recording import Recording
+from ..io.recordings.recording import Recording, open_recording
+from ..io.results.phantom_files import FILES, write_phantom
+from ..io.results.results_folder import refuse_to_replace
 from ..io.results.writing import Extras
+from ..io.sources.poses import PoseChoice
 from ..io.sources.preparation import Framing
+from ..io.sources.stereo import ANY_LAYOUT
 from ..io.storage.settings_file import read_settings
+from ..phantom.rig import RIG_SAMPLE
 from ..picture.reading.mosaics import check_zoom
 from ..settings import Settings
 from .batch.planning import plan
 from .batch.running import on_cluster, on_processes, run_batch
 from .batch.summary import Row, Summary
+from .calibrating import calibrate_scope
 from .export import export_scan
-from .inputs import PHANTOM, Input, is_address
+from .inputs import PHANTOM, Input
 from .progress_bar import compile_aloud
 from .request import Request
+from .rig import RigInput, pose_choice, rig_input, second_eye, stereo_layout, with_chosen_poses
 from .run import run as run_request
 
 Choices = TypeVar("Choices", Selection, Framing)
 
 
 def demo(options: Namespace) -> int:
-    return _summarise(run_request(replace(_request(options, PHANTOM), may_repeat=True)), options.output)
+    request = replace(_request(options, PHANTOM), may_repeat=True)
+    if options.rig:
+        rigged = replace(request.input, framing=Framing(stereo=ANY_LAYOUT), rig=RigInput(poses=PoseChoice()))
+        request = replace(request, input=rigged, lens=RIG_SAMPLE.left.optics, second_eye=RIG_SAMPLE.second_eye)
+    return _summarise(run_request(request), options.output)
+
+
+def phantom(options: Namespace) -> int:
+    if not options.overwrite:
+        refuse_to_replace([path for name in FILES if (path := options.output / name).exists()], "pass --overwrite")
+    try:
+        options.output.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"cannot make {options.output}: {cause_of(error)}") from error
+    write_phantom(options.output, RIG_SAMPLE)
+    print(f"Wrote {', '.join(FILES)} in {options.output}")
+    return 0
 
 
 def run(options: Namespace) -> int:
@@ -53,7 +76,7 @@ def batch(options: Namespace) -> int:
         raise InputError("masks for each frame belong to one recording; use run for each, or one image as the --mask")
     if not options.scheduler:
         compile_aloud()  # once, and not in each worker
-    summary = Summary(options.output, lambda warning: _warn([warning]))
+    summary = Summary(options.output, _warn)
     if options.scheduler:
         outcomes = on_cluster(requests, options.scheduler, lambda line: print(line, file=sys.stderr, flush=True))
     else:
@@ -74,32 +97,46 @@ def calibrate(options: Namespace) -> int:
         raise InputError(f"{options.output} is a folder; -o names the lens file")
     if options.output.exists() and not options.overwrite:
         raise InputError(f"{options.output} exists; choose another name with -o, or pass --overwrite")
-    found = calibrate_lens(frame.rgb for frame in _recording(options))
-    write_lens(found.lens, options.output, found.error, found.views)
-    _warn(found.warnings)
-    print(f"Reprojection error {found.error:.2f} pixels, from {found.views} views of a {found.board}: {options.output}")
+    choice = _recorded_poses(options)
+    if (choice or stereo_layout(options)) and not options.square:
+        raise InputError("millimetres need the side of the board's squares; give it with --square")
+    lines = calibrate_scope(_recording(options), options.output, options.square or 1.0, choice, _warn)
+    print("\n".join(lines))
     return 0
 
 
 def stream(options: Namespace) -> int:
-    recording = _recording(options)
-    frames = itertools.chain([next(iter(recording))], recording)  # a bad file is refused before the port opens
-    server = ScopeServer(options.host, options.port, options.device, options.codec)
+    recording, choice = _recording(options), _recorded_poses(options)
+    frames = with_chosen_poses(recording, choice, _warn)
+    frames = itertools.chain([next(frames)], frames)  # a bad file is refused before the port opens
+    server = ScopeServer(
+        options.host, options.port, options.device, options.codec, options.right_device or RIGHT_DEVICE
+    )
     print(f"Playing at igtl://{options.host}:{server.port} once a client connects. Ctrl-C stops.", flush=True)
     try:
         server.play(frames, options.fps)
         while options.loop:
-            server.play(_recording(options), options.fps)
+            server.play(with_chosen_poses(_recording(options), choice, _warn), options.fps)
     except KeyboardInterrupt:
         pass
     finally:
         server.close()
-    _warn(recording.warnings)
+    _warn(*recording.warnings)
     return 0
 
 
+def _recorded_poses(options: Namespace) -> PoseChoice | None:
+    if is_address(options.poses or ""):
+        raise InputError(f"{options.command} takes poses from a file, and not from a live tracker")
+    return pose_choice(options)
+
+
 def _recording(options: Namespace) -> Recording:
-    return Recording(FileSource(Path(options.source), _chosen(Selection, options)), _chosen(Framing, options))
+    return Recording(open_recording(options.source, options.right, _chosen(Selection, options)), _framing(options))
+
+
+def _framing(options: Namespace) -> Framing:
+    return _chosen(Framing, Namespace(**vars(options) | {"stereo": stereo_layout(options)}))
 
 
 def _chosen(kind: type[Choices], options: Namespace) -> Choices:
@@ -110,7 +147,7 @@ def _chosen(kind: type[Choices], options: Namespace) -> Choices:
 def _input(options: Namespace, name: str) -> Input:
     mask = read_mask(options.mask) if getattr(options, "mask", None) else None
     live = {"device": options.device, "wait": options.wait} if "wait" in options else {}
-    return Input(name, _chosen(Selection, options), _chosen(Framing, options), mask, **live)
+    return Input(name, _chosen(Selection, options), _framing(options), mask, rig=rig_input(options), **live)
 
 
 def _extras(options: Namespace) -> Extras:
@@ -131,6 +168,7 @@ def _request(options: Namespace, name: str) -> Request:
         settings=settings,
         extras=_extras(options),
         lens=options.lens and read_lens(options.lens, options.lens_eye or options.eye),
+        second_eye=second_eye(options),
         most_frames=options.frames,
         refine=settings.loops.correct_map and not options.no_refine,
         scene=options.scene,
@@ -140,13 +178,13 @@ def _request(options: Namespace, name: str) -> Request:
     )
 
 
-def _warn(warnings: list[str]) -> None:
+def _warn(*warnings: str) -> None:
     for warning in warnings:
         print(f"warning: {warning}", file=sys.stderr)
 
 
 def _summarise(report: dict[str, Any], folder: Path) -> int:
-    _warn(report["warnings"])
+    _warn(*report["warnings"])
     if report.get("resumed_at"):
         print(f"Resumed at frame {report['resumed_at']}.")
     if report.get("kept") and report.get("resumed_at"):

@@ -8,21 +8,19 @@ from pathlib import Path
 import numpy as np
 
 from ..errors import InputError, cause_of
-from ..io.openigtlink.client import ScopeClient, parse_address
+from ..io.openigtlink.client import RightEye, ScopeClient, is_address, parse_address
 from ..io.recordings.digest import digest_of, files_of
-from ..io.recordings.file_source import FileSource, Selection
+from ..io.recordings.file_source import Selection
+from ..io.recordings.recording import open_recording
 from ..io.sources.frame_masks import MaskSeries
 from ..io.sources.preparation import Framing, Masks
-from ..io.sources.sample import SampleSource
+from ..io.sources.sample import RigSampleSource, SampleSource
 from ..io.sources.source import Source
 from ..settings import Settings
+from .rig import NO_RIG_INPUT, RigInput
 
 PHANTOM = "<phantom>"
 _HASHED_BYTES = 2**20  # of a recording's first file and of its last
-
-
-def is_address(name: str) -> bool:
-    return name.lower().startswith("igtl://")
 
 
 @dataclass(frozen=True)
@@ -35,8 +33,14 @@ class Input:
     mask: np.ndarray | MaskSeries | None = None
     device: str | None = None
     wait: float = 10.0
+    rig: RigInput = NO_RIG_INPUT
 
     def __post_init__(self) -> None:
+        rig = self.rig
+        if (rig.right and is_address(rig.right) != self.is_live) or (
+            (rig.tracker or rig.right_device) and not self.is_live
+        ):
+            raise InputError("the eyes and the tracker must be all live or all recorded")
         if self.is_live:
             parse_address(self.name)
             if self.selection.start or self.selection.end or self.selection.stride != 1:
@@ -53,9 +57,18 @@ class Input:
         return Masks(each=self.mask) if isinstance(self.mask, MaskSeries) else Masks(fixed=self.mask)
 
     def open(self) -> Source:
-        if self.is_live:
-            return ScopeClient(*parse_address(self.name), device=self.device, patience=self.wait)
-        return SampleSource() if self.name == PHANTOM else FileSource(Path(self.name), self.selection)
+        rig = self.rig
+        if self.name == PHANTOM:
+            return RigSampleSource() if rig.poses else SampleSource()
+        if not self.is_live:
+            return open_recording(self.name, rig.right, self.selection)
+        right = (
+            RightEye(parse_address(rig.right or self.name), rig.right_device) if rig.right or rig.right_device else None
+        )
+        tracker = parse_address(rig.tracker or self.name) if rig.poses and rig.poses.recorded is None else None
+        return ScopeClient(
+            *parse_address(self.name), device=self.device, patience=self.wait, right=right, tracker=tracker
+        )
 
     def identity(self, settings: Settings) -> str:
         """Tells whether earlier work was on the same input, without recording a name that may be a patient's.
@@ -72,10 +85,12 @@ class Input:
     def _hash(self, settings: Settings, content_of: Callable[[Path | None], bytes]) -> str:
         chosen = settings.updated({"painting": {"backend": "auto"}}).to_dict()
         digest = hashlib.sha256(repr((self._choices(), chosen)).encode())
-        try:
-            digest.update(content_of(None if self.is_live or self.name == PHANTOM else Path(self.name)))
-        except (InputError, OSError) as error:
-            raise InputError(f"{self.name}: {cause_of(error)}") from error
+        for name in [self.name, *filter(None, [self.rig.right])]:
+            try:
+                digest.update(content_of(None if self.is_live or name == PHANTOM else Path(name)))
+            except (InputError, OSError) as error:
+                raise InputError(f"{name}: {cause_of(error)}") from error
+        digest.update(self.rig.digest())
         if self.mask is not None:
             digest.update(self.mask.digest() if isinstance(self.mask, MaskSeries) else self.mask.tobytes())
         return digest.hexdigest()[:24]

@@ -31,14 +31,23 @@ def build_parser() -> argparse.ArgumentParser:
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
 
     demo = commands.add_parser("demo", help="mosaic the built-in phantom")
+    demo.add_argument("--rig", action="store_true", help="through a tracked stereo scope, for millimetres")
     _add_output(demo, Path("demo"))
     _add_engine(demo)
+
+    phantom = commands.add_parser("phantom", help="write a tracked stereo recording of the phantom, and its volume")
+    phantom.add_argument(
+        "-o", "--output", type=Path, default=Path("phantom"), metavar="DIR", help="the folder (default: phantom)"
+    )
+    phantom.add_argument("--overwrite", action="store_true", help="replace its files")
 
     run = commands.add_parser("run", help="mosaic a recording or a live scope")
     run.add_argument("source", metavar="SOURCE", help=f"{_SOURCE}; or igtl://HOST:PORT")
     _add_output(run)
     run.add_argument("--resume", action="store_true", help="go on with the scan in DIR")
     _add_reading(run)
+    _add_stereo(run).add_argument("--right-device", metavar="DEVICE", help="the OpenIGTLink device of the right eye")
+    _add_tracking(run)
     _add_engine(run)
     live = run.add_argument_group("live scope")
     live.add_argument("--device", help="the OpenIGTLink device to follow (default: the first that sends an image)")
@@ -60,6 +69,8 @@ def build_parser() -> argparse.ArgumentParser:
         "--scheduler", metavar="ADDRESS", help="run on this Dask scheduler, whose workers see the same files"
     )
     _add_reading(batch)
+    _add_stereo(batch, with_files=False)
+    _add_tracking(batch, with_files=False)
     _add_engine(batch)
 
     export = commands.add_parser("export", help="write results from a saved scan")
@@ -81,6 +92,10 @@ def build_parser() -> argparse.ArgumentParser:
     )
     stream.add_argument("--loop", action="store_true", help="start again at the end")
     _add_reading(stream, with_mask=False)
+    _add_stereo(stream).add_argument(
+        "--right-device", metavar="DEVICE", help="the name to send the right eye under (default: Right_Reference)"
+    )
+    _add_tracking(stream, with_hand_eye=False)
 
     calibrate = commands.add_parser("calibrate", help="make a lens file from a clip of a chessboard or ChArUco board")
     calibrate.add_argument("source", metavar="VIDEO", help=_SOURCE)
@@ -93,7 +108,12 @@ def build_parser() -> argparse.ArgumentParser:
         help="the lens file (default: lens.yaml)",
     )
     calibrate.add_argument("--overwrite", action="store_true", help="replace that file")
+    calibrate.add_argument(
+        "--square", type=_positive, metavar="MM", help="the side of the board's squares, for stereo or poses"
+    )
     _add_reading(calibrate, with_mask=False)
+    _add_stereo(calibrate)
+    _add_tracking(calibrate, with_hand_eye=False)
 
     commands.add_parser("doctor", help="show versions and back ends, and time a scan on each")
     return parser
@@ -159,6 +179,41 @@ def _add_reading(parser: argparse.ArgumentParser, with_mask: bool = True) -> Non
             metavar="PATH",
             help="not black on pixels to ignore: an image, or a video, folder or pattern with one for each frame",
         )
+
+
+def _add_stereo(parser: argparse.ArgumentParser, with_files: bool = True) -> Any:
+    group = parser.add_argument_group("stereo; each of these implies the first")
+    group.add_argument("--stereo", action="store_true", help="use both eyes")
+    group.add_argument(
+        "--layout",
+        choices=("side-by-side", "top-bottom", "rows"),
+        help="how they share a frame (default: as the file states, or as it looks)",
+    )
+    group.add_argument("--swap-eyes", action="store_true", help="the right eye comes first")
+    if with_files:
+        group.add_argument("--right", metavar="SOURCE", help="the right eye, if it has a source of its own")
+    parser.set_defaults(right=None)
+    return group
+
+
+def _add_tracking(parser: argparse.ArgumentParser, with_files: bool = True, with_hand_eye: bool = True) -> None:
+    group = parser.add_argument_group("tracking")
+    group.add_argument("--transform", metavar="NAME", help="the scope's, such as ScopeToReference")
+    if with_files:
+        group.add_argument(
+            "--poses", metavar="SOURCE", help="a CSV, TUM or PLUS file, or igtl://HOST:PORT (default: the video's own)"
+        )
+        group.add_argument("--pose-clock", type=_positive, metavar="N", help="that file's times count N a second")
+    group.add_argument("--pose-unit", choices=("mm", "cm", "m", "in"), help="(default: m for TUM, and else mm)")
+    group.add_argument("--invert-poses", action="store_true", help="they lead from the tracker to the scope")
+    if with_hand_eye:
+        group.add_argument(
+            "--hand-eye",
+            type=Path,
+            metavar="FILE",
+            help="from the camera to its marker (default: any in the lens file)",
+        )
+    parser.set_defaults(poses=None, pose_clock=None)
 
 
 def _add_engine(parser: argparse.ArgumentParser) -> None:

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from ..geometry.cameras.optics import Optics
+from ..geometry.cameras.second_eye import SecondEye
 from ..io.results.writing import REPORT_VERSION, Extras
 from ..settings import Settings
 from .inputs import Input
@@ -22,6 +23,7 @@ class Request:
     settings: Settings
     extras: Extras
     lens: Optics | None = None
+    second_eye: SecondEye | None = None
     most_frames: int | None = None
     refine: bool = True
     scene: bool = False
@@ -47,7 +49,8 @@ class Request:
 
     def asked(self, version: int = REPORT_VERSION) -> str:
         """The options that change which results are made, but not whose; as a report of that version has them."""
-        extras, lens = self.extras, self.lens and hashlib.sha256(repr(self.lens).encode()).hexdigest()[:12]
+        eyes = repr(self.lens) + repr(self.second_eye) * bool(self.second_eye)
+        extras, lens = self.extras, self.lens and hashlib.sha256(eyes.encode()).hexdigest()[:12]
         if version == 1:
             zoom = () if extras.zoom is None else (extras.zoom,)
             wanted = extras.spacing, extras.tiff, extras.tracks, extras.warps, *zoom, *filter(None, [self.lens])

@@ -47,7 +47,7 @@ class _Run:
         self._request, self._folder, self._began = request, folder, time.perf_counter()
         self._scan, self._notes, self._owns_results = find_start(request, folder)
         if request.lens:
-            self._scan.take_lens(request.lens)
+            self._scan.take_lens(request.lens, request.second_eye)
         self._resumed_at = len(self._scan.frames)
         self._runner, self._bar = Runner(self, request.checkpoint_seconds), ProgressBar(request.label)
         self._checkpoint = JournalFile(request.output / CHECKPOINT)
@@ -94,6 +94,7 @@ class _Run:
             source,
             request.input.framing,
             request.input.masks,
+            poses=request.input.rig.poses,
             done=self._resumed_at,
             most_frames=request.most_frames,
         )

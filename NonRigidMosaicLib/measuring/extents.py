@@ -1,4 +1,4 @@
-"""Lengths and areas along the tissue, each relative to a known length, with the spread of its error.
+"""Lengths and areas along the tissue, in mm or relative to a known length, with the spread of its error.
 
 All is in working pixels of the mosaic. An error is that of the logarithm, so about a relative one.
 """
@@ -128,9 +128,10 @@ def flat_distortion(shear: float, travel: float) -> float:
     return math.hypot(_FLAT_DISTORTION, _PER_SHEAR * shear, _UNSEEN_SLANT * math.exp(-travel / _TELLING_TRAVEL))
 
 
-def variances_of(extent: Extent, known: Extent, surface: Surface | None, distortion: float) -> Variances:
-    """What the two share cancels, so there is least beside the known length and along it."""
-    power = extent.shares.sum()
+def variances_of(extent: Extent, known: Extent | None, surface: Surface | None, distortion: float) -> Variances:
+    """What the two share cancels, so there is least beside a known length and along it."""
+    power, none = extent.shares.sum(), np.zeros(0)
+    known = known or Extent(1.0, none, none, none, 0 * extent.errors, 0.0)
     errors, (extent, known) = extent.errors - power * known.errors, (_thinned(extent), _thinned(known))
     sites, shares = np.r_[extent.sites, known.sites], np.r_[extent.shares, -power * known.shares]
     headings = np.r_[extent.headings, known.headings]

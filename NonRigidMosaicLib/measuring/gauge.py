@@ -4,16 +4,18 @@ import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from numbers import Real
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import InputError
 from ..geometry.points import as_complex, as_xy, points_along, points_within, within_reach
+from ..geometry.rigid import carried
 from ..imaging.resolution import Resolution
 from ..model.lookups import submap_of
 from ..model.picture import Composition
-from ..model.surface import Surface
+from ..model.surface import Space, Surface
 from ..results import Advice, Caution, Measurement
 from .cautions import has_gap, is_in_view, is_on_instrument, is_suspect, spans_change
 from .extents import Extent, Variances, area_of, crosses_itself, flat_area, flat_distortion, length_of, variances_of
@@ -31,11 +33,16 @@ Known = tuple[ArrayLike, float]
 """A polyline and its true length."""
 
 
+class _Ruler(NamedTuple):
+    sites: np.ndarray
+    true_length: float
+
+
 @dataclass(frozen=True)
 class Gauge:
     """Points are in mosaic coordinates. It stays as it is while the scan goes on.
 
-    `surfaces` and the flat picture's `distortions` are by submap.
+    `surfaces` and the flat picture's `distortions` are by submap. `unused` says why a rig was left out.
     """
 
     resolution: Resolution
@@ -43,6 +50,28 @@ class Gauge:
     distortions: Mapping[int, float]
     picture: Composition = field(default_factory=Composition)
     is_refined: bool = False
+    unused: tuple[str, ...] = ()
+
+    @property
+    def spaces(self) -> dict[int, Space]:
+        """By submap. If any is a tracker's, those alone, so that all places can be compared."""
+        spaces = {submap: surface.space for submap, surface in self.surfaces.items() if surface.space}
+        return {submap: space for submap, space in spaces.items() if space.is_tracked} or spaces
+
+    @property
+    def tracker_lag(self) -> float | None:
+        lags = [space.lag for space in self.spaces.values() if space.lag is not None]
+        return float(np.median(lags)) if lags else None
+
+    def to_space(self, xy: ArrayLike) -> np.ndarray:
+        if not self.spaces:
+            raise self._no_millimetres("the scan has no millimetres")
+        sites = self.resolution.to_working(within_reach(as_complex(xy)))
+        found = np.full((len(sites), 3), np.nan)
+        for submap, space in self.spaces.items():
+            inside = (surface := self.surfaces[submap]).grid.contains(sites)
+            found[inside] = carried(space.matrix, surface.grid.design(sites[inside]) @ surface.points)
+        return found
 
     def to_surface(self, xy: ArrayLike) -> np.ndarray:
         points = within_reach(as_complex(xy))
@@ -56,9 +85,9 @@ class Gauge:
             found[inside] = np.c_[as_xy(self.resolution.to_video(x + 1j * y)), z * np.mean(self.resolution.factors)]
         return found
 
-    def has_surface(self, point: complex) -> bool:
-        """Whether the submap at this point has."""
-        return submap_of(self.resolution.to_working(np.array([point]))[0]) in self.surfaces
+    def surface_at(self, point: complex) -> Surface | None:
+        """That of the submap at this point."""
+        return self.surfaces.get(submap_of(self.resolution.to_working(np.array([point]))[0]))
 
     def unit_of(self, known: Known) -> float | None:
         """The true length of one unit of `to_surface`. None if the known line is on no surface."""
@@ -67,27 +96,27 @@ class Gauge:
             return None
         return float(true_length / length_of(ruler, surface).size / np.mean(self.resolution.factors))
 
-    def length(self, xy: ArrayLike, known: Known) -> Measurement:
+    def length(self, xy: ArrayLike, known: Known | None = None) -> Measurement:
         path = self._points(xy, "xy", least=2)
-        ruler, true_length = self._ruler(known)
-        is_empty = np.abs(np.diff(path)).sum() < _SHORTEST
-        length = self._measure(length_of, path, ruler, true_length, is_empty)
-        return replace(length, warnings=self._warnings(points_along(path), points_along(ruler)))
+        ruler = None if known is None else self._ruler(known)
+        length = self._measure(length_of, path, ruler, is_empty=np.abs(np.diff(path)).sum() < _SHORTEST)
+        return replace(length, warnings=self._warnings(points_along(path), ruler))
 
-    def area(self, xy: ArrayLike, known: Known) -> Measurement:
+    def area(self, xy: ArrayLike, known: Known | None = None) -> Measurement:
         polygon = self._points(xy, "xy", least=3)
         if crosses_itself(polygon):
             raise InputError("the outline crosses itself, so it has no one area")
-        ruler, true_length = self._ruler(known)
-        area = self._measure(area_of, polygon, ruler, true_length, is_empty=flat_area(polygon) < _SHORTEST)
-        return replace(area, warnings=self._warnings(points_within(polygon), points_along(ruler)))
+        ruler = None if known is None else self._ruler(known)
+        area = self._measure(area_of, polygon, ruler, is_empty=flat_area(polygon) < _SHORTEST)
+        return replace(area, warnings=self._warnings(points_within(polygon), ruler))
 
-    def _warnings(self, sites: np.ndarray, ruler: np.ndarray) -> tuple[Caution, ...]:
+    def _warnings(self, sites: np.ndarray, known: _Ruler | None) -> tuple[Caution, ...]:
         picture, to_video = self.picture, self.resolution.to_video
+        ruler = points_along(known.sites) if known else sites[:0]
         reasons = {
             Caution.SUSPECT: is_suspect(picture, to_video(sites)),
             Caution.CHANGE: spans_change(picture, sites),
-            Caution.KNOWN_LINE: is_suspect(picture, to_video(ruler)) or spans_change(picture, ruler),
+            Caution.KNOWN_LINE: known and (is_suspect(picture, to_video(ruler)) or spans_change(picture, ruler)),
             Caution.GAP: has_gap(picture, np.r_[sites, ruler]),
         }
         return tuple(caution for caution, holds in reasons.items() if holds)
@@ -96,14 +125,31 @@ class Gauge:
         self,
         extent_of: Callable[[np.ndarray, Surface | None], Extent],
         sites: np.ndarray,
-        ruler: np.ndarray,
-        true_length: float,
+        known: _Ruler | None,
         is_empty: bool,
     ) -> Measurement:
-        surface = self._surface_under(np.r_[sites, ruler])
+        surface = self._surface_under(np.r_[sites, known.sites] if known else sites)
+        if known is None and not (surface and surface.space):
+            raise self._no_millimetres("a known length is needed, since there are no millimetres here")
         if is_empty:
             return Measurement(value=0.0, low=0.0, high=0.0, on_surface=surface is not None)
-        extent, unit = extent_of(sites, surface), length_of(ruler, surface)
+        extent = extent_of(sites, surface)
+        value, variances, unit = self._by_ruler(extent, sites, known, surface) if known else _by_rig(extent, surface)
+        factor = math.exp(min(_NINETY_PERCENT * math.sqrt(sum(variances)), 20))
+        advice = _advice(variances, extent, unit, self._for_shape(surface))
+        return Measurement(
+            value=value, low=value / factor, high=value * factor, on_surface=surface is not None, advice=advice
+        )
+
+    def _no_millimetres(self, message: str) -> InputError:
+        causes = self.unused or ("they need a second eye, or a tracked scope that has swept across the tissue",)
+        return InputError("; ".join([message, *causes]))
+
+    def _by_ruler(
+        self, extent: Extent, sites: np.ndarray, known: _Ruler, surface: Surface | None
+    ) -> tuple[float, Variances, Extent | None]:
+        ruler, true_length = known
+        unit = length_of(ruler, surface)
         power = round(extent.shares.sum())
         value = float(extent.size * (true_length / unit.size) ** power)
         distortion = self.distortions.get(submap_of(sites[0]), flat_distortion(0, 0))  # it may have been joined since
@@ -114,11 +160,7 @@ class Gauge:
             variances = variances._replace(ruler_depth=(power * _ABOVE_TISSUE) ** 2)
         if power == 1 and sites.shape == ruler.shape and np.abs(sites - ruler).max() < _SAME:
             variances = Variances(0.0, 0.0, 0.0, 0.0)
-        factor = math.exp(min(_NINETY_PERCENT * math.sqrt(sum(variances)), 20))
-        advice = _advice(variances, extent, unit, self._for_shape(surface))
-        return Measurement(
-            value=value, low=value / factor, high=value * factor, on_surface=surface is not None, advice=advice
-        )
+        return value, variances, unit
 
     def _for_shape(self, surface: Surface | None) -> Advice:
         """What would tell more of the tissue's shape."""
@@ -130,7 +172,7 @@ class Gauge:
         surface = self.surfaces.get(submap_of(sites[0]))
         return surface if surface is not None and surface.grid.contains(sites).all() else None
 
-    def _ruler(self, known: Known) -> tuple[np.ndarray, float]:
+    def _ruler(self, known: Known) -> _Ruler:
         if not (isinstance(known, tuple | list) and len(known) == 2 and isinstance(known[1], Real)):
             raise InputError("known must be a pair: the points of a line, and its true length")
         ruler, true_length = self._points(known[0], "the known line", least=2), float(known[1])
@@ -138,7 +180,7 @@ class Gauge:
             raise InputError(f"the known length must be a positive number, not {known[1]!r}")
         if np.abs(np.diff(ruler)).sum() < _SHORTEST:
             raise InputError("the known line has no length on the mosaic")
-        return ruler, true_length
+        return _Ruler(ruler, true_length)
 
     def _points(self, xy: ArrayLike, name: str, least: int) -> np.ndarray:
         points = as_complex(xy, name)
@@ -154,15 +196,21 @@ class Gauge:
         return sites
 
 
-def _advice(variances: Variances, extent: Extent, known: Extent, for_shape: Advice) -> tuple[Advice, ...]:
+def _by_rig(extent: Extent, surface: Surface | None) -> tuple[float, Variances, None]:
+    assert surface is not None and surface.space is not None
+    value = extent.size * np.linalg.norm(surface.space.matrix[:, 0]) ** round(extent.shares.sum())
+    return float(value), variances_of(extent, None, surface, 0.0), None
+
+
+def _advice(variances: Variances, extent: Extent, known: Extent | None, for_shape: Advice) -> tuple[Advice, ...]:
     """The most telling first."""
-    is_far = abs(extent.sites.mean() - known.sites.mean()) > _FAR
+    is_far = known is not None and abs(extent.sites.mean() - known.sites.mean()) > _FAR
     gains = {
         for_shape: variances.shape + variances.local,
         Advice.LENS: variances.lens,
         Advice.ON_TISSUE: variances.ruler_depth,
         Advice.NEARER: (variances.lens + variances.shape) * is_far,
-        Advice.LONGER: (extent.shares.sum() * known.placing) ** 2 if variances.placing else 0.0,
+        Advice.LONGER: (extent.shares.sum() * known.placing) ** 2 if known and variances.placing else 0.0,
     }
     least = max(_NOTABLE, 0.15 * sum(variances))
     return tuple(sorted((advice for advice in gains if gains[advice] > least), key=lambda advice: -gains[advice]))

@@ -31,6 +31,7 @@ class KeyFrame:
     `sigma` is its expected error at the mesh's vertices, in its own pixels. `clear` is false for blur and smoke.
     `parents` are those that it was placed against; the first of a submap has none. `links` are by their other ends.
     `tilt` is zero until the map has been flattened. For `relative_prior`, see `lookups.similarity_prior`.
+    `eyes` are the matches from it to a stereo scope's right eye, in that one's working pixels.
     """
 
     number: int
@@ -44,6 +45,7 @@ class KeyFrame:
     tilt: complex = 0j
     relative_prior: complex = 1
     links: dict[int, Link] = field(default_factory=dict)
+    eyes: Matches | None = None
 
 
 Keys = dict[int, KeyFrame]
@@ -107,7 +109,7 @@ class Atlas:
     """Submaps that are not yet joined share one plane, each in a strip of its own far from the others.
 
     `placements` are by frame, and None for one that has no place. `since_key` are the latest that are no key frames.
-    `surfaces` are by submap, from the last refining.
+    `surfaces` are by submap, from the last refining, and `unused` says why that left out a second eye or poses.
     """
 
     keys: Keys = field(default_factory=dict)
@@ -116,6 +118,7 @@ class Atlas:
     since_key: tuple[int, ...] = ()
     lost: tuple[LostFrame, ...] = ()
     surfaces: Mapping[int, Surface] = field(default_factory=dict)
+    unused: tuple[str, ...] = ()
     vignetting: Vignetting = Vignetting()
     usual_contrast: float = 0.0
 

@@ -11,13 +11,26 @@ from ..imaging.matching.template import Template
 from ..imaging.source_image import SourceImage
 
 
+@dataclass(frozen=True, eq=False, slots=True)
+class Pose:
+    """A 4 x 4 `matrix` from the left camera to a tracker's space, in mm, at a `time` on the tracker's clock."""
+
+    time: float
+    matrix: np.ndarray
+
+
 @dataclass(frozen=True, eq=False)
 class Observation:
-    """All that comes in at one moment. `rgb` is uint8 (h, w, 3), `ignored` bool (h, w), and `timestamp` in seconds."""
+    """All that comes in at one moment. `rgb` is uint8 (h, w, 3), `ignored` bool (h, w), and `timestamp` in seconds.
+
+    `right` is a stereo scope's other eye, shaped like `rgb`. `poses` are those that have come since the last frame.
+    """
 
     rgb: np.ndarray
     ignored: np.ndarray | None = None
     timestamp: float | None = None
+    right: np.ndarray | None = None
+    poses: tuple[Pose, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)

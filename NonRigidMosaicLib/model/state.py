@@ -6,10 +6,12 @@ from typing import Any
 
 from ..canvas.tiles import Address, Tile
 from ..geometry.cameras.optics import Optics
+from ..geometry.cameras.second_eye import SecondEye
 from ..imaging.resolution import SMALLEST_SIDE
 from ..results import FrameResult
 from ..settings import Settings
 from .atlas import Atlas
+from .frames import Pose
 from .picture import Picture
 from .rows import Rows
 from .screen import Screen, blank_screen
@@ -19,7 +21,7 @@ from .screen import Screen, blank_screen
 class ScanState:
     """The `screen` means nothing until there is a frame, and is begun again by each one until a frame is placed.
 
-    `is_refined` is since the last frame, and None where an old file does not tell.
+    `is_refined` is since the last frame, and None where an old file does not tell. `poses` rise in time.
     """
 
     settings: Settings
@@ -29,6 +31,8 @@ class ScanState:
     atlas: Atlas = field(default_factory=Atlas)
     picture: Picture = field(default_factory=Picture)
     is_refined: bool | None = False
+    second_eye: SecondEye | None = None
+    poses: Rows[Pose] = field(default_factory=Rows)
 
 
 @dataclass(frozen=True, eq=False)

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import cv2
 import numpy as np
@@ -49,7 +50,7 @@ class Phantom:
     open in `cut`. A close-up is a `zoom` above 1. With `curvature`, the surface falls away from its middle like an
     organ, or rises like the abdominal wall if that is negative. `barrel` distorts the lens, and
     `unevenness` the rhythm of the breaths. `instrument` gives the tip of a steel shaft, if there is one, in pixels of a
-    480 x 270 view, and `exposure` multiplies a frame's light.
+    480 x 270 view, and `exposure` multiplies a frame's light. A pivoting scope's eye lies so far `aside`, to the right.
     """
 
     frames: int = 260
@@ -73,6 +74,7 @@ class Phantom:
     unevenness: float = 0.0
     instrument: Callable[[int], complex | None] = lambda index: None
     exposure: Callable[[int], float] = lambda index: 1.0
+    aside: float = 0.0
 
     def __iter__(self) -> Iterator[np.ndarray]:
         return (self.frame(index) for index in range(self.frames))
@@ -96,6 +98,17 @@ class Phantom:
         centre, distortion = ((width - 1) / 2, (height - 1) / 2), (-k, 3 * k**2, 0.0, 0.0, -9 * k**3)
         return Optics(size=self.size, focal_lengths=(focal, focal), centre=centre, distortion=distortion)
 
+    def camera(self, index: Any) -> tuple[np.ndarray, np.ndarray]:
+        """Of a pivoting scope, also between frames: its axes as rows, and its place, as `in_space` has points."""
+        assert self.port is not None
+        aim = self.path(index)
+        forward = np.array([aim.real - self.port[0], aim.imag - self.port[1], self.port[2]])
+        forward /= np.linalg.norm(forward)
+        right = np.cross([0.0, 1.0, 0.0], forward)
+        right /= np.linalg.norm(right)
+        centre = [aim.real, aim.imag, 0] - forward * _FOCAL / self.zoom(index) + self.aside * right
+        return np.array([right, np.cross(forward, right), forward]), centre
+
     def frame(self, index: int) -> np.ndarray:
         tissue, grid = self._tissue, self._coarse_pixels
         material, slant = self._trace(index, grid)
@@ -118,7 +131,7 @@ class Phantom:
         image *= self.exposure(index)
         if self.rim:
             image *= self._rim
-        shift = np.random.default_rng([self.seed, index]).integers(0, 64, 2)
+        shift = np.random.default_rng([self.seed, index, *[1] * bool(self.aside)]).integers(0, 64, 2)
         image += self._noise[shift[0] : shift[0] + self.size[1], shift[1] : shift[1] + self.size[0]]
         return np.clip(image, 0, 255).astype(np.uint8)
 
@@ -143,19 +156,11 @@ class Phantom:
 
     def _cast(self, index: int, rays: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """From a pivoting scope: where rays meet the plane, their slopes, and their depths over the middle one's."""
-        assert self.port is not None
-        aim = self.path(index)
-        forward = np.array([aim.real - self.port[0], aim.imag - self.port[1], self.port[2]])
-        forward /= np.linalg.norm(forward)
-        right = np.cross([0.0, 1.0, 0.0], forward)
-        right /= np.linalg.norm(right)
-        directions = forward + rays.real[..., None] * right + rays.imag[..., None] * np.cross(forward, right)
+        (right, down, forward), centre = self.camera(index)
+        directions = forward + rays.real[..., None] * right + rays.imag[..., None] * down
         descent = np.maximum(directions[..., 2], 0.1)
-        slopes, height = (
-            (directions[..., 0] + 1j * directions[..., 1]) / descent,
-            forward[2] * _FOCAL / self.zoom(index),
-        )
-        return aim + height * (slopes - complex(*forward[:2]) / forward[2]), slopes, forward[2] / descent
+        slopes = (directions[..., 0] + 1j * directions[..., 1]) / descent
+        return complex(*centre[:2]) - centre[2] * slopes, slopes, forward[2] / descent
 
     def _trace(self, index: int, pixels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """What each pixel sees, and the slope of its ray."""

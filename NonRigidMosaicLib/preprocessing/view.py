@@ -46,6 +46,13 @@ def look_at(observation: Observation, state: ScanState) -> View:
     return View(index, rgb, small, channels, visible, glare, template, PatchMatcher(detail), detail, fault)
 
 
+def detail_of_other_eye(rgb: np.ndarray, state: ScanState) -> Detail:
+    """In the same window as the next frame's. Its rim and its overlays lie elsewhere, so only darkness is masked."""
+    resolution = resolution_of(state.screen.cropping, len(state.frames))
+    channels = masks.split_channels(shrunk(np.ascontiguousarray(resolution.window.cut(rgb)), resolution.grid))
+    return find_detail(channels.log, masks.scope_view(channels.largest) & ~masks.glare(channels.smallest))
+
+
 def without_instruments(view: View, mask: np.ndarray) -> View:
     detail = view.template.detail.without(mask)
     return replace(view, template=replace(view.template, detail=detail), matcher=PatchMatcher(detail), instruments=mask)

@@ -12,6 +12,7 @@ import numpy as np
 
 from ..compute.threads import alongside
 from ..errors import MosaicError
+from ..io.sources.poses import PoseChoice
 from ..io.sources.preparation import NO_MASKS, Framing, Masks, Preparation, Prepared
 from ..io.sources.source import Source
 from ..results import A_PANEL, PANEL_WARNING
@@ -83,6 +84,7 @@ class Runner:
         framing: Framing,
         masks: Masks = NO_MASKS,
         *,
+        poses: PoseChoice | None = None,
         done: int = 0,
         most_frames: int | None = None,
     ) -> bool:
@@ -92,7 +94,10 @@ class Runner:
         self._frame_times.append(time.monotonic())
         try:
             with closing(source):
-                self._follow(scan, source, Preparation(source, framing, masks), most_frames or math.inf)
+                self._follow(
+                    scan, source, prepare := Preparation(source, framing, masks, poses), most_frames or math.inf
+                )
+                prepare.poses.warn_if_none()
         except Exception:
             if len(self.frame_seconds) > 1:
                 with suppress(Exception):  # the first error is the one to report

@@ -12,10 +12,10 @@ PACKAGE = ROOT / "NonRigidMosaicLib"
 ORDER = {
     (): """__init__ errors results settings compute steps geometry imaging phantom canvas model preprocessing slam
         picture measuring pipeline scan io mosaicker running scene gui cli __main__""",
-    ("slam",): "__init__ registration map optimisation surface paper loops refinement tracking",
+    ("slam",): "__init__ registration map optimisation rig surface paper loops refinement tracking",
     ("scene",): """__init__ mrml persistence background inputs display markups measuring retiring arrivals presenter job
         states lifecycle logic standalone""",
-    ("io",): "__init__ atomic locking sources recordings lenses openigtlink storage scan_file results",
+    ("io",): "__init__ atomic locking sources recordings lenses tracking openigtlink storage scan_file results",
 }
 MODULES = {
     path.relative_to(PACKAGE).with_suffix("").parts: ast.parse(path.read_text("utf-8"))

@@ -18,6 +18,7 @@ from NonRigidMosaicLib.geometry.spline import SplineGrid
 from NonRigidMosaicLib.model.lookups import links_of
 from NonRigidMosaicLib.slam.map.links import connect, disconnect
 from NonRigidMosaicLib.slam.map.placing import moved
+from NonRigidMosaicLib.slam.rig.evidence import Evidence
 from NonRigidMosaicLib.slam.surface import recovery, reprojection
 from NonRigidMosaicLib.slam.surface.bundle import Bundle
 from NonRigidMosaicLib.slam.surface.cycles import Cycles, likeliest_rhythm
@@ -196,7 +197,11 @@ def test_a_strip_that_lies_between_the_points_is_refined_without_a_surface(monke
 
 
 def test_a_lens_that_gives_no_ray_gives_no_surface(organ_keys):
-    assert finished(recovery.recover_surface(organ_keys, lambda _frame, pixels: pixels * np.nan)) == (organ_keys, None)
+    assert finished(recovery.recover_surface(organ_keys, Evidence(lambda _frame, pixels: pixels * np.nan))) == (
+        organ_keys,
+        None,
+        (),
+    )
 
 
 @given(st.floats(0, 0.2))

@@ -61,6 +61,11 @@ class Optics:
             ) from error
         return cls(size=size, focal_lengths=(fx, fy), centre=(cx, cy), distortion=distortion)
 
+    @property
+    def matrix(self) -> np.ndarray:
+        (fx, fy), (cx, cy) = self.focal_lengths, self.centre
+        return np.array([[fx, 0, cx], [0, fy, cy], [0, 0, 1]])
+
     def suits(self, width: int, height: int) -> bool:
         """As it is."""
         return self.size is not None and abs(math.log(width / height * self.size[1] / self.size[0])) < _LIKE_ASPECT

@@ -10,6 +10,7 @@ import numpy as np
 from ...compute.threads import spread
 
 LEAST_CORNERS = 12
+CHARUCO = "ChArUco board"
 _SEARCH_AREA = 800 * 600
 _SMALLEST_CHESSBOARD = 4, 3
 _LEAST_MARKERS, _TRIED_FRAMES = 6, 8
@@ -20,10 +21,14 @@ _DICTIONARIES = "4X4_1000", "5X5_1000", "6X6_1000", "7X7_1000", "ARUCO_ORIGINAL"
 
 
 class BoardView(NamedTuple):
-    """(n, 2) corners: on the board, in squares, and in the frame."""
+    """(n, 2) corners: on the board, in squares, and in the `frame` of that number."""
 
     squares: np.ndarray
     pixels: np.ndarray
+    frame: int = 0
+
+    def only(self, which: np.ndarray) -> "BoardView":
+        return BoardView(self.squares[which], self.pixels[which], self.frame)
 
 
 class _Markers(NamedTuple):
@@ -37,7 +42,7 @@ def find_boards(frames: list[np.ndarray]) -> tuple[str, list[BoardView]]:
     charuco = _recognise_charuco([_shrunk(frame) for frame in tried])
     find = partial(_find_charuco, charuco) if charuco else _find_chessboard
     views = spread(partial(_at_full_size, find), frames)
-    return "ChArUco board" if charuco else "chessboard", [view for view in views if view is not None]
+    return CHARUCO if charuco else "chessboard", [view._replace(frame=at) for at, view in enumerate(views) if view]
 
 
 def _shrunk(frame: np.ndarray) -> np.ndarray:

@@ -1,34 +1,41 @@
 """A lens from a short clip of a board (Zhang, 2000), or the reason why the clip cannot give one."""
 
 from collections.abc import Iterable
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import cv2
 import numpy as np
 
 from ...errors import InputError
 from ...geometry.cameras.optics import USUAL_FOCAL_LENGTH, Optics
+from ...geometry.rigid import turned_and_shifted
 from .boards import LEAST_CORNERS, BoardView, find_boards
 
+Picture = TypeVar("Picture")
+
 _MOST_FRAMES = 80
-_LEAST_VIEWS = 6
+LEAST_VIEWS = 6
 _LEAST_MOVE = 0.01  # of the frame's diagonal, between views that count as two
 _LEAST_TILT = 15.0  # degrees between the two views that differ most
 _MOST_FOCAL_SIGMA = 0.02
-_MOST_ERROR = 0.002  # of the diagonal
+MOST_ERROR = 0.002  # of the diagonal
 _LEAST_REACH, _FULL_REACH = 0.45, 0.75  # of the picture's radius
 _LIT = 25
 _HOW = "tilt the board by about 30° to each side, and bring it to the picture's edge"
 
 
 class Calibration(NamedTuple):
-    """`error` is the RMS reprojection error in pixels. `reach` is the share of the picture's radius that was seen."""
+    """`error` is the RMS reprojection error in pixels. `reach` is the share of the picture's radius that was seen.
+
+    It rests on so many `views`, of all that were `found`.
+    """
 
     lens: Optics
     board: str
     views: int
     error: float
     reach: float
+    found: list[BoardView]
 
     @property
     def warnings(self) -> list[str]:
@@ -44,9 +51,8 @@ class _Calibration(NamedTuple):
     misses: list[np.ndarray]
 
 
-def calibrate_lens(frames: Iterable[np.ndarray]) -> Calibration:
-    """From RGB frames of one size."""
-    greys = _evenly(cv2.cvtColor(frame, cv2.COLOR_RGB2GRAY) for frame in frames)
+def calibrate_lens(greys: list[np.ndarray]) -> Calibration:
+    """From grey frames of one size."""
     if not greys:
         raise InputError("the clip has no frames")
     board, found = find_boards(greys)
@@ -68,12 +74,19 @@ def calibrate_lens(frames: Iterable[np.ndarray]) -> Calibration:
     lens = Optics(
         size=(width, height), focal_lengths=(fx, fy), centre=(cx, cy), distortion=tuple(fit.distortion.tolist())
     )
-    return Calibration(lens, board, len(views), error, min(reach / radius, 1.0))
+    return Calibration(lens, board, len(views), error, min(reach / radius, 1.0), found)
 
 
-def _evenly(frames: Iterable[np.ndarray]) -> list[np.ndarray]:
+def board_pose(view: BoardView, lens: Optics, square: float = 1.0) -> np.ndarray:
+    """From the board to the camera."""
+    points = np.c_[square * view.squares, np.zeros(len(view.squares))]
+    _, turn, shift = cv2.solvePnP(points, view.pixels.astype(float), lens.matrix, np.array(lens.distortion))
+    return turned_and_shifted(np.r_[turn.ravel(), shift.ravel()])
+
+
+def evenly(frames: Iterable[Picture]) -> list[Picture]:
     """From a clip of any length, without holding all of it."""
-    kept: list[np.ndarray] = []
+    kept: list[Picture] = []
     stride = 1
     for index, frame in enumerate(frames):
         if index % stride == 0:
@@ -94,8 +107,8 @@ def _distinct(views: list[BoardView], least_move: float) -> list[BoardView]:
 
 
 def _require_views(views: list[BoardView], cause: str) -> None:
-    if len(views) < _LEAST_VIEWS:
-        raise InputError(f"too few different views, {len(views)} where {_LEAST_VIEWS} are needed: {cause}; {_HOW}")
+    if len(views) < LEAST_VIEWS:
+        raise InputError(f"too few different views, {len(views)} where {LEAST_VIEWS} are needed: {cause}; {_HOW}")
 
 
 def _picture_of(greys: list[np.ndarray]) -> tuple[np.ndarray, float]:
@@ -132,15 +145,11 @@ def _fit(
 def _without_outliers(views: list[BoardView], misses: list[np.ndarray]) -> list[BoardView]:
     most = 4 * np.median(np.concatenate(misses))
     kept = [(view, own <= most) for view, own in zip(views, misses, strict=True)]
-    return [
-        BoardView(view.squares[good], view.pixels[good])
-        for view, good in kept
-        if good.sum() >= max(LEAST_CORNERS - 2, 0.7 * len(good))
-    ]
+    return [view.only(good) for view, good in kept if good.sum() >= max(LEAST_CORNERS - 2, 0.7 * len(good))]
 
 
 def _judge(fit: _Calibration, error: float, diagonal: float, reach: float) -> None:
-    if error > _MOST_ERROR * diagonal:
+    if error > MOST_ERROR * diagonal:
         raise InputError(
             f"the best lens misses the corners by {error:.1f} pixels; keep the board flat, and the zoom as it is"
         )

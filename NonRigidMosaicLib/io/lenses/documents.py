@@ -25,13 +25,19 @@ Document = dict[str, np.ndarray | str]
 """By names in lower case, with a dot after that of any group. Numbers are by rows."""
 
 
-def read_document(path: Path) -> Document:
+def text_of(path: Path, most_bytes: int, refusal: str) -> str:
+    """However an editor or a spreadsheet has saved it."""
     with path.open("rb") as file:
-        content = file.read(_MOST_BYTES + 1)
+        content = file.read(most_bytes + 1)
     text = content.decode("utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig", "replace")
     text = "\n".join(text.replace("\xa0", " ").replace("\u2212", "-").strip().splitlines()) + "\n"
-    if len(content) > _MOST_BYTES or "\0" in text or not text.strip():
-        raise InputError(_REFUSAL)
+    if len(content) > most_bytes or "\0" in text or not text.strip():
+        raise InputError(refusal)
+    return text
+
+
+def read_document(path: Path) -> Document:
+    text = text_of(path, _MOST_BYTES, _REFUSAL)
     lines = [line for each in text.splitlines() if (line := re.split(r"//|#|^\s*;", each)[0].strip())]
     if isinstance(numbers := _value(" ".join(lines)), np.ndarray):
         return {BARE: numbers}

@@ -11,12 +11,14 @@ import numpy as np
 from ...errors import InputError, cause_of
 from ...geometry.cameras.fisheye import standard_distortion
 from ...geometry.cameras.optics import Optics
+from ...geometry.cameras.second_eye import SecondEye
 from ..atomic import replacing
 from ..sources.stereo import SECOND_EYES, check_eye
 from .documents import BARE, YAML_HEAD, Document, read_document
 from .layouts import Layout, layout_of, numbers_in
 from .stereo_pair import Eyes, as_pose, beside, other_eye_of, pose_between
 
+HAND_EYE = "camera_to_marker"
 _FORMATS = {".xml": ".xml", ".json": ".json"}
 _STANDARD = ("", "plumb_bob", "rational_polynomial", "radtan", "radial-tangential", "none")
 _FISHEYE = ("equidistant", "equi", "fisheye", "kannala_brandt")
@@ -28,6 +30,15 @@ def read_lens(path: str | os.PathLike[str], eye: str | None = None) -> Optics:
     check_eye(eye)
     lenses = _read_file(Path(path))[0].lenses
     return lenses[-1 if eye in SECOND_EYES else 0]
+
+
+def read_second_eye(path: str | os.PathLike[str]) -> SecondEye | None:
+    """None if `read_lens` gives no left eye of a pair, or the pose between them is missing or is none."""
+    lenses, pose = read_eyes(Path(path))
+    with suppress(InputError):
+        if pose is not None and lenses[0] == read_lens(path):
+            return SecondEye(optics=lenses[1], left_to_right=pose.tolist())
+    return None
 
 
 def read_eyes(path: Path) -> Eyes:
@@ -42,16 +53,33 @@ def read_eyes(path: Path) -> Eyes:
     return eyes
 
 
-def write_lens(lens: Optics, path: Path, error: float, views: int) -> None:
+def write_lens(
+    lens: Optics,
+    path: Path,
+    error: float,
+    views: int,
+    second: SecondEye | None = None,
+    hand_eye: np.ndarray | None = None,
+) -> None:
     """`error` is the RMS reprojection error in pixels. It is YAML unless the name says otherwise."""
     kind = _FORMATS.get(path.suffix.lower(), ".yaml")
     storage = cv2.FileStorage(kind, cv2.FILE_STORAGE_WRITE | cv2.FILE_STORAGE_MEMORY)
-    (fx, fy), (cx, cy) = lens.focal_lengths, lens.centre
     storage.write("nr_of_frames", views)
     for name, side in zip(("image_width", "image_height"), lens.size or (), strict=False):
         storage.write(name, side)
-    storage.write("camera_matrix", np.array([[fx, 0, cx], [0, fy, cy], [0, 0, 1]]))
-    storage.write("distortion_coefficients", np.array(lens.distortion)[:, None])
+    eyes = (
+        {("M1", "D1"): lens, ("M2", "D2"): second.optics}
+        if second
+        else {("camera_matrix", "distortion_coefficients"): lens}
+    )
+    for (matrix, distortion), optics in eyes.items():
+        storage.write(matrix, optics.matrix)
+        storage.write(distortion, np.array(optics.distortion)[:, None])
+    if second:
+        storage.write("R", second.matrix[:3, :3].copy())
+        storage.write("T", second.matrix[:3, 3:].copy())
+    if hand_eye is not None:
+        storage.write(HAND_EYE, hand_eye)
     storage.write("avg_reprojection_error", error)
     with replacing(path) as draft:
         draft.write_text(_for_any_opencv(storage.releaseAndGetString()), "utf-8")

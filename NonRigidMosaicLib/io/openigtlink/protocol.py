@@ -2,7 +2,7 @@
 
 import math
 import struct
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -11,7 +11,9 @@ import numpy as np
 from ...errors import InputError
 from ...imaging.resolution import check_frame_size
 from ..sources.source import Warn
+from ..sources.transforms import Transform, transforms_in
 from .crc import crc64
+from .tracking import SCALARS, of_tdata, of_tracked_frame, of_transform
 from .video import VideoDecoder, upright_matrix
 
 LARGEST_MESSAGE = 256 * 2**20
@@ -22,8 +24,7 @@ _ENCODINGS = {4: "latin-1"}  # by IANA's numbers; ASCII is a part of UTF-8
 _IMAGE = struct.Struct(
     ">HBBBB3H12f3H3H"
 )  # version, channels, type, byte order, axes, size, matrix, part's offset and size
-_SCALARS = {2: "i1", 3: "u1", 4: "i2", 5: "u2", 6: "i4", 7: "u4", 10: "f4", 11: "f8"}
-_PICTURES = (b"IMAGE", b"VIDEO")
+_PICTURES, _POSES = (b"IMAGE", b"VIDEO", b"TRACKEDFRAME"), (b"TRANSFORM", b"TDATA")
 _MOST_DEVICES = 10
 _BYTE_ORDERS = {1: ">", 2: "<"}
 
@@ -68,15 +69,24 @@ class _Header(NamedTuple):
 
 
 class Parser:
-    """Takes a connection's bytes, split anywhere, and gives the images of one device: `device`, or else the first."""
+    """Takes a connection's bytes, split anywhere, and gives the images of one device: `device`, or else the first.
 
-    def __init__(self, device: str | None, warn: Warn) -> None:
-        self.device, self._warn = device, warn
+    It also gives those of a `second` device, and hands any transforms to `on_transforms`.
+    """
+
+    def __init__(
+        self,
+        device: str | None,
+        warn: Warn,
+        second: str | None = None,
+        on_transforms: Callable[[list[Transform]], None] = lambda transforms: None,
+    ) -> None:
+        self.device, self._warn, self._second, self._on_transforms = device, warn, second, on_transforms
         self.others: set[str] = set()
         self._buffer = bytearray()
         self._header: _Header | None = None
         self._to_skip = 0
-        self._whole: np.ndarray | None = None
+        self._wholes: dict[bool, np.ndarray] = {}
         self._decoders: dict[str, VideoDecoder] = {}
 
     @property
@@ -100,15 +110,17 @@ class Parser:
             body, self._buffer, self._header = self._buffer, self._buffer[size:], None
             try:
                 content, metadata = _parts(memoryview(body)[:size], header)
-                pictures = self._pictures(header, content)
+                pictures = self._read(header, content, metadata)
                 if metadata.get("ImageStatus", "OK").upper() != "OK":
                     raise InputError("its sender marks the image as not valid")
             except InputError as error:
                 self._decoders.pop(header.device, None)  # what follows would be built on the frame that is missing
-                self._warn(f"skipped {'a VIDEO' if header.kind == b'VIDEO' else 'an IMAGE'} message: {error}")
+                self._warn(
+                    f"skipped {'an' if header.kind == b'IMAGE' else 'a'} {header.kind.decode()} message: {error}"
+                )
                 continue
             for pixels, seconds in pictures:
-                self.device = header.device
+                self.device = self.device if header.device == self._second else header.device
                 yield Image(header.device, seconds, pixels, metadata)
 
     def _read_header(self) -> None:
@@ -119,30 +131,44 @@ class Parser:
             raise ProtocolError("the peer does not speak OpenIGTLink with header version 1 or 2")
         if size > LARGEST_MESSAGE:
             raise ProtocolError(f"a message of {size} bytes exceeds the limit of {LARGEST_MESSAGE}")
-        if kind in _PICTURES and self.device in (None, device):
+        if kind in _POSES or (kind in _PICTURES and (self.device in (None, device) or device == self._second)):
             self._header = _Header(version, kind, device, stamp / 2**32, size, crc)
             return
         self._to_skip = size
         if kind in _PICTURES and len(self.others) < _MOST_DEVICES:
             self.others.add(device)
 
-    def _pictures(self, header: _Header, content: memoryview) -> list[tuple[np.ndarray, float]]:
-        if header.kind == b"IMAGE":
-            pixels = self._pixels(content)
-            return [] if pixels is None else [(pixels, header.seconds)]
+    def _read(self, header: _Header, content: memoryview, metadata: dict[str, str]) -> list[tuple[np.ndarray, float]]:
+        """Its pictures. A tracked frame's fields are added to the `metadata`."""
+        pixels = None
+        if header.kind == b"VIDEO":
+            return self._decoded(header, content)
+        if header.kind == b"TRANSFORM":
+            self._on_transforms(of_transform(content, header.device, header.seconds, metadata))
+        elif header.kind == b"TDATA":
+            self._on_transforms(of_tdata(content, header.seconds))
+        elif header.kind == b"IMAGE":
+            pixels = self._pixels(content, header.device == self._second)
+        else:
+            pixels, fields = of_tracked_frame(content)
+            metadata |= fields
+        self._on_transforms(list(transforms_in(metadata, header.seconds)))
+        return [] if pixels is None else [(pixels, header.seconds)]
+
+    def _decoded(self, header: _Header, content: memoryview) -> list[tuple[np.ndarray, float]]:
         if header.device not in self._decoders and len(self._decoders) >= _MOST_DEVICES:
             self._decoders.clear()
         return self._decoders.setdefault(header.device, VideoDecoder()).decode(content, header.seconds)
 
-    def _pixels(self, body: memoryview) -> np.ndarray | None:
+    def _pixels(self, body: memoryview, is_second: bool) -> np.ndarray | None:
         _, channels, scalar, order, _, width, height, depth, *rest = _unpack(_IMAGE, body)
         left, top, _, columns, rows, slices = rest[12:]
-        if scalar not in _SCALARS or order not in _BYTE_ORDERS or not 1 <= channels <= 4:
+        if scalar not in SCALARS or order not in _BYTE_ORDERS or not 1 <= channels <= 4:
             raise InputError("its pixel type is not supported")
         if depth != 1 or slices != 1:
             raise InputError("it is a 3D volume, not a video frame")
         check_frame_size(width, height)
-        dtype, shape = np.dtype(_BYTE_ORDERS[order] + _SCALARS[scalar]), (height, width, channels)
+        dtype, shape = np.dtype(_BYTE_ORDERS[order] + SCALARS[scalar]), (height, width, channels)
         if (
             left + columns > width
             or top + rows > height
@@ -155,10 +181,10 @@ class Parser:
         if part.shape == shape:
             return part
         # A frame sent in strips is complete when the strip with its last pixel arrives.
-        if self._whole is None or (self._whole.shape, self._whole.dtype) != (shape, dtype):
-            self._whole = np.zeros(shape, dtype)
-        self._whole[top : top + rows, left : left + columns] = part
-        return self._whole.copy() if (top + rows, left + columns) == (height, width) else None
+        if (whole := self._wholes.get(is_second)) is None or (whole.shape, whole.dtype) != (shape, dtype):
+            whole = self._wholes[is_second] = np.zeros(shape, dtype)
+        whole[top : top + rows, left : left + columns] = part
+        return whole.copy() if (top + rows, left + columns) == (height, width) else None
 
 
 def _parts(body: memoryview, header: _Header) -> tuple[memoryview, dict[str, str]]:

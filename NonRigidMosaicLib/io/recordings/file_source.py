@@ -10,7 +10,8 @@ import numpy as np
 
 from ...errors import InputError, cause_of
 from ..sources.pixels import EightBit
-from ..sources.source import Frame, Source, Warn
+from ..sources.source import Frame, Packing, Source, Warn
+from ..sources.transforms import Transform
 from . import sequences
 from .collections.file_names import names_many
 from .collections.folders import read_folder
@@ -62,7 +63,7 @@ class FileSource(Source):
 
     def __init__(self, path: Path, selection: Selection) -> None:
         super().__init__(str(path))
-        self._path, self._selection, self._may_seek = path, selection, True
+        self._path, self._selection, self._may_seek, self._zero = path, selection, True, 0.0
         try:
             self._raw = open_raw(path, self.warn, selection.join)
         except (InputError, OSError) as error:
@@ -77,8 +78,15 @@ class FileSource(Source):
             return hoped_for
         return sum(1 for _ in open_raw(self._path, lambda _: None, join=True).entries(0))
 
+    def packing(self) -> Packing | None:
+        try:
+            return self._raw.packing()
+        except (InputError, OSError) as error:
+            raise self.named(error) from error
+
     def frames(self, done: int = 0, last_time: float | None = None) -> Iterator[Frame | None]:
         to_rgb, has_read, is_deep = EightBit(self._raw.brightest), False, self._raw.brightest > 255
+        has_given = False
         try:
             for (load, seconds), is_done in self._chosen(done, last_time if done and self._raw.seeks else None):
                 # Deep pixels are scaled by all the frames so far, so those are read even if they are done.
@@ -91,13 +99,21 @@ class FileSource(Source):
                     self.warn(str(error))
                     continue
                 rgb, has_read, is_deep = to_rgb(pixels), True, is_deep or pixels.dtype != np.uint8
-                yield None if is_done else Frame(rgb=rgb, timestamp=seconds)
+                if is_done:
+                    yield None
+                    continue
+                yield Frame(rgb=rgb, timestamp=seconds, transforms=() if has_given else self._transforms())
+                has_given = True
             if not has_read:
                 raise InputError(self.warnings[-1] if self.warnings else "no frame could be read")
         except (InputError, OSError) as error:
             if not has_read:
                 raise self.named(error) from error
             self.warn(f"reading stopped early: {cause_of(error)}")
+
+    def _transforms(self) -> tuple[Transform, ...]:
+        """All at once, since a frame's pose may be stamped later than it."""
+        return tuple(each._replace(time=each.time - self._zero) for each in self._raw.transforms())
 
     def _chosen(self, done: int, last_time: float | None) -> Iterator[tuple[Entry, bool]]:
         """Each with whether it is done already. A reader that seeks cannot count, so there the time tells."""
@@ -117,6 +133,7 @@ class FileSource(Source):
             if clock is None and (start or end):
                 raise InputError("its frames have no times, so a start or end needs a frame rate too")
             zero = clock if zero is None else zero
+            self._zero = zero or 0.0
             seconds = None if clock is None or zero is None else round(clock - zero, 6)
             if end is not None and seconds is not None and seconds >= end:
                 break

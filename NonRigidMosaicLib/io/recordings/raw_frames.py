@@ -9,6 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ...errors import InputError
+from ..sources.source import Packing
+from ..sources.transforms import Transform
 from .orientation import with_square_pixels
 
 UNREADABLE = "it is not a readable image"
@@ -30,13 +32,15 @@ class RawFrames:
     """About how many frames there are, and the brightest value that is known to occur in them.
 
     `entries(seconds)` begins with the first frame. If it `seeks`, it may then leave out any that come less than
-    `seconds` after that one.
+    `seconds` after that one. Its `transforms` are on the clock of its entries.
     """
 
     entries: Callable[[float], Iterator[Entry]]
     count: int | None
     brightest: float = 0.0
     seeks: bool = False
+    transforms: Callable[[], tuple[Transform, ...]] = tuple
+    packing: Callable[[], Packing | None] = lambda: None
 
     def with_aspect(self, aspect: float) -> "RawFrames":
         """The same with square pixels, given their width over their height."""

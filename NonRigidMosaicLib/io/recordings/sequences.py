@@ -3,7 +3,9 @@
 import math
 import re
 import zlib
+from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
 from itertools import islice
@@ -17,6 +19,7 @@ from ...errors import InputError
 from ...imaging.resolution import check_frame_size
 from ..sources.index_units import seconds_per_index
 from ..sources.source import Warn
+from ..sources.transforms import Transform, transforms_in
 from .raw_frames import Entry, RawFrames
 
 SUFFIXES = (".nrrd", ".nhdr", ".mha", ".mhd")
@@ -32,6 +35,7 @@ _TYPES = {
     "f8": ("double",),
 }
 _PLUS_STAMP = re.compile(r"Seq_Frame(\d{1,7})_Timestamp")
+_PLUS_FIELD = re.compile(r"Seq_Frame(\d{1,7})_(\w+)")
 _SPATIAL = ("domain", "space")
 
 
@@ -57,7 +61,19 @@ def read_sequence(path: Path, warn: Warn) -> RawFrames:
         raise InputError(f"it holds {layout.count} frames of {layout.shape[2]} channels, which is not video")
     if layout.interleaved and layout.count * math.prod(layout.shape) * layout.dtype.itemsize > MOST_INTERLEAVED_BYTES:
         raise InputError("its frames are interleaved and exceed 4 GB; save it again from Slicer 5.10 or later")
-    return RawFrames(lambda _: _entries(layout, warn), layout.count).with_aspect(layout.aspect)
+    raw = RawFrames(lambda _: _entries(layout, warn), layout.count, transforms=partial(read_transforms, path))
+    return raw.with_aspect(layout.aspect)
+
+
+def read_transforms(path: Path) -> tuple[Transform, ...]:
+    """A PLUS sequence's, whether or not it has images."""
+    frames: dict[int, dict[str, str]] = defaultdict(dict)
+    with _parsing():
+        for key, value in _header_of(path)[0].items():
+            if found := _PLUS_FIELD.fullmatch(key):
+                frames[int(found[1])][found[2]] = value
+    timed = ((fields, _seconds(fields.get("Timestamp", ""))) for _, fields in sorted(frames.items()))
+    return tuple(each for fields, time in timed if time is not None for each in transforms_in(fields, time))
 
 
 def data_file_of(path: Path) -> Path:
@@ -66,8 +82,30 @@ def data_file_of(path: Path) -> Path:
 
 
 def _layout_of(path: Path) -> _Layout:
+    with _parsing():
+        return (_nrrd_layout if _is_nrrd(path) else _metaimage_layout)(path, *_header_of(path))
+
+
+def _is_nrrd(path: Path) -> bool:
+    return path.suffix.lower() in (".nrrd", ".nhdr")
+
+
+def _header_of(path: Path) -> tuple[dict[str, Any], int]:
+    """And where it ends."""
+    with path.open("rb") as file:
+        header = nrrd.read_header(file) if _is_nrrd(path) else {}
+        while not (_is_nrrd(path) or "ElementDataFile" in header):
+            name, equals, value = (line := file.readline(2**16).decode("utf-8", "replace")).partition("=")
+            if not equals and line not in ("\n", "\r\n"):
+                raise InputError("its header is damaged or is not a MetaImage header")
+            header[name.strip()] = value.strip()
+        return header, file.tell()
+
+
+@contextmanager
+def _parsing() -> Iterator[None]:
     try:
-        return (_nrrd_layout if path.suffix.lower() in (".nrrd", ".nhdr") else _metaimage_layout)(path)
+        yield
     except InputError:
         raise
     except (nrrd.NRRDError, KeyError, ValueError, IndexError, StopIteration) as error:
@@ -76,10 +114,7 @@ def _layout_of(path: Path) -> _Layout:
         ) from error
 
 
-def _nrrd_layout(path: Path) -> _Layout:
-    with path.open("rb") as file:
-        header = nrrd.read_header(file)
-        offset = file.tell()
+def _nrrd_layout(path: Path, header: dict[str, Any], offset: int) -> _Layout:
     sizes = [int(size) for size in header["sizes"]]
     kinds = [
         kind.lower()
@@ -105,15 +140,7 @@ def _nrrd_layout(path: Path) -> _Layout:
     )
 
 
-def _metaimage_layout(path: Path) -> _Layout:
-    header: dict[str, str] = {}
-    with path.open("rb") as file:
-        while "ElementDataFile" not in header:
-            name, equals, value = (line := file.readline(2**16).decode("utf-8", "replace")).partition("=")
-            if not equals and line not in ("\n", "\r\n"):
-                raise InputError("its header is damaged or is not a MetaImage header")
-            header[name.strip()] = value.strip()
-        offset = file.tell()
+def _metaimage_layout(path: Path, header: dict[str, Any], offset: int) -> _Layout:
     width, height, *rest = (int(size) for size in header["DimSize"].split())
     if width == 0:
         raise InputError("it holds tracking data but no images")
@@ -121,10 +148,13 @@ def _metaimage_layout(path: Path) -> _Layout:
         raise InputError("it holds a sequence of 3D volumes, not of video frames")
     big = "true" in (header.get(key, "").lower() for key in ("BinaryDataByteOrderMSB", "ElementByteOrderMSB"))
     dtype = _dtype(header["ElementType"].removeprefix("MET_").removesuffix("_ARRAY").lower(), big)
-    data = (path, offset) if header["ElementDataFile"] == "LOCAL" else (path.parent / header["ElementDataFile"], 0)
+    data, offset = (
+        (path, offset) if header["ElementDataFile"] == "LOCAL" else (path.parent / header["ElementDataFile"], 0)
+    )
     shape = height, width, int(header.get("ElementNumberOfChannels", 1))
     return _Layout(
-        *data,
+        data,
+        offset,
         header.get("CompressedData", "").lower() == "true",
         dtype,
         math.prod(rest),

@@ -9,6 +9,7 @@ import cv2
 import numpy as np
 
 from ...measuring.gauge import Gauge, Known
+from ...model.surface import Space
 from ..atomic import write_bytes
 
 MESH, MATERIAL = "surface.obj", "surface.mtl"
@@ -17,11 +18,15 @@ _MATERIAL = "newmtl mosaic\nKa 1 1 1\nKd 1 1 1\nKs 0 0 0\nmap_Kd mosaic.png\n"
 
 
 class SurfaceMesh(NamedTuple):
-    """`points`, (n, 3), are `to_surface` of the (n, 2) mosaic points `sites`. Triangles face the scope."""
+    """`points`, (n, 3), are those of the (n, 2) mosaic points `sites`, in LPS. Triangles face the scope.
+
+    With a `space` they are in mm, and a tracker's is taken for RAS. Else they are as `to_surface` gives them.
+    """
 
     points: np.ndarray
     sites: np.ndarray
     triangles: np.ndarray
+    space: Space | None = None
 
     def texture_coordinates(self, origin: tuple[float, float], size: Sequence[int]) -> np.ndarray:
         """In an image of the mosaic with this origin and size, from its first row."""
@@ -32,20 +37,22 @@ def surface_mesh(gauge: Gauge, covered: np.ndarray, origin: tuple[int, int]) -> 
     """Of the tissue in this part of the mosaic. None if no surface lies behind it."""
     step = max(2, round((covered.size / _CELLS) ** 0.5))
     rows, columns = (side // step for side in covered.shape)
-    if not (rows and columns and gauge.has_surface(complex(*origin) + complex(*covered.shape[::-1]) / 2)):
+    if not (rows and columns and (surface := gauge.surface_at(complex(*origin) + complex(*covered.shape[::-1]) / 2))):
         return None
     whole = covered[: rows * step, : columns * step].view(np.uint8) * np.uint8(255)
     row, column = np.nonzero(cv2.resize(whole, (columns, rows), interpolation=cv2.INTER_AREA) == 255)
     corners = (row * (columns + 1) + column)[:, None] + np.array([0, columns + 1, columns + 2, 1])
     sites = np.indices((rows + 1, columns + 1))[::-1].reshape(2, -1).T * step + origin - 0.5
-    points = gauge.to_surface(sites)
+    points, space = gauge.to_surface(sites), surface.space if surface.space in gauge.spaces.values() else None
+    if space:
+        points = gauge.to_space(sites) * ((-1, -1, 1) if space.is_tracked else 1)
     corners = corners[np.isfinite(points[corners]).all(axis=(1, 2))]
     used, numbers = np.unique(corners[:, [0, 1, 2, 0, 2, 3]], return_inverse=True)
-    return SurfaceMesh(points[used], sites[used], numbers.reshape(-1, 3)) if len(used) else None
+    return SurfaceMesh(points[used], sites[used], numbers.reshape(-1, 3), space) if len(used) else None
 
 
 def mesh_scale(gauge: Gauge, known: Known | None, spacing: float | None) -> float:
-    """Millimetres to a unit of the mesh: by a known length on the surface, else by the mosaic's spacing."""
+    """The mm to a unit of a mesh without a space: by a known length on the surface, else by the mosaic's spacing."""
     return (known and gauge.unit_of(known)) or spacing or 1.0
 
 

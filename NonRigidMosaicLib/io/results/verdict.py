@@ -16,7 +16,7 @@ _DYED, _STEP = 0.05, 4  # the share of a view that is plainly green; pixels betw
 class Verdict:
     """`age_span` is from the oldest tissue shown to the newest. `no_surface` says why there is none, or is empty.
 
-    It `mixes_lights` if some of its views show fluorescence and others none.
+    It `mixes_lights` if some of its views show fluorescence and others none. `millimetres` names what gives them.
     """
 
     suspect_share: float
@@ -24,6 +24,7 @@ class Verdict:
     age_unit: str
     no_surface: str
     mixes_lights: bool
+    millimetres: tuple[str, ...] = ()
 
     @property
     def text(self) -> str:
@@ -37,6 +38,8 @@ class Verdict:
         if self.mixes_lights:
             picture += " It seems to mix fluorescence with white light, so there may be dye where none shows."
         surface = f"There is no surface, since {self.no_surface}." if self.no_surface else "It has a surface."
+        if self.millimetres:
+            surface = f"It has a surface in millimetres, from {' and '.join(self.millimetres)}."
         return f"{picture} Its tissue was seen over {self.age_span:g} {self.age_unit}. {surface}"
 
     def to_dict(self) -> dict[str, Any]:
@@ -49,7 +52,9 @@ def verdict_on(scan: Scan, mosaic: Mosaic) -> Verdict:
     span = float(np.ptp(ages[np.clip([seen.min(), seen.max()], 0, len(ages) - 1)])) if len(seen) else 0.0
     share = float(f"{np.count_nonzero(mosaic.suspect) / max(len(seen), 1):.3g}")
     middle = complex(*mosaic.origin) + complex(*mosaic.covered.shape[::-1]) / 2
-    return Verdict(share, round(span, 1), unit, scan.why_no_surface(middle), _mixes_lights(mosaic))
+    space = (surface := scan.gauge().surface_at(middle)) and surface.space
+    millimetres = ("stereo",) * space.is_stereo + ("tracking",) * space.is_tracked if space else ()
+    return Verdict(share, round(span, 1), unit, scan.why_no_surface(middle), _mixes_lights(mosaic), millimetres)
 
 
 def _mixes_lights(mosaic: Mosaic) -> bool:

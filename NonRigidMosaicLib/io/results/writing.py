@@ -42,7 +42,8 @@ class Extras:
 
 def write_results(folder: Path, scan: Scan, extras: Extras) -> dict[str, Any]:
     """Gives the report."""
-    submaps, warnings = scan.submaps(), []
+    scan.survey()
+    submaps, warnings = scan.submaps(), list[str]()
     if not submaps:
         raise InputError("the scan has no placed frame, so there is no mosaic")
     mosaic, names = submaps[0], ["mosaic.png", *(f"patch-{number}.png" for number in range(2, len(submaps) + 1))]
@@ -58,7 +59,8 @@ def write_results(folder: Path, scan: Scan, extras: Extras) -> dict[str, Any]:
         exports.write_tiff(folder / "mosaic.tif", mosaic, extras.spacing)
     if (mesh := surface_mesh(gauge := scan.gauge(), mosaic.covered, mosaic.origin)) is not None:
         texture = mesh.texture_coordinates(mosaic.origin, mosaic.covered.shape[::-1])
-        write_mesh(folder, mesh, texture, mesh_scale(gauge, extras.known, extras.spacing))
+        write_mesh(folder, mesh, texture, 1.0 if mesh.space else mesh_scale(gauge, extras.known, extras.spacing))
+    warnings += gauge.unused
     for index in (*extras.warps, *([None] if extras.tracks else [])):
         name = "tracks.csv" if index is None else f"warp-{index}.nrrd"
         try:
@@ -99,6 +101,8 @@ def write_results(folder: Path, scan: Scan, extras: Extras) -> dict[str, Any]:
         "zoomed": zoomed,
         "mm_per_pixel": extras.spacing,
         "lens": scan.lens and asdict(scan.lens),
+        "second_eye": scan.state.second_eye and asdict(scan.state.second_eye),
+        "tracker_lag": gauge.tracker_lag,
         "backend": backend,
         "backend_note": backend_note,
         "settings": scan.settings.to_dict(),

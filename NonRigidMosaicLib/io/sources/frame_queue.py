@@ -9,14 +9,17 @@ import numpy as np
 
 from .pixels import EightBit
 from .source import Frame, Origin, Source
+from .transforms import Transform
 
 _POLL_SECONDS = 0.05
+_MOST_TRANSFORMS = 500_000  # a tracker may go on while no frame comes
 
 
 class Queued(NamedTuple):
     pixels: np.ndarray
     seconds: float | None
     origin: Origin | None
+    right: np.ndarray | None = None
 
 
 class FrameQueue:
@@ -32,12 +35,14 @@ class FrameQueue:
     def __len__(self) -> int:
         return len(self._frames)
 
-    def put(self, pixels: np.ndarray, seconds: float | None, origin: Origin | None = None) -> None:
+    def put(
+        self, pixels: np.ndarray, seconds: float | None, origin: Origin | None = None, right: np.ndarray | None = None
+    ) -> None:
         with self._changed:
             if self.live:
                 self.dropped += len(self._frames)
                 self._frames.clear()
-            self._frames.append(Queued(pixels, seconds, origin))
+            self._frames.append(Queued(pixels, seconds, origin, right))
             self._changed.notify_all()
 
     def take(self, timeout: float) -> Queued | None:
@@ -57,11 +62,11 @@ class FrameQueue:
 
 
 class QueuedSource(Source):
-    """Another thread puts frames into `queue`, and closes it at the end."""
+    """Another thread puts frames into `queue`, and closes it at the end. `transforms` are never dropped."""
 
     def __init__(self, live: bool, name: str = "") -> None:
         super().__init__(name)
-        self.queue = FrameQueue(live)
+        self.queue, self.transforms = FrameQueue(live), deque[Transform](maxlen=_MOST_TRANSFORMS)
 
     def frames(self, done: int = 0, last_time: float | None = None) -> Iterator[Frame | None]:
         to_rgb = EightBit()
@@ -70,7 +75,9 @@ class QueuedSource(Source):
                 yield None
             else:
                 self.origin, self.number = queued.origin, queued.origin.position if queued.origin else None
-                yield Frame(rgb=to_rgb(queued.pixels), timestamp=queued.seconds)
+                right = None if queued.right is None else to_rgb(queued.right)
+                transforms = tuple(self.transforms.popleft() for _ in range(len(self.transforms)))
+                yield Frame(rgb=to_rgb(queued.pixels), timestamp=queued.seconds, right=right, transforms=transforms)
 
     def close(self) -> None:
         self.queue.close()

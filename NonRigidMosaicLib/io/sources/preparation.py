@@ -13,8 +13,9 @@ from ...model.frames import Observation
 from .flicker import Flicker
 from .frame_masks import FrameMasks
 from .pixels import fit_into, is_combed, looks_blue, one_field
+from .poses import PoseChoice, PoseTaker
 from .source import Frame, Source
-from .stereo import EyeTaker, check_eye, stereo_layout
+from .stereo import ANY_LAYOUT, LAYOUTS, EyeSplitter, EyeTaker, check_eye, stereo_layout
 
 _CHECKED = (0, 5, 20, 60, 200, 1000)  # frames, for stereo and for colour
 
@@ -24,16 +25,27 @@ Size = tuple[int, int]
 
 @dataclass(frozen=True, kw_only=True)
 class Framing:
-    """`region` is x, y, width and height in the flipped frame; a width or height of 0 reaches to the edge."""
+    """`region` is x, y, width and height in the flipped frame; a width or height of 0 reaches to the edge.
+
+    With `stereo`, both eyes are used: it is their layout in a frame, which does not matter if they come apart.
+    """
 
     eye: str | None = None
     flip_horizontal: bool = False
     flip_vertical: bool = False
     swap_red_blue: bool = False
     region: tuple[int, int, int, int] = (0, 0, 0, 0)
+    stereo: str | None = None
+    swap_eyes: bool = False
 
     def __post_init__(self) -> None:
         check_eye(self.eye)
+        if self.stereo not in (None, ANY_LAYOUT, *LAYOUTS):
+            raise InputError(
+                f"the stereo layout must be one of {', '.join([ANY_LAYOUT, *LAYOUTS])}, not {self.stereo!r}"
+            )
+        if self.stereo and self.eye:
+            raise InputError("choose either one eye or stereo, which uses both")
 
     def check_lens(self, lens: Optics | None, size: Size) -> None:
         """A region with the whole frame's aspect would otherwise pass for that frame at a lower resolution."""
@@ -68,25 +80,34 @@ class Preparation:
     Warnings and errors are the source's.
     """
 
-    def __init__(self, source: Source, framing: Framing, masks: Masks = NO_MASKS) -> None:
+    def __init__(
+        self, source: Source, framing: Framing, masks: Masks = NO_MASKS, poses: PoseChoice | None = None
+    ) -> None:
         self._source, self.framing, self._masks = source, framing, masks
         if masks.each is not None:
             masks.each.check_count(source.count_frames)
         self._size: Size | None = None
-        self._count, self._flicker = 0, Flicker()
-        self._eye = EyeTaker(framing.eye, source.warn) if framing.eye else None
+        self._count, self._flickers = 0, (Flicker(), Flicker())
+        self._eye: EyeTaker | EyeSplitter | None = EyeTaker(framing.eye, source.warn) if framing.eye else None
+        if framing.stereo and not source.has_two_eyes:
+            self._eye = EyeSplitter(framing.stereo, source.packing(), framing.swap_eyes, source.warn)
+        self.poses = PoseTaker(poses, source.warn)
 
     def __call__(self, frame: Frame, scan_size: Size | None = None) -> Prepared:
         """A scan that is resumed may have another size than this source."""
         try:
             check_frame_size(*_size_of(rgb := frame.rgb))
-            view = self._without_bands(self._cropped(self._flipped(self._steadied(self._one_eye(rgb)))))
+            view, *others = (
+                self._without_bands(self._cropped(self._flipped(self._steadied(eye))), flicker)
+                for eye, flicker in zip(self._eyes_of(frame), self._flickers, strict=False)
+            )
             if self._count in _CHECKED and looks_blue(view):
                 self._source.warn("the tissue looks blue; try --swap-red-blue, which in Slicer is under Advanced")
             self._count += 1
             size = scan_size or _size_of(view)
             ignored = self._ignored(_size_of(rgb), _size_of(view), size)
-            return Prepared(view, Observation(fit_into(view, *size), ignored, frame.timestamp))
+            right, poses = fit_into(others[0], *size) if others else None, self.poses(frame.transforms)
+            return Prepared(view, Observation(fit_into(view, *size), ignored, frame.timestamp, right, poses))
         except InputError as error:
             raise self._source.named(error) from error
 
@@ -100,17 +121,27 @@ class Preparation:
         self._source.warn("the video is interlaced but not marked so; using one field of the frames that show it")
         return one_field(rgb)
 
-    def _one_eye(self, rgb: np.ndarray) -> np.ndarray:
-        if self._eye:
-            self._eye.look_at(rgb)
-            return self._eye(rgb if self._eye.has_rows else self._deinterlaced(rgb))
-        rgb = self._deinterlaced(rgb)
+    def _eyes_of(self, frame: Frame) -> list[np.ndarray]:
+        """The one to map, and any right one."""
+        if (eye := self._eye) is not None:
+            eye.look_at(frame.rgb)
+            rgb = frame.rgb if eye.has_rows else self._deinterlaced(frame.rgb)
+            return [eye(rgb), eye(rgb, is_right=True)] if isinstance(eye, EyeSplitter) else [eye(rgb)]
+        rgb = self._deinterlaced(frame.rgb)
+        if self.framing.stereo and frame.right is not None:
+            if frame.right.shape != rgb.shape:
+                raise InputError(
+                    "the eyes differ in size: {} x {} and {} x {}".format(*_size_of(rgb), *_size_of(frame.right))
+                )
+            return [rgb, self._deinterlaced(frame.right)][:: -1 if self.framing.swap_eyes else 1]
+        if self.framing.swap_eyes and self.framing.stereo:  # the eye that is mapped is the one that is missing
+            return [np.zeros_like(rgb)]
         if self._count in _CHECKED and (layout := stereo_layout(rgb)):
-            self._source.warn(f"this looks like {layout} stereo; choose an eye")
-        return rgb
+            self._source.warn(f"this looks like {layout} stereo; choose an eye, or stereo for millimetres")
+        return [rgb]
 
-    def _without_bands(self, rgb: np.ndarray) -> np.ndarray:
-        if (evened := self._flicker.evened(rgb)) is None:
+    def _without_bands(self, rgb: np.ndarray, flicker: Flicker) -> np.ndarray:
+        if (evened := flicker.evened(rgb)) is None:
             return rgb
         self._source.warn("the light flickers in rolling bands, which were evened out; a brighter lamp may stop them")
         return evened

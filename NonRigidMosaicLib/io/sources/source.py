@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...errors import InputError, cause_of
+from .transforms import Transform
 
 Warn = Callable[[str], None]
 
@@ -19,12 +20,24 @@ class Origin(NamedTuple):
     position: int
 
 
+class Packing(NamedTuple):
+    """How two eyes share a frame. The `layout` is one of `stereo.LAYOUTS`."""
+
+    layout: str
+    is_right_first: bool = False
+
+
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Frame:
-    """(h, w, 3) uint8 RGB, and seconds from the first frame if the source tells."""
+    """(h, w, 3) uint8 RGB, and seconds from the first frame if the source tells.
+
+    `right` is a stereo scope's other eye. `transforms` are any tracker's that have come since the last frame.
+    """
 
     rgb: np.ndarray
     timestamp: float | None
+    right: np.ndarray | None = None
+    transforms: tuple[Transform, ...] = ()
 
 
 class Source(ABC):
@@ -34,9 +47,10 @@ class Source(ABC):
     so whoever pauses must end it too. `origin` is that of the frame last given, where a live source knows one,
     and `number` is its place among all of a recording's frames, once `count_frames` was called.
     One that `is_recording` may be read a frame ahead, on any thread, though on only one at a time.
+    One that `has_two_eyes` gives them apart, and never packed into one frame.
     """
 
-    has_backlog = is_recording = False
+    has_backlog = is_recording = has_two_eyes = False
     origin: Origin | None = None
     number: int | None = None
 
@@ -55,6 +69,10 @@ class Source(ABC):
     def count_frames(self, hoped_for: int) -> int | None:
         """All of a recording's, chosen or not; None for a live source. It may take long, unless it is as hoped."""
         return self.count
+
+    def packing(self) -> Packing | None:
+        """As its container states it."""
+        return None
 
     def close(self) -> None:  # noqa: B027
         """Called on the thread that reads it."""

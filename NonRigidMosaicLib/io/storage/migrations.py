@@ -107,5 +107,25 @@ def _allow_unsized_lens(archive: ArchiveReader, document: dict[str, Any]) -> Non
     """Every file of version 7 is one of version 8."""
 
 
-_MIGRATIONS = (_add_layers, _add_planes, _add_windows, _allow_journals, _add_surfaces, _add_pieces, _allow_unsized_lens)
+def _add_rig(archive: ArchiveReader, document: dict[str, Any]) -> None:
+    """Up to version 8, there was one eye and no tracker."""
+    document |= {"second_eye": None, "unused": []}
+    for part in archive.parts:
+        part.document["poses"] = 0
+    for key in document.get("map", {}).get("keys", ()):
+        key["eyes"] = None
+    for surface in document.get("surfaces", ()):
+        surface["space"] = None
+
+
+_MIGRATIONS = (
+    _add_layers,
+    _add_planes,
+    _add_windows,
+    _allow_journals,
+    _add_surfaces,
+    _add_pieces,
+    _allow_unsized_lens,
+    _add_rig,
+)
 VERSION = len(_MIGRATIONS) + 1

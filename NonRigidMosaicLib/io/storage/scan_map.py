@@ -35,7 +35,7 @@ def write_atlas(archive: ArchiveWriter, atlas: Atlas) -> dict[str, Any]:
         "vignetting_sums": (atlas.vignetting.covariance, atlas.vignetting.variance),
     }
     lost = {"frames": [_write_lost(archive, each) for each in atlas.lost], "next_key": atlas.lost_sought_from}
-    return {"map": entry, "strays": lost, "surfaces": write_surfaces(atlas.surfaces, archive)}
+    return {"map": entry, "strays": lost, "surfaces": write_surfaces(atlas.surfaces, archive), "unused": atlas.unused}
 
 
 def read_atlas(archive: ArchiveReader, document: dict[str, Any], state: ScanState) -> Atlas:
@@ -60,6 +60,7 @@ def read_atlas(archive: ArchiveReader, document: dict[str, Any], state: ScanStat
         last=_read_last(archive, entry["last"], keys, state),
         lost=_read_lost(archive, document["strays"]["frames"], state),
         surfaces=read_surfaces(archive, document["surfaces"]),
+        unused=tuple(map(str, document["unused"])),
         vignetting=vignetting,
         usual_contrast=float(entry["usual_contrast"]),
         unlinked=(*unlinked[:1], *unlinked[:0:-1]),  # as if each had just been made
@@ -72,12 +73,15 @@ def read_atlas(archive: ArchiveReader, document: dict[str, Any], state: ScanStat
 
 def _write_key(archive: ArchiveWriter, key: KeyFrame) -> dict[str, Any]:
     archive.put(f"keys/{key.number}/sigma", key.sigma, "f8")
+    if key.eyes is not None:
+        archive.put_derived(f"keys/{key.number}/eyes", key.eyes, partial(_encode_matches, key.eyes))
     return write_template(archive, f"keys/{key.number}", key.template) | {
         "number": key.number,
         "frame": key.frame,
         "clear": bool(key.clear),
         "exposure": key.exposure,
         "parents": key.parents,
+        "eyes": None if key.eyes is None else len(key.eyes),
         "tilt": (key.tilt.real, key.tilt.imag),
         "bearing": (similarity_prior(key).real, similarity_prior(key).imag),
     }
@@ -97,6 +101,7 @@ def _read_key(archive: ArchiveReader, entry: dict[str, Any], mesh: Mesh, state: 
         parents=tuple(entry["parents"]),
         tilt=tilt,
         relative_prior=prior / similarity_at(mesh, tilt),
+        eyes=None if entry["eyes"] is None else _read_matches(archive, f"{name}/eyes", entry["eyes"]),
     )
 
 
@@ -105,11 +110,15 @@ def _encode_matches(matches: Matches) -> bytes:
     return raw(np.column_stack([*ends, matches.information, matches.correlation]), "f4")
 
 
-def _read_link(archive: ArchiveReader, first: KeyFrame, second: KeyFrame, count: int) -> Link:
-    table = archive.get(f"links/{first.number}-{second.number}", "f4", count, 8, limit=1e5).astype(float)
-    require(count >= 3 and first is not second, "a link is impossible")
+def _read_matches(archive: ArchiveReader, name: str, count: int) -> Matches:
+    table = archive.get(name, "f4", count, 8, limit=1e5).astype(float)
     here, there = table[:, 0] + 1j * table[:, 1], table[:, 2] + 1j * table[:, 3]
-    return Link(first.number, second.number, Matches(here, there, table[:, 4:7].copy(), table[:, 7].copy()))
+    return Matches(here, there, table[:, 4:7].copy(), table[:, 7].copy())
+
+
+def _read_link(archive: ArchiveReader, first: KeyFrame, second: KeyFrame, count: int) -> Link:
+    require(count >= 3 and first is not second, "a link is impossible")
+    return Link(first.number, second.number, _read_matches(archive, f"links/{first.number}-{second.number}", count))
 
 
 def _write_last(archive: ArchiveWriter, last: PlacedFrame) -> dict[str, Any]:

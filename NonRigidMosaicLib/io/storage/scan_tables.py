@@ -1,19 +1,24 @@
-"""What grows with every frame of a saved scan: outcomes, placements, and the meshes that those refer to.
+"""What grows with every frame of a saved scan: outcomes, poses, placements, and the meshes that those refer to.
 
 Each part of a journal holds only the rows that are new or have changed.
 """
 
 from collections.abc import Iterator, Sequence
+from itertools import pairwise
 from typing import Any
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from ...geometry.meshes.mesh import Grid, Mesh
+from ...geometry.rigid import rigid
 from ...model.atlas import Anchors, Atlas, Keys, Placement
+from ...model.frames import Pose
 from ...model.rows import Rows
 from ...results import FrameResult, Status
 from .scan_archive import ArchiveReader, ArchiveWriter, require
+
+_POSE_BYTES = 56
 
 
 class TableWriter:
@@ -23,14 +28,22 @@ class TableWriter:
         self._frames: Rows[FrameResult] = Rows()
         self._placements: Rows[Placement | None] = Rows()
         self._numbers: WeakKeyDictionary[Mesh, int] = WeakKeyDictionary()
-        self._meshes = 0
+        self._meshes = self._poses = 0
 
     @property
     def needed_bytes(self) -> int:
         """About what the rows that still hold would take, were they written afresh."""
         placed = list(filter(None, self._placements))
         # A vertex takes 4 bytes in a placement and 16 in a mesh.
-        return len(placed[0].steps) * (len(placed) + 4 * len(self._numbers)) if placed else 0
+        meshes = len(placed[0].steps) * (len(placed) + 4 * len(self._numbers)) if placed else 0
+        return meshes + _POSE_BYTES * self._poses
+
+    def write_poses(self, archive: ArchiveWriter, poses: Rows[Pose]) -> dict[str, Any]:
+        self._poses, rows = len(poses), poses[self._poses :]
+        if rows:
+            archive.put("poses/times", np.array([pose.time for pose in rows]), "f8")
+            archive.put("poses/matrices", np.array([pose.matrix[:3] for pose in rows]), "f4")
+        return {"poses": len(rows)}
 
     def write_frames(self, archive: ArchiveWriter, frames: Rows[FrameResult]) -> dict[str, Any]:
         """From the first that has changed, as a lost frame does when it is placed."""
@@ -82,6 +95,19 @@ def read_frames(archive: ArchiveReader) -> Rows[FrameResult]:
             (status, reason), seconds = outcomes[outcome], time if np.isfinite(time) else None
             frames.append(FrameResult(index=len(frames), status=status, reason=reason, timestamp=seconds))
     return Rows(frames)
+
+
+def read_poses(archive: ArchiveReader) -> Rows[Pose]:
+    poses: list[Pose] = []
+    for part in archive.parts:
+        if count := part.document["poses"]:
+            times, rows = (
+                part.get("poses/times", "f8", count, limit=1e300),
+                part.get("poses/matrices", "f4", count, 3, 4),
+            )
+            poses += map(Pose, times.tolist(), rigid(rows[..., :3], rows[..., 3]))
+    require(all(one.time < next_one.time for one, next_one in pairwise(poses)), "the poses are out of order")
+    return Rows(poses)
 
 
 def read_meshes(archive: ArchiveReader, grid: Grid) -> list[Mesh]:

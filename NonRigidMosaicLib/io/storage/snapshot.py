@@ -6,6 +6,7 @@ from dataclasses import asdict, replace
 from typing import BinaryIO, NamedTuple
 
 from ...geometry.cameras.optics import Optics
+from ...geometry.cameras.second_eye import SecondEye
 from ...model.atlas import Atlas
 from ...model.rows import Rows
 from ...model.state import ScanState, Snapshot
@@ -16,13 +17,13 @@ from .scan_canvas import read_tiles, write_tiles
 from .scan_frames import read_screen, write_screen
 from .scan_map import read_atlas, write_atlas
 from .scan_picture import read_picture, write_picture
-from .scan_tables import TableWriter, read_frames
+from .scan_tables import TableWriter, read_frames, read_poses
 
 
 def read_snapshot(archive: ArchiveReader) -> Snapshot:
     migrate(archive)
     document, tiles = archive.document, None
-    state = ScanState(Settings().updated(document["settings"]), frames=read_frames(archive))
+    state = ScanState(Settings().updated(document["settings"]), frames=read_frames(archive), poses=read_poses(archive))
     require(not state.frames or "size" in document, "the frame size is missing")
     if "size" in document:
         state = replace(state, screen=read_screen(archive, document))
@@ -36,6 +37,9 @@ def read_snapshot(archive: ArchiveReader) -> Snapshot:
     if document["lens"] is not None:  # its distortion is not checked: earlier releases took lenses that this refuses
         lens = Optics.from_dict(document["lens"])
         state = replace(state, lens=lens.for_frames(*state.screen.cropping.size) if state.atlas.keys else lens)
+    if document["second_eye"] is not None:
+        require(state.lens, "a second eye has no first")
+        state = replace(state, second_eye=SecondEye.from_dict(document["second_eye"]))
     is_refined = None if document["refined"] is None else bool(document["refined"])
     return Snapshot(replace(state, is_refined=is_refined), tiles or None, notes=dict(document["notes"]))
 
@@ -64,7 +68,8 @@ class SnapshotWriter:
         state, tiles, archive = snapshot.state, snapshot.tiles, ArchiveWriter(compact=snapshot.tiles is not None)
         document = {"version": VERSION, "settings": state.settings.to_dict(), "notes": snapshot.notes}
         document |= {"lens": state.lens and asdict(state.lens), "refined": state.is_refined}
-        document |= self._tables.write_frames(archive, state.frames)
+        document |= {"second_eye": state.second_eye and asdict(state.second_eye)}
+        document |= self._tables.write_frames(archive, state.frames) | self._tables.write_poses(archive, state.poses)
         if state.frames:
             document |= write_screen(archive, state)
         if state.atlas.keys:

@@ -2,6 +2,7 @@
 
 from collections.abc import Generator
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -9,7 +10,6 @@ from ...geometry.meshes.folds import is_sound
 from ...geometry.meshes.stiffness import Stiffness
 from ...model.atlas import KeyFrame, Keys, Vignetting
 from ...model.lookups import key_meshes, links_of
-from ...model.surface import Surface
 from ...preprocessing.lighting import MOST_EXPOSURE, exposure_step
 from ...steps import at, within
 from ..map.finding import newest
@@ -18,8 +18,8 @@ from ..map.misregistration import expected_error
 from ..map.placing import moved, upright
 from ..optimisation.adjustment import Effort, adjust
 from ..optimisation.pose_graph import DifferenceSolver
-from ..surface.recovery import recover_surface, seen_on_rough_surface
-from ..surface.sightings import RaysOf
+from ..rig.evidence import Evidence
+from ..surface.recovery import Recovered, recover_surface, seen_on_rough_surface
 from .relinking import relink
 
 _FIRM = Stiffness(1.5, 0.01, 1e-3)  # to keep the layout, which matches alone would let wander
@@ -38,14 +38,14 @@ _STAY_EXPOSED = 0.5  # in links, the pull of each exposure toward zero
 
 
 def refine_submap(
-    submap: int, keys: Keys, vignetting: Vignetting, rays_of: RaysOf | None
-) -> Generator[float, None, tuple[Keys, Surface | None]]:
+    submap: int, keys: Keys, vignetting: Vignetting, evidence: Evidence
+) -> Generator[float, None, Recovered]:
     """It yields the share done. With the key frames comes the surface behind them, if one can be found."""
     if not links_of(keys.values()):
-        return keys, None
+        return (yield from at(0.7, recover_surface(keys, evidence)))
     keys = yield from within(0.0, 0.3, relink(keys, whole := set[tuple[int, int]]()))
     keys = yield from at(0.3, _settled(keys, keys, _FIRM, _FIRST_TOLERANCES, _FIRST_MATCHES))
-    if as_seen := (yield from at(0.35, seen_on_rough_surface(keys, rays_of))):
+    if as_seen := (yield from at(0.35, seen_on_rough_surface(keys, evidence))):
         keys = yield from at(0.4, _settled(keys, as_seen, _FIRM, _FIRST_TOLERANCES, _FIRST_MATCHES))
     keys = yield from within(0.4, 0.6, relink(keys, whole))
     stiffness, finest = _suited_to(keys)
@@ -55,11 +55,12 @@ def refine_submap(
         key.number: replace(key, sigma=_expected_error(key, keys), exposure=exposure)
         for key, exposure in zip(keys.values(), _balanced_exposures(keys, vignetting), strict=True)
     }
-    unrolled, surface = yield from at(0.7, recover_surface(keys, rays_of))
-    if surface is None or not _is_intact(keys, unrolled):
-        return keys, None
+    found = yield from at(0.7, recover_surface(keys, evidence, partial(_is_intact, keys)))
+    if found.keys is keys:
+        return found
     # A warp bends within a mesh's cells, which leaves views a fraction of a pixel apart.
-    return (yield from at(0.95, _settled(unrolled, unrolled, stiffness, (3.0, finest), _MOST_MATCHES))), surface
+    settled = yield from at(0.95, _settled(found.keys, found.keys, stiffness, (3.0, finest), _MOST_MATCHES))
+    return found._replace(keys=settled)
 
 
 def _settled(

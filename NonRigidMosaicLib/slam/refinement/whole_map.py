@@ -1,9 +1,9 @@
 """The two halves of refining the map. Each yields the share done."""
 
-from collections.abc import Generator
+from collections.abc import Callable, Generator
 from dataclasses import replace
 
-from ...model.atlas import Atlas
+from ...model.atlas import Atlas, Keys
 from ...model.surface import Surface
 from ...settings import Settings
 from ...steps import at, within
@@ -12,7 +12,7 @@ from ..loops.lost_frames import Found, found_between
 from ..map.finding import submaps
 from ..map.growing import keep_last
 from ..map.placing import with_moved_keys
-from ..surface.sightings import RaysOf
+from ..rig.evidence import Evidence
 from .global_adjustment import refine_submap
 from .joining import join_all
 
@@ -36,12 +36,12 @@ def connect_all(atlas: Atlas, settings: Settings) -> Generator[float, None, tupl
     return (yield from at(1.0, LoopCloser(settings).finish(joined))), found_between(atlas, joined)
 
 
-def adjust_all(atlas: Atlas, rays_of: RaysOf | None) -> Generator[float, None, Atlas]:
-    """`rays_of` is the lens, if that is known."""
-    keys, surfaces, done = dict(atlas.keys), dict[int, Surface](), 0.0
+def adjust_all(atlas: Atlas, evidence_of: Callable[[Keys], Evidence]) -> Generator[float, None, Atlas]:
+    keys, surfaces, unused, done = dict(atlas.keys), dict[int, Surface](), list[str](), 0.0
     for submap, own in submaps(atlas.keys).items():
         start, done = done, done + len(own) / len(keys)
-        refined, surface = yield from within(start, done, refine_submap(submap, own, atlas.vignetting, rays_of))
-        keys |= refined
-        surfaces |= {submap: surface} if surface else {}
-    return replace(with_moved_keys(atlas, keys), surfaces=surfaces)
+        found = yield from within(start, done, refine_submap(submap, own, atlas.vignetting, evidence_of(own)))
+        keys |= found.keys
+        surfaces |= {submap: found.surface} if found.surface else {}
+        unused += found.unused
+    return replace(with_moved_keys(atlas, keys), surfaces=surfaces, unused=tuple(dict.fromkeys(unused)))

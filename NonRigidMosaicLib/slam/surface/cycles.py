@@ -3,6 +3,7 @@
 The tissue moves by a few smooth fields in space. How much there is of each at a key frame keeps near a steady rhythm.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -21,14 +22,14 @@ _FREQUENCIES = 60, 1200  # the fewest and the most; between those, four to each 
 _OVERSTATED = 4.0  # the evidence for a period, since what the model leaves out is no white noise
 
 
-def smooth_shapes(anchors: np.ndarray, sites: np.ndarray, reach: float, count: int) -> np.ndarray:
-    """(sites, count): the leading eigenfunctions, over `anchors`, of a Gaussian process of unit spread."""
+def smooth_shapes(anchors: np.ndarray, reach: float, count: int) -> Callable[[np.ndarray], np.ndarray]:
+    """From sites to (sites, count): the main eigenfunctions, over `anchors`, of a Gaussian process of unit spread."""
 
     def likeness(points: np.ndarray) -> np.ndarray:
         return np.exp(cdist(as_xy(points), as_xy(anchors), "sqeuclidean") * (-0.5 / reach**2))
 
     values, vectors = (part[..., ::-1][..., :count] for part in np.linalg.eigh(likeness(anchors)))
-    return likeness(sites) @ (vectors / np.sqrt(np.maximum(values, 1e-6)))
+    return lambda sites: likeness(sites) @ (vectors / np.sqrt(np.maximum(values, 1e-6)))
 
 
 @dataclass(frozen=True, eq=False)

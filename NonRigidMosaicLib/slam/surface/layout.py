@@ -51,7 +51,7 @@ def unroll(bundle: Bundle, meshes: list[Mesh]) -> np.ndarray:
 def as_seen(keys: Keys, bundle: Bundle) -> Keys:
     """Each mesh bent so that it has every point where the key frame's camera would see it."""
     sightings, meshes = bundle.sightings, {}
-    misses = Reprojection(bundle.conditions, bundle.relief.points, sightings, bundle.shapes).misses @ [1, 1j]
+    misses = Reprojection(bundle.conditions, bundle.relief.points, sightings, bundle.shapes).misses[:, :2] @ [1, 1j]
     pixels = sightings.pixels + misses * sightings.focal_length / PIXELS_A_RADIAN
     sites = sightings.grid.control_sites[sightings.points]
     for key, span in zip(keys.values(), sightings.spans, strict=True):

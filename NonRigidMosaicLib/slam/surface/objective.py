@@ -1,10 +1,10 @@
-"""The one objective of the surface's fit, as terms for least squares, and the spreads that weigh them.
+"""The one objective of the surface's fit, as terms for least squares.
 
-A key frame's own unknowns are its pose, its timing and its unrest. The shared ones are the points, the lens, the port
-and the cycles' fields. A further kind of evidence, such as a depth or a tracked pose, is further rows of a key frame.
+A key frame's own unknowns are its pose, its timing and its unrest. The shared ones are the points, the lens, the port,
+the rig and the cycles' fields. Each kind of evidence is some rows of a key frame.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -15,80 +15,99 @@ from .poses import PORT_SPREADS, PORT_UNKNOWNS, POSE_UNKNOWNS, USUAL_PORT
 from .relief import Relief
 from .reprojection import Conditions, Reprojection, Shapes
 from .sightings import Sightings
+from .spreads import Misses, Spreads, learnt_noise, learnt_spread, robust_weights
 
-HELD_LENS = 1e-4  # the spread of what is not fitted; the focal length never is, since every prior would shorten it
+HELD_LENS = (
+    1e-4  # the spread of what is not fitted; pictures alone fit no focal length, as every prior would shorten it
+)
 USUAL_WAVINESS = 0.002  # radians a pixel by which curvature changes across a cell
+_CALIBRATED_FOCAL = 0.005  # the spread of its log, where a rig can tell it
 _UNDERRATED_WAVES = 2.0  # a few folds matter more than the many smooth cells that the evidence counts
 _BARREL_SPREAD = BARREL_SIGMA / 2  # in full, a short pan would trade its dome for a lens
 _POSE_STEPS = np.repeat([1.0, 300.0], 3)  # radians and pixels; they only hold a key frame that shows too few points
-_CAUCHY_LOSS = 1.5  # of the misses' variance, to the robust weights
 _LEAST_NOISE, _LEAST_UNREST = 0.15, 0.1  # pixels, as the meshes of a still phantom err
+_LEAST_PARALLAX_NOISE, _LEAST_POSE_NOISE = 0.1, np.array([5e-4, 0.1])
 _FINE_UNREST = 0.5  # of the smooth unrest; meshes hide this part from the misses, so it is the least noise
 _USUAL_WOBBLE = 0.02  # radians, of a scope in a port that breathes
-_BELIEF = 4.0  # as how many residuals a usual spread counts, when one is learnt
-
-
-@dataclass(frozen=True, eq=False)
-class Spreads:
-    """Of the sightings, of each key frame's unrest, of the shaft about the port, of curvature and of each field."""
-
-    noise: float
-    unrest: np.ndarray
-    wobble: float
-    waviness: float
-    motion: np.ndarray
-
-
-def robust_weights(sightings: Sightings, misses: np.ndarray, noise: float) -> np.ndarray:
-    """The inverse variances of sightings that were missed by so many pixels, under a Cauchy loss."""
-    return sightings.weights / (noise**2 + sightings.weights * misses**2)
+_PORT_ROWS = 2
 
 
 class Objective:
-    """Linearised about one estimate."""
+    """Linearised about one estimate, which had these `misses`."""
 
-    def __init__(self, relief: Relief, conditions: Conditions, spreads: Spreads, is_lens_guessed: bool) -> None:
-        self._relief, self._conditions, self._spreads = relief, conditions, spreads
-        self._lens_at, self._port_at, self._fields_at = relief.points.size + np.cumsum([0, 2, PORT_UNKNOWNS])
+    def __init__(
+        self,
+        sightings: Sightings,
+        relief: Relief,
+        conditions: Conditions,
+        spreads: Spreads,
+        misses: Misses,
+        is_lens_guessed: bool,
+    ) -> None:
+        self._sightings, self._relief, self._conditions, self._spreads = sightings, relief, conditions, spreads
+        rig, sizes = conditions.rig, [0, 2, PORT_UNKNOWNS, len(conditions.rig.values)]
+        self._lens_at, self._port_at, self._rig_at, self._fields_at = relief.points.size + np.cumsum(sizes)
         self._smoothness = relief.smoothness(spreads.waviness)
         self._moving = Prior.on(self._fields_at, conditions.cycles.fields, spreads.motion[:, None, None])
-        lens_spreads = np.array([HELD_LENS, _BARREL_SPREAD if is_lens_guessed else HELD_LENS])
+        focal_spread = _CALIBRATED_FOCAL if len(rig.values) else HELD_LENS
+        lens_spreads = np.array([focal_spread, _BARREL_SPREAD if is_lens_guessed else HELD_LENS])
         lens = Prior.on(self._lens_at, conditions.lens, lens_spreads)
         port = Prior.on(self._port_at, conditions.port.values - USUAL_PORT, PORT_SPREADS)
-        self._priors = [self._smoothness, *relief.ties_to_mosaic(spreads.unrest.mean()), lens, port, self._moving]
+        ties = relief.ties_to_mosaic(0.0 if rig.stereo else spreads.unrest.mean())
+        self._priors = [self._smoothness, *ties, lens, port, self._moving]
+        self._priors += [rig.prior(self._rig_at)] if len(rig.values) else []
 
-    def solve(self, sightings: Sightings, shapes: Shapes, weights: np.ndarray) -> Solution:
-        """A key frame's rows are two for the port, one for each of its own unknowns, and two for each sighting."""
-        conditions, cycles, count = self._conditions, self._conditions.cycles, len(weights)
-        seen, scales = Reprojection(conditions, self._relief.points, sightings, shapes), np.sqrt(weights)[:, None, None]
-        by_point, misses = scales * seen.by_point, scales[:, 0] * seen.misses
-        by_unrest = (shapes.unrest[:, None, :, None] * np.eye(2)[:, None]).reshape(count, 2, -1)
+        weights = [robust_weights(sightings.weights, misses.rays, spreads.noise)] * 2
+        if sightings.parallax_weights is not None:
+            weights.append(robust_weights(sightings.parallax_weights, misses.parallaxes, spreads.parallax))
+        self._scales = np.sqrt(np.transpose(weights))
+        self._has_pose = rig.has_pose() if rig.tracked else np.zeros(len(misses.poses), bool)
+        self._pose_scales = np.sqrt(robust_weights(self._has_pose[:, None], misses.poses, spreads.pose))
+
+    def solve(self, shapes: Shapes) -> Solution:
+        """A key frame's rows are those of its pose, one for each of its own unknowns, and some for each sighting."""
+        sightings, conditions, cycles = self._sightings, self._conditions, self._conditions.cycles
+        seen, scales = Reprojection(conditions, self._relief.points, sightings, shapes), self._scales[..., None]
+        (count, rows), by_point, misses = self._scales.shape, scales * seen.by_point, self._scales * seen.misses
+        by_unrest = (shapes.unrest[:, None, :, None] * np.eye(rows, 2)[:, None]).reshape(count, rows, -1)
         by_own = scales * np.concatenate([seen.by_pose, seen.by_timing, by_unrest], axis=2)
-        by_motion = (shapes.cycles[sightings.points, None, :, None] * by_point[:, :, None]).reshape(count, 2, -1)
-        by_common = np.concatenate([scales * seen.by_lens, np.zeros((count, 2, PORT_UNKNOWNS)), by_motion], axis=2)
-        off_port, by_pose, by_port = (
-            part / self._spreads.wobble for part in conditions.port.linearise(conditions.poses)
-        )
+        by_motion = (shapes.cycles[sightings.points, None, :, None] * by_point[:, :, None]).reshape(count, rows, -1)
+        by_port = np.zeros((count, rows, PORT_UNKNOWNS))
+        by_common = np.concatenate([scales * seen.by_lens, by_port, scales * seen.by_rig, by_motion], axis=2)
+        off_pose, by_pose, by_port_and_rig = self._pose_terms()
         own, common, keys = by_own.shape[2], np.arange(self._lens_at, self._fields_at), []
+        first = (pose_rows := off_pose.shape[1]) + own
         for key, span in enumerate(sightings.spans):
             points, timing, unrest = sightings.points[span], cycles.timing[key], conditions.unrest[key].ravel()
             offsets = np.concatenate([0 * _POSE_STEPS, timing - cycles.rhythm[key], unrest])
             spreads = np.concatenate([_POSE_STEPS, UNEVENNESS + 0 * timing, self._spreads.unrest[key] + 0 * unrest])
-            residuals = np.concatenate([off_port[key], offsets / spreads, misses[span].ravel()])
-            own_slopes = np.concatenate([np.zeros((2, own)), np.diag(1 / spreads), by_own[span].reshape(-1, own)])
-            own_slopes[:2, :POSE_UNKNOWNS] = by_pose[key]
+            residuals = np.concatenate([off_pose[key], offsets / spreads, misses[span].ravel()])
+            own_slopes = np.vstack([np.zeros((pose_rows, own)), np.diag(1 / spreads), by_own[span].reshape(-1, own)])
+            own_slopes[:pose_rows, :POSE_UNKNOWNS] = by_pose[key]
             slopes = np.zeros((len(residuals), 3 * len(points) + by_common.shape[2]))
-            each, row, axis = np.indices((len(points), 2, 3), sparse=True)
-            slopes[2 + own + 2 * each + row, 3 * each + axis] = by_point[span]
-            slopes[2 + own :, 3 * len(points) :] = by_common[span].reshape(-1, by_common.shape[2])
-            slopes[:2, 3 * len(points) + 2 :][:, :PORT_UNKNOWNS] = by_port[key]
+            each, row, axis = np.indices((len(points), rows, 3), sparse=True)
+            slopes[first + rows * each + row, 3 * each + axis] = by_point[span]
+            slopes[first:, 3 * len(points) :] = by_common[span].reshape(-1, by_common.shape[2])
+            slopes[:pose_rows, 3 * len(points) + 2 :][:, : by_port_and_rig.shape[2]] = by_port_and_rig[key]
             columns = np.concatenate([(3 * points[:, None] + [0, 1, 2]).ravel(), common])
             keys.append(Terms(residuals, own_slopes, slopes, columns, timing))
         return Solution(keys, self._priors, self._fields_at + cycles.fields.size)
 
+    def _pose_terms(self) -> list[np.ndarray]:
+        """Each key frame's rows for the port and for any tracker, with their slopes by its pose and by those two."""
+        conditions, rig = self._conditions, self._conditions.rig
+        misses, by_pose, by_port = (part / self._spreads.wobble for part in conditions.port.linearise(conditions.poses))
+        if rig.tracked is None:
+            return [misses, by_pose, by_port]
+        (off_track, by_own, by_rig), scales = rig.linearise(conditions.poses), self._pose_scales.repeat(3, 1)[..., None]
+        by_both = np.zeros((len(misses), _PORT_ROWS + POSE_UNKNOWNS, PORT_UNKNOWNS + len(rig.values)))
+        by_both[:, :_PORT_ROWS, :PORT_UNKNOWNS], by_both[:, _PORT_ROWS:, PORT_UNKNOWNS:] = by_port, scales * by_rig
+        return [np.c_[misses, scales[..., 0] * off_track], np.hstack([by_pose, scales * by_own]), by_both]
+
     def stepped(self, solution: Solution, share: float) -> tuple[Relief, Conditions]:
         conditions, cycles = self._conditions, self._conditions.cycles
-        moves, lens, port, fields = np.split(share * solution.step, [self._lens_at, self._port_at, self._fields_at])
+        starts = [self._lens_at, self._port_at, self._rig_at, self._fields_at]
+        moves, lens, port, rig, fields = np.split(share * solution.step, starts)
         poses, timing, unrest = np.split(share * solution.own_steps, POSE_UNKNOWNS + np.r_[0, len(cycles.fields)], 1)
         return replace(self._relief, points=self._relief.points + moves.reshape(-1, 3)), Conditions(
             conditions.poses.stepped(poses),
@@ -96,35 +115,55 @@ class Objective:
             conditions.lens + lens,
             replace(cycles, fields=cycles.fields + fields.reshape(cycles.fields.shape), timing=cycles.timing + timing),
             conditions.unrest + unrest.reshape(conditions.unrest.shape),
+            conditions.rig.stepped(rig),
         )
 
-    def learnt(self, solution: Solution, weights: np.ndarray) -> tuple[Spreads, np.ndarray]:
-        """The spreads that the evidence favours, and the sightings' (n, 2) misses after the step, in their own.
+    def learnt(self, solution: Solution) -> tuple[Spreads, Misses]:
+        """The spreads that the evidence favours, and the misses after the step.
 
         The waviness goes only halfway there, since on smooth tissue whole steps swing between two values.
         """
-        spreads, first, fields = self._spreads, 2 + solution.own_steps.shape[1], self._conditions.cycles.fields
+        spreads, fields, is_tracked = self._spreads, self._conditions.cycles.fields, bool(self._conditions.rig.tracked)
+        first = _PORT_ROWS + POSE_UNKNOWNS * is_tracked + solution.own_steps.shape[1]
         own = np.stack([np.array(misfit)[:, :first] for misfit in solution.misfits], axis=1)
-        left, freedom = np.concatenate([np.array(misfit)[:, first:] for misfit in solution.misfits], axis=1)
-        weights = weights.repeat(2)
-        noise = spreads.noise * np.sqrt(_CAUCHY_LOSS * (weights @ left**2) / max(weights @ freedom, 1))
+        seen = np.concatenate([np.array(misfit)[:, first:] for misfit in solution.misfits], axis=1)
+        seen = seen.reshape(2, *self._scales.shape)
+        noise = learnt_noise(spreads.noise, Misfit(*seen[..., :2]), self._sightings.weights)
         unrest = Misfit(*own[..., -self._conditions.unrest[0].size :])
-        usual_unrest = _spread(level := np.exp(np.log(spreads.unrest).mean()), Misfit(*map(np.ravel, unrest)), level)
+        level = np.exp(np.log(spreads.unrest).mean())
+        usual_unrest = learnt_spread(level, Misfit(*map(np.ravel, unrest)), level)
         waves = solution.misfit_of(self._smoothness)
         # Its rows are many more than the heights that they bind.
         waves = waves._replace(freedom=waves.freedom - 1 + len(self._relief.stretch) / max(len(waves.left), 1))
-        waviness = _UNDERRATED_WAVES * _spread(spreads.waviness, waves, USUAL_WAVINESS)
+        waviness = _UNDERRATED_WAVES * learnt_spread(spreads.waviness, waves, USUAL_WAVINESS)
         moving = Misfit(*np.reshape(solution.misfit_of(self._moving), (2, len(fields), 3 * fields.shape[1])))
+        parallax, parallax_misses = self._learnt_parallax(Misfit(*seen[..., 2:]))
+        pose, pose_misses = self._learnt_pose(own[..., _PORT_ROWS : _PORT_ROWS + POSE_UNKNOWNS])
         return Spreads(
-            max(float(noise), _LEAST_NOISE, _FINE_UNREST * spreads.unrest.mean()),
-            _spread(spreads.unrest, unrest, usual_unrest).clip(_LEAST_UNREST),
-            float(_spread(spreads.wobble, Misfit(*own[..., :2].reshape(2, -1)), _USUAL_WOBBLE)),
+            max(noise, _LEAST_NOISE, _FINE_UNREST * spreads.unrest.mean()),
+            learnt_spread(spreads.unrest, unrest, usual_unrest).clip(_LEAST_UNREST),
+            float(learnt_spread(spreads.wobble, Misfit(*own[..., :_PORT_ROWS].reshape(2, -1)), _USUAL_WOBBLE)),
             float(np.sqrt(waviness * spreads.waviness)),
-            _spread(spreads.motion, moving, USUAL_MOTIONS.repeat(2)[: len(fields)]),
-        ), left.reshape(-1, 2)
+            learnt_spread(spreads.motion, moving, USUAL_MOTIONS.repeat(2)[: len(fields)]),
+            parallax,
+            pose,
+        ), Misses(_lengths(seen[0, :, :2], self._scales[:, 0]), parallax_misses, pose_misses)
+
+    def _learnt_parallax(self, misfit: Misfit) -> tuple[float, np.ndarray]:
+        if (weights := self._sightings.parallax_weights) is None:
+            return self._spreads.parallax, np.zeros(len(misfit.left))
+        noise = learnt_noise(self._spreads.parallax, misfit, weights)
+        return max(noise, _LEAST_PARALLAX_NOISE), _lengths(misfit.left, self._scales[:, 2])
+
+    def _learnt_pose(self, misfits: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """A miss is that along one axis, as the noise is."""
+        if not self._has_pose.any():
+            return self._spreads.pose, self._pose_scales
+        parts = zip(self._spreads.pose, np.split(misfits, 2, axis=2), strict=True)
+        noises = [learnt_noise(noise, Misfit(*part), self._has_pose) for noise, part in parts]
+        return np.maximum(noises, _LEAST_POSE_NOISE), _lengths(misfits[0].reshape(-1, 2, 3), self._pose_scales) / 3**0.5
 
 
-def _spread(spread: np.ndarray | float, misfit: Misfit, usual: np.ndarray | float) -> np.ndarray:
-    """From the misfit along the last axis (MacKay, 1992). The less that tells, the nearer it is to the `usual` one."""
-    squares, freedom = spread**2 * (misfit.left**2).sum(axis=-1), misfit.freedom.sum(axis=-1).clip(0)
-    return np.sqrt((squares + _BELIEF * usual**2) / (freedom + _BELIEF))
+def _lengths(residuals: np.ndarray, scales: np.ndarray) -> np.ndarray:
+    """Before they were scaled; zero for those that have no weight."""
+    return np.linalg.norm(residuals, axis=-1) / np.where(scales > 0, scales, np.inf)

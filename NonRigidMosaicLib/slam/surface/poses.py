@@ -10,12 +10,18 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from ...geometry.points import as_xy
+from ...geometry.rigid import rigid
 
 POSE_UNKNOWNS, PORT_UNKNOWNS = 6, 5
 _NEAREST = 0.05  # of a point's distance; any less in front of the scope would project without bound
 _PORT_UNIT = 1000.0  # a usual distance to the port
 # As `Port.values`: any lean, a port from far off to a view's width away, and a scope that is straight or angled by 30°.
 USUAL_PORT, PORT_SPREADS = np.array([0, 0, 2.0, 0, 0]), np.array([1.2, 1.2, 2.5, 0.35, 0.35])
+
+
+def depths_of(points: np.ndarray) -> np.ndarray:
+    """(..., 1), of (..., 3) in a scope's axes."""
+    return np.maximum(points[..., 2:], _NEAREST * np.linalg.norm(points, axis=-1, keepdims=True) + 1e-9)
 
 
 class Projection(NamedTuple):
@@ -43,10 +49,14 @@ class Poses:
         """`offsets`, (..., 3), lead from the scope to points. `keys` says whose pose each has."""
         rotations = self.rotations[keys]
         own = (rotations @ offsets[..., None])[..., 0]
-        depth = np.maximum(own[..., 2:], _NEAREST * np.linalg.norm(own, axis=-1, keepdims=True) + 1e-9)
+        depth = depths_of(own)
         rays = own[..., :2] / depth
         slopes = np.concatenate([np.broadcast_to(np.eye(2), (*rays.shape, 2)), -rays[..., None]], -1) / depth[..., None]
         return Projection(rays, slopes @ rotations, np.cross(own[..., None, :], slopes))
+
+    def cameras(self, scale: float = 1.0) -> np.ndarray:
+        """(k, 4, 4), from each scope's axes to space, once that is scaled."""
+        return rigid(self.rotations.swapaxes(1, 2), scale * self.centres)
 
     def stepped(self, step: np.ndarray) -> "Poses":
         return Poses(Rotation.from_rotvec(step[:, :3]).as_matrix() @ self.rotations, self.centres + step[:, 3:])

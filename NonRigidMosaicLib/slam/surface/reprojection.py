@@ -8,7 +8,8 @@ import numpy as np
 from ...geometry.cameras.optics import USUAL_BARREL
 from ...geometry.points import as_xy
 from .cycles import Cycles
-from .poses import Port, Poses
+from .poses import Port, Poses, depths_of
+from .rig import BASELINE, BIAS, NO_RIG, SCALE, Rig
 from .sightings import Sightings
 
 PIXELS_A_RADIAN = 400.0  # of a usual scope, at the working resolution
@@ -27,6 +28,7 @@ class Conditions:
     lens: np.ndarray
     cycles: Cycles
     unrest: np.ndarray
+    rig: Rig = NO_RIG
 
 
 class Shapes(NamedTuple):
@@ -37,7 +39,7 @@ class Shapes(NamedTuple):
 
 
 class Reprojection:
-    """`misses` is (n, 2), in pixels, and its slopes have one more axis.
+    """`misses` is (n, 2), in pixels, with a third column for any parallax. Its slopes have one more axis.
 
     Slopes are taken on the resting tissue. Else the fit would shrink the places that move most, to spare their prior.
     """
@@ -46,7 +48,8 @@ class Reprojection:
         poses, cycles, keys, (log_focal, barrel) = conditions.poses, conditions.cycles, sightings.keys, conditions.lens
         offsets = points[sightings.points] - poses.centres[keys]
         motions = np.tensordot(shapes.cycles, cycles.fields, (1, 1))[sightings.points]
-        moved = poses.project(keys, offsets + (cycles.timing[keys, None] @ motions)[:, 0]).rays
+        moved_offsets = offsets + (cycles.timing[keys, None] @ motions)[:, 0]
+        moved = poses.project(keys, moved_offsets).rays
         seen = np.exp(log_focal) * moved * _shrinking((moved**2).sum(axis=1, keepdims=True), barrel)[0]
         shifts = (shapes.unrest[:, None] @ conditions.unrest[keys])[:, 0]
         self.misses = PIXELS_A_RADIAN * (seen - as_xy(sightings.rays)) + shifts
@@ -57,8 +60,33 @@ class Reprojection:
         by_ray = focal * (shrinking * np.eye(2) + 2 * by_squared * rays[..., None] * rays[:, None])
         self.by_point = by_ray @ by_point
         self.by_pose = np.concatenate([by_ray @ by_rotation, -self.by_point], axis=2)
-        self.by_timing = self.by_point @ motions.swapaxes(1, 2)
         self.by_lens = focal * rays[..., None] * np.concatenate([shrinking, by_barrel], axis=2)
+        self.by_rig = np.zeros((len(keys), 2, len(conditions.rig.values)))
+        if sightings.parallaxes is not None:
+            self._add_parallaxes(conditions, sightings, offsets, moved_offsets)
+        self.by_timing = self.by_point @ motions.swapaxes(1, 2)
+
+    def _add_parallaxes(
+        self, conditions: Conditions, sightings: Sightings, resting: np.ndarray, moved: np.ndarray
+    ) -> None:
+        assert sightings.parallaxes is not None
+        rig, rotations = conditions.rig, conditions.poses.rotations[sightings.keys]
+        at_unit_depth = PIXELS_A_RADIAN * np.exp(conditions.lens[0]) * rig.baseline
+        own, biases = (rotations @ resting[..., None])[..., 0], PIXELS_A_RADIAN * bias_shapes(sightings.rays)
+        seen = at_unit_depth / depths_of((rotations @ moved[..., None])[..., 0])
+        by_depth = -at_unit_depth / depths_of(own) ** 2
+        by_point, by_rig = by_depth * rotations[:, 2], np.zeros((len(own), len(rig.values)))
+        by_rig[:, [SCALE]], by_rig[:, [BASELINE]], by_rig[:, BIAS] = -seen, seen, biases
+        misses = seen[:, 0] + biases @ rig.values[BIAS] - PIXELS_A_RADIAN * sightings.parallaxes
+        self.misses, self.by_point = np.c_[self.misses, misses], np.hstack([self.by_point, by_point[:, None]])
+        self.by_pose = np.hstack([self.by_pose, np.c_[by_depth * np.cross(own, [0, 0, 1]), -by_point][:, None]])
+        self.by_lens = np.hstack([self.by_lens, np.c_[seen, 0 * seen][:, None]])
+        self.by_rig = np.hstack([self.by_rig, by_rig[:, None]])
+
+
+def bias_shapes(rays: np.ndarray) -> np.ndarray:
+    """(n, 3): how the right eye's centre, focal length and heading shift a parallax, if they are a little wrong."""
+    return rays.real[:, None] ** np.arange(3)
 
 
 def _shrinking(squared: np.ndarray, barrel: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

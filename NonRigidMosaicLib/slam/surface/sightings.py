@@ -1,6 +1,5 @@
 """What the surface is fitted to: points of the mosaic, each with its ray in every key frame that shows it."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
@@ -18,6 +17,8 @@ from ...model.lookups import links_of
 from ..map.finding import newest
 from ..map.links import matched_sites, misses
 from ..map.misregistration import local_sums
+from ..rig.evidence import RaysOf
+from ..rig.parallax import Stereo
 
 _LEAST_SPACING = 40.0  # working pixels; meshes hold no finer relief
 _ALIKE = 15.0  # working pixels over which a mesh errs alike; closer sightings share their weight
@@ -27,16 +28,15 @@ _JOINING = 0.1  # the same, of one link: about what a single sure match there gi
 _APART = 1e-6  # of its weight is left to a sighting off the track: next to none, yet enough to measure its miss
 _UNMATCHED = 0.003  # the weight without any: just enough to put tissue that one view shows on its ray
 _MASK_LEVEL = 2  # of the detail's pyramid, where single glints are gone
-
-RaysOf = Callable[[int, np.ndarray], np.ndarray]
-"""From a frame's index and working pixels to their rays."""
+_SURE_PARALLAX = 2.5e-4**-2  # the information, in 1/radians², at which one has half the weight
 
 
 @dataclass(frozen=True, eq=False)
 class Sightings:
     """Each is of one of the `grid`'s control `points`, at a pixel of one of the `keys`, and they are in their order.
 
-    Key frames are counted from 0 here, and `frames` has their frames' indices.
+    Key frames are counted from 0 here, and `frames` has their frames' indices. With two eyes, each has one of the
+    `parallaxes` too, which may have no weight. `joined` is next to zero for one that is off its point's track.
     """
 
     grid: SplineGrid
@@ -46,6 +46,9 @@ class Sightings:
     pixels: np.ndarray
     rays: np.ndarray
     weights: np.ndarray
+    joined: np.ndarray | float = 1.0
+    parallaxes: np.ndarray | None = None
+    parallax_weights: np.ndarray | None = None
 
     @classmethod
     def of(cls, keys: Keys, rays_of: RaysOf, most_points: int) -> "Sightings":
@@ -62,7 +65,20 @@ class Sightings:
             raise np.linalg.LinAlgError("no key frame has a ray to any point")
         frames = np.array([key.frame for key in keys.values()])
         found = cls(grid, frames, *map(np.concatenate, zip(*parts, strict=True)))
-        return replace(found, weights=found.weights * np.where(_are_joined(found, keys, worth), 1, _APART))
+        joined = np.where(_are_joined(found, keys, worth), 1, _APART)
+        return replace(found, weights=found.weights * joined, joined=joined)
+
+    def with_parallaxes(self, stereo: Stereo | None) -> "Sightings":
+        """One pair fixes a point in space, so its ray then counts in full though no link bears it out."""
+        if stereo is None:
+            return self
+        values, information = np.zeros((2, len(self.points)))
+        for frame, span in zip(self.frames.tolist(), self.spans, strict=True):
+            if frame in stereo.parallaxes:
+                values[span], information[span] = stereo.parallaxes[frame].at(self.pixels[span])
+        weights = self.joined * information.clip(0) / (information + _SURE_PARALLAX)
+        least = weights / np.maximum(self.sums(weights), 1)[self.points]
+        return replace(self, weights=np.maximum(self.weights, least), parallaxes=values, parallax_weights=weights)
 
     @cached_property
     def spans(self) -> list[slice]:
@@ -109,7 +125,7 @@ def _are_joined(sightings: Sightings, keys: Keys, worth: dict[Link, np.ndarray])
         ends = np.array([first.start + here, second.start + there])
         near = grid.sample(local_sums(grid, link.matches.here, worth[link])[0], sightings.pixels[ends[0]])
         pairs.append(ends[:, near > _JOINING])
-    ends = np.concatenate(pairs, axis=1)
+    ends = np.concatenate([np.zeros((2, 0), int), *pairs], axis=1)
     _, tracks = connected_components(sparse.coo_matrix((np.ones(ends.shape[1]), ends), (count, count)), directed=False)
     weights, best = np.bincount(tracks, sightings.weights)[tracks], np.zeros(sightings.grid.size)
     np.maximum.at(best, sightings.points, weights)
@@ -125,8 +141,10 @@ def _worth(link: Link, keys: Keys) -> np.ndarray:
 
 def _weights(key: KeyFrame, worth: dict[Link, np.ndarray], pixels: np.ndarray, spacing: float) -> np.ndarray:
     """Near 1 where matches bear the mesh out. Elsewhere it only continues smoothly, which tells nothing of depth."""
-    grid, shown, own = key.mesh.grid, _shown(key), np.concatenate([worth[link] for link in key.links.values()])
-    count = grid.sample(local_sums(grid, matched_sites(key), own)[0], pixels)
+    grid, shown, count = key.mesh.grid, _shown(key), np.zeros(len(pixels))
+    if key.links:
+        own = np.concatenate([worth[link] for link in key.links.values()])
+        count = grid.sample(local_sums(grid, matched_sites(key), own)[0], pixels)
     rows, columns = np.minimum(np.array([pixels.imag, pixels.real], int) >> _MASK_LEVEL, np.c_[[*shown.shape]] - 1)
     _, across, down = key.mesh.with_slopes(pixels)
     crowding = _ALIKE**2 * np.abs((across.conj() * down).imag) / spacing**2

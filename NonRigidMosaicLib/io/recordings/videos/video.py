@@ -17,6 +17,7 @@ from ...sources.source import Warn
 from ..orientation import as_matrix_says, with_square_pixels
 from ..raw_frames import Entry, RawFrames
 from .colour import to_rgb
+from .tags import packing_of, transforms_of
 from .track import Track
 
 SUFFIXES = {".mp4", ".m4v", ".mov", ".avi", ".mkv", ".webm", ".mpg", ".mpeg", ".ts", ".mts", ".m2ts", ".mxf", ".wmv"}
@@ -69,7 +70,8 @@ class Video:
 
 def read_video(source: Path | bytes, warn: Warn, aspect: float = 1.0) -> RawFrames:
     video = Video(source, warn, aspect)
-    return RawFrames(video.entries, video.count, seeks=True)
+    transforms, packing = partial(transforms_of, source), partial(packing_of, source)
+    return RawFrames(video.entries, video.count, seeks=True, transforms=transforms, packing=packing)
 
 
 def _as_shown(frame: Any, reformatter: VideoReformatter, codec_tag: str, aspect: float) -> np.ndarray:

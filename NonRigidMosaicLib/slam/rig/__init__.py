@@ -1,0 +1,1 @@
+"""What gives millimetres: a second eye, and a tracker's poses."""
