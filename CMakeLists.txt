@@ -93,6 +93,7 @@ slicerMacroBuildScriptedModule(
     NonRigidMosaicLib/gui/panel.py
     NonRigidMosaicLib/gui/pump.py
     NonRigidMosaicLib/gui/readings_table.py
+    NonRigidMosaicLib/gui/rig.py
     NonRigidMosaicLib/gui/self_test.py
     NonRigidMosaicLib/gui/status.py
     NonRigidMosaicLib/gui/viewing.py
@@ -206,6 +207,7 @@ slicerMacroBuildScriptedModule(
     NonRigidMosaicLib/measuring/cautions.py
     NonRigidMosaicLib/measuring/extents.py
     NonRigidMosaicLib/measuring/gauge.py
+    NonRigidMosaicLib/measuring/viewpoint.py
     NonRigidMosaicLib/model/__init__.py
     NonRigidMosaicLib/model/atlas.py
     NonRigidMosaicLib/model/frames.py
@@ -272,11 +274,13 @@ slicerMacroBuildScriptedModule(
     NonRigidMosaicLib/scene/background/helper.py
     NonRigidMosaicLib/scene/background/pace.py
     NonRigidMosaicLib/scene/background/publisher.py
+    NonRigidMosaicLib/scene/background/surveyor.py
     NonRigidMosaicLib/scene/background/worker.py
     NonRigidMosaicLib/scene/display/__init__.py
     NonRigidMosaicLib/scene/display/close_up.py
     NonRigidMosaicLib/scene/display/fading.py
     NonRigidMosaicLib/scene/display/outputs.py
+    NonRigidMosaicLib/scene/display/patient_space.py
     NonRigidMosaicLib/scene/display/snapshots.py
     NonRigidMosaicLib/scene/display/surface_model.py
     NonRigidMosaicLib/scene/display/transforms.py
@@ -291,6 +295,7 @@ slicerMacroBuildScriptedModule(
     NonRigidMosaicLib/scene/inputs/sequences.py
     NonRigidMosaicLib/scene/inputs/source_frames.py
     NonRigidMosaicLib/scene/inputs/sources.py
+    NonRigidMosaicLib/scene/inputs/tracker.py
     NonRigidMosaicLib/scene/job.py
     NonRigidMosaicLib/scene/lifecycle.py
     NonRigidMosaicLib/scene/logic.py
@@ -307,6 +312,7 @@ slicerMacroBuildScriptedModule(
     NonRigidMosaicLib/scene/measuring/calibration.py
     NonRigidMosaicLib/scene/measuring/labels.py
     NonRigidMosaicLib/scene/measuring/measurements.py
+    NonRigidMosaicLib/scene/measuring/places.py
     NonRigidMosaicLib/scene/mrml/__init__.py
     NonRigidMosaicLib/scene/mrml/belonging.py
     NonRigidMosaicLib/scene/mrml/drawings.py

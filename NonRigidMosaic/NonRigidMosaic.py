@@ -51,15 +51,20 @@ class NonRigidMosaic(ScriptedLoadableModule):
     def registerSample(self) -> None:
         import SampleData
 
-        SampleData.SampleDataLogic.registerCustomSampleDataSource(
-            category=_("Non-rigid Mosaic"),
-            sampleName=_("Breathing phantom"),
-            thumbnailFileName=self.resourcePath("Icons/NonRigidMosaic.png"),
-            uris=[],
-            fileNames=[],
-            nodeNames=[],
-            customDownloader=lambda _source: (panel := _open_panel()) and panel.add_sample(),
-        )
+        samples = {
+            _("Breathing phantom"): lambda _source: (panel := _open_panel()) and panel.add_sample(),
+            _("Tracked stereo phantom"): lambda _source: (panel := _open_panel()) and panel.add_rig_sample(),
+        }
+        for name, add in samples.items():
+            SampleData.SampleDataLogic.registerCustomSampleDataSource(
+                category=_("Non-rigid Mosaic"),
+                sampleName=name,
+                thumbnailFileName=self.resourcePath("Icons/NonRigidMosaic.png"),
+                uris=[],
+                fileNames=[],
+                nodeNames=[],
+                customDownloader=add,
+            )
 
     def resourcePath(self, filename: str) -> str:
         return str(ROOT / "Resources" / filename)

@@ -4,7 +4,6 @@ import hashlib
 from argparse import Namespace
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
-from pathlib import Path
 
 import numpy as np
 
@@ -16,10 +15,9 @@ from ..io.sources.poses import PoseChoice, PoseTaker
 from ..io.sources.source import Frame, Warn
 from ..io.sources.stereo import ANY_LAYOUT
 from ..io.sources.transforms import SCOPE, Transform
-from ..io.tracking.pose_file import hand_eye_in, read_hand_eye, read_poses
+from ..io.tracking.pose_file import choose_poses, hand_eye_in, read_hand_eye
 
 _SAME_CLOCK = 10.0  # seconds
-_MILLIMETRES = {"mm": 1.0, "cm": 10.0, "m": 1e3, "in": 25.4}
 
 
 @dataclass(frozen=True)
@@ -82,16 +80,11 @@ def pose_choice(options: Namespace) -> PoseChoice | None:
         return None
     if "lens" in options and lens is None:
         raise InputError("poses need the scope's --lens file; calibrate makes one")
-    choice = PoseChoice(name=options.transform or "", is_inverted=options.invert_poses)
-    if options.poses and not is_address(options.poses):
-        transforms, millimetres = read_poses(Path(options.poses))
-        recorded = tuple(each._replace(time=each.time / (options.pose_clock or 1)) for each in transforms)
-        choice = replace(choice, recorded=recorded, millimetres=millimetres)
-    elif options.pose_clock:
+    if options.pose_clock and is_address(options.poses or "igtl://"):
         raise InputError("--pose-clock is for a file of --poses")
-    if (matrix := read_hand_eye(hand_eye) if hand_eye else lens and hand_eye_in(lens)) is not None:
-        choice = replace(choice, hand_eye=matrix)
-    return replace(choice, millimetres=_MILLIMETRES.get(options.pose_unit, choice.millimetres))
+    matrix = read_hand_eye(hand_eye) if hand_eye else lens and hand_eye_in(lens)
+    source, name, unit = (text or "" for text in (options.poses, options.transform, options.pose_unit))
+    return choose_poses(source, name, matrix, unit, options.invert_poses, options.pose_clock or 1.0)
 
 
 def with_chosen_poses(frames: Iterable[Frame], choice: PoseChoice | None, warn: Warn) -> Iterator[Frame]:

@@ -53,6 +53,7 @@ class Forms:
             "sequence": _("Whole sequence"),
             "file": _("Video file or folder"),
             "sample": _("Built-in sample"),
+            "rig sample": _("Built-in sample, stereo and tracked"),
         }
         grid.addWidget(qt.QLabel(_("Input")), 0, 0)
         grid.addWidget(option("input", choice_field(inputs, _("Where the video comes from"))), 0, 1)
@@ -89,13 +90,13 @@ class Forms:
         swap = check_field(_("Swap red and blue"), _("For BGR video: tissue looks blue"))
         form.addRow(_("Colour"), option("swap_red_blue", swap))
         eyes = {
-            "": _("Not stereo"),
+            "": _("All of it"),
             "left": _("Left half"),
             "right": _("Right half"),
             "top": _("Top half"),
             "bottom": _("Bottom half"),
         }
-        form.addRow(_("Stereo"), option("eye", choice_field(eyes, _("The half of a stereo frame to use"))))
+        form.addRow(_("Frame"), option("eye", choice_field(eyes, _("The half of a stereo frame to use"))))
         form.addRow(_("Region"), self._region())
         tip = _("One for the whole scan, over the scope view; not zero on pixels to ignore")
         form.addRow(_("Mask"), self._bindings.node("Mask", "vtkMRMLScalarVolumeNode", tip))

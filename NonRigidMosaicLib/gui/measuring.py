@@ -30,19 +30,16 @@ class Measuring:
         self.widget, form = section(_("Measure"), collapsed=False)
         form.addRow(_("Lens"), row(self.lens, self._open, self._clear))
         form.addRow(_("Line"), row(line, self._draw))
-        form.addRow(_("Length, mm"), row(self.length.widget, self._set))
+        self._for_ruler = [qt.QLabel(_("Length, mm")), row(self.length.widget, self._set)]
+        form.addRow(*self._for_ruler)
         for widget in (row(self.scale, self._save), self.table.widget, self.advice):
             form.addRow(widget)
 
     def refresh(self) -> None:
         logic = self._logic
-        if spacing := logic.options.mm_per_pixel:
-            self.scale.setText(_("1 pixel = {millimetres} mm").format(millimetres=f"{spacing:.4g}"))
-        else:
-            self.scale.setText(_("Uncalibrated"))
         lens = logic.lens
         size = "{} x {}".format(*lens.size) if lens and lens.size else _("As the frames")
-        self.lens.setText(size if lens else _("None"))
+        self.lens.setText((_("{size}, stereo").format(size=size) if lens.right else size) if lens else _("None"))
         self._open.setEnabled(not logic.busy)
         self._clear.setEnabled(not logic.busy and lens is not None)
         self.length.widget.setEnabled(self._parameters["ChosenLine"] is not None)
@@ -50,6 +47,13 @@ class Measuring:
 
     def show_readings(self) -> None:
         logic = self._logic
+        if spacing := logic.options.mm_per_pixel:
+            self.scale.setText(_("1 pixel = {millimetres} mm").format(millimetres=f"{spacing:.4g}"))
+        else:
+            self.scale.setText(_("Millimetres from the scope") if logic.hasMillimetres else _("Uncalibrated"))
+        needs_ruler = bool(spacing) or not logic.hasMillimetres
+        for widget in self._for_ruler:
+            widget.setVisible(needs_ruler)
         for widget in (self._draw, self._set):
             widget.setEnabled(logic.hasScan)
         self._save.setEnabled(logic.node("Measurements") is not None)
@@ -77,7 +81,8 @@ class Measuring:
 
     def _draw_line(self) -> None:
         scene = self._bindings.scene
-        line = scene.AddNewNodeByClass("vtkMRMLMarkupsLineNode", scene.GenerateUniqueName(_("Known length")))
+        name = _("Length") if self._logic.hasMillimetres else _("Known length")
+        line = scene.AddNewNodeByClass("vtkMRMLMarkupsLineNode", scene.GenerateUniqueName(name))
         line.CreateDefaultDisplayNodes()
         dress(line)
         self._parameters["ChosenLine"] = line
@@ -118,5 +123,6 @@ def _warning_texts() -> dict[str, str]:
     return {
         Caution.SUSPECT: _("they cross a hatched place, where the picture may be false"),
         Caution.CHANGE: _("they join tissue that was seen before and after a change"),
+        Caution.GAP: _("they or the known line cross a gap, where no tissue was seen"),
         Caution.KNOWN_LINE: _("the known line crosses a hatched place or a change"),
     }

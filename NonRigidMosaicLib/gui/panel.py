@@ -11,16 +11,20 @@ from slicer.i18n import tr as _
 from slicer.i18n import translate
 
 from ..errors import MosaicError
+from ..io.lenses.lens import lens_of
 from ..io.results.results_folder import existing_work
-from ..scene.inputs.sample_sequence import add_sample_sequence
+from ..phantom.rig import RIG_SAMPLE
+from ..scene.display.views import slice_node
+from ..scene.inputs.sample_sequence import add_rig_sequences, add_sample_sequence
 from .binding import Bindings
 from .controls import button, row
 from .forms import Forms
 from .guiding import Guiding
 from .measuring import Measuring
 from .pump import PumpedLogic
+from .rig import RigForm
 from .status import StatusBox
-from .viewing import Viewing, show_mosaic
+from .viewing import Viewing
 
 _REFRESH_SECONDS = 0.25
 _STOPPABLE = "preparing", "waiting", "scanning", "refining"
@@ -35,11 +39,11 @@ class Panel:
         *actions, sample, restore = self.buttons.values()
         self.forms, self.status = Forms(bindings, self._draw_region, sample), StatusBox(restore)
         self.guiding, self.viewing = Guiding(bindings, self._run), Viewing(bindings)
-        self.measuring = Measuring(bindings)
+        self.measuring, self.rig = Measuring(bindings), RigForm(bindings)
         self.widget = qt.QWidget()
         layout = qt.QVBoxLayout(self.widget)
         layout.setContentsMargins(2, 0, 2, 0)
-        sections = self.guiding.widget, self.viewing.widget, self.measuring.widget, self.forms.advanced
+        sections = self.guiding.widget, self.viewing.widget, self.measuring.widget, self.rig.widget, self.forms.advanced
         for widget in (self.forms.input, row(*actions), self.status.widget, *sections):
             layout.addWidget(widget)
         layout.addStretch(1)
@@ -59,7 +63,7 @@ class Panel:
     def refresh(self) -> None:
         self._was_busy = self.logic.busy
         try:
-            for part in (self._bindings, self.forms, self.guiding, self.viewing, self.measuring):
+            for part in (self._bindings, self.forms, self.guiding, self.viewing, self.measuring, self.rig):
                 part.refresh()
         except MosaicError as error:  # a scene from a later release
             self._show_status(("bad", _("Cannot use this scene"), str(error)))
@@ -78,8 +82,22 @@ class Panel:
         sequence, proxy = add_sample_sequence(self._scene, _("Breathing phantom"))
         if not self.logic.busy:
             self.logic.useNode(sequence)
-            slicer.app.applicationLogic().GetSelectionNode().SetActiveVolumeID(proxy.GetID())
-            slicer.app.applicationLogic().PropagateVolumeSelection()
+            _show_in_slices(proxy)
+
+    def add_rig_sample(self) -> None:
+        """Both eyes and the tracker as sequences, ready to be scanned, and the organ's volume with a planned point."""
+        logic, added = self.logic, add_rig_sequences(self._scene, _("Tracked phantom"), RIG_SAMPLE)
+        if not (logic.busy or logic.hasScan):
+            logic.useNode(added.left)
+            logic.setLens(lens_of(RIG_SAMPLE.left.optics, RIG_SAMPLE.second_eye))
+            logic.setRightEye(added.right)
+            logic.setPoses(added.pose)
+            logic.setHandEye(None)
+            logic.setPlanned(added.planned)
+            _show_in_slices(added.volume)
+            if (view := slice_node(self._scene, "Green")) is not None:
+                view.SetOrientation("Axial")
+                view.JumpSliceByCentering(*RIG_SAMPLE.tumour)
 
     def _buttons(self) -> dict[str, Any]:
         logic = self.logic
@@ -135,7 +153,7 @@ class Panel:
 
     def _run(self, action: Callable[[], object]) -> None:
         action()
-        show_mosaic(self.logic)
+        self.viewing.show_work()
         self.refresh()
 
     def _start_or_stop(self) -> None:
@@ -170,3 +188,8 @@ class Panel:
         else:
             self.logic.hideRegion()
             self.refresh()
+
+
+def _show_in_slices(volume: Any) -> None:
+    slicer.app.applicationLogic().GetSelectionNode().SetActiveVolumeID(volume.GetID())
+    slicer.app.applicationLogic().PropagateVolumeSelection()

@@ -55,6 +55,7 @@ class Runner:
         self.revision = self._stored_revision = 0
         self.frame_seconds: list[float] = []
         self.warnings: list[str] = []
+        self.troubles: tuple[str, ...] = ()  # the host's, for as long as they hold
         self._frame_times: deque[float] = deque(maxlen=_RATE_FRAMES)
 
     def pause(self) -> None:
@@ -154,7 +155,7 @@ class Runner:
                 return
 
     def _report_on(self, source: Source) -> None:
-        self.report(note="; ".join(filter(None, (source.note, *self.warnings))), dropped=source.dropped)
+        self.report(note="; ".join(filter(None, (source.note, *self.warnings, *self.troubles))), dropped=source.dropped)
 
     def _add(self, scan: Scan, frame: Prepared) -> np.ndarray:
         began = time.perf_counter()

@@ -7,23 +7,32 @@ from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+from numpy.typing import ArrayLike
+
 from ..errors import InputError, MosaicError
-from ..io.lenses.lens import Lens, lens_of, optics_of
+from ..geometry.rigid import as_rigid
+from ..io.lenses.lens import Lens, lens_of, optics_of, second_eye_of
 from ..io.results.readings import Reading, write_readings
 from ..io.results.results_folder import existing_work, locked_folder, refuse_to_replace
 from ..io.results.writing import Extras
 from ..io.scan_file import load_with_notes
 from ..io.sources.preparation import Framing
+from ..io.sources.stereo import ANY_LAYOUT
+from ..io.tracking.pose_file import hand_eye_in, read_hand_eye
 from ..mosaicker import Mosaicker, public_face
 from ..running.progress import Progress
 from ..settings import Settings
 from .background.pace import Pace
 from .background.worker import Worker
+from .display.patient_space import follow_registration
 from .display.snapshots import add_snapshot
+from .display.surface_model import space_of
 from .display.transforms import add_frame_transform
 from .inputs.masks import SceneMasks
-from .inputs.opening import open_input
+from .inputs.opening import equipment_of, open_input
 from .inputs.source_frames import find_source_frame
+from .inputs.tracker import SceneTracker
 from .lifecycle import Lifecycle
 from .measuring.calibration import check_calibration, known_length, note_ruler
 from .mrml import volumes
@@ -64,8 +73,45 @@ class MosaicLogic:
     def useFile(self, path: str | os.PathLike[str]) -> None:
         self.setOptions(input="file", path=os.fspath(path))
 
-    def useSample(self) -> None:
-        self.setOptions(input="sample")
+    def useSample(self, rig: bool = False) -> None:
+        """With `rig`, through a tracked stereo scope."""
+        self.setOptions(input="rig sample" if rig else "sample")
+
+    def setRightEye(self, node: Any) -> None:
+        """The volume or sequence of a right eye that comes apart from the left; or None."""
+        self._parameters["InputRight"] = node
+        if node is not None and not self.options.stereo:
+            self.setOptions(stereo=ANY_LAYOUT)
+
+    def setPoses(self, node: Any) -> None:
+        """The scope's transform, live or a sequence's proxy, or a sequence of transforms; or None."""
+        self._parameters["InputPoses"] = node
+
+    @property
+    def handEye(self) -> np.ndarray | None:
+        return self._parameters.hand_eye
+
+    def setHandEye(self, hand_eye: ArrayLike | os.PathLike[str] | None) -> None:
+        """From the camera to its marker: a 4 x 4 matrix, its file, or None. It is for the poses still to come."""
+        if isinstance(hand_eye, str | os.PathLike):
+            hand_eye = read_hand_eye(Path(hand_eye))
+        self._parameters.hand_eye = None if hand_eye is None else as_rigid(hand_eye, "the hand-eye calibration")
+
+    def setRegistration(self, node: Any) -> None:
+        """The transform from the tracker's space to the patient's, which the surface lies under; or None."""
+        self._parameters["Registration"] = node
+        follow_registration(self._parameters)
+        self._presenter.measurements.outdate()
+
+    def setPlanned(self, node: Any) -> None:
+        """A point list in the patient's space, to be shown on the mosaic and in the video; or None."""
+        self._parameters["Planned"] = node
+        self._presenter.measurements.outdate()
+
+    @property
+    def hasMillimetres(self) -> bool:
+        """Whether a second eye or a tracker has given them."""
+        return bool(space_of(self._parameters))
 
     def setMask(self, node: Any) -> None:
         """A volume with the scope view's proportions, not zero on pixels to ignore; or None."""
@@ -110,24 +156,28 @@ class MosaicLogic:
 
     @property
     def lens(self) -> Lens | None:
-        return lens_of(optics) if (optics := self._parameters.lens) else None
+        return lens_of(optics, self._parameters.second_eye) if (optics := self._parameters.lens) else None
 
     def setLens(self, lens: Lens | str | os.PathLike[str] | None) -> None:
         """A lens, its file or None: for this scan from its next refining on, and for new ones.
 
-        Of a file with two eyes, the one that the options name now is taken.
+        Of a file with two eyes, the one that the options name now is taken. So is any hand-eye calibration in it.
         """
         self._lifecycle.require_idle()
+        hand_eye = None
         if not isinstance(lens, Lens | None):
-            lens = Lens.load(lens, eye=self.options.eye or None)
+            hand_eye, lens = hand_eye_in(Path(lens)), Lens.load(lens, eye=self.options.eye or None)
+        second = second_eye_of(lens) if lens else None
         if optics := optics_of(lens) if lens else None:
             optics.check_distortion()
         if self.hasScan:
             scan = self._lifecycle.idle_scan()
             Framing(region=self.options.region).check_lens(optics, (scan.resolution.width, scan.resolution.height))
-            scan.take_lens(optics)
+            scan.take_lens(optics, second)
             self._lifecycle.republish()
-        self._parameters.lens = optics
+        self._parameters.lens, self._parameters.second_eye = optics, second
+        if hand_eye is not None:
+            self._parameters.hand_eye = hand_eye
 
     # Running
 
@@ -137,10 +187,12 @@ class MosaicLogic:
         self._current.adopt()
         with ExitStack() as resources:
             masks = resources.enter_context(closing(SceneMasks(self._parameters))).masks
+            equipment = equipment_of(
+                self._parameters, resources.enter_context(closing(SceneTracker(self._parameters))).choice
+            )
             feed, scene_input = open_input(self._parameters)
-            lens = None if self.options.input == "sample" else self._parameters.lens
             self._lifecycle.launch(
-                Event.START, lambda worker: worker.map(feed, masks, lens), scene_input, resources.pop_all()
+                Event.START, lambda worker: worker.map(feed, masks, equipment), scene_input, resources.pop_all()
             )
 
     resume = start
@@ -182,6 +234,7 @@ class MosaicLogic:
         (session := Session()).take(scan, notes)
         self.reset()
         self._current.session, self.settings, self._parameters.lens = session, scan.settings, scan.lens
+        self._parameters.second_eye = scan.state.second_eye
         self._lifecycle.launch(Event.PUBLISH, Worker.publish)
 
     def poll(self) -> None:
@@ -287,6 +340,6 @@ class MosaicLogic:
         return self._presenter.measurements.readings
 
     def saveMeasurements(self, path: str | os.PathLike[str]) -> None:
-        if known_length(self._parameters) is None:
+        if known_length(self._parameters) is None and not self.hasMillimetres:
             raise MosaicError("set the scale with a line first")
         write_readings(Path(path), self.readings)

@@ -84,6 +84,7 @@ def write_scene(path: Path, scan: "Scan", spacing: float | None) -> None:
     host = StandaloneScene()
     parameters = Parameters(host.scene)
     parameters.settings, parameters.lens = scan.settings, scan.lens
+    parameters.second_eye = scan.state.second_eye
     parameters.change(mm_per_pixel=spacing)
     view = host.add_view("Yellow")
     view.ResizeSliceNode(1000, 750)

@@ -11,6 +11,7 @@ ENGINE = (
     "history",
     "measuring",
     "memory",
+    "millimetres",
     "operation",
     "recording",
     "seeking",

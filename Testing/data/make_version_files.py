@@ -14,12 +14,14 @@ import numpy as np
 from NonRigidMosaicLib import Mosaicker, Settings, settings
 from NonRigidMosaicLib.io.storage import migrations
 from NonRigidMosaicLib.io.storage.journal import JournalFile
+from NonRigidMosaicLib.phantom.rig import RigPhantom
 from NonRigidMosaicLib.phantom.scope import Phantom
 from NonRigidMosaicLib.scene.logic import MosaicLogic
 from NonRigidMosaicLib.scene.mrml import references
 from NonRigidMosaicLib.scene.standalone import write_scene
 from Testing.support.measuring import lens_for
 from Testing.support.mrml import add_markup, finished, new_scene, scan_sequence
+from Testing.support.rig import rigged
 from Testing.support.scans import scan_of, scanned
 
 TINY = Phantom(frames=10, size=(112, 80), path=lambda index: complex(9 * index, 0), zoom=lambda _: 2.0)
@@ -50,6 +52,20 @@ def write_measured_scene(path):
     path.with_suffix(".json").write_text(json.dumps(expected) + "\n")
 
 
+TINY_RIG = RigPhantom(left=replace(TINY, frames=3, size=(160, 96), port=(0, 0, 700), path=lambda index: 0j), lag=0.0)
+
+
+def write_rigged_scan(path):
+    """With a second eye, poses and a surface in the tracker's space."""
+    (scan := rigged(TINY_RIG, poses=TINY_RIG.poses())).refine()
+    scan.save(path)
+    expected = {
+        "places": scan.to_space([(50, 40), (110, 60)]).tolist(),
+        "length": scan.length([(50, 40), (110, 60)]).value,
+    }
+    path.with_suffix(".json").write_text(json.dumps(expected) + "\n")
+
+
 def main():
     folder, scan = Path(__file__).parent, Mosaicker()
     for index, frame in enumerate(TINY):
@@ -71,6 +87,8 @@ def main():
         for index in JOURNAL_ORDER:
             growing.add_frame(TINY.frame(index))
             journal.store(scan_of(growing).snapshot(canvas=index == JOURNAL_ORDER[-1]))
+    if not (path := folder / f"rigged-v{migrations.VERSION}.nrmscan").exists():
+        write_rigged_scan(path)
     if not (path := folder / f"scene-v{references.FORMAT_VERSION}.mrb").exists():
         write_scene(path, scan_of(scan), 0.25)
     if not any(folder.glob("measured-v*.mrb")):  # measuring's part of a scene is as in version 3

@@ -92,6 +92,17 @@ def draw_measuring(panel):
     save("surface.jpg", user.picture_of(view))
 
 
+def draw_millimetres(logic):
+    user.load_sample("Tracked stereo phantom")
+    user.click("View")
+    scan_until(150, "Start", logic)
+    press("Pause", logic)
+    scan = logic.scan()
+    user.place("Line", "Margin", "Yellow", -scan.to_mosaic(50, [(120, 120), (420, 240)]) @ [1, 1j])
+    user.settle(logic)
+    save("millimetres.jpg", user.picture_of(slicer.util.mainWindow()))
+
+
 def main():
     user.size_window(1366, 768)
     slicer.util.setDataProbeVisible(False)
@@ -99,3 +110,5 @@ def main():
     draw_scanning(panel.logic)
     slicer.mrmlScene.Clear(False)
     draw_measuring(panel)
+    slicer.mrmlScene.Clear(False)
+    draw_millimetres(panel.logic)

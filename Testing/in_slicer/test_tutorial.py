@@ -174,10 +174,7 @@ class Tests(PanelTest):
         self.assertEqual(self.logic.node("View").GetImageData().GetDimensions()[0], self.logic.options.region[2])
 
     def test_sample_data_has_the_phantom_and_a_scan_file_opens(self):
-        slicer.util.selectModule("SampleData")
-        user.look()
-        user.click("Breathing phantom", slicer.util.getModuleWidget("SampleData").parent)
-        user.look()
+        user.load_sample("Breathing phantom")
         user.click("Start")
         user.until(lambda: self.logic.progress.frames > 10)
         user.click("Pause")

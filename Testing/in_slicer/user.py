@@ -46,6 +46,13 @@ def open_module():
     return slicer.util.getModuleWidget("NonRigidMosaic").panel
 
 
+def load_sample(name):
+    slicer.util.selectModule("SampleData")
+    look()
+    click(name, slicer.util.getModuleWidget("SampleData").parent)
+    look()
+
+
 def button(text, within=None):
     within = within or slicer.util.getModuleWidget("NonRigidMosaic").parent
     (found,) = [each for each in within.findChildren(qt.QAbstractButton) if each.text == text and each.visible]

@@ -15,7 +15,7 @@ ORDER = {
     ("slam",): "__init__ registration map optimisation rig surface paper loops refinement tracking",
     ("scene",): """__init__ mrml persistence background inputs display markups measuring retiring arrivals presenter job
         states lifecycle logic standalone""",
-    ("io",): "__init__ atomic locking sources recordings lenses tracking openigtlink storage scan_file results",
+    ("io",): "__init__ atomic locking sources recordings lenses openigtlink tracking storage scan_file results",
 }
 MODULES = {
     path.relative_to(PACKAGE).with_suffix("").parts: ast.parse(path.read_text("utf-8"))

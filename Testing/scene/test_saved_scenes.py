@@ -112,7 +112,7 @@ def test_a_loaded_scene_replaces_the_scan_in_memory(scene, logic):
     assert len(logic.scan().frames) == TINY.frames
 
 
-@pytest.mark.parametrize(("version", "scan_version"), [(1, 1), (2, 5), (3, 6), (4, 7), (5, 7), (6, 8)])
+@pytest.mark.parametrize(("version", "scan_version"), [(1, 1), (2, 5), (3, 6), (4, 7), (5, 7), (6, 8), (7, 9)])
 def test_a_scene_of_each_format_version_opens_whole_and_resumes(reopen, version, scan_version):
     host, logic = reopen(DATA / f"scene-v{version}.mrb")
     assert (

@@ -7,6 +7,7 @@ from unittest import mock
 import numpy as np
 import slicer
 import vtk
+from vtk.util import numpy_support
 
 from NonRigidMosaicLib.running.runner import Runner
 from NonRigidMosaicLib.scene.mrml import volumes
@@ -138,3 +139,10 @@ def clean_vtk_log():
     finally:
         vtk.vtkOutputWindow.SetInstance(before)
     assert not log.GetOutput(), log.GetOutput()
+
+
+def world_points(model):
+    moved, to_world = vtk.vtkPoints(), vtk.vtkGeneralTransform()
+    slicer.vtkMRMLTransformNode.GetTransformBetweenNodes(model.GetParentTransformNode(), None, to_world)
+    to_world.TransformPoints(model.GetPolyData().GetPoints(), moved)
+    return numpy_support.vtk_to_numpy(moved.GetData()).copy()

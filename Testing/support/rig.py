@@ -7,6 +7,7 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from NonRigidMosaicLib import Mosaicker
+from NonRigidMosaicLib.geometry.rigid import rigid
 from NonRigidMosaicLib.io.lenses.lens import lens_of
 from NonRigidMosaicLib.phantom.rig import FRAME_RATE, MILLIMETRES, RigPhantom
 from Testing.support.measuring import ORGAN, disc, line
@@ -24,6 +25,11 @@ STILL = RigPhantom(left=replace(ORGAN, frames=3, path=lambda index: 0j, breathin
 @lru_cache(maxsize=2)
 def pairs_of(rig):
     return tuple(zip(rig.left, rig.right, strict=True))
+
+
+def scaled(pose, factor):
+    """In another unit."""
+    return rigid(pose[:3, :3], factor * pose[:3, 3])
 
 
 def stereo_lens(rig):
@@ -67,3 +73,11 @@ def trials(scan, rig=RIG, quantity="length", count=60):
             np.array([size.low, size.value, size.high]) / shape.size / MILLIMETRES ** (1 + (quantity == "area"))
         )
     return np.array(found)
+
+
+def distance_to_tissue(points, rig=RIG):
+    """Of (n, 3) points in the tracker's space, in mm and along the scope's usual direction."""
+    origin, across, down = rig.in_tracker(np.array([0, 1, 1j])) * (1, 0, 1)  # the height is along the second axis
+    tissue = (points - origin) @ np.transpose([across - origin, down - origin]) / MILLIMETRES**2 @ [1, 1j]
+    heights = np.concatenate([rig.in_tracker(some)[:, 1] for some in np.array_split(tissue, 1 + len(tissue) // 30_000)])
+    return np.abs(points[:, 1] - heights)

@@ -13,6 +13,7 @@ from ...model.surface import Space
 from ..atomic import write_bytes
 
 MESH, MATERIAL = "surface.obj", "surface.mtl"
+LPS = -1, -1, 1
 _CELLS = 40_000
 _MATERIAL = "newmtl mosaic\nKa 1 1 1\nKd 1 1 1\nKs 0 0 0\nmap_Kd mosaic.png\n"
 
@@ -45,10 +46,19 @@ def surface_mesh(gauge: Gauge, covered: np.ndarray, origin: tuple[int, int]) -> 
     sites = np.indices((rows + 1, columns + 1))[::-1].reshape(2, -1).T * step + origin - 0.5
     points, space = gauge.to_surface(sites), surface.space if surface.space in gauge.spaces.values() else None
     if space:
-        points = gauge.to_space(sites) * ((-1, -1, 1) if space.is_tracked else 1)
+        points = to_ras(gauge, sites) * LPS
     corners = corners[np.isfinite(points[corners]).all(axis=(1, 2))]
     used, numbers = np.unique(corners[:, [0, 1, 2, 0, 2, 3]], return_inverse=True)
     return SurfaceMesh(points[used], sites[used], numbers.reshape(-1, 3), space) if len(used) else None
+
+
+def to_ras(gauge: Gauge, sites: np.ndarray) -> np.ndarray:
+    return as_ras(gauge, gauge.to_space(sites))
+
+
+def as_ras(gauge: Gauge, points: np.ndarray) -> np.ndarray:
+    """From `to_space`. A camera's space is taken for LPS, which shows the tissue upright as the mosaic is."""
+    return points if any(space.is_tracked for space in gauge.spaces.values()) else points * LPS
 
 
 def mesh_scale(gauge: Gauge, known: Known | None, spacing: float | None) -> float:

@@ -16,7 +16,8 @@ _DYED, _STEP = 0.05, 4  # the share of a view that is plainly green; pixels betw
 class Verdict:
     """`age_span` is from the oldest tissue shown to the newest. `no_surface` says why there is none, or is empty.
 
-    It `mixes_lights` if some of its views show fluorescence and others none. `millimetres` names what gives them.
+    It `mixes_lights` if some of its views show fluorescence and others none. `millimetres` names what gives them,
+    and `unused` says why a second eye or poses do not.
     """
 
     suspect_share: float
@@ -25,6 +26,7 @@ class Verdict:
     no_surface: str
     mixes_lights: bool
     millimetres: tuple[str, ...] = ()
+    unused: tuple[str, ...] = ()
 
     @property
     def text(self) -> str:
@@ -40,6 +42,7 @@ class Verdict:
         surface = f"There is no surface, since {self.no_surface}." if self.no_surface else "It has a surface."
         if self.millimetres:
             surface = f"It has a surface in millimetres, from {' and '.join(self.millimetres)}."
+        surface += "".join(f" {cause[0].upper()}{cause[1:]}." for cause in self.unused)
         return f"{picture} Its tissue was seen over {self.age_span:g} {self.age_unit}. {surface}"
 
     def to_dict(self) -> dict[str, Any]:
@@ -52,9 +55,11 @@ def verdict_on(scan: Scan, mosaic: Mosaic) -> Verdict:
     span = float(np.ptp(ages[np.clip([seen.min(), seen.max()], 0, len(ages) - 1)])) if len(seen) else 0.0
     share = float(f"{np.count_nonzero(mosaic.suspect) / max(len(seen), 1):.3g}")
     middle = complex(*mosaic.origin) + complex(*mosaic.covered.shape[::-1]) / 2
-    space = (surface := scan.gauge().surface_at(middle)) and surface.space
+    space = (surface := (gauge := scan.gauge()).surface_at(middle)) and surface.space
     millimetres = ("stereo",) * space.is_stereo + ("tracking",) * space.is_tracked if space else ()
-    return Verdict(share, round(span, 1), unit, scan.why_no_surface(middle), _mixes_lights(mosaic), millimetres)
+    return Verdict(
+        share, round(span, 1), unit, scan.why_no_surface(middle), _mixes_lights(mosaic), millimetres, gauge.unused
+    )
 
 
 def _mixes_lights(mosaic: Mosaic) -> bool:

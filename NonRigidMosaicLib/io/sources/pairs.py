@@ -9,7 +9,7 @@ from itertools import chain, repeat
 from .frame_queue import FrameQueue, Queued
 from .source import Frame, Source, Warn
 
-_IN_STEP = 0.02  # seconds; under a frame's time, and more than two grabbers of one scope differ
+IN_STEP = 0.02  # seconds; under a frame's time, and more than two grabbers of one scope differ
 _KEPT, _PATIENCE = 8, 30  # frames
 
 
@@ -61,7 +61,7 @@ class LivePairs:
                 seconds = self._lefts[0].seconds or 0.0
                 apart = [(right.seconds or 0.0) - seconds for right in self._rights]
                 nearest = min(range(len(apart)), key=lambda at: abs(apart[at]), default=None)
-                if nearest is not None and abs(apart[nearest]) <= _IN_STEP:
+                if nearest is not None and abs(apart[nearest]) <= IN_STEP:
                     self._pass_on(self._rights[nearest])
                     del self._rights[nearest]
                 elif max(apart, default=0) > 0 or len(self._lefts) > _KEPT:
@@ -74,4 +74,4 @@ class LivePairs:
         self._queue.put(pixels, seconds, origin, right and right.pixels)
         self._unpaired = 0 if right else self._unpaired + 1
         if self._unpaired == _PATIENCE:
-            self._warn(f"no right eye comes within {1e3 * _IN_STEP:g} ms of the left, so there is no depth")
+            self._warn(f"no right eye comes within {1e3 * IN_STEP:g} ms of the left, so there is no depth")

@@ -1,5 +1,6 @@
 """From the transforms that a source or a file has to the camera's poses."""
 
+from collections import deque
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from itertools import groupby
@@ -18,13 +19,15 @@ _MOST_LISTED = 6
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class PoseChoice:
-    """`name` may be empty where there is only one transform. `recorded` ones take the place of the source's own.
+    """`name` may be empty where there is only one transform. `recorded` ones take the place of the source's own,
+    and so do `live` ones, which another thread appends.
 
     Each is multiplied to `millimetres` and inverted if it `is_inverted`. The `hand_eye` leads from camera to marker.
     """
 
     name: str = ""
     recorded: tuple[Transform, ...] | None = None
+    live: deque[Transform] | None = None
     hand_eye: np.ndarray = field(default_factory=lambda: np.eye(4))
     millimetres: float = 1.0
     is_inverted: bool = False
@@ -41,6 +44,8 @@ class PoseTaker:
         choice, poses = self._choice, []
         if choice and choice.recorded is not None:
             transforms = () if self._frames else choice.recorded
+        elif choice and choice.live is not None:
+            transforms = [choice.live.popleft() for _ in range(len(choice.live))]
         self._frames += 1
         moments = [list(moment) for _, moment in groupby(sorted(transforms, key=_time_of), _time_of)]
         if choice and not self._chain.wanted:

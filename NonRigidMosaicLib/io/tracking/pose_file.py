@@ -1,5 +1,6 @@
 """Reading a file of poses, or of a hand-eye calibration, in any of the known forms."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -9,12 +10,29 @@ from ...geometry.rigid import as_rigid, rigid
 from ..lenses.documents import BARE, Document, read_document, text_of
 from ..lenses.layouts import numbers_in
 from ..lenses.lens_file import HAND_EYE
+from ..openigtlink.client import is_address
 from ..recordings import sequences
+from ..sources.poses import PoseChoice
 from .pose_table import PoseTable, parse_poses
 
+MILLIMETRES = {"mm": 1.0, "cm": 10.0, "m": 1e3, "in": 25.4}
 _MOST_BYTES = 200_000_000
 _ITK = "#Insight Transform File"
 _LPS = np.diag([-1.0, -1, 1, 1])
+
+
+def choose_poses(
+    source: str, name: str, hand_eye: np.ndarray | None, unit: str, is_inverted: bool, clock: float = 1.0
+) -> PoseChoice:
+    """`source` is a file, whose times count `clock` a second. With an address or none, the video's source has them."""
+    if unit not in ("", *MILLIMETRES):
+        raise InputError(f"the poses' unit must be one of {', '.join(MILLIMETRES)}, not {unit!r}")
+    choice = PoseChoice(name=name, is_inverted=is_inverted, hand_eye=np.eye(4) if hand_eye is None else hand_eye)
+    if source and not is_address(source):
+        transforms, millimetres = read_poses(Path(source))
+        recorded = tuple(each._replace(time=each.time / clock) for each in transforms)
+        choice = replace(choice, recorded=recorded, millimetres=millimetres)
+    return replace(choice, millimetres=MILLIMETRES.get(unit, choice.millimetres))
 
 
 def read_poses(path: Path) -> PoseTable:

@@ -4,16 +4,19 @@ import math
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
 from ...canvas.tiles import Box
+from ...geometry.cameras.optics import Optics
 from ...geometry.meshes.mesh import Mesh
 from ...geometry.points import as_complex
 from ...imaging.resolution import Resolution
-from ...io.results.surface_mesh import SurfaceMesh, surface_mesh
+from ...io.results.surface_mesh import SurfaceMesh, as_ras, surface_mesh
 from ...io.results.verdict import verdict_on
+from ...measuring.gauge import Gauge
+from ...measuring.viewpoint import frustum_of
 from ...model.atlas import Meshes
 from ...model.lookups import key_meshes
 from ...picture.reading.hatching import hatching
@@ -31,7 +34,8 @@ _PATH_SECONDS = 10.0  # following the corrections with the path and the footprin
 class FrameUpdate:
     """A frame for the scope view, or None to keep the one that is there, and all that follows it.
 
-    Without a `resolution`, the mosaic's `outline` and markups stay as they are.
+    Without a `resolution`, the mosaic's `outline` and markups stay as they are. `frustum` gives the scope's in RAS,
+    and is only called for views that are shown.
     """
 
     rgb: np.ndarray | None
@@ -40,6 +44,7 @@ class FrameUpdate:
     outline: Mesh | None = None
     node_spacing: float | None = None
     key_meshes: Meshes = field(default_factory=dict)
+    frustum: Callable[[], np.ndarray | None] = lambda: None
 
     def lines(self) -> tuple[np.ndarray, np.ndarray]:
         """The outline and the nodes, as complex mosaic points. They are only worked out for views that are shown."""
@@ -55,7 +60,7 @@ class FrameUpdate:
 class PictureUpdate:
     """`ages` are as `Ages.ages_in` gives them. They and the `path` are None if the overlays are not new.
 
-    `suspect` is as `hatching` gives it. Only a scan at rest has a `mesh` and a `verdict`.
+    `suspect` is as `hatching` gives it. Only a scan at rest has a `verdict`, or a `mesh` without a space.
     """
 
     resolution: Resolution
@@ -72,6 +77,9 @@ class Publisher:
         self._scan = scan
         self._path, self._footprints = np.empty(0, complex), Footprints(scan)
         self._path_at = self._full_at = -math.inf
+        self._gauge: Gauge | None = None  # that of the mesh, while it has a space
+        self._mesh: SurfaceMesh | None = None
+        self._picture: DisplayImages | None = None
 
     @property
     def on_mosaic(self) -> bool:
@@ -89,40 +97,55 @@ class Publisher:
         mesh, tracking = frame_map.mesh if frame_map else scan.last_placement, scan.settings.tracking
         outline = mesh if self._image.shows(mesh.centre) else None
         node_spacing = tracking.node_spacing if tracking.method == "nodes" else None
-        return FrameUpdate(rgb, frame_map, scan.resolution, outline, node_spacing, key_meshes(scan.state.atlas.keys))
+        frustum = partial(_frustum, self._gauge, scan.lens, frame_map)
+        return FrameUpdate(
+            rgb, frame_map, scan.resolution, outline, node_spacing, key_meshes(scan.state.atlas.keys), frustum
+        )
 
-    def prepare_update(self, overlay_seconds: float) -> Callable[[], PictureUpdate] | None:
+    def prepare_update(
+        self, overlay_seconds: float, has_new_surface: bool = False
+    ) -> Callable[[], PictureUpdate] | None:
         """For a scan that has a map. What it gives does the rest of the work, on any thread. None if all is shown.
 
         The uncertainty, the ages and the path are renewed once they are `overlay_seconds` old.
         """
-        is_full = time.monotonic() - self._full_at >= overlay_seconds
-        changes = self._image.changes(colours_only=not is_full)
-        return changes and self._updating(lambda: self._image.apply(changes), changes.extent, is_full)
+        is_full = has_new_surface or time.monotonic() - self._full_at >= overlay_seconds
+        gauge, last = self._scan.gauge() if has_new_surface else None, self._picture
+        if changes := self._image.changes(colours_only=not is_full):
+            return self._updating(lambda: self._image.apply(changes), changes.extent, is_full, gauge)
+        return self._updating(lambda: last, last.extent, is_full, gauge) if gauge and last else None
 
     def make_room(self) -> None:
         """On the thread that has just finished an update, while that waits to be shown."""
         self._image.make_room()
 
     def last_update(self) -> PictureUpdate:
+        self._scan.survey()
         self._path_at, mosaic = -math.inf, self._image.finished()
         picture, verdict = self._image.picture_of(mosaic), verdict_on(self._scan, mosaic)
-        mesh = surface_mesh(self._scan.gauge(), np.isfinite(picture.uncertainty), picture.origin)
-        return replace(self._updating(lambda: picture, picture.extent, is_full=True)(), mesh=mesh, verdict=verdict.text)
+        return replace(
+            self._updating(lambda: picture, picture.extent, True, self._scan.gauge())(), verdict=verdict.text
+        )
 
     @cached_property
     def _image(self) -> LiveImage:
         return LiveImage(self._scan)
 
-    def _updating(self, draw: Callable[[], DisplayImages], extent: Box, is_full: bool) -> Callable[[], PictureUpdate]:
+    def _updating(
+        self, draw: Callable[[], DisplayImages], extent: Box, is_full: bool, gauge: Gauge | None
+    ) -> Callable[[], PictureUpdate]:
+        """With a `gauge`, the mesh is made anew."""
         scan, resolution = self._scan, self._scan.resolution
         self._path = np.append(self._path, scan.last_placement(np.array([resolution.grid.centre])))
         ages, path = self._overlays() if is_full else (None, None)
         suspect = hatching(scan.state, complex(extent.x, extent.y))
 
         def finish() -> PictureUpdate:
-            picture = draw()
-            return PictureUpdate(resolution, picture, ages and ages.ages_in(picture), path, suspect)
+            self._picture = picture = draw()
+            if gauge is not None:
+                self._mesh = surface_mesh(gauge, np.isfinite(picture.uncertainty), picture.origin)
+                self._gauge = gauge if self._mesh and self._mesh.space else None
+            return PictureUpdate(resolution, picture, ages and ages.ages_in(picture), path, suspect, self._mesh)
 
         return finish
 
@@ -133,3 +156,10 @@ class Publisher:
             self._footprints = Footprints(scan)
         path = self._path[[self._image.shows(point) for point in self._path]]
         return self._footprints.ages_now(), resolution.to_video(path)
+
+
+def _frustum(gauge: Gauge | None, lens: Optics | None, frame_map: FrameMap | None) -> np.ndarray | None:
+    if gauge is None or lens is None or frame_map is None or not frame_map.on_mosaic:
+        return None
+    corners = frustum_of(gauge, lens, frame_map.frame, frame_map.mesh)
+    return None if corners is None else as_ras(gauge, corners)

@@ -14,9 +14,11 @@ import numpy as np
 
 from ...errors import InputError, MosaicError
 from ...geometry.cameras.optics import Optics
+from ...geometry.cameras.second_eye import SecondEye
 from ...io.results.results_folder import SCAN, ResultsFolder
 from ...io.results.writing import Extras, write_results
 from ...io.scan_file import save_scan
+from ...io.sources.poses import PoseChoice
 from ...io.sources.preparation import Framing, Masks, Preparation
 from ...io.sources.source import Origin, Source
 from ...model.state import Snapshot
@@ -30,6 +32,7 @@ from ..persistence.state_buffer import StoredScan
 from .helper import Helper
 from .pace import Pace
 from .publisher import FrameUpdate, PictureUpdate, Publisher
+from .surveyor import Surveyor
 
 _CHECKPOINT_SECONDS, _CHECKPOINT_SECONDS_BEHIND = 5.0, 15.0
 _BEHIND_SECONDS = 2.0  # after a live frame was dropped
@@ -42,6 +45,14 @@ class Feed(NamedTuple):
     open: Callable[[], Source]
     recording: str
     framing: Framing
+
+
+class Equipment(NamedTuple):
+    """The lens is for a scan that begins."""
+
+    lens: Optics | None = None
+    second_eye: SecondEye | None = None
+    poses: PoseChoice | None = None
 
 
 class Worker:
@@ -73,24 +84,27 @@ class Worker:
         )
         self._dropped, self._dropped_at = 0, -math.inf
         self._storer, self._drawer = Helper("storer"), Helper("drawer")
+        self._surveyor = Surveyor()
         self._has_state = False
         self.thread = threading.Thread(target=self._run, args=(task,), name="mosaic-engine", daemon=True)
 
     # Tasks. Each gives the activity that it ends in.
 
-    def map(self, feed: Feed, masks: Masks, lens: Optics | None) -> str:
-        """Going on with the same recording starts where it stopped. `lens` is for a scan that begins."""
+    def map(self, feed: Feed, masks: Masks, equipment: Equipment) -> str:
+        """Going on with the same recording starts where it stopped."""
         with self._publishing():
             provenance = self._session.provenance
             if not self._scan.has_map:
-                self._scan.take_lens(lens)
+                self._scan.take_lens(equipment.lens, equipment.second_eye)
             if not self.runner.warm_up(self._scan.settings):
                 return "paused"
             if not feed.recording or feed.recording != provenance.source:
                 provenance.source, provenance.position = feed.recording, 0
             self._source = feed.open()
             with _short_collections():
-                has_ended = self.runner.map(self._scan, self._source, feed.framing, masks, done=provenance.position)
+                has_ended = self.runner.map(
+                    self._scan, self._source, feed.framing, masks, poses=equipment.poses, done=provenance.position
+                )
             return "finished" if has_ended else "paused"
 
     def refine(self) -> str:
@@ -143,11 +157,13 @@ class Worker:
         if view is not None:
             self._note_frame(view)
         self._note_pace(is_waiting=view is None)
+        self._surveyor.keep_up(self._scan)
         if self._scan.has_map and self._pace.wants_update and not self.updates and self._drawer.is_idle:
             if not self._has_state:  # a scene must never show a mosaic that it cannot resume
                 self._has_state = True
                 self.states.append(self._session.state.store(self._snapshot(canvas=False)))
-            if finish := self._publisher.prepare_update(self._pace.overlay_seconds):
+            has_news, self._surveyor.has_news = self._surveyor.has_news, False
+            if finish := self._publisher.prepare_update(self._pace.overlay_seconds, has_news):
                 self._note_picture()
                 self._drawer.run(lambda: self._draw(finish))
 
@@ -184,6 +200,7 @@ class Worker:
 
     def _note_picture(self) -> None:
         self._session.shown, self._session.gauge = self._scan.state, self._scan.gauge()
+        self.runner.troubles = self._session.gauge.unused
         self.runner.report(backend="{} ({})".format(*self._scan.backend))
 
     def _views_of(self, feed: Feed, done: int, last_time: float | None) -> Generator[np.ndarray, None, None]:
@@ -208,6 +225,7 @@ class Worker:
             self.runner.report(activity="saving", share=None, frames_per_second=0.0)
             self._storer.close()
             self._drawer.close()
+            self._surveyor.close()
             if self._scan.has_map:
                 self.states.append(self._session.state.store(self._snapshot(canvas=True), at_rest=True))
                 update = self._publisher.last_update()

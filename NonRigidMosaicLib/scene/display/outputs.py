@@ -7,6 +7,7 @@ from vtk.util import numpy_support
 
 from ...canvas.tiles import Box
 from ...io.results.overview import uncertainty_colours
+from ...io.results.surface_mesh import SurfaceMesh
 from ..background.publisher import FrameUpdate, PictureUpdate
 from ..mrml import nodes, roles, volumes
 from ..mrml.belonging import cast
@@ -15,6 +16,7 @@ from ..mrml.parameters import Parameters
 from ..persistence import state_node
 from ..persistence.frame_map import FrameMap
 from . import fading, surface_model
+from .patient_space import show_frustum
 
 _LINES = {
     "Outline": ("Mosaic current view", (0.4, 1, 0.4)),
@@ -34,6 +36,7 @@ class Outputs:
     def __init__(self, parameters: Parameters) -> None:
         self._parameters, self._scene = parameters, parameters.scene
         self._frame_map: tuple[str, FrameMap | None] = "", None
+        self._mesh: SurfaceMesh | None = None
 
     def create(self) -> None:
         """Whichever nodes are missing."""
@@ -115,8 +118,10 @@ class Outputs:
         self._draw("SuspectEdge", update.suspect + _BESIDE * update.resolution.factors[0])
         if (node := parameters["Mosaic"]) and self.verdict != update.verdict:
             node.SetAttribute(_VERDICT, update.verdict)
-        surface_model.show(parameters, update.mesh)
-        surface_model.rescale(parameters, spacing)
+        if replaced or update.mesh is not self._mesh or parameters[surface_model.ROLE] is None or not update.mesh:
+            self._mesh = update.mesh
+            surface_model.show(parameters, update.mesh)
+            surface_model.rescale(parameters, spacing)
         return replaced
 
     def show_view(self, view: FrameUpdate) -> None:
@@ -132,6 +137,7 @@ class Outputs:
             outline, points = view.lines()
             self._draw("Outline", outline[None])
             self._draw("Nodes", points[:, None] + _CROSS * view.resolution.factors[0])
+            show_frustum(self._parameters, view.frustum())
 
     def clear_view(self) -> None:
         if node := self._parameters["View"]:

@@ -19,7 +19,7 @@ class SceneMasks:
     """It follows a volume that changes until it is closed."""
 
     def __init__(self, parameters: Parameters) -> None:
-        is_used = parameters.options.input != "sample"
+        is_used = not parameters.options.is_sample
         fixed, changing = (parameters[role] if is_used else None for role in ("Mask", "FrameMasks"))
         self._observers: list[tuple[Any, int]] = []
         self._latest, ignored = LatestMask(), fixed and ignored_by(levels_of(_slice_of(fixed)))

@@ -1,5 +1,6 @@
 """Reading Slicer's sequences, and telling what their browsers show."""
 
+from bisect import bisect_right
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -7,6 +8,7 @@ import slicer
 
 from ...errors import InputError
 from ...io.sources.index_units import seconds_per_index
+from ...io.sources.pairs import IN_STEP
 from ..mrml import volumes
 from ..mrml.nodes import nodes_of
 from ..persistence.provenance import recording_name
@@ -49,6 +51,14 @@ class SequenceReader:
         unit = is_numeric and seconds_per_index(sequence.GetIndexName() or "", sequence.GetIndexUnit() or "")
         return unit * float(sequence.GetNthIndexValue(item)) if unit else None
 
+    def item_beside(self, other: "SequenceReader", item: int) -> int | None:
+        """Its own item that was taken with the other's: at the same time, or else with the same number."""
+        if (seconds := other.seconds(item)) is None or not len(self) or self.seconds(0) is None:
+            return item if item < len(self) else None
+        before = bisect_right(range(len(self)), seconds, key=lambda own: self.seconds(own) or 0.0) - 1
+        apart = {own: abs((self.seconds(own) or 0.0) - seconds) for own in (before, before + 1) if 0 <= own < len(self)}
+        return nearest if apart[nearest := min(apart, key=apart.__getitem__)] <= IN_STEP else None
+
 
 def name_of(sequence: Any) -> str:
     return recording_name(f"sequence {sequence.GetID()} {sequence.GetName()}")
@@ -59,6 +69,13 @@ def browsing(proxy: Any) -> Browsed | None:
         if browser.IsProxyNodeID(proxy.GetID()) and (sequence := browser.GetSequenceNode(proxy)):
             return Browsed(browser, sequence)
     return None
+
+
+def is_played_back(node: Any) -> bool:
+    """Whether a volume shows a recording now, and not a live scope."""
+    if node is None or (browsed := browsing(node)) is None or browsed.browser.GetRecordingActive():
+        return False
+    return shows_item(node, browsed.sequence, selected_item(browsed))
 
 
 def selected_item(browsed: Browsed) -> int:

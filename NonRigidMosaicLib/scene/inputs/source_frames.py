@@ -9,7 +9,7 @@ from ...scan import Scan
 from ..mrml.nodes import nodes_of
 from ..mrml.parameters import Parameters
 from ..persistence.provenance import LIVE, Provenance
-from .opening import SAMPLE, ChosenInput, open_file, open_sequence
+from .opening import SAMPLES, ChosenInput, open_file, open_sequence
 from .sequences import name_of, select_item
 
 _NEARBY = (0, -1, 1, -2, 2, -3, 3)  # Sequences records a live stream at a rate of its own
@@ -43,7 +43,7 @@ def _in_recording(parameters: Parameters, scan: Scan, index: int, origin: Origin
     for sequence in nodes_of(parameters.scene, "vtkMRMLSequenceNode"):
         if name_of(sequence) == origin.recording:
             return _in_sequence(parameters, sequence, index, origin.position)
-    for candidate in (SAMPLE, *([open_file(options)] if options.path else [])):
+    for candidate in (*SAMPLES.values(), *([open_file(options)] if options.path else [])):
         if candidate.feed.recording == origin.recording:
             return SourceFrame(
                 index, candidate, origin.position, scan.frames[index - 1].timestamp if origin.position else None
@@ -67,4 +67,4 @@ def _in_chosen_input(parameters: Parameters, scan: Scan, index: int) -> SourceFr
 def _in_sequence(parameters: Parameters, sequence: Any, index: int, item: int) -> SourceFrame:
     if item < sequence.GetNumberOfDataNodes():
         select_item(sequence, item)
-    return SourceFrame(index, open_sequence(sequence, parameters.options), item)
+    return SourceFrame(index, open_sequence(sequence, parameters), item)

@@ -4,10 +4,12 @@ import time
 from collections.abc import Iterator
 from typing import Any
 
+import numpy as np
 import vtk
 
 from ...errors import InputError
-from ...io.sources.frame_queue import QueuedSource
+from ...io.sources.frame_queue import Queued, QueuedSource
+from ...io.sources.pairs import LivePairs
 from ...io.sources.source import Frame, Origin
 from ..mrml import volumes
 from .playback import Playback
@@ -20,9 +22,13 @@ _AFTER_RECORDING = -1.0  # an observer's priority, so that a browser has recorde
 class SceneInput(QueuedSource):
     """`poll` and `stop` are for the main thread. `watched` is the node whose removal ends the input."""
 
-    def __init__(self, watched: Any) -> None:
+    def __init__(self, watched: Any, right: Any) -> None:
+        """`right` is any other eye's volume or sequence."""
         super().__init__(live=False)
-        self.watched, self.error = watched, ""
+        self.watched, self.error, self._right, self.has_two_eyes = watched, "", right, right is not None
+        is_sequence = right is not None and right.IsA("vtkMRMLSequenceNode")
+        sequence = right if is_sequence else right and (browsed := browsing(right)) and browsed.sequence
+        self._right_reader = None if sequence is None else SequenceReader(sequence)
 
     def poll(self) -> None:
         """Called often while scanning."""
@@ -34,18 +40,29 @@ class SceneInput(QueuedSource):
     def _has_room(self) -> bool:
         return len(self.queue) < _AHEAD and not self.queue.closed
 
-    def _post(self, node: Any, seconds: float | None, origin: Origin | None) -> None:
-        if volumes.has_pixels(node):
-            if len(pixels := volumes.pixels_of(node)) == 1:
-                self.queue.put(pixels[0].copy(), seconds, origin)
-            else:
-                self._fail(f"{node.GetName()} is a 3D volume of {len(pixels)} slices, not a video frame")
+    def _pixels_of(self, node: Any) -> np.ndarray | None:
+        if not volumes.has_pixels(node):
+            return None
+        if len(pixels := volumes.pixels_of(node)) > 1:
+            self._fail(f"{node.GetName()} is a 3D volume of {len(pixels)} slices, not a video frame")
+            return None
+        return pixels[0].copy()
 
     def _post_item(self, reader: SequenceReader, item: int) -> None:
         try:
-            self._post(reader.node(item), reader.seconds(item), Origin(reader.name, item))
+            if (pixels := self._pixels_of(reader.node(item))) is not None:
+                self.queue.put(pixels, reader.seconds(item), Origin(reader.name, item), self._right_of(reader, item))
         except InputError as error:
             self._fail(str(error))
+
+    def _right_of(self, reader: SequenceReader, item: int) -> np.ndarray | None:
+        if self._right is None:
+            return None
+        if self._right_reader is None:
+            raise InputError(f"{self._right.GetName()} has no sequence, so it cannot be a recording's right eye")
+        if (other := self._right_reader.item_beside(reader, item)) is None:
+            self.warn("some frames have no right eye of their time")
+        return None if other is None else self._pixels_of(self._right_reader.node(other))
 
     def _fail(self, error: str) -> None:
         self.error = error
@@ -58,16 +75,22 @@ class ChangingNode(SceneInput):
     Which it is can change at any time, since a live node that Sequences records is a proxy too.
     """
 
-    def __init__(self, node: Any) -> None:
-        super().__init__(node)
+    def __init__(self, node: Any, right: Any = None) -> None:
+        super().__init__(node, right)
+        self._pairs = LivePairs(self.queue, self.warn)
         self._playback: Playback | None = None
         self._last: tuple[int, bytes] = 0, b""
         self._item = -1
         self._is_reading = self._is_stopped = False
-        events = [node.ImageDataModifiedEvent, vtk.vtkCommand.ModifiedEvent]
-        events += [node.FrameModifiedEvent] if node.IsA("vtkMRMLStreamingVolumeNode") else []
-        self._tags = [node.AddObserver(event, self._on_change, _AFTER_RECORDING) for event in events]
-        self._on_change(node)
+        self._last_right: tuple[int, bytes] = 0, b""
+        eyes = [eye for eye in (right, node) if eye is not None and eye.IsA("vtkMRMLVolumeNode")]
+        self._tags = [
+            (eye, eye.AddObserver(event, self._on_change, _AFTER_RECORDING))
+            for eye in eyes
+            for event in _events_of(eye)
+        ]
+        for eye in eyes:
+            self._on_change(eye)
 
     def poll(self) -> None:
         if (playback := self._playback) is not None:
@@ -83,8 +106,8 @@ class ChangingNode(SceneInput):
     def stop(self) -> None:
         if not self._is_stopped:
             self._is_stopped = True
-            for tag in self._tags:
-                self.watched.RemoveObserver(tag)
+            for node, tag in self._tags:
+                node.RemoveObserver(tag)
             if self._playback is not None:
                 self._playback.stop()
             self.poll()
@@ -95,14 +118,23 @@ class ChangingNode(SceneInput):
         self._is_reading = True  # reading a streaming volume decodes it, which fires these events again
         try:
             if volumes.has_pixels(node):
-                self._take(node)
+                (self._take if node is self.watched else self._take_right)(node)
         finally:
             self._is_reading = False
 
+    def _take_right(self, node: Any) -> None:
+        last, self._last_right = self._last_right, _stamp_of(node)
+        if self._playback is None and self._last_right != last and (pixels := self._pixels_of(node)) is not None:
+            self._pairs.put(Queued(pixels, time.time(), None), is_right=True)
+
+    def _take_live(self, node: Any, origin: Origin | None) -> None:
+        if (pixels := self._pixels_of(node)) is not None and self._right is None:
+            self.queue.put(pixels, time.time(), origin)
+        elif pixels is not None:
+            self._pairs.put(Queued(pixels, time.time(), origin), is_right=False)
+
     def _take(self, node: Any) -> None:
-        # One frame fires several events. Not every writer touches the array's time, hence the pixels too.
-        last, browsed = self._last, browsing(node)
-        self._last = node.GetImageData().GetPointData().GetScalars().GetMTime(), volumes.glance(node).tobytes()
+        last, self._last, browsed = self._last, _stamp_of(node), browsing(node)
         item = selected_item(browsed) if browsed else -1
         is_recording = browsed is not None and browsed.browser.GetRecordingActive()
         is_recorded = browsed is not None and not is_recording and shows_item(node, browsed.sequence, item)
@@ -111,7 +143,7 @@ class ChangingNode(SceneInput):
         # A browser copies the same item again whenever it is modified, and may write live frames into that item.
         elif self._last[1] != last[1] if is_recorded else self._last != last:
             self._playback, self.has_backlog, self.queue.live = None, False, True
-            self._post(node, time.time(), browsed and _recorded_as(node, browsed.sequence))
+            self._take_live(node, browsed and _recorded_as(node, browsed.sequence))
         if is_recorded or is_recording:
             self._item = item
 
@@ -122,8 +154,8 @@ class ChangingNode(SceneInput):
 
 
 class WholeSequence(SceneInput):
-    def __init__(self, sequence: Any) -> None:
-        super().__init__(sequence)
+    def __init__(self, sequence: Any, right: Any = None) -> None:
+        super().__init__(sequence, right)
         self._reader = SequenceReader(sequence)
         self.count = len(self._reader)
         if not self.count or not sequence.GetNthDataNode(0).IsA("vtkMRMLVolumeNode"):
@@ -141,6 +173,16 @@ class WholeSequence(SceneInput):
             else:
                 self.queue.close()
             self._next += 1
+
+
+def _events_of(node: Any) -> list[int]:
+    streaming = [node.FrameModifiedEvent] if node.IsA("vtkMRMLStreamingVolumeNode") else []
+    return [node.ImageDataModifiedEvent, vtk.vtkCommand.ModifiedEvent, *streaming]
+
+
+def _stamp_of(node: Any) -> tuple[int, bytes]:
+    """One frame fires several events. Not every writer touches the array's time, hence the pixels too."""
+    return node.GetImageData().GetPointData().GetScalars().GetMTime(), volumes.glance(node).tobytes()
 
 
 def _recorded_as(node: Any, sequence: Any) -> Origin | None:

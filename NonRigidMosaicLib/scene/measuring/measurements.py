@@ -1,6 +1,7 @@
 """The lengths and areas of the markups on the mosaic: on their labels, and in a table."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import vtk
@@ -16,7 +17,7 @@ from ..markups.adopting import is_measurable
 from ..markups.watch import Handler, MarkupWatch
 from ..mrml import belonging, nodes
 from ..mrml.parameters import Parameters
-from . import labels
+from . import labels, places
 from .calibration import known_length
 
 ROLE = "Measurements"
@@ -55,16 +56,28 @@ class Measurements:
     @property
     def needs_gauge(self) -> bool:
         """A loaded scene's scan has to be read for that."""
-        return known_length(self._parameters) is not None
+        return known_length(self._parameters) is not None or bool(surface_model.space_of(self._parameters))
 
     def update(self, gauge: Gauge | None) -> None:
         self.is_stale = False
-        if (known := known_length(self._parameters)) is None:
+        if not self.needs_gauge:
             self._write({})
         elif gauge is not None:
-            self._measure(gauge, known)
+            self._measure(gauge, known_length(self._parameters))
+        if gauge is not None and gauge.spaces and surface_model.space_of(self._parameters):
+            with self._writing():
+                places.show_places(self._parameters, gauge)
+                places.show_planned(self._parameters, gauge)
 
-    def _measure(self, gauge: Gauge, known: Known) -> None:
+    @contextmanager
+    def _writing(self) -> Iterator[None]:
+        self._is_writing = True
+        try:
+            yield
+        finally:
+            self._is_writing = False
+
+    def _measure(self, gauge: Gauge, known: Known | None) -> None:
         if self._basis != (gauge, repr(known)):
             self._basis, self._measured = (gauge, repr(known)), {}
         surface_model.rescale(self._parameters, mesh_scale(gauge, known, None))
@@ -74,7 +87,9 @@ class Measurements:
         self._write(found)
         self._fill_table()
 
-    def _read(self, node: Any, gauge: Gauge, known: Known, earlier: dict[tuple[str, bytes], Reading]) -> list[Reading]:
+    def _read(
+        self, node: Any, gauge: Gauge, known: Known | None, earlier: dict[tuple[str, bytes], Reading]
+    ) -> list[Reading]:
         count = node.GetNumberOfDefinedControlPoints()
         if count < 2 or len(positions.points_on(self._parameters, node)) < count:
             return []
@@ -90,14 +105,12 @@ class Measurements:
         return readings
 
     def _write(self, found: dict[Any, list[Reading]]) -> None:
-        self._is_writing = True
-        try:
+        is_in_pixels = self._parameters.options.mm_per_pixel is None and not surface_model.space_of(self._parameters)
+        with self._writing():
             for node in _measurable(self._parameters):
                 if belonging.is_present(node):
                     sizes = {reading.quantity: reading.size for reading in found.get(node, ())}
-                    labels.show(node, sizes, is_in_pixels=self._parameters.options.mm_per_pixel is None)
-        finally:
-            self._is_writing = False
+                    labels.show(node, sizes, is_in_pixels)
 
     def _fill_table(self) -> None:
         if (node := self._parameters[ROLE]) is None:
@@ -117,7 +130,13 @@ class Measurements:
     def _handlers(self, node: Any) -> dict[int, Handler]:
         events = node.PointModifiedEvent, node.PointRemovedEvent, vtk.vtkCommand.ModifiedEvent
         # Any markup that is placed may turn out to be the scan's.
-        return dict.fromkeys((node.PointPositionDefinedEvent, *events * is_measurable(node)), self._on_markup)
+        always = node.PointPositionDefinedEvent, *events * is_measurable(node)
+        in_space = dict.fromkeys((*events[:2], node.TransformModifiedEvent), self._on_point)
+        return in_space | dict.fromkeys(always, self._on_markup)
+
+    def _on_point(self, *_: object) -> None:
+        if self._parameters.is_in_scene and surface_model.space_of(self._parameters):
+            self._on_markup()
 
     def _on_markup(self, *_: object) -> None:
         if not (self._is_writing or self._parameters.scene.IsBatchProcessing()):

@@ -58,11 +58,16 @@ def add_colour_table(scene: Any, name: str, rgb: np.ndarray) -> Any:
     return node
 
 
-def add_drawing(scene: Any, name: str, view: str) -> Any:
-    """A model that is drawn over one slice view, and in no other view."""
+def add_model(scene: Any, name: str) -> Any:
     node = scene.AddNewNodeByClass("vtkMRMLModelNode", name)
     node.CreateDefaultDisplayNodes()
-    node.SetSelectable(False)
+    node.SetSelectable(False)  # a point placed on it would not be on the mosaic
+    return node
+
+
+def add_drawing(scene: Any, name: str, view: str) -> Any:
+    """A model that is drawn over one slice view, and in no other view."""
+    node = add_model(scene, name)
     node.SetAndObservePolyData(poly_data([]))
     display = node.GetDisplayNode()
     display.SetVisibility2D(True)

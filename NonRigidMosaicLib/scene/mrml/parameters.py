@@ -5,19 +5,24 @@ import math
 from dataclasses import asdict, dataclass, replace
 from typing import Any
 
+import numpy as np
+
 from ...errors import InputError
 from ...geometry.cameras.optics import Optics
+from ...geometry.cameras.second_eye import SecondEye
+from ...geometry.rigid import as_rigid
 from ...settings import Settings
 from .references import FORMAT_VERSION, References
 
 LONGEST_FADE = 120
-INPUT_KINDS = ("scope", "node", "sequence", "file", "sample")
+INPUT_KINDS = ("scope", "node", "sequence", "file", "sample", "rig sample")
 
 
 @dataclass(frozen=True, kw_only=True)
 class Options:
-    """Those from `eye` to `region` are as in a `Framing`. `target_point` is the ID of a control point.
+    """Those from `eye` to `swap_eyes` are as in a `Framing`. `target_point` is the ID of a control point.
 
+    `right` is the right eye's recording, or its device or address. `poses` is a file or an address.
     `ruler` is the known length: its ends' x and y in mosaic pixels, and its millimetres.
     """
 
@@ -31,6 +36,13 @@ class Options:
     flip_vertical: bool = False
     swap_red_blue: bool = False
     region: tuple[int, int, int, int] = (0, 0, 0, 0)
+    stereo: str = ""
+    swap_eyes: bool = False
+    right: str = ""
+    poses: str = ""
+    transform: str = ""
+    pose_unit: str = ""
+    invert_poses: bool = False
     show_suspect: bool = True
     show_uncertainty: bool = False
     show_path: bool = False
@@ -41,6 +53,10 @@ class Options:
     target_point: str = ""
     mm_per_pixel: float | None = None
     ruler: tuple[float, ...] | None = None
+
+    @property
+    def is_sample(self) -> bool:
+        return self.input in ("sample", "rig sample")
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "region", tuple(self.region))
@@ -100,6 +116,23 @@ class Parameters(References):
     @lens.setter
     def lens(self, lens: Optics | None) -> None:
         self._write("Lens", asdict(lens) if lens else {})
+
+    @property
+    def second_eye(self) -> SecondEye | None:
+        return SecondEye.from_dict(values) if (values := self._read("SecondEye")) else None
+
+    @second_eye.setter
+    def second_eye(self, second: SecondEye | None) -> None:
+        self._write("SecondEye", asdict(second) if second else {})
+
+    @property
+    def hand_eye(self) -> np.ndarray | None:
+        rows = self._read("HandEye").get("camera_to_marker")
+        return None if rows is None else as_rigid(rows, "the scene's hand-eye calibration")
+
+    @hand_eye.setter
+    def hand_eye(self, matrix: np.ndarray | None) -> None:
+        self._write("HandEye", {} if matrix is None else {"camera_to_marker": matrix.tolist()})
 
     def _text(self, name: str) -> str:
         if not self.has_known_version:

@@ -3,13 +3,14 @@
 ON_THE_MOSAIC = "Mosaic", "Uncertainty", "Age", "CloseUp"
 IMAGES = *ON_THE_MOSAIC, "View"
 LINES = "Outline", "Suspect", "SuspectEdge", "Path", "Nodes"
+IN_SPACE = "Frustum", "Places", "PlannedOnMosaic", "Space"
 _COLOURS = "Colours", "GuideColours", "AgeColours"
 
 NEEDED = "Mosaic", "Uncertainty", "Age", "View", "State", "Guides", *LINES, *_COLOURS
 """Made before any work, which stops if one of them is deleted."""
 
-OUTPUTS = *NEEDED, "CloseUp", "Surface", "Measurements"
-LISTED = "Mosaic", "Uncertainty", "View", "Surface", "Measurements"
+OUTPUTS = *NEEDED, "CloseUp", "Surface", "Measurements", *IN_SPACE
+LISTED = "Mosaic", "Uncertainty", "View", "Surface", "Measurements", *IN_SPACE
 """In the Data module. The others are of no use apart from these."""
 
 VIEW_HEIGHT = -100.0  # away from the mosaic's plane, so that its markups do not show on the video

@@ -41,6 +41,7 @@ class Session:
             raise InputError("the saved scan is damaged: its notes on the recordings are impossible") from error
         self.shown_map.open(key_meshes(scan.state.atlas.keys))
         self.scan, self.shown = scan, scan.state if scan.has_map else None
+        scan.survey()
         self.gauge = scan.gauge() if scan.has_map else None
 
     def load(self) -> None:

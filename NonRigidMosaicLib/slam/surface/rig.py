@@ -17,7 +17,7 @@ from .poses import POSE_UNKNOWNS, Poses
 # space, one of the camera on its marker, and a change of the lag.
 SCALE, BASELINE, BIAS, PLACING, HAND_EYE, LAG = 0, 1, slice(2, 5), slice(5, 11), slice(11, 17), 17
 RIG_UNKNOWNS = LAG + 1
-_BASELINE_SPREAD, _BIAS_SPREAD = 0.004, 5e-4  # the second in radians, and more where the rows were off
+_BASELINE_SPREAD, _BIAS_SPREAD = 0.004, 2.5e-4  # the second in radians, and more where the rows were off
 _HAND_EYE_SPREADS = np.repeat([0.008, 1.0], 3)  # radians and mm, as published calibrations err
 _UNSURPRISING = 1.5  # standard deviations
 _MOST_POSE_NOISE, _MOST_CORRECTION = (0.03, 3.0), (0.09, 10.0)  # radians and mm

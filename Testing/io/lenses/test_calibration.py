@@ -31,7 +31,7 @@ def test_the_command_finds_the_lens_in_a_video_of_a_chessboard_that_the_rim_cuts
     ids=["charuco", "older charuco", "chessboard that fills the view"],
 )
 def test_a_board_of_any_layout_gives_the_lens(picture, count, kind):
-    found = calibrate_lens(film(picture, count, distance=12))
+    found = calibrate_lens([frame[..., 0].copy() for frame in film(picture, count, distance=12)])
     assert found.board == kind
     assert found.error < 0.2
     assert ray_error(found.lens) < 0.7
@@ -49,4 +49,4 @@ def test_a_board_of_any_layout_gives_the_lens(picture, count, kind):
 )
 def test_a_clip_that_cannot_give_a_lens_is_refused_with_the_cause(frames, cause):
     with pytest.raises(InputError, match=cause):
-        calibrate_lens(frames())
+        calibrate_lens([frame[..., 1].copy() for frame in frames()])

@@ -19,7 +19,7 @@ from NonRigidMosaicLib.model.lookups import similarity_prior
 from NonRigidMosaicLib.mosaicker import public_face
 from NonRigidMosaicLib.slam.map.finding import newest
 from NonRigidMosaicLib.slam.map.priors import with_prior, with_tilt
-from Testing.data.make_version_files import FRAMED_ORDER, TINY, framed
+from Testing.data.make_version_files import FRAMED_ORDER, TINY, TINY_RIG, framed
 from Testing.support.known_failures import known_failure
 from Testing.support.scans import (
     LOOP,
@@ -35,7 +35,7 @@ from Testing.support.scans import (
 )
 from Testing.support.system import DATA
 
-VERSIONS = {version: DATA / f"scan-v{version}.nrmscan" for version in range(1, 9)}
+VERSIONS = {version: DATA / f"scan-v{version}.nrmscan" for version in range(1, 10)}
 
 
 def entries(path=VERSIONS[7]):
@@ -108,6 +108,15 @@ def test_a_scan_of_each_format_version_opens_whole_and_resumes(version, tmp_path
     assert scan.add_frame(TINY.frame(TINY.frames)).placed
     scan.refine()
     assert np.median(transfer_errors(scan, TINY, 3, TINY.frames)) < 1.5
+
+
+def test_a_scan_of_version_9_keeps_its_second_eye_and_its_poses():
+    scan, expected = Mosaicker.load(DATA / "rigged-v9.nrmscan"), json.loads((DATA / "rigged-v9.json").read_text())
+    np.testing.assert_allclose(scan.to_space([(50, 40), (110, 60)]), expected["places"], atol=1e-6)
+    assert scan.length([(50, 40), (110, 60)]).value == pytest.approx(expected["length"])
+    assert scan.add_frame(TINY_RIG.left.frame(3), timestamp=0.1).placed  # so they come from what was saved
+    np.testing.assert_allclose(scan.to_space([(50, 40), (110, 60)]), expected["places"], atol=0.5)
+    assert state_of(scan).poses
 
 
 @pytest.mark.parametrize("most", [2.5, pytest.param(1.5, marks=known_failure("its JPEG layers leave 1.8"))])
