@@ -53,7 +53,8 @@ class Measuring:
             self.scale.setText(_("Millimetres from the scope") if logic.hasMillimetres else _("Uncalibrated"))
         needs_ruler = bool(spacing) or not logic.hasMillimetres
         for widget in self._for_ruler:
-            widget.setVisible(needs_ruler)
+            if widget.isHidden() == needs_ruler:  # showing it again would round what is being typed
+                widget.setVisible(needs_ruler)
         for widget in (self._draw, self._set):
             widget.setEnabled(logic.hasScan)
         self._save.setEnabled(logic.node("Measurements") is not None)

@@ -36,6 +36,7 @@ from Testing.support.scans import (
 from Testing.support.system import DATA
 
 VERSIONS = {version: DATA / f"scan-v{version}.nrmscan" for version in range(1, 10)}
+FUZZED = VERSIONS | {"rigged": DATA / "rigged-v9.nrmscan"}
 
 
 def entries(path=VERSIONS[7]):
@@ -188,7 +189,11 @@ def opens_or_is_refused(file):
         scan.mosaic()
         for index in range(len(scan.frames)):
             scan.to_frame(index, scan.to_mosaic(index, [(5, 5)]))
-        scan.add_frame(TINY.frame(TINY.frames))
+        if scan.lens and scan.lens.right:
+            scan.to_space([(50, 40)])
+            scan.add_frame(TINY_RIG.left.frame(3), right=TINY_RIG.right.frame(3))
+        else:
+            scan.add_frame(TINY.frame(TINY.frames))
         scan.refine()
 
 
@@ -210,7 +215,7 @@ def test_fuzzed_bytes_never_give_another_scan(where, patch):
         assert_same_mosaic(read_scan(io.BytesIO(data))[0].mosaic(), Mosaicker.load(VERSIONS[1]).mosaic())
 
 
-@pytest.mark.parametrize("path", VERSIONS.values(), ids=VERSIONS)
+@pytest.mark.parametrize("path", FUZZED.values(), ids=FUZZED)
 @given(st.data(), st.floats(0, 1), st.binary(min_size=1, max_size=16), st.booleans())
 def test_fuzzed_entries_open_or_are_refused(path, choices, where, patch, keep_size):
     contents = entries(path)
@@ -220,7 +225,7 @@ def test_fuzzed_entries_open_or_are_refused(path, choices, where, patch, keep_si
     opens_or_is_refused(zipped(contents))
 
 
-@pytest.mark.parametrize("path", VERSIONS.values(), ids=VERSIONS)
+@pytest.mark.parametrize("path", FUZZED.values(), ids=FUZZED)
 @given(st.data())
 def test_fuzzed_documents_open_or_are_refused(path, data):
     contents = entries(path)
