@@ -96,7 +96,8 @@ class Scan:
         check_timestamp(seconds)
         if (poses := self.state.poses) and seconds < poses[-1].time:
             raise InputError(f"poses must come in order, but one of {seconds:g} s follows one of {poses[-1].time:g} s")
-        self.state = replace(self.state, poses=with_poses(poses, [Pose(float(seconds), matrix)]))
+        if len(more := with_poses(poses, [Pose(float(seconds), matrix)])) > len(poses):
+            self.state = replace(self.state, poses=more, is_refined=False)
 
     def refine(self, progress: Callable[[float], object] | None = None) -> bool:
         """False if `progress` stopped it, which leaves the scan as it was."""

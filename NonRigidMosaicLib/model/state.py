@@ -21,7 +21,7 @@ from .screen import Screen, blank_screen
 class ScanState:
     """The `screen` means nothing until there is a frame, and is begun again by each one until a frame is placed.
 
-    `is_refined` is since the last frame, and None where an old file does not tell. `poses` rise in time.
+    `is_refined` is since the last frame or pose, and None where an old file does not tell. `poses` rise in time.
     """
 
     settings: Settings

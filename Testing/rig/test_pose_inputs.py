@@ -59,6 +59,7 @@ TABLES = {
     "matrix": table("t," + ",".join(f"m{row}{column}" for row in "012" for column in "0123"), lambda m: m[:3].flat),
     "bare matrix": table("", lambda matrix: matrix.flat, "\t"),
     "German spreadsheet": "sep=;\n" + PLAIN.replace(",", ";").replace(".", ",").replace("\n", "\r\n") + ";;;;;;;\r\n",
+    "titled": "Case 12\n\n" + PLAIN.replace("qw\n", "qw\ns,mm,mm,mm,,,,\n"),
     "hidden rows": PLAIN + "0.6,,,,,,,\n0.7,nan,nan,nan,nan,nan,nan,nan\n0.8,0,0,0,0,0,0,0\n0.9,0,0,0,0,0,0,1\n",
     "status": PLAIN.replace("\n", ",OK\n").replace("qw,OK", "qw,status") + "0.6,1,1,1,0,0,0,1,MISSING\n",
 }

@@ -55,6 +55,14 @@ def test_places_lengths_and_the_lag_are_found_through_a_hand_eye_error(stereo, m
     assert scan.warnings == ()
 
 
+def test_poses_that_come_after_refining_count(with_poses):
+    scan = with_poses([], stereo=True)
+    scan.refine()
+    for time, pose in POSES:
+        scan.add_pose(pose, timestamp=time)
+    assert place_error(scan) < 2.2
+
+
 def test_two_eyes_mend_a_hand_eye_calibration_that_is_a_centimetre_off(with_poses):
     assert place_error(with_poses(mounted(0, 0, 0, 5, 0, 7), stereo=True)) < 2.2
 

@@ -168,8 +168,8 @@ def test_markups_follow_a_correction_before_it_is_stored_and_a_scene_saved_betwe
 
 
 def test_a_newer_scene_is_refused_with_advice(scene, logic):
-    Parameters(scene).node.SetParameter("Version", "7")
-    with pytest.raises(InputError, match="format version 7; upgrade"):
+    Parameters(scene).node.SetParameter("Version", "8")
+    with pytest.raises(InputError, match="format version 8; upgrade"):
         logic.start()
 
 

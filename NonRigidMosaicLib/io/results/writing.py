@@ -17,7 +17,7 @@ from .surface_mesh import mesh_scale, surface_mesh, write_mesh
 from .verdict import verdict_on
 from .zoomed import write_zoomed
 
-REPORT_VERSION = 3
+REPORT_VERSION = 4
 _LARGE = 8192  # beyond this many pixels a side, viewers do better with tiles
 _SPACINGS = 1e-6, 1e6  # millimetres; TIFF can state little more
 

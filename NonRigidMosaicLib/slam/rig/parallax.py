@@ -15,6 +15,7 @@ from ...imaging.matching.patches import Matches
 from .rectification import Rectification, turned
 
 _REMEDY = "under this calibration; calibrate again, or check that the eyes are in order and in step"
+_NOTHING_ALIKE = "the two eyes show nothing alike; check their layout, and the lens file"
 _LEAST_MATCHES = 40  # in a pair; unrelated pictures give a few by chance
 _MOST_ROW_ERROR = 0.1  # of the parallax: as much sideways, where it cannot be seen, is that share of every length
 _MOST_SCATTER = 0.8  # working pixels, at the median; matches alone give up to 0.3
@@ -65,7 +66,7 @@ def stereo_of(pairs: Mapping[int, Matches], rectification_at: Callable[[int], Re
     rays = {frame: _rays(matches, rectification_at(frame)) for frame, matches in pairs.items()}
     rays = {frame: each for frame, each in rays.items() if len(each[0]) >= _LEAST_MATCHES}
     if not rays:
-        raise UnusableEvidenceError("the two eyes show nothing alike; check their layout, and the lens file")
+        raise UnusableEvidenceError(_NOTHING_ALIKE)
     first = rectification_at(next(iter(rays)))
     left, right = (np.concatenate([each[eye] for each in rays.values()]) for eye in (1, 2))
     some = slice(None, None, 1 + len(left) // _ROW_SAMPLES)
@@ -75,6 +76,8 @@ def stereo_of(pairs: Mapping[int, Matches], rectification_at: Callable[[int], Re
         for frame, (matches, left, right) in rays.items()
     }
     found = {frame: each for frame, each in found.items() if len(each.values) >= _LEAST_MATCHES}
+    if not found:
+        raise UnusableEvidenceError(_NOTHING_ALIKE)
     return Stereo(found, first.baseline, row_error)
 
 

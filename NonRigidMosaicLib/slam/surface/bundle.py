@@ -52,10 +52,8 @@ class Bundle:
         self.relief = Relief(lattice, lattice.flat)
         rig = NO_RIG
         if stereo and sightings.parallaxes is not None:
-            usual = np.average(
-                -sightings.parallaxes * poses.centres[sightings.keys, 2], weights=sightings.parallax_weights
-            )
-            rig = Rig.scaled(stereo.baseline / usual, stereo)
+            baselines = -sightings.parallaxes * poses.centres[sightings.keys, 2]
+            rig = Rig.scaled(stereo.baseline / np.average(baselines, weights=sightings.parallax_weights), stereo)
         self.conditions = Conditions(poses, Port.behind(poses), np.zeros(2), still, unrest, rig)
         self.spreads = Spreads(
             _FIRST_MISS,
@@ -90,9 +88,8 @@ class Bundle:
     def depths(self) -> np.ndarray:
         """Of each sighting, at rest."""
         poses, keys = self.conditions.poses, self.sightings.keys
-        return ((self.relief.points[self.sightings.points] - poses.centres[keys]) * poses.rotations[keys, 2]).sum(
-            axis=1
-        )
+        offsets = self.relief.points[self.sightings.points] - poses.centres[keys]
+        return (offsets * poses.rotations[keys, 2]).sum(axis=1)
 
     def add_tracking(self, tracking: Tracking) -> None:
         """Once the pictures have told the scope's path roughly."""
@@ -130,9 +127,8 @@ class Bundle:
 
     def rig_errors(self) -> np.ndarray:
         """(the rig's values, k): those that go with each of the `errors`."""
-        return self._errors()[self.relief.points.size + LENS_ERRORS + PORT_UNKNOWNS :][
-            : len(self.conditions.rig.values)
-        ]
+        first = self.relief.points.size + LENS_ERRORS + PORT_UNKNOWNS
+        return self._errors()[first : first + len(self.conditions.rig.values)]
 
     def _errors(self) -> np.ndarray:
         errors = self._solution.errors(self.relief.points.size + np.arange(LENS_ERRORS))

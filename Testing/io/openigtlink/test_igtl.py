@@ -16,7 +16,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from NonRigidMosaicLib import InputError
-from NonRigidMosaicLib.io.openigtlink import client as client_module
+from NonRigidMosaicLib.io.openigtlink import connection as connection_module
 from NonRigidMosaicLib.io.openigtlink.client import ScopeClient, parse_address
 from NonRigidMosaicLib.io.openigtlink.crc import crc64
 from NonRigidMosaicLib.io.openigtlink.protocol import HEADER, Parser, ProtocolError, pack_image
@@ -176,7 +176,7 @@ def test_a_peer_that_keeps_hanging_up_does_not_make_the_client_spin():
         for _ in range(3):
             listener.accept()[0].close()
             times.append(time.monotonic())
-    assert np.diff(times).min() > client_module._RETRY / 4
+    assert np.diff(times).min() > connection_module._RETRY / 4
 
 
 def test_a_silent_wanted_device_is_explained():

@@ -161,9 +161,9 @@ def test_a_version_4_scan_keeps_its_window_and_its_lost_frame():
 
 def test_a_newer_scan_is_refused_with_advice(tmp_path):
     contents = entries()
-    contents["scan.json"] = json.dumps(json.loads(contents["scan.json"]) | {"version": 9})
+    contents["scan.json"] = json.dumps(json.loads(contents["scan.json"]) | {"version": 10})
     (tmp_path / "new").write_bytes(zipped(contents).getvalue())
-    with pytest.raises(InputError, match=r"new: .*format version 9.*upgrade"):
+    with pytest.raises(InputError, match=r"new: .*format version 10.*upgrade"):
         Mosaicker.load(tmp_path / "new")
 
 
