@@ -13,8 +13,8 @@ from ...geometry.points import as_xy
 from .least_squares import Solution
 
 # Pixels each way, until their sizes are learnt: of a breath, and of a beat. Were the second as large, then where there
-# is none it would take up the error of a guessed lens. Only a rig can tell a third, for what those two leave.
-USUAL_MOTIONS, CYCLES_WITHOUT_A_RIG = np.array([2.0, 0.7, 0.7]), 2
+# is none it would take up the error of a guessed lens. Only two eyes can tell a third, for what those two leave.
+USUAL_MOTIONS, CYCLES_WITH_ONE_EYE = np.array([2.0, 0.7, 0.7]), 2
 UNEVENNESS = 0.05  # of a rhythm whose own spread is 1; with more, relief passes for motion
 _PERIODS = 8, 320  # frames: from a fast heart at 20 a second to a slow breath at 60
 _TRIED_SHAPES = 12  # the broadest are enough to tell a period by

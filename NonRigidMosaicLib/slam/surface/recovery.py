@@ -14,7 +14,7 @@ from ..map.finding import travel
 from ..rig.alignment import NOT_FOLLOWING, TOO_STILL
 from ..rig.evidence import Evidence, without_poses, without_stereo
 from .bundle import Bundle
-from .cycles import CYCLES_WITHOUT_A_RIG, USUAL_MOTIONS
+from .cycles import CYCLES_WITH_ONE_EYE, USUAL_MOTIONS
 from .draping import drape
 from .layout import as_seen, laid_out, unroll
 from .sightings import Sightings, guessed_lens
@@ -96,7 +96,7 @@ def _fitted(keys: Keys, evidence: Evidence, most_points: int) -> Generator[None,
     except UnusableEvidenceError as error:
         evidence = without_poses(evidence, error)
     bundle.shape_cycles()
-    motions = USUAL_MOTIONS if evidence.stereo or evidence.tracking else USUAL_MOTIONS[:CYCLES_WITHOUT_A_RIG]
+    motions = USUAL_MOTIONS if evidence.stereo else USUAL_MOTIONS[:CYCLES_WITH_ONE_EYE]
     for motion in motions if len(keys) >= _LEAST_KEYS else ():
         yield from _converge(bundle, _ROUGHLY)
         bundle.add_cycle(motion)
