@@ -53,9 +53,9 @@ class Mosaicker:
         self,
         rgb: np.ndarray,
         *,
-        right: np.ndarray | None = None,
         mask: np.ndarray | None = None,
         timestamp: float | None = None,
+        right: np.ndarray | None = None,
     ) -> FrameResult:
         """Place and paint an (h, w, 3) uint8 frame. `mask` is true, or from 0.5, on pixels to ignore.
 

@@ -58,13 +58,14 @@ class RigForm:
         source = option(
             "poses", text_field(_("file or igtl://HOST:PORT"), _("A CSV, TUM or PLUS file, or a tracker's server"))
         )
-        browse = button(_("File…"), _("Choose a file of poses"), self._browse)
-        name = option("transform", text_field("ScopeToReference", _("Its name, in that file or with the video")))
-        units = {"": _("Usual unit"), "mm": "mm", "cm": "cm", "m": "m", "in": _("inches")}
+        browse = button(_("Browse…"), _("Choose a file of poses"), self._browse)
+        tip = _("Its name, in that file or with the video")
+        name = option("transform", text_field(_("such as ScopeToReference"), tip))
+        units = {"": _("Usual unit"), "mm": _("mm"), "cm": _("cm"), "m": _("m"), "in": _("inches")}
         unit = option("pose_unit", choice_field(units, _("Metres for a TUM file, and else millimetres")))
         invert = option("invert_poses", check_field(_("Invert"), _("They lead from the tracker to the scope")))
-        choose = button(_("File…"), _("From the camera to its marker; a lens file may have it"), self._open_hand_eye)
-        clear = button(_("Clear"), _("The poses are the camera's own"), lambda: self._set_hand_eye(None))
+        choose = button(_("Load…"), _("From the camera to its marker; a lens file may have it"), self._open_hand_eye)
+        clear = button(_("Remove"), _("The poses are the camera's own"), lambda: self._set_hand_eye(None))
         return [
             (_("Pose"), node),
             (_("Or poses from"), row(source, browse)),

@@ -117,7 +117,7 @@ def test_libraries_log_only_warnings_from_the_worker_and_those_on_the_main_threa
 
 def test_the_sample_in_sample_data_is_a_sequence_that_is_ready_to_scan(application, panel, monkeypatch):
     monkeypatch.setattr(sample, "SAMPLE", TINY)
-    (source,) = application.samples
+    source, _tracked = application.samples
     assert Path(source["thumbnailFileName"]).is_file() and source["uris"] == []
     source["customDownloader"](source)
     application.click("Start")

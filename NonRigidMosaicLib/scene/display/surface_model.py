@@ -57,6 +57,8 @@ def is_tracked(model: Any) -> bool:
 
 def directions_of(model: Any) -> np.ndarray:
     """(2, 3): where the mosaic's x and y lead in RAS, on the whole."""
+    if not model.GetAttribute(_SPACE):  # it was laid out along the mosaic's own axes
+        return np.eye(2, 3) * LPS
     data, to_world = model.GetPolyData(), vtk.vtkGeneralTransform()
     points, texture = map(numpy_support.vtk_to_numpy, (data.GetPoints().GetData(), data.GetPointData().GetTCoords()))
     steps = np.linalg.lstsq(np.c_[texture, np.ones(len(texture))], points, rcond=None)[0][:2]

@@ -21,7 +21,7 @@ _UNITS = {"metres": 1000.0, "inches": 25.4, "centimetres": 10.0, "micrometres": 
 
 
 @dataclass(frozen=True, eq=False)
-class Tracking:
+class PosedFrames:
     """The poses, and the `times` of the key frames by frame, on the video's clock."""
 
     track: PoseTrack

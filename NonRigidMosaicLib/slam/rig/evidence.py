@@ -10,7 +10,7 @@ from ...errors import InputError, UnusableEvidenceError
 from ...model.atlas import Keys
 from ...model.lookups import resolution_of
 from ...model.state import ScanState
-from .alignment import Tracking
+from .alignment import PosedFrames
 from .parallax import Stereo, stereo_of
 from .pose_track import PoseTrack
 from .rectification import Rectification, rectification_of
@@ -25,7 +25,7 @@ class Evidence:
 
     rays_of: RaysOf | None = None
     stereo: Stereo | None = None
-    tracking: Tracking | None = None
+    tracking: PosedFrames | None = None
     unused: tuple[str, ...] = ()
 
 
@@ -66,11 +66,11 @@ def _stereo(state: ScanState, keys: Keys) -> Stereo | None:
     return stereo_of(pairs, partial(rectification_at, state))
 
 
-def _tracking(state: ScanState, keys: Keys) -> Tracking | None:
+def _tracking(state: ScanState, keys: Keys) -> PosedFrames | None:
     if not state.poses:
         return None
     times = {key.frame: time for key in keys.values() if (time := state.frames[key.frame].timestamp) is not None}
-    return Tracking(PoseTrack.of(state.poses), times)
+    return PosedFrames(PoseTrack.of(state.poses), times)
 
 
 def _rays_of(state: ScanState, index: int, pixels: np.ndarray) -> np.ndarray:

@@ -7,7 +7,7 @@ import numpy as np
 from ...geometry.cameras.optics import FOCAL_SIGMA
 from ...geometry.meshes.mesh import Mesh
 from ...model.surface import LENS_ERRORS
-from ..rig.alignment import Path, Tracking, align
+from ..rig.alignment import Path, PosedFrames, align
 from ..rig.parallax import Stereo
 from .cycles import Cycles, likeliest_rhythm, smooth_shapes
 from .objective import HELD_LENS, USUAL_WAVINESS, Objective
@@ -91,7 +91,7 @@ class Bundle:
         offsets = self.relief.points[self.sightings.points] - poses.centres[keys]
         return (offsets * poses.rotations[keys, 2]).sum(axis=1)
 
-    def add_tracking(self, tracking: Tracking) -> None:
+    def add_tracking(self, tracking: PosedFrames) -> None:
         """Once the pictures have told the scope's path roughly."""
         sightings, poses, rig = self.sightings, self.conditions.poses, self.conditions.rig
         times = np.array([tracking.times.get(frame, np.nan) for frame in sightings.frames.tolist()])

@@ -133,7 +133,7 @@ def test_stereo_is_noticed_and_an_eye_can_be_taken(tmp_path, axis, eye, layout, 
         [cv2.resize(pair, (480, 270), interpolation=cv2.INTER_AREA) if squeezed else pair for pair in pairs],
     )
     list(unchosen := read_frames(path))
-    assert unchosen.warnings == [f"this looks like {layout} stereo; choose an eye"]
+    assert unchosen.warnings == [f"this looks like {layout} stereo; choose an eye, or stereo for millimetres"]
     assert_shows(read_frames(path, eye=eye), FRAMES, 4)
 
 
