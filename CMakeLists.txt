@@ -170,6 +170,7 @@ slicerMacroBuildScriptedModule(
     NonRigidMosaicLib/io/results/surface_mesh.py
     NonRigidMosaicLib/io/results/tables.py
     NonRigidMosaicLib/io/results/verdict.py
+    NonRigidMosaicLib/io/results/video_file.py
     NonRigidMosaicLib/io/results/writing.py
     NonRigidMosaicLib/io/results/zoomed.py
     NonRigidMosaicLib/io/scan_file.py

@@ -95,9 +95,8 @@ class Runner:
         self._frame_times.append(time.monotonic())
         try:
             with closing(source):
-                self._follow(
-                    scan, source, prepare := Preparation(source, framing, masks, poses), most_frames or math.inf
-                )
+                prepare = Preparation(source, framing, masks, poses)
+                self._follow(scan, source, prepare, most_frames or math.inf)
                 prepare.poses.warn_if_none()
         except Exception:
             if len(self.frame_seconds) > 1:

@@ -27,6 +27,10 @@ class BoardView(NamedTuple):
     pixels: np.ndarray
     frame: int = 0
 
+    def corners(self, square: float = 1.0) -> np.ndarray:
+        """(n, 3), on a board whose squares have this side."""
+        return np.c_[square * self.squares, np.zeros(len(self.squares))]
+
     def only(self, which: np.ndarray) -> "BoardView":
         return BoardView(self.squares[which], self.pixels[which], self.frame)
 

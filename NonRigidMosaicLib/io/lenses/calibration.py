@@ -70,17 +70,20 @@ def calibrate_lens(greys: list[np.ndarray]) -> Calibration:
         fit = _fit(views, (width, height), centre, radius, reach / radius)
     error = float(np.sqrt((np.concatenate(fit.misses) ** 2).mean()))
     _judge(fit, error, np.hypot(width, height), reach / radius)
-    (fx, _, cx), (_, fy, cy), _ = fit.matrix.tolist()
-    lens = Optics(
-        size=(width, height), focal_lengths=(fx, fy), centre=(cx, cy), distortion=tuple(fit.distortion.tolist())
-    )
+    lens = fitted_lens((width, height), fit.matrix, fit.distortion)
     return Calibration(lens, board, len(views), error, min(reach / radius, 1.0), found)
+
+
+def fitted_lens(size: tuple[int, int], matrix: np.ndarray, distortion: np.ndarray) -> Optics:
+    """From what OpenCV's calibrations give."""
+    (fx, _, cx), (_, fy, cy), _ = matrix.tolist()
+    return Optics(size=size, focal_lengths=(fx, fy), centre=(cx, cy), distortion=tuple(distortion.ravel().tolist()))
 
 
 def board_pose(view: BoardView, lens: Optics, square: float = 1.0) -> np.ndarray:
     """From the board to the camera."""
-    points = np.c_[square * view.squares, np.zeros(len(view.squares))]
-    _, turn, shift = cv2.solvePnP(points, view.pixels.astype(float), lens.matrix, np.array(lens.distortion))
+    corners, pixels = view.corners(square), view.pixels.astype(float)
+    _, turn, shift = cv2.solvePnP(corners, pixels, lens.matrix, np.array(lens.distortion))
     return turned_and_shifted(np.r_[turn.ravel(), shift.ravel()])
 
 
@@ -122,7 +125,7 @@ def _fit(
     views: list[BoardView], size: tuple[int, int], centre: np.ndarray, radius: float, reach: float
 ) -> _Calibration:
     """The highest power of the distortion runs wild beyond the board, so it is used only if that reached the edge."""
-    points = [np.c_[view.squares, np.zeros(len(view.squares))].astype(np.float32) for view in views]
+    points = [view.corners().astype(np.float32) for view in views]
     focal, flags = USUAL_FOCAL_LENGTH * 2 * radius, cv2.CALIB_USE_INTRINSIC_GUESS
     guess = np.array([[focal, 0, centre[0]], [0, focal, centre[1]], [0, 0, 1]])
     flags |= cv2.CALIB_FIX_K3 if reach < _FULL_REACH else 0

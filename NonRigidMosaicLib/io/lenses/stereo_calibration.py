@@ -1,6 +1,5 @@
 """Both eyes of a stereo scope, and the pose between them, from each one's views of a board."""
 
-from dataclasses import replace
 from typing import NamedTuple
 
 import cv2
@@ -11,7 +10,7 @@ from ...geometry.cameras.optics import Optics
 from ...geometry.cameras.second_eye import SecondEye
 from ...geometry.rigid import rigid
 from .boards import CHARUCO, LEAST_CORNERS, BoardView
-from .calibration import LEAST_VIEWS, MOST_ERROR, Calibration, board_pose
+from .calibration import LEAST_VIEWS, MOST_ERROR, Calibration, board_pose, fitted_lens
 
 _SAME_POSE = 0.4  # squares; two rectangles of a chessboard that are not the same one lie at least one apart
 
@@ -34,7 +33,7 @@ def calibrate_pair(left: Calibration, right: Calibration, square: float) -> Ster
         hint = "" if is_charuco else "; a chessboard must be seen whole"
         raise InputError(f"both eyes show the same corners in {len(pairs)} views, and {LEAST_VIEWS} are needed{hint}")
     assert left.lens.size is not None
-    points = [np.float32(np.c_[square * view.squares, np.zeros(len(view.squares))]) for view, _ in pairs]
+    points = [view.corners(square).astype(np.float32) for view, _ in pairs]
     guesses = [part for each in (left, right) for part in (each.lens.matrix, np.array(each.lens.distortion))]
     flags = cv2.CALIB_USE_INTRINSIC_GUESS | cv2.CALIB_FIX_K3  # each eye's own views reach farther
     pixels = ([pair[eye].pixels for pair in pairs] for eye in (0, 1))
@@ -43,8 +42,9 @@ def calibrate_pair(left: Calibration, right: Calibration, square: float) -> Ster
         raise InputError(f"the best pair of eyes misses the corners by {error:.1f} pixels; check that they are in step")
     if (shift := found[5].ravel())[0] > abs(shift[1]):
         raise InputError("the right eye lies to the left of the other; swap the eyes")
-    second = SecondEye(optics=_refitted(right.lens, *found[2:4]), left_to_right=rigid(found[4], shift).tolist())
-    return StereoCalibration(_refitted(left.lens, *found[:2]), second, len(pairs), float(error))
+    lens, other = fitted_lens(left.lens.size, *found[:2]), fitted_lens(left.lens.size, *found[2:4])
+    second = SecondEye(optics=other, left_to_right=rigid(found[4], shift).tolist())
+    return StereoCalibration(lens, second, len(pairs), float(error))
 
 
 def _shared(left: BoardView, right: BoardView, is_charuco: bool) -> tuple[BoardView, BoardView]:
@@ -64,13 +64,8 @@ def _shared(left: BoardView, right: BoardView, is_charuco: bool) -> tuple[BoardV
 def _agreeing(
     pairs: list[tuple[BoardView, BoardView]], left: Optics, right: Optics
 ) -> list[tuple[BoardView, BoardView]]:
-    shifts = np.array([(board_pose(b, right) @ np.linalg.inv(board_pose(a, left)))[:3, 3] for a, b in pairs]).reshape(
-        -1, 3
-    )
+    if not pairs:
+        return []
+    shifts = np.array([(board_pose(b, right) @ np.linalg.inv(board_pose(a, left)))[:3, 3] for a, b in pairs])
     is_near = np.linalg.norm(shifts[:, None] - shifts, axis=2) < _SAME_POSE
-    return [pairs[i] for i in np.flatnonzero(is_near[is_near.sum(axis=1).argmax()])] if pairs else []
-
-
-def _refitted(lens: Optics, matrix: np.ndarray, distortion: np.ndarray) -> Optics:
-    (fx, _, cx), (_, fy, cy), _ = matrix.tolist()
-    return replace(lens, focal_lengths=(fx, fy), centre=(cx, cy), distortion=tuple(distortion.ravel().tolist()))
+    return [pairs[i] for i in np.flatnonzero(is_near[is_near.sum(axis=1).argmax()])]

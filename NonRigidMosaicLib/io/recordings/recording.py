@@ -35,10 +35,8 @@ def read_frames(
     `right` is a recording of that eye alone.
     """
     layout = stereo if isinstance(stereo, str) else ANY_LAYOUT if stereo or right else None
-    selection, framing = (
-        Selection(start, end, stride, frame_rate, join),
-        Framing(eye=eye, stereo=layout, swap_eyes=swap_eyes),
-    )
+    selection = Selection(start, end, stride, frame_rate, join)
+    framing = Framing(eye=eye, stereo=layout, swap_eyes=swap_eyes)
     return Recording(open_recording(source, right, selection), framing)
 
 

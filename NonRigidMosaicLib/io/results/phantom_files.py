@@ -1,9 +1,7 @@
 """The tracked stereo phantom as the files that a user would have."""
 
 from pathlib import Path
-from typing import Any
 
-import av
 import nrrd
 import numpy as np
 
@@ -12,9 +10,10 @@ from ...phantom.rig import FRAME_RATE, RigPhantom
 from ..atomic import replacing
 from ..lenses.lens_file import write_lens
 from ..tracking.pose_table import write_poses
+from .video_file import video_file
 
 FILES = VIDEO, LENS, POSES, VOLUME = "stereo.mp4", "scope.yaml", "poses.csv", "volume.nrrd"
-_BT601 = 6
+_BIT_RATE = 12_000_000
 
 
 def write_phantom(folder: Path, rig: RigPhantom) -> None:
@@ -32,11 +31,7 @@ def write_phantom(folder: Path, rig: RigPhantom) -> None:
 
 
 def _write_video(path: Path, rig: RigPhantom) -> None:
-    with replacing(path) as draft, av.open(str(draft), "w", format="mp4") as container:
-        stream: Any = container.add_stream("libx264" if "libx264" in av.codecs_available else "mpeg4", FRAME_RATE)
-        codec, (width, height) = stream.codec_context, rig.left.size
-        codec.width, codec.height, codec.pix_fmt, codec.bit_rate = 2 * width, height, "yuv420p", 12_000_000
-        codec.options, codec.colorspace = {"preset": "veryfast"}, _BT601
+    width, height = rig.left.size
+    with video_file(path, (2 * width, height), FRAME_RATE, _BIT_RATE) as write:
         for eyes in zip(rig.left, rig.right, strict=True):
-            container.mux(stream.encode(av.VideoFrame.from_ndarray(np.hstack(eyes), "rgb24")))
-        container.mux(stream.encode())
+            write(np.hstack(eyes))

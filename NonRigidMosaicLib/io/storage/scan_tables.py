@@ -101,10 +101,8 @@ def read_poses(archive: ArchiveReader) -> Rows[Pose]:
     poses: list[Pose] = []
     for part in archive.parts:
         if count := part.document["poses"]:
-            times, rows = (
-                part.get("poses/times", "f8", count, limit=1e300),
-                part.get("poses/matrices", "f4", count, 3, 4),
-            )
+            times = part.get("poses/times", "f8", count, limit=1e300)
+            rows = part.get("poses/matrices", "f4", count, 3, 4)
             poses += map(Pose, times.tolist(), rigid(rows[..., :3], rows[..., 3]))
     require(all(one.time < next_one.time for one, next_one in pairwise(poses)), "the poses are out of order")
     return Rows(poses)

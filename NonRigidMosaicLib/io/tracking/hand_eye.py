@@ -42,7 +42,7 @@ def calibrate_hand_eye(
         raise InputError("too few views of the board have a pose; check the poses' times")
     starts = [_closed_form(track.at(seconds[mine] + lag), boards[mine]) for lag, mine in zip(lags, known, strict=True)]
     (hand_eye, board, _), lag, mine = min(zip(starts, lags, known, strict=True), key=lambda each: each[0][2])
-    corners = [square * np.c_[view.squares, np.zeros(len(view.squares))] for view in views]
+    corners = [view.corners(square) for view in views]
 
     def misses(values: np.ndarray) -> np.ndarray:
         seen = track.at(seconds + lag + values[12]) @ hand_eye @ turned_and_shifted(values[:6]) @ boards

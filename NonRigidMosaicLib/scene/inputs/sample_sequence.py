@@ -36,10 +36,8 @@ def add_rig_sequences(scene: Any, name: str, rig: RigPhantom) -> RigSequences:
     for seconds, matrix in rig.poses():
         node.SetMatrixTransformToParent(_as_vtk(matrix))
         poses.SetDataNodeAtValue(node, f"{seconds:.4f}")
-    browser, planned = (
-        _browse(scene, name, [left, right, poses]),
-        scene.AddNewNodeByClass("vtkMRMLMarkupsFiducialNode", "Plan"),
-    )
+    browser = _browse(scene, name, [left, right, poses])
+    planned = scene.AddNewNodeByClass("vtkMRMLMarkupsFiducialNode", "Plan")
     planned.CreateDefaultDisplayNodes()
     planned.AddControlPoint(rig.tumour.tolist(), "Tumour")
     return RigSequences(left, right, browser.GetProxyNode(poses), _volume(scene, f"{name}, volume", rig), planned)
@@ -70,11 +68,8 @@ def _browse(scene: Any, name: str, sequences: list[Any]) -> Any:
 
 
 def _volume(scene: Any, name: str, rig: RigPhantom) -> Any:
-    (values, to_ras), node, image = (
-        rig.volume(),
-        scene.AddNewNodeByClass("vtkMRMLScalarVolumeNode", name),
-        vtk.vtkImageData(),
-    )
+    values, to_ras = rig.volume()
+    node, image = scene.AddNewNodeByClass("vtkMRMLScalarVolumeNode", name), vtk.vtkImageData()
     image.SetDimensions(*values.shape[::-1])
     image.GetPointData().SetScalars(numpy_support.numpy_to_vtk(values.ravel(), deep=True))
     node.SetIJKToRASMatrix(_as_vtk(to_ras))

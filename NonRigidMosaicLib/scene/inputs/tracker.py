@@ -17,6 +17,8 @@ from ...io.tracking.pose_file import choose_poses
 from ..mrml.parameters import Parameters
 from .sequences import SequenceReader, browsing, is_played_back
 
+_History = tuple[list[float], list[np.ndarray]]
+
 
 class SceneTracker:
     """It follows a live transform until it is closed. `choice` is None if there are no poses."""
@@ -71,20 +73,15 @@ class SceneTracker:
         histories = [_history(link) for link in self._links(node)]
         if (times := next((times for times, _ in histories if times), None)) is None:
             raise InputError(f"{node.GetName()} has no sequence, so it tells nothing of a recording")
-        return tuple(
-            Transform(
-                SCOPE,
-                seconds,
-                reduce(
-                    lambda low, high: high @ low,
-                    (matrices[max(bisect_right(own, seconds) - 1, 0)] for own, matrices in histories),
-                ),
-            )
-            for seconds in times
-        )
+        return tuple(Transform(SCOPE, seconds, _chained(histories, seconds)) for seconds in times)
 
 
-def _history(link: Any) -> tuple[list[float], list[np.ndarray]]:
+def _chained(histories: list[_History], seconds: float) -> np.ndarray:
+    links = (matrices[max(bisect_right(times, seconds) - 1, 0)] for times, matrices in histories)
+    return reduce(lambda low, high: high @ low, links)
+
+
+def _history(link: Any) -> _History:
     """One that never changes has no times, and one matrix."""
     sequence = link if link.IsA("vtkMRMLSequenceNode") else (browsed := browsing(link)) and browsed.sequence
     if sequence is None:
@@ -92,9 +89,8 @@ def _history(link: Any) -> tuple[list[float], list[np.ndarray]]:
     reader = SequenceReader(sequence)
     if not len(reader) or not sequence.GetNthDataNode(0).IsA("vtkMRMLTransformNode"):
         raise InputError(f"the sequence {sequence.GetName()} holds no transforms")
-    if len(times := [seconds for item in range(len(reader)) if (seconds := reader.seconds(item)) is not None]) < len(
-        reader
-    ):
+    times = [seconds for item in range(len(reader)) if (seconds := reader.seconds(item)) is not None]
+    if len(times) < len(reader):
         raise InputError(f"the sequence {sequence.GetName()} is not indexed by time")
     return times, [_to_parent(reader.node(item)) for item in range(len(reader))]
 

@@ -83,7 +83,7 @@ class Bundle:
 
     def _rig_spreads(self) -> np.ndarray:
         rig, spreads = self.conditions.rig, self.spreads
-        return np.r_[spreads.noise, spreads.pose, rig.spreads] if len(rig.values) else rig.values
+        return np.r_[spreads.noise, spreads.pose, rig.spreads] if rig.gives_millimetres else rig.values
 
     def depths(self) -> np.ndarray:
         """Of each sighting, at rest."""
@@ -108,7 +108,7 @@ class Bundle:
         """Before the first is added: over the relief as fitted, since the mosaic may have shrunk the far tissue."""
         sites = self.relief.points[:, :2] @ [1, 1j] / np.sqrt(np.median(self.relief.stretch))
         is_seen = (support := self.sightings.sums(self.sightings.weights)) > min(_SEEN, support.max() / 2)
-        reach, count = _RIG_CYCLES_SHAPES if len(self.conditions.rig.values) else _CYCLES_SHAPES
+        reach, count = _RIG_CYCLES_SHAPES if self.conditions.rig.gives_millimetres else _CYCLES_SHAPES
         self.shapes = self.shapes._replace(cycles=smooth_shapes(sites[is_seen], reach, count)(sites))
         self.conditions = replace(
             self.conditions, cycles=Cycles.still(len(self.conditions.unrest), self.shapes.cycles.shape[1])
@@ -120,25 +120,19 @@ class Bundle:
         self.conditions = replace(self.conditions, cycles=cycles)
         self.spreads = replace(self.spreads, motion=np.r_[self.spreads.motion, motion, motion])
 
-    def errors(self) -> np.ndarray:
-        """(points, 3, k), as `Surface.errors` has them."""
-        count = self.relief.points.size
-        return self._errors()[:count].reshape(count // 3, 3, -1)
-
-    def rig_errors(self) -> np.ndarray:
-        """(the rig's values, k): those that go with each of the `errors`."""
-        first = self.relief.points.size + LENS_ERRORS + PORT_UNKNOWNS
-        return self._errors()[first : first + len(self.conditions.rig.values)]
-
-    def _errors(self) -> np.ndarray:
-        errors = self._solution.errors(self.relief.points.size + np.arange(LENS_ERRORS))
+    def errors(self) -> tuple[np.ndarray, np.ndarray]:
+        """The (points, 3, k) that `Surface.errors` has, and the (values, k) of the rig that go with each."""
+        count, rig = self.relief.points.size, self.conditions.rig
+        errors = self._solution.errors(count + np.arange(LENS_ERRORS))
         errors[:, 1:] *= _UNDERSTATED * np.hypot(1, self.spreads.unrest.mean() / _LASTING_UNREST)
-        if not len(self.conditions.rig.values):  # else the focal length was fitted
+        if not rig.gives_millimetres:  # else the focal length was fitted
             errors[:, 0] *= FOCAL_SIGMA / HELD_LENS
             errors[:, :LENS_ERRORS] *= self._is_lens_guessed
-        return errors
+        first = count + LENS_ERRORS + PORT_UNKNOWNS
+        return errors[:count].reshape(count // 3, 3, -1), errors[first : first + len(rig.values)]
 
     def doubt(self) -> float:
         """The strain by which a usual cell may be wrong, apart from the lens."""
-        strains = [self.relief.strains(moves) for moves in np.moveaxis(self.errors()[..., LENS_ERRORS:], 2, 0)]
+        errors, _ = self.errors()
+        strains = [self.relief.strains(moves) for moves in np.moveaxis(errors[..., LENS_ERRORS:], 2, 0)]
         return np.exp(np.average(np.log(np.linalg.norm(strains, axis=0)), weights=self.relief.lattice.cells_seen))

@@ -26,7 +26,8 @@ def drape(bundle: Bundle, warp: np.ndarray, keys: Keys, unrolled: Keys) -> Surfa
     """`warp` led from the `keys` that the bundle was fitted on to the `unrolled` ones."""
     fitted, rig = bundle.sightings.grid, bundle.conditions.rig
     grid = SplineGrid.around(reach_of(unrolled), *(_WITH_STEREO if rig.stereo else _WITH_ONE_EYE))
-    values = np.c_[bundle.relief.points, _errors(bundle).reshape(fitted.size, -1)]
+    of_points, of_rig = bundle.errors()
+    values = np.c_[bundle.relief.points, _errors(bundle, of_points, of_rig).reshape(fitted.size, -1)]
     values = 2 * values - fitted.design(fitted.control_sites) @ values  # so that the spline runs through them
     design = fitted.design(fitted.sites(6 if rig.stereo else 3))
     values = grid.fit(design @ warp, design @ np.c_[_strain(bundle), values], np.ones(design.shape[0]), _SMOOTHING)
@@ -41,27 +42,27 @@ def drape(bundle: Bundle, warp: np.ndarray, keys: Keys, unrolled: Keys) -> Surfa
     across, down = (grid.design(sites, order, 1 - order) @ points for order in (1, 0))
     placing = rotation / np.sqrt(np.median(np.linalg.norm(np.cross(across, down), axis=1)))
     laying = rigid(placing, flat.mean(axis=0) - placing @ seen.mean(axis=0))
-    space = _space(bundle, np.linalg.inv(laying)) if len(rig.values) else None
+    space = _space(bundle, np.linalg.inv(laying), of_rig) if rig.gives_millimetres else None
     errors = (placing @ errors).astype(np.float32)
     return Surface(grid, carried(laying, points), errors, strain, space)
 
 
-def _errors(bundle: Bundle) -> np.ndarray:
+def _errors(bundle: Bundle, errors: np.ndarray, of_rig: np.ndarray) -> np.ndarray:
     """With a rig, they include its size's. Two eyes' matches mend single points, so only their broad errors stay."""
-    errors, rig, sightings = bundle.errors(), bundle.conditions.rig, bundle.sightings
+    rig, sightings = bundle.conditions.rig, bundle.sightings
     if rig.stereo:
         weights = (errors**2).sum(axis=(1, 2)) ** -1
         errors = sightings.grid.fit(sightings.grid.control_sites, errors, weights / weights.mean(), _BROAD)
-    return errors + bundle.relief.points[..., None] * bundle.rig_errors()[SCALE] if len(rig.values) else errors
+    return errors + bundle.relief.points[..., None] * of_rig[SCALE] if rig.gives_millimetres else errors
 
 
-def _space(bundle: Bundle, to_fit: np.ndarray) -> Space:
+def _space(bundle: Bundle, to_fit: np.ndarray, rig_errors: np.ndarray) -> Space:
     rig = bundle.conditions.rig
     to_millimetres = np.diag([rig.scale] * 3 + [1.0]) @ to_fit
     if rig.tracked is None:
         first = bundle.conditions.poses.cameras(rig.scale)[bundle.sightings.frames.argmin()]
         return Space(np.linalg.solve(first, to_millimetres), is_stereo=True, is_tracked=False)
-    is_lag_known = np.linalg.norm(bundle.rig_errors()[LAG]) < LAG_SPREAD / 2
+    is_lag_known = np.linalg.norm(rig_errors[LAG]) < LAG_SPREAD / 2
     lag = float(rig.tracked.start.lag + rig.values[LAG]) if is_lag_known else None
     return Space(rig.placing @ to_millimetres, is_stereo=bool(rig.stereo), is_tracked=True, lag=lag)
 

@@ -17,9 +17,8 @@ from .reprojection import Conditions, Reprojection, Shapes
 from .sightings import Sightings
 from .spreads import Misses, Spreads, learnt_noise, learnt_spread, robust_weights
 
-HELD_LENS = (
-    1e-4  # the spread of what is not fitted; pictures alone fit no focal length, as every prior would shorten it
-)
+# The spread of what is not fitted. Pictures alone fit no focal length, as every prior would shorten it.
+HELD_LENS = 1e-4
 USUAL_WAVINESS = 0.002  # radians a pixel by which curvature changes across a cell
 _CALIBRATED_FOCAL = 0.005  # the spread of its log, where a rig can tell it
 _UNDERRATED_WAVES = 2.0  # a few folds matter more than the many smooth cells that the evidence counts
@@ -49,13 +48,13 @@ class Objective:
         self._lens_at, self._port_at, self._rig_at, self._fields_at = relief.points.size + np.cumsum(sizes)
         self._smoothness = relief.smoothness(spreads.waviness)
         self._moving = Prior.on(self._fields_at, conditions.cycles.fields, spreads.motion[:, None, None])
-        focal_spread = _CALIBRATED_FOCAL if len(rig.values) else HELD_LENS
+        focal_spread = _CALIBRATED_FOCAL if rig.gives_millimetres else HELD_LENS
         lens_spreads = np.array([focal_spread, _BARREL_SPREAD if is_lens_guessed else HELD_LENS])
         lens = Prior.on(self._lens_at, conditions.lens, lens_spreads)
         port = Prior.on(self._port_at, conditions.port.values - USUAL_PORT, PORT_SPREADS)
         ties = relief.ties_to_mosaic(0.0 if rig.stereo else spreads.unrest.mean())
         self._priors = [self._smoothness, *ties, lens, port, self._moving]
-        self._priors += [rig.prior(self._rig_at)] if len(rig.values) else []
+        self._priors += [rig.prior(self._rig_at)] if rig.gives_millimetres else []
 
         weights = [robust_weights(sightings.weights, misses.rays, spreads.noise)] * 2
         if sightings.parallax_weights is not None:

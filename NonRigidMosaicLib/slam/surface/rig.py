@@ -36,8 +36,6 @@ class Tracked(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Rig:
-    """It has no `values` where nothing tells millimetres."""
-
     values: np.ndarray
     stereo: Stereo | None = None
     tracked: Tracked | None = None
@@ -45,6 +43,11 @@ class Rig:
     @classmethod
     def scaled(cls, scale: float, stereo: Stereo | None = None) -> "Rig":
         return cls(np.log(scale) * (np.arange(RIG_UNKNOWNS) == SCALE), stereo)
+
+    @property
+    def gives_millimetres(self) -> bool:
+        """Else it has no `values`."""
+        return len(self.values) > 0
 
     @property
     def scale(self) -> float:
