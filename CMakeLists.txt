@@ -21,6 +21,7 @@ slicerMacroBuildScriptedModule(
   SCRIPTS
     NonRigidMosaicLib/__init__.py
     NonRigidMosaicLib/__main__.py
+    NonRigidMosaicLib/atomic.py
     NonRigidMosaicLib/canvas/__init__.py
     NonRigidMosaicLib/canvas/backends.py
     NonRigidMosaicLib/canvas/canvas.py
@@ -44,6 +45,7 @@ slicerMacroBuildScriptedModule(
     NonRigidMosaicLib/cli/inputs.py
     NonRigidMosaicLib/cli/interrupt.py
     NonRigidMosaicLib/cli/main.py
+    NonRigidMosaicLib/cli/measure.py
     NonRigidMosaicLib/cli/options.py
     NonRigidMosaicLib/cli/progress_bar.py
     NonRigidMosaicLib/cli/request.py
@@ -62,6 +64,11 @@ slicerMacroBuildScriptedModule(
     NonRigidMosaicLib/compute/numba_support.py
     NonRigidMosaicLib/compute/threads.py
     NonRigidMosaicLib/errors.py
+    NonRigidMosaicLib/following/__init__.py
+    NonRigidMosaicLib/following/follower.py
+    NonRigidMosaicLib/following/recognition.py
+    NonRigidMosaicLib/following/scope_motion.py
+    NonRigidMosaicLib/following/sights.py
     NonRigidMosaicLib/geometry/__init__.py
     NonRigidMosaicLib/geometry/cameras/__init__.py
     NonRigidMosaicLib/geometry/cameras/fisheye.py
@@ -113,7 +120,6 @@ slicerMacroBuildScriptedModule(
     NonRigidMosaicLib/imaging/resolution.py
     NonRigidMosaicLib/imaging/source_image.py
     NonRigidMosaicLib/io/__init__.py
-    NonRigidMosaicLib/io/atomic.py
     NonRigidMosaicLib/io/lenses/__init__.py
     NonRigidMosaicLib/io/lenses/boards.py
     NonRigidMosaicLib/io/lenses/calibration.py
@@ -124,6 +130,11 @@ slicerMacroBuildScriptedModule(
     NonRigidMosaicLib/io/lenses/stereo_calibration.py
     NonRigidMosaicLib/io/lenses/stereo_pair.py
     NonRigidMosaicLib/io/locking.py
+    NonRigidMosaicLib/io/marks/__init__.py
+    NonRigidMosaicLib/io/marks/markups_file.py
+    NonRigidMosaicLib/io/marks/pointing.py
+    NonRigidMosaicLib/io/marks/readings.py
+    NonRigidMosaicLib/io/marks/resolving.py
     NonRigidMosaicLib/io/openigtlink/__init__.py
     NonRigidMosaicLib/io/openigtlink/client.py
     NonRigidMosaicLib/io/openigtlink/connection.py
@@ -147,6 +158,7 @@ slicerMacroBuildScriptedModule(
     NonRigidMosaicLib/io/recordings/orientation.py
     NonRigidMosaicLib/io/recordings/raw_frames.py
     NonRigidMosaicLib/io/recordings/recording.py
+    NonRigidMosaicLib/io/recordings/replaying.py
     NonRigidMosaicLib/io/recordings/sequences.py
     NonRigidMosaicLib/io/recordings/stills/__init__.py
     NonRigidMosaicLib/io/recordings/stills/images.py
@@ -159,16 +171,23 @@ slicerMacroBuildScriptedModule(
     NonRigidMosaicLib/io/recordings/videos/track.py
     NonRigidMosaicLib/io/recordings/videos/video.py
     NonRigidMosaicLib/io/results/__init__.py
+    NonRigidMosaicLib/io/results/drawing.py
     NonRigidMosaicLib/io/results/exports.py
     NonRigidMosaicLib/io/results/growth_video.py
+    NonRigidMosaicLib/io/results/operation/__init__.py
+    NonRigidMosaicLib/io/results/operation/panoramas.py
+    NonRigidMosaicLib/io/results/operation/plot.py
+    NonRigidMosaicLib/io/results/operation/times.py
+    NonRigidMosaicLib/io/results/operation/tracks.py
+    NonRigidMosaicLib/io/results/operation/writing.py
     NonRigidMosaicLib/io/results/overview.py
+    NonRigidMosaicLib/io/results/page/__init__.py
+    NonRigidMosaicLib/io/results/page/page.py
     NonRigidMosaicLib/io/results/phantom_files.py
     NonRigidMosaicLib/io/results/pyramid.py
-    NonRigidMosaicLib/io/results/readings.py
     NonRigidMosaicLib/io/results/report_file.py
     NonRigidMosaicLib/io/results/results_folder.py
     NonRigidMosaicLib/io/results/surface_mesh.py
-    NonRigidMosaicLib/io/results/tables.py
     NonRigidMosaicLib/io/results/verdict.py
     NonRigidMosaicLib/io/results/video_file.py
     NonRigidMosaicLib/io/results/writing.py
@@ -200,6 +219,7 @@ slicerMacroBuildScriptedModule(
     NonRigidMosaicLib/io/storage/scan_tables.py
     NonRigidMosaicLib/io/storage/settings_file.py
     NonRigidMosaicLib/io/storage/snapshot.py
+    NonRigidMosaicLib/io/tables.py
     NonRigidMosaicLib/io/tracking/__init__.py
     NonRigidMosaicLib/io/tracking/hand_eye.py
     NonRigidMosaicLib/io/tracking/pose_file.py
@@ -225,6 +245,7 @@ slicerMacroBuildScriptedModule(
     NonRigidMosaicLib/phantom/tissue.py
     NonRigidMosaicLib/picture/__init__.py
     NonRigidMosaicLib/picture/cell_views.py
+    NonRigidMosaicLib/picture/changes.py
     NonRigidMosaicLib/picture/checking.py
     NonRigidMosaicLib/picture/composing/__init__.py
     NonRigidMosaicLib/picture/composing/averaging.py
@@ -235,6 +256,7 @@ slicerMacroBuildScriptedModule(
     NonRigidMosaicLib/picture/composing/instruments.py
     NonRigidMosaicLib/picture/composing/joining.py
     NonRigidMosaicLib/picture/composing/seams.py
+    NonRigidMosaicLib/picture/history.py
     NonRigidMosaicLib/picture/layers.py
     NonRigidMosaicLib/picture/outlines.py
     NonRigidMosaicLib/picture/painter.py
@@ -405,8 +427,23 @@ slicerMacroBuildScriptedModule(
     NonRigidMosaicLib/slam/tracking/trackers.py
     NonRigidMosaicLib/slam/tracking/tubes.py
     NonRigidMosaicLib/steps.py
+    NonRigidMosaicLib/still_images.py
+    NonRigidMosaicLib/timeline/__init__.py
+    NonRigidMosaicLib/timeline/clock.py
+    NonRigidMosaicLib/timeline/framing.py
+    NonRigidMosaicLib/timeline/marks.py
+    NonRigidMosaicLib/timeline/own_map.py
+    NonRigidMosaicLib/timeline/panorama.py
+    NonRigidMosaicLib/timeline/past.py
+    NonRigidMosaicLib/timeline/ranking.py
+    NonRigidMosaicLib/timeline/review.py
+    NonRigidMosaicLib/timeline/spell_pictures.py
+    NonRigidMosaicLib/timeline/spells.py
   RESOURCES
     NonRigidMosaicLib/canvas/kernels.cu
+    NonRigidMosaicLib/io/results/page/viewer.css
+    NonRigidMosaicLib/io/results/page/viewer.html
+    NonRigidMosaicLib/io/results/page/viewer.js
     Resources/Icons/NonRigidMosaic.png
     Resources/requirements.txt
   )

@@ -15,6 +15,8 @@ _HOMES = {
     "Status": "results",
     "FrameResult": "results",
     "Mosaic": "results",
+    "Panorama": "timeline.panorama",
+    "Track": "results",
     "Measurement": "results",
     "Lens": "io.lenses.lens",
     "MosaicError": "errors",

@@ -1,5 +1,6 @@
 """A scan's public face: it checks what users pass, and keeps all else private."""
 
+import operator
 import os
 from collections.abc import Callable, Sequence
 
@@ -7,16 +8,26 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .errors import InputError
+from .following.follower import follow
+from .geometry.points import as_complex, as_xy
 from .geometry.rigid import as_rigid
 from .imaging.masks import ignored_by, scaled_mask
 from .io.lenses.lens import Lens, lens_of, optics_of, second_eye_of
+from .io.recordings.replaying import Replayable, replayed
 from .io.scan_file import load_scan, save_scan
 from .measuring.gauge import Gauge
 from .model.frames import Observation
 from .picture.reading.mosaics import as_box
-from .results import FrameResult, Measurement, Mosaic
+from .pipeline import check_timestamp
+from .results import FrameResult, Measurement, Mosaic, Track
 from .scan import Scan
 from .settings import Settings
+from .steps import finished
+from .timeline.clock import Clock
+from .timeline.marks import mark_in_frame
+from .timeline.panorama import Panorama, panorama_of
+from .timeline.past import Past
+from .timeline.ranking import best_pictures
 
 
 class Mosaicker:
@@ -27,6 +38,7 @@ class Mosaicker:
         if not isinstance(settings, Settings | None):
             raise InputError(f"settings must be a Settings, not {type(settings).__name__}")
         self._scan = Scan(settings or Settings())
+        self._past = Past(self._scan)
         self.lens = lens
 
     @property
@@ -105,13 +117,35 @@ class Mosaicker:
             raise InputError(f"progress must be a function of the share done, not {progress!r}")
         self._scan.refine(progress)
 
-    def mosaic(self, *, region: Sequence[float] | None = None, zoom: float = 1.0) -> Mosaic:
+    def mosaic(self, *, region: Sequence[float] | None = None, zoom: float = 1.0, time: float | None = None) -> Mosaic:
         """The largest patch, as a copy. It has no pixels until a frame is placed.
 
         `region` is (x, y, width, height) in mosaic coordinates, of any patch. With `zoom`, there are that many pixels
-        to one of the mosaic's, drawn from the frames' own.
+        to one of the mosaic's, drawn from the frames' own. With a `time`, in the frames' timestamps, it is as it was
+        known then, on today's map.
         """
-        return self._scan.mosaic(None if region is None else as_box(region), zoom)
+        box = None if region is None else as_box(region)
+        if time is None:
+            return self._scan.mosaic(box, zoom)
+        check_timestamp(time, "time")
+        return self._past.mosaic(Clock(self._scan.frames).frame_at(time), box, zoom)
+
+    def panoramas(self) -> list[Panorama]:
+        """A picture of each spell in which the scope surveyed quiet tissue: the best first, and no near repeats."""
+        return [panorama_of(picture) for picture in finished(best_pictures(self._past))]
+
+    def follow(self, xy: ArrayLike, *, frame: int = 0, video: Replayable | None = None) -> Track:
+        """One point, or an outline of three or more, given in the pixels of a `frame`, through all the others.
+
+        `video` gives the scanned frames again: a path, a list of them, or a function such as calls `read_frames`.
+        Without it, only the few frames that the scan has kept are checked.
+        """
+        if len(points := as_xy(as_complex(xy))) in (0, 2):
+            raise InputError(f"xy must be one point or an outline of three or more, not {len(points)} points")
+        mark = mark_in_frame(
+            self._scan, "xy", "outline" if len(points) > 1 else "points", points, operator.index(frame)
+        )
+        return finished(follow(self._past, [mark], None if video is None else replayed(video)))[0]
 
     def patches(self) -> list[Mosaic]:
         """Every patch, the largest first. Patches that never joined lie far apart in mosaic coordinates."""
@@ -167,5 +201,5 @@ def _check_picture(rgb: object, name: str) -> None:
 def public_face(scan: Scan) -> Mosaicker:
     """For handing a scan to users. The two share all their state."""
     mosaicker = Mosaicker(scan.settings)
-    mosaicker._scan = scan
+    mosaicker._scan, mosaicker._past = scan, Past(scan)
     return mosaicker

@@ -50,9 +50,9 @@ _LATE = "lost at first, and found once the map had reached it"
 _FULL = "the canvas has reached painting.memory_limit_mb, so some tissue is not painted"
 
 
-def check_timestamp(seconds: object) -> None:
+def check_timestamp(seconds: object, name: str = "timestamp") -> None:
     if not (isinstance(seconds, Real) and math.isfinite(seconds)):
-        raise InputError(f"timestamp must be a number of seconds, not {seconds!r}")
+        raise InputError(f"{name} must be a number of seconds, not {seconds!r}")
 
 
 def admit(state: ScanState, observation: Observation) -> ScanState:

@@ -1,15 +1,19 @@
 """What the engine hands back."""
 
+import os
 from dataclasses import dataclass, field
 from enum import StrEnum
 
 import numpy as np
+
+from .still_images import encoded, hatched, save_image, with_alpha
 
 NOT_THE_SCOPE = "and not the scope's view"
 A_PANEL = "a banner, inset or panel that does not move with the tissue is not painted"
 PANEL_WARNING = f"{A_PANEL}; if any of it shows in the mosaic, give a region or a mask"
 TOO_WIDE = "the patch had reached its greatest width, so a separate one was started"
 IN_A_TUBE = "the scope is travelling along a tube; a tubular organ cannot be mapped flat"
+_IN_A_NOTEBOOK = 1600  # pixels a side, at most
 
 
 class Status(StrEnum):
@@ -43,6 +47,7 @@ class Mosaic:
 
     `uncertainty` is in mosaic pixels at any zoom, and `last_seen` is the frame that a pixel last took colour from.
     Where not `covered`, they are NaN and -1. `suspect` is true where the picture may show what was never there.
+    `warnings` say what a picture of an earlier time lacks.
     """
 
     rgb: np.ndarray
@@ -52,6 +57,52 @@ class Mosaic:
     zoom: float = 1.0
     last_seen: np.ndarray = field(default_factory=lambda: np.zeros((0, 0), np.int32))
     suspect: np.ndarray = field(default_factory=lambda: np.zeros((0, 0), bool))
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def suspect_share(self) -> float:
+        """Of what is covered."""
+        return float(self.suspect.sum() / max(self.covered.sum(), 1))
+
+    def save(self, path: str | os.PathLike[str], *, hatch: bool = False) -> None:
+        """As PNG, TIFF, JPEG or WebP, by its suffix; clear where it is not covered. `hatch` marks what is suspect."""
+        save_image(path, with_alpha(hatched(self.rgb, self.suspect) if hatch else self.rgb, self.covered))
+
+    def _repr_png_(self) -> bytes | None:
+        """Jupyter shows this."""
+        pixels = with_alpha(hatched(self.rgb, self.suspect), self.covered)
+        return encoded(pixels, "PNG", _IN_A_NOTEBOOK) if pixels.size else None
+
+
+class Visibility(StrEnum):
+    """What a frame shows of a point or an outline. Each member equals its value as a string."""
+
+    VISIBLE = "visible"
+    INSTRUMENT = "instrument"
+    GLARE = "glare"
+    UNRECOGNISED = "unrecognised"
+    OUTSIDE = "outside"
+    LOST = "lost"
+    UNCHECKED = "unchecked"
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Track:
+    """Each array has a row for each of the scan's frames, and NaN for what is not known.
+
+    `xy` is (frames, points, 2), in that frame's pixels. `confidence` is the chance that the marked tissue shows there.
+    `motion` is the tissue's own since it was marked, and `area` an outline's, in mosaic pixels.
+    `seen` is the share of an outline that nothing hides, and `rgb` and `brightness` are means over that part.
+    """
+
+    xy: np.ndarray
+    visibility: np.ndarray
+    confidence: np.ndarray
+    motion: np.ndarray
+    area: np.ndarray
+    seen: np.ndarray
+    rgb: np.ndarray
+    brightness: np.ndarray
 
 
 class Advice(StrEnum):

@@ -63,7 +63,7 @@ class Scan:
 
     def snapshot(self, *, canvas: bool = True, notes: Mapping[str, Any] | None = None) -> Snapshot:
         if not (canvas and self.has_map):
-            self.state = self.painter.take_in(self.state) if self.has_map else self.state
+            self.take_in()
             return Snapshot(self.state, notes=dict(notes or {}))
         self.finish_picture()
         self.painter.canvas.backend.sync()
@@ -104,7 +104,7 @@ class Scan:
         if not self.has_map:
             self.state = replace(self.state, is_refined=True)
             return True
-        self.state = self.painter.take_in(self.state)
+        self.take_in()
         if progress is None:  # it cannot be cancelled, so the old canvas need not take memory beside the new
             self.state = self.painter.clear(self.state)
         if (refined := watch(refining(self.state, self.painter.canvas), progress)) is None:
@@ -177,6 +177,10 @@ class Scan:
         if self.has_map and self.needs_survey:
             self._survey = _basis_of(state := self.state), surveyed(state)
 
+    def take_survey_of(self, other: "Scan") -> None:
+        """Which has the same map."""
+        self._survey = other._survey
+
     def gauge(self) -> Gauge:
         """It has the picture as that was last made, and the last survey."""
         if not self.has_map:
@@ -222,6 +226,11 @@ class Scan:
             return False
         self.state = self.painter.step(self.state)
         return True
+
+    def take_in(self) -> None:
+        """Bring the layers up to date with the last frame and with the map."""
+        if self.has_map:
+            self.state = self.painter.take_in(self.state)
 
     def finish_picture(self) -> None:
         if self.has_map:

@@ -109,6 +109,7 @@ class Painting(_Group):
     even_lighting: undo vignetting and changes of exposure.
     interval: take every this many frames for the picture.
     memory_limit_mb: the cap on the canvas, which takes 16 bytes a pixel, and on a zoomed picture.
+    history_limit_mb: the cap on the frames that are kept for panoramas and for earlier times.
     backend: where to paint. `auto` takes CUDA only if it passes a comparison with the CPU.
     """
 
@@ -117,6 +118,7 @@ class Painting(_Group):
     interval: int = _between(3, 1, 1000)
     memory_limit_mb: int = _between(4096, 1, 1_000_000)
     backend: str = _one_of("auto", "cpu", "cuda")
+    history_limit_mb: int = _between(200, 0, 1_000_000)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from NonRigidMosaicLib import InputError, Mosaicker
-from NonRigidMosaicLib.io.results.tables import as_text
+from NonRigidMosaicLib.io.tables import as_text
 from NonRigidMosaicLib.measuring.extents import crosses_itself
 from NonRigidMosaicLib.results import TOO_WIDE, Caution
 from NonRigidMosaicLib.slam.map import finding

@@ -7,6 +7,8 @@ from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any, TypeVar
 
+import numpy as np
+
 from ..compute.threads import thread_count
 from ..errors import InputError, cause_of
 from ..io.lenses.lens_file import read_lens
@@ -15,9 +17,11 @@ from ..io.openigtlink.server import RIGHT_DEVICE, ScopeServer
 from ..io.recordings.file_source import Selection
 from ..io.recordings.mask_file import read_mask
 from ..io.recordings.recording import Recording, open_recording
+from ..io.results.operation.writing import ThroughTime
 from ..io.results.phantom_files import FILES, write_phantom
 from ..io.results.results_folder import refuse_to_replace
 from ..io.results.writing import Extras
+from ..io.sources.frame_masks import MaskSeries
 from ..io.sources.poses import PoseChoice
 from ..io.sources.preparation import Framing
 from ..io.sources.stereo import ANY_LAYOUT
@@ -31,12 +35,18 @@ from .batch.summary import Row, Summary
 from .calibrating import calibrate_scope
 from .export import export_scan
 from .inputs import PHANTOM, Input
+from .measure import marking_of, measure_scan
 from .progress_bar import compile_aloud
 from .request import Request
 from .rig import RigInput, pose_choice, rig_input, second_eye, stereo_layout, with_chosen_poses
 from .run import run as run_request
 
 Choices = TypeVar("Choices", Selection, Framing)
+_WORTH_OPENING = {
+    "panoramas.png": "Its best panoramas",
+    "comparison.png": "Before and after",
+    "mosaic.html": "To share",
+}
 
 
 def demo(options: Namespace) -> int:
@@ -88,8 +98,19 @@ def batch(options: Namespace) -> int:
 
 
 def export(options: Namespace) -> int:
-    report = export_scan(options.scan, options.output, _extras(options), options.scene, options.overwrite)
+    recording = options.recording and Input(
+        options.recording, _chosen(Selection, options), _chosen(Framing, options), _mask(options)
+    )
+    extras = _extras(
+        options, at=tuple(options.at), compare=options.compare and tuple(options.compare), marking=marking_of(options)
+    )
+    report = export_scan(options.scan, options.output, extras, options.scene, options.overwrite, recording)
     return _summarise(report, options.output)
+
+
+def measure(options: Namespace) -> int:
+    print("\n".join(measure_scan(options)))
+    return 0
 
 
 def calibrate(options: Namespace) -> int:
@@ -145,15 +166,26 @@ def _chosen(kind: type[Choices], options: Namespace) -> Choices:
 
 
 def _input(options: Namespace, name: str) -> Input:
-    mask = read_mask(options.mask) if getattr(options, "mask", None) else None
     live = {"device": options.device, "wait": options.wait} if "wait" in options else {}
-    return Input(name, _chosen(Selection, options), _framing(options), mask, rig=rig_input(options), **live)
+    return Input(name, _chosen(Selection, options), _framing(options), _mask(options), rig=rig_input(options), **live)
 
 
-def _extras(options: Namespace) -> Extras:
+def _mask(options: Namespace) -> np.ndarray | MaskSeries | None:
+    return read_mask(options.mask) if getattr(options, "mask", None) else None
+
+
+def _extras(options: Namespace, **of_a_saved_scan: Any) -> Extras:
     if options.zoom not in (None, "auto"):
         check_zoom(options.zoom)
-    return Extras(options.mm_per_pixel, options.tiff, tuple(options.track), tuple(options.warp), options.zoom)
+    through_time = ThroughTime(
+        panoramas=options.panoramas,
+        tracks=tuple(options.track),
+        outlines=tuple(options.outline),
+        html=options.html or bool(options.title),
+        title=options.title,
+        **of_a_saved_scan,
+    )
+    return Extras(options.mm_per_pixel, options.tiff, tuple(options.warp), options.zoom, through_time=through_time)
 
 
 def _request(options: Namespace, name: str) -> Request:
@@ -195,4 +227,7 @@ def _summarise(report: dict[str, Any], folder: Path) -> int:
     placed = f"{report['placed']} of {report['frames']} frames"
     print(f"Placed {placed} in a {width} x {height} mosaic: {folder / 'mosaic.png'}")
     print(report["verdict"])
+    for name, what in _WORTH_OPENING.items():
+        if name in report["files"]:
+            print(f"{what}: {folder / name}")
     return 0

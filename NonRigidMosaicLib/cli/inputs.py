@@ -8,14 +8,17 @@ from pathlib import Path
 import numpy as np
 
 from ..errors import InputError, cause_of
+from ..following.sights import Video
 from ..io.openigtlink.client import RightEye, ScopeClient, is_address, parse_address
 from ..io.recordings.digest import digest_of, files_of
 from ..io.recordings.file_source import Selection
 from ..io.recordings.recording import open_recording
+from ..io.recordings.replaying import reopened
 from ..io.sources.frame_masks import MaskSeries
 from ..io.sources.preparation import Framing, Masks
 from ..io.sources.sample import RigSampleSource, SampleSource
 from ..io.sources.source import Source
+from ..scan import Scan
 from ..settings import Settings
 from .rig import NO_RIG_INPUT, RigInput
 
@@ -70,6 +73,9 @@ class Input:
             *parse_address(self.name), device=self.device, patience=self.wait, right=right, tracker=tracker
         )
 
+    def replayed(self, scan: Scan) -> Video | None:
+        return None if self.is_live else reopened(scan, self.open, self.framing, self.masks)
+
     def identity(self, settings: Settings) -> str:
         """Tells whether earlier work was on the same input, without recording a name that may be a patient's.
 
@@ -84,6 +90,7 @@ class Input:
 
     def _hash(self, settings: Settings, content_of: Callable[[Path | None], bytes]) -> str:
         chosen = settings.updated({"painting": {"backend": "auto"}}).to_dict()
+        del chosen["painting"]["history_limit_mb"]  # the scans of releases that lacked it must resume too
         digest = hashlib.sha256(repr((self._choices(), chosen)).encode())
         for name in [self.name, *filter(None, [self.rig.right])]:
             try:

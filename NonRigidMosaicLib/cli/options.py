@@ -4,14 +4,20 @@ import argparse
 import math
 import re
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
-from typing import Any, NoReturn
+from typing import Any, Literal, NoReturn
 
 from .. import __version__
 from ..errors import InputError
+from ..io.marks.pointing import Pointing, parse_pointing, parse_time
 
 _SOURCE = (
     "a video, a folder or quoted pattern of frames or chapters, a TIFF, a Slicer or PLUS sequence, or a DICOM file"
+)
+_POINTS = (
+    'POINTS are "[NAME=]X,Y X,Y[@WHERE]", in the pixels of WHERE: a frame\'s index (default: 0), a time such as 75.5s '
+    "or 1:15.5, mosaic, or panorama-N."
 )
 
 
@@ -76,6 +82,47 @@ def build_parser() -> argparse.ArgumentParser:
     export = commands.add_parser("export", help="write results from a saved scan")
     export.add_argument("scan", type=Path, metavar="SCAN", help="a .nrmscan file")
     _add_output(export)
+    times = export.add_argument_group("earlier times, in seconds or [H:]M:S")
+    times.add_argument(
+        "--at",
+        type=_time,
+        action="append",
+        default=[],
+        metavar="TIME",
+        help="also write the mosaic as it was known then; may be repeated",
+    )
+    times.add_argument(
+        "--compare",
+        type=_time,
+        nargs=2,
+        metavar="TIME",
+        help="also write those two in register, and as a figure with the marks",
+    )
+    _add_marks(export)
+    export.add_argument(
+        "--recording", metavar="SOURCE", help="what was scanned, to check --track and --outline in every frame"
+    )
+    _add_reading(export)
+
+    measure = commands.add_parser("measure", help="give lengths and areas from a saved scan")
+    measure.add_argument("scan", type=Path, metavar="SCAN", help="a .nrmscan file")
+    _add_marks(measure)
+    measure.add_argument(
+        "--mm-per-pixel",
+        type=_positive,
+        metavar="MM",
+        help="of the mosaic that markups were drawn on (default: the report's)",
+    )
+    measure.add_argument(
+        "-o",
+        "--output",
+        type=Path,
+        action="append",
+        default=[],
+        metavar="FILE",
+        help="write the table (.csv) or the marks (.mrk.json); may be repeated",
+    )
+    measure.add_argument("--overwrite", action="store_true", help="replace that file")
 
     stream = commands.add_parser("stream", help="play a recording as an OpenIGTLink scope")
     stream.add_argument("source", metavar="SOURCE", help=_SOURCE)
@@ -135,12 +182,23 @@ def _add_output(parser: argparse.ArgumentParser, default: Path | None = None) ->
     group.add_argument("--mm-per-pixel", type=_positive, metavar="MM", help="the size of a mosaic pixel, if known")
     group.add_argument(
         "--track",
-        type=_seed,
+        type=_reported(_one_point),
         action="append",
         default=[],
-        metavar="X,Y[@FRAME]",
+        metavar="X,Y[@WHERE]",
         help="follow this point in tracks.csv; may be repeated",
     )
+    group.add_argument(
+        "--outline",
+        type=_points("outline"),
+        action="append",
+        default=[],
+        metavar="POINTS",
+        help=f"follow this region in regions.csv and regions.svg; may be repeated. {_POINTS}",
+    )
+    group.add_argument("--panoramas", type=_whole(0), default=5, metavar="N", help="write so many at most (default: 5)")
+    group.add_argument("--html", action="store_true", help="also write mosaic.html, one file to share")
+    group.add_argument("--title", default="", metavar="TEXT", help="that page's heading; it implies --html")
     group.add_argument(
         "--warp",
         type=_whole(0),
@@ -148,6 +206,30 @@ def _add_output(parser: argparse.ArgumentParser, default: Path | None = None) ->
         default=[],
         metavar="FRAME",
         help="write this frame's grid transform; may be repeated",
+    )
+
+
+def _add_marks(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("measuring", _POINTS)
+    each: dict[str, Any] = {"action": "append", "default": [], "dest": "marks", "metavar": "POINTS"}
+    group.add_argument("--length", type=_points("line"), help="measure along these; may be repeated", **each)
+    group.add_argument("--area", type=_points("outline"), help="measure within these; may be repeated", **each)
+    group.add_argument(
+        "--markups",
+        type=Path,
+        action="append",
+        default=[],
+        metavar="FILE",
+        help="the marks in this .mrk.json file; may be repeated",
+    )
+    group.add_argument(
+        "--known",
+        nargs=2,
+        metavar=("POINTS", "MM"),
+        help="a line, or its file, and its true length, such as across a 5 mm shaft",
+    )
+    group.add_argument(
+        "--known-on-tissue", action="store_true", help="that line lies on the tissue, and not on an instrument above it"
     )
 
 
@@ -262,10 +344,30 @@ def _zoom(text: str) -> float | str:
         raise argparse.ArgumentTypeError(f"{text!r} is neither auto nor a positive number, such as 4") from None
 
 
-def _time(text: str) -> float:
-    if not re.fullmatch(r"(\d+:){0,2}(\d+\.?\d*|\.\d+)", text.strip()):
-        raise argparse.ArgumentTypeError(f"{text!r} is not a time, such as 75.5 or 1:15.5")
-    return float(sum(float(part) * 60**place for place, part in enumerate(reversed(text.split(":")))))
+def _reported(parse: Callable[[str], Any]) -> Callable[[str], Any]:
+    """So that its error is given with the option's name."""
+
+    def parse_option(text: str) -> Any:
+        try:
+            return parse(text)
+        except InputError as error:
+            raise argparse.ArgumentTypeError(str(error)) from None
+
+    return parse_option
+
+
+_time = _reported(parse_time)
+
+
+def _points(kind: Literal["line", "outline"]) -> Callable[[str], Any]:
+    return _reported(lambda text: parse_pointing(text, kind))
+
+
+def _one_point(text: str) -> Pointing:
+    with suppress(InputError):
+        if len((point := parse_pointing(text.replace(" ", ""), "points")).xy) == 1:
+            return point
+    raise InputError(f"{text!r} is not a point, such as 240,135 or 240,135@60")
 
 
 def _region(text: str) -> tuple[int, ...]:
@@ -273,9 +375,3 @@ def _region(text: str) -> tuple[int, ...]:
     if len(parts) != 4 or not all(re.fullmatch(r"\d{1,9}", part) for part in parts):
         raise argparse.ArgumentTypeError(f"{text!r} is not four whole numbers of pixels, such as 240,0,1440,1080")
     return tuple(int(part) for part in parts)
-
-
-def _seed(text: str) -> tuple[float, float, int]:
-    if not (parts := re.fullmatch(r"(\d+\.?\d*),(\d+\.?\d*)(?:@(\d+))?", text.replace(" ", ""))):
-        raise argparse.ArgumentTypeError(f"{text!r} is not a point, such as 240,135 or 240,135@60")
-    return float(parts[1]), float(parts[2]), int(parts[3] or 0)

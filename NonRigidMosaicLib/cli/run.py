@@ -8,9 +8,9 @@ from contextlib import AbstractContextManager, closing, nullcontext, suppress
 
 import numpy as np
 
+from ..atomic import replacing
 from ..canvas.backends import choose_backend
 from ..errors import InputError, MosaicError
-from ..io.atomic import replacing
 from ..io.results.growth_video import FRAMES_A_PICTURE, growth_video
 from ..io.results.results_folder import CHECKPOINT, SCAN, SCENE, VIDEO, Report, ResultsFolder, locked_folder
 from ..io.results.writing import write_results
@@ -122,7 +122,7 @@ class _Run:
         save_scan(scan, request.output / CHECKPOINT, self._notes)
         with replacing(draft / SCAN) as copy:
             shutil.copyfile(request.output / CHECKPOINT, copy)
-        report = write_results(draft, scan, request.extras)
+        report = write_results(draft, scan, request.extras, request.input.replayed(scan))
         if request.scene:
             write_scene(draft / SCENE, scan, request.extras.spacing)
         report["warnings"] = list(dict.fromkeys([*warnings, *report["warnings"]]))

@@ -3,8 +3,7 @@
 import qt
 from slicer.i18n import tr as _
 
-from ..io.results.readings import Reading
-from ..scene.measuring.labels import interval_text, value_text
+from ..io.marks.readings import Reading, interval_text, value_text
 
 _MOST_ROWS = 10  # beyond these, it scrolls
 _UNITS = {"length": "mm", "area": "mm²"}

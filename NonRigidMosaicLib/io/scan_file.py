@@ -6,9 +6,9 @@ from collections.abc import Mapping
 from itertools import takewhile
 from typing import Any, BinaryIO
 
+from ..atomic import replacing
 from ..errors import InputError, cause_of
 from ..scan import Scan
-from .atomic import replacing
 from .storage.journal import parts_of
 from .storage.migrations import VERSION
 from .storage.scan_archive import ArchiveReader, DamagedScanError

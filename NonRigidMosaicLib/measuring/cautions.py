@@ -5,15 +5,12 @@ from itertools import combinations
 import cv2
 import numpy as np
 
-from ..geometry.meshes.mesh import overlap
 from ..geometry.points import as_xy
-from ..model.lookups import piece_of, shown_layers
+from ..model.lookups import shown_layers
 from ..model.picture import Composition, Layer
-from ..picture.cell_views import PaintedPiece, cell_view_of, seen_from
+from ..picture.changes import changed_share
 from ..picture.checking import suspect_at
-from ..picture.outlines import CONFLICT, compare
 from ..picture.probes import look_up
-from ..preprocessing import penalties
 
 _LEEWAY = 12.0  # working pixels; a rim is masked with a margin, and not every frame is a layer
 _MASK_MARGIN = 20.0  # working pixels; an instrument's mask reaches less far beyond its edge
@@ -59,7 +56,7 @@ def is_on_instrument(picture: Composition, ruler: np.ndarray) -> bool:
 
 def spans_change(picture: Composition, sites: np.ndarray) -> bool:
     """Whether these sites come from views between which the tissue changed."""
-    return any(_differ(*pair) for pair in combinations(_sources(picture, sites), 2))
+    return any(changed_share(*pair) > _CHANGED_SHARE for pair in combinations(_sources(picture, sites), 2))
 
 
 def _sources(picture: Composition, sites: np.ndarray) -> list[Layer]:
@@ -71,15 +68,3 @@ def _sources(picture: Composition, sites: np.ndarray) -> list[Layer]:
     for number, (depth, opacity) in enumerate(zip(depths, opacities, strict=True)):
         source[(depth > 0) & ((source < 0) | (opacity > 0.5))] = number
     return [picture.pieces[number].layer for number in np.unique(source[source >= 0])]
-
-
-def _differ(first: Layer, second: Layer) -> bool:
-    if not overlap(first.mesh, second.mesh):
-        return False
-    near, far = sorted((first, second), key=lambda layer: layer.mesh.scale)
-    no_overlay = np.zeros((1, 1), np.uint8)
-    view, other = cell_view_of(near, no_overlay), cell_view_of(far, no_overlay)
-    whole = piece_of(far, np.zeros_like(other.rgb), np.ones_like(other.depth), other.depth)
-    comparison = compare(view, shown := seen_from(near.mesh, [PaintedPiece.of(whole, other)]))
-    clear = comparison.both * (np.maximum(view.penalty, shown.penalty) < penalties.BLEMISH)
-    return bool((clear * (comparison.misfit_around > CONFLICT[1])).sum() > _CHANGED_SHARE * clear.sum())

@@ -43,6 +43,7 @@ class Gauge:
     """Points are in mosaic coordinates. It stays as it is while the scan goes on.
 
     `surfaces` and the flat picture's `distortions` are by submap. `unused` says why a rig was left out.
+    If the `ruler_may_hover`, a known line is taken to lie on an instrument whatever the picture shows.
     """
 
     resolution: Resolution
@@ -51,6 +52,7 @@ class Gauge:
     picture: Composition = field(default_factory=Composition)
     is_refined: bool = False
     unused: tuple[str, ...] = ()
+    ruler_may_hover: bool = False
 
     @property
     def spaces(self) -> dict[int, Space]:
@@ -156,7 +158,7 @@ class Gauge:
         variances = variances_of(extent, unit, surface, distortion)
         if submap_of(sites[0]) != submap_of(ruler[0]):
             variances = variances._replace(shape=variances.shape + (power * _BETWEEN_SUBMAPS) ** 2)
-        if is_on_instrument(self.picture, ruler):
+        if self.ruler_may_hover or is_on_instrument(self.picture, ruler):
             variances = variances._replace(ruler_depth=(power * _ABOVE_TISSUE) ** 2)
         if power == 1 and sites.shape == ruler.shape and np.abs(sites - ruler).max() < _SAME:
             variances = Variances(0.0, 0.0, 0.0, 0.0)

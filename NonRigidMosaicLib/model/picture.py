@@ -65,6 +65,17 @@ class Pending(IntEnum):
 
 
 @dataclass(frozen=True, eq=False)
+class History:
+    """Layers that are kept for good, oldest first. Their meshes do not follow the map, and are looked up when needed.
+
+    Before the frame `whole_from` some are missing, since an earlier release kept none, or the limit was reached.
+    """
+
+    layers: tuple[Layer, ...] = ()
+    whole_from: int = 0
+
+
+@dataclass(frozen=True, eq=False)
 class Picture:
     """`layers` come oldest first. They follow the map, which never depends on them."""
 
@@ -72,6 +83,7 @@ class Picture:
     composition: Composition = Composition()
     pending: Pending = Pending.NOTHING
     is_being_made: bool = False  # whether work has been begun since the `composition`, and is no longer `pending`
+    history: History = History()
 
     # These are not saved.
     takes_last: bool = False  # whether the frame last placed is yet to become a layer

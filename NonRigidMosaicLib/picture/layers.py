@@ -1,5 +1,6 @@
 """Which frames become layers, and how layers follow the map."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -13,6 +14,7 @@ from ..model.lookups import mesh_of, mosaic_resolution, placement_of
 from ..model.picture import Layer, Pending
 from ..model.state import ScanState
 from ..preprocessing.penalties import source_image
+from .history import recorded
 from .thinning import thinned
 
 _VISIBLE_MOVE = 0.6  # working pixels; less is not worth repainting a running blend
@@ -50,6 +52,7 @@ def take_in(state: ScanState) -> tuple[ScanState, Layer | None]:
     sigma, contrast = last.estimate.sigma / mesh.scale, last.template.detail.contrast[0]
     layer = Layer(last.frame, mesh, sigma, image, last.exposure, contrast)
     if composed:
+        state = with_picture(state, history=recorded(state, layer))
         layers = thinned((*layers, layer))
     elif last.is_key:
         frames = {key.frame for key in state.atlas.keys.values()}
@@ -70,11 +73,12 @@ def hide(state: ScanState, mask: np.ndarray, since: int) -> ScanState:
     """A part of the view, at the working resolution, in the layers from that frame on."""
 
     def hidden(layer: Layer) -> Layer:
+        if layer.frame < since:
+            return layer
         penalty = np.where(mask[::2, ::2] > 0, np.uint8(HIDDEN), layer.image.penalty)
         return replace(layer, image=replace(layer.image, penalty=penalty))
 
-    layers = tuple(hidden(layer) if layer.frame >= since else layer for layer in state.picture.layers)
-    return with_picture(state, Pending.COMPOSING, layers=layers)
+    return _with_every_layer(state, hidden)
 
 
 def note_moves(state: ScanState, numbers: set[int]) -> ScanState:
@@ -94,7 +98,12 @@ def after_refining(state: ScanState, before: Keys) -> ScanState:
         number, _ = placement_of(state.atlas, layer.frame).anchors[0]
         return replace(layer, exposure=layer.exposure + state.atlas.keys[number].exposure - before[number].exposure)
 
-    return with_picture(state, Pending.COMPOSING, layers=tuple(map(exposed, state.picture.layers)), takes_last=False)
+    return with_picture(_with_every_layer(state, exposed), takes_last=False)
+
+
+def _with_every_layer(state: ScanState, changed: Callable[[Layer], Layer]) -> ScanState:
+    history = replace(state.picture.history, layers=tuple(map(changed, state.picture.history.layers)))
+    return with_picture(state, Pending.COMPOSING, layers=tuple(map(changed, state.picture.layers)), history=history)
 
 
 def _following(state: ScanState) -> ScanState:

@@ -14,6 +14,7 @@ from ..imaging.matching.detail import Detail, find_detail
 from ..imaging.matching.patches import PatchMatcher
 from ..imaging.matching.template import THUMBNAIL_STEP, Template
 from ..imaging.resolution import shrunk
+from ..imaging.source_image import ON_INSTRUMENT, SourceImage
 from ..model.frames import Observation, View
 from ..model.lookups import resolution_of
 from ..model.state import ScanState
@@ -28,22 +29,32 @@ _NOISE_ALONE = 0.4  # coarse over fine contrast; noise fades with scale, and tis
 
 def look_at(observation: Observation, state: ScanState) -> View:
     """As the scan's next frame, once the cropping has followed it."""
-    screen, settings, index = state.screen, state.settings, len(state.frames)
-    rgb, resolution = cropped(observation.rgb, screen.cropping), resolution_of(screen.cropping, index)
+    cropping, ignored = state.screen.cropping, observation.ignored
+    ignored = None if ignored is None else cropping.windows[-1][1].cut(ignored)
+    return look_again(cropped(observation.rgb, cropping), ignored, state, len(state.frames))
+
+
+def look_again(rgb: np.ndarray, ignored: np.ndarray | None, state: ScanState, index: int) -> View:
+    """At the window of any frame."""
+    screen, settings, resolution = state.screen, state.settings, resolution_of(state.screen.cropping, index)
     channels = masks.split_channels(small := shrunk(rgb, resolution.grid))
     visible = masks.scope_view(channels.largest)
-    if observation.ignored is not None:
-        ignored = resolution.window.cut(observation.ignored).astype(np.float32)
-        touched = cv2.resize(ignored, visible.shape[::-1], interpolation=cv2.INTER_AREA) > 0
+    if ignored is not None:
+        touched = cv2.resize(ignored.astype(np.float32), visible.shape[::-1], interpolation=cv2.INTER_AREA) > 0
         # The margin keeps interpolation, of weights and of colours, from reaching an ignored pixel.
         visible[cv2.dilate(touched.view(np.uint8), masks.square(4)) > 0] = 0
     visible &= ~screen.panels.mask
     glare = masks.glare(channels.smallest) if settings.cleaning.glare else np.zeros_like(visible)
-    detail = find_detail(channels.log, visible & ~(glare | screen.pattern.overlay), screen.pattern.faint)
-    thumbnail = np.empty([side // THUMBNAIL_STEP for side in visible.shape], np.float32)
-    _average_blocks(channels.log, visible, glare, thumbnail)
-    template, fault = Template(detail, thumbnail, settings.tracking.features), _fault(small, channels, visible, detail)
+    detail = (template := _template(channels, visible, glare, state)).detail
+    fault = _fault(small, channels, visible, detail)
     return View(index, rgb, small, channels, visible, glare, template, PatchMatcher(detail), detail, fault)
+
+
+def template_of(image: SourceImage, state: ScanState) -> Template:
+    """Of a frame that was kept, without its instruments."""
+    channels, size = masks.split_channels(shrunk(image.rgb(), image.grid)), (image.grid.width, image.grid.height)
+    tissue = cv2.resize((image.penalty < ON_INSTRUMENT) * np.uint8(255), size, interpolation=cv2.INTER_NEAREST)
+    return _template(channels, tissue, masks.glare(channels.smallest), state)
 
 
 def detail_of_other_eye(rgb: np.ndarray, state: ScanState) -> Detail:
@@ -56,6 +67,14 @@ def detail_of_other_eye(rgb: np.ndarray, state: ScanState) -> Detail:
 def without_instruments(view: View, mask: np.ndarray) -> View:
     detail = view.template.detail.without(mask)
     return replace(view, template=replace(view.template, detail=detail), matcher=PatchMatcher(detail), instruments=mask)
+
+
+def _template(channels: masks.Channels, visible: np.ndarray, glare: np.ndarray, state: ScanState) -> Template:
+    pattern = state.screen.pattern
+    detail = find_detail(channels.log, visible & ~(glare | pattern.overlay), pattern.faint)
+    thumbnail = np.empty([side // THUMBNAIL_STEP for side in visible.shape], np.float32)
+    _average_blocks(channels.log, visible, glare, thumbnail)
+    return Template(detail, thumbnail, state.settings.tracking.features)
 
 
 def _fault(small: np.ndarray, channels: masks.Channels, visible: np.ndarray, detail: Detail) -> str | None:

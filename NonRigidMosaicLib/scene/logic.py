@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from ..errors import InputError, MosaicError
 from ..geometry.rigid import as_rigid
 from ..io.lenses.lens import Lens, lens_of, optics_of, second_eye_of
-from ..io.results.readings import Reading, write_readings
+from ..io.marks.readings import Reading, write_readings
 from ..io.results.results_folder import existing_work, locked_folder, refuse_to_replace
 from ..io.results.writing import Extras
 from ..io.scan_file import load_with_notes

@@ -10,8 +10,8 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from ..atomic import replacing
 from ..errors import InputError, MosaicError
-from ..io.atomic import replacing
 
 if TYPE_CHECKING:  # a scene must open before the engine's packages are installed
     from ..scan import Scan

@@ -10,12 +10,14 @@ from Testing.support.system import ROOT, quick_tests
 PACKAGE = ROOT / "NonRigidMosaicLib"
 # Within each of these folders, a part may import only those before it.
 ORDER = {
-    (): """__init__ errors results settings compute steps geometry imaging phantom canvas model preprocessing slam
-        picture measuring pipeline scan io mosaicker running scene gui cli __main__""",
+    (): """__init__ errors atomic still_images results settings compute steps geometry imaging phantom canvas model
+        preprocessing slam picture measuring pipeline scan timeline following io
+        mosaicker running scene gui cli __main__""",
     ("slam",): "__init__ registration map optimisation rig surface paper loops refinement tracking",
     ("scene",): """__init__ mrml persistence background inputs display markups measuring retiring arrivals presenter job
         states lifecycle logic standalone""",
-    ("io",): "__init__ atomic locking sources recordings lenses openigtlink tracking storage scan_file results",
+    ("io",): """__init__ locking tables sources recordings lenses openigtlink tracking storage scan_file marks
+        results""",
 }
 MODULES = {
     path.relative_to(PACKAGE).with_suffix("").parts: ast.parse(path.read_text("utf-8"))

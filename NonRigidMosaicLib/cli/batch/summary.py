@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from ...errors import InputError, MosaicError, cause_of
-from ...io.results.tables import as_text, write_csv
 from ...io.sources.source import Warn
+from ...io.tables import as_text, write_csv
 from ..request import Request
 
 SUMMARY = "summary.csv"

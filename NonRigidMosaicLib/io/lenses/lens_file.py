@@ -8,11 +8,11 @@ from pathlib import Path
 import cv2
 import numpy as np
 
+from ...atomic import replacing
 from ...errors import InputError, cause_of
 from ...geometry.cameras.fisheye import standard_distortion
 from ...geometry.cameras.optics import Optics
 from ...geometry.cameras.second_eye import SecondEye
-from ..atomic import replacing
 from ..sources.stereo import SECOND_EYES, check_eye
 from .documents import BARE, YAML_HEAD, Document, read_document
 from .layouts import Layout, layout_of, numbers_in

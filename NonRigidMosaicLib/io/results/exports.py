@@ -8,20 +8,17 @@ import cv2
 import nrrd
 import numpy as np
 
+from ...atomic import replacing, write_bytes
 from ...errors import InputError, MosaicError
 from ...results import Mosaic
 from ...scan import Scan
-from ..atomic import replacing, write_bytes
-from .tables import write_csv
+from ...still_images import with_alpha
 
 _FIELD_STEP = 4.0  # working pixels between the points of an exported warp
 
-Seed = tuple[float, float, int]
-"""A point to follow: x, y, and the frame that they are given in."""
-
 
 def rgba(mosaic: Mosaic) -> np.ndarray:
-    return np.dstack([mosaic.rgb, mosaic.covered.view(np.uint8) * np.uint8(255)])
+    return with_alpha(mosaic.rgb, mosaic.covered)
 
 
 def write_png(path: Path, image: np.ndarray) -> None:
@@ -74,22 +71,6 @@ def write_grid_transform(path: Path, scan: Scan, index: int, spacing: float | No
     # Three slices about the mosaic's plane, since Slicer inverts the field with a 3D interpolator.
     header = _placement(size * origin, size * step, "vector", first_slice=-1.0)
     _write_nrrd(path, np.stack([field] * 3), header | {"intent_code": "1006"})
-
-
-def write_tracks(path: Path, scan: Scan, seeds: Sequence[Seed]) -> None:
-    frames = scan.frames
-    for _, _, index in seeds:
-        if not (0 <= index < len(frames) and frames[index].placed):
-            raise InputError(f"cannot follow a point of frame {index}, which has no place in the mosaic")
-    homes = np.concatenate([scan.to_mosaic(index, [(x, y)]) for x, y, index in seeds])
-    rows = []
-    for frame in frames:
-        corner, size = np.reshape(scan.resolution_of(frame.index).window, (2, 2))
-        for number, (home, seen) in enumerate(zip(homes, scan.to_frame(frame.index, homes), strict=True)):
-            in_view = bool(((seen >= corner - 0.5) & (seen <= corner + size - 0.5)).all())
-            position = seen.round(3) if in_view else ("", "")  # beyond the window, the warp is only a guess
-            rows.append((number, frame.index, frame.timestamp, *position, int(in_view), *home.round(3)))
-    write_csv(path, ("point", "frame", "timestamp", "x", "y", "in_view", "mosaic_x", "mosaic_y"), rows)
 
 
 def _placement(origin: np.ndarray, step: float, channels: str | None, first_slice: float = 0.0) -> dict[str, Any]:

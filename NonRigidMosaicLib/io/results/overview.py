@@ -9,12 +9,12 @@ from ...geometry.points import as_xy
 from ...picture.reading.hatching import hatching
 from ...results import Mosaic
 from ...scan import Scan
+from .drawing import LETTER_WIDTH, LINE_HEIGHT, PAPER, draw_lines, label
 from .verdict import times_before_end
 
 _WIDTH, _HEIGHT, _MARGIN, _BAR = 800, 760, 16, 80
-_HEAD, _FOOT, _NARROWEST, _LETTER_WIDTH = 40, 48, 480, 10
+_HEAD, _FOOT, _NARROWEST = 40, 48, 480
 _PATH_POINTS = 600
-_PAPER, _INK = (24, 24, 28), (235, 235, 235)
 
 
 def uncertainty_colours() -> np.ndarray:
@@ -30,55 +30,45 @@ def draw_overview(scan: Scan, mosaic: Mosaic, verdict: str) -> np.ndarray:
         cv2.resize(image, size, interpolation=cv2.INTER_NEAREST) for image in (mosaic.uncertainty, mosaic.last_seen)
     )
     covered = np.isfinite(sigma)
-    picture[~covered] = _PAPER
+    picture[~covered] = PAPER
     lines = (hatching(scan.state, complex(*mosaic.origin)) - complex(*mosaic.origin) + (0.5 + 0.5j)) * scale
-    _draw_lines(picture, as_xy(lines - (0.5 + 0.5j)))
+    draw_lines(picture, as_xy(lines - (0.5 + 0.5j)))
     ages, unit = times_before_end(scan)
     title = f"Last seen, in {unit} before the end, and the scope's path"
     dated = _heat_panel(ages[last_seen], covered, _colours(cv2.COLORMAP_PLASMA)[::-1], title)
     path = (scan.scope_path(_PATH_POINTS) - mosaic.origin) * scale
     path = path[((path > -50) & (path < np.array(size) + 50)).all(axis=1)]  # other submaps lie far away
-    _draw_lines(dated[_HEAD : _HEAD + size[1], : size[0]], path[None])
+    draw_lines(dated[_HEAD : _HEAD + size[1], : size[0]], path[None])
     panels = [
         _panel(picture, "Mosaic; suspect places are hatched"),
         _heat_panel(sigma, covered, uncertainty_colours(), "Uncertainty, in mosaic pixels"),
         dated,
     ]
-    sheet = cv2.copyMakeBorder(np.hstack(panels), 0, _FOOT, _MARGIN, 0, cv2.BORDER_CONSTANT, value=_PAPER)
-    for row, line in enumerate(textwrap.wrap(verdict, sheet.shape[1] // _LETTER_WIDTH)):
-        _label(sheet, line, _MARGIN, len(sheet) - _FOOT + 12 + 22 * row)
+    sheet = cv2.copyMakeBorder(np.hstack(panels), 0, _FOOT, _MARGIN, 0, cv2.BORDER_CONSTANT, value=PAPER)
+    for row, line in enumerate(textwrap.wrap(verdict, sheet.shape[1] // LETTER_WIDTH)):
+        label(sheet, line, _MARGIN, len(sheet) - _FOOT + 12 + LINE_HEIGHT * row)
     return sheet
-
-
-def _draw_lines(image: np.ndarray, polylines: np.ndarray) -> None:
-    """White on black, which shows on anything."""
-    for colour, thickness in ((_PAPER, 3), (_INK, 1)) if polylines.size else ():
-        cv2.polylines(image, list(np.rint(polylines * 16).astype(np.int32)), False, colour, thickness, cv2.LINE_AA, 4)
 
 
 def _panel(image: np.ndarray, title: str, bar: int = 0) -> np.ndarray:
     rows, columns, _ = image.shape
-    panel = np.full((_HEAD + rows + _MARGIN, max(columns, _NARROWEST) + _MARGIN + bar, 3), _PAPER, np.uint8)
+    panel = np.full((_HEAD + rows + _MARGIN, max(columns, _NARROWEST) + _MARGIN + bar, 3), PAPER, np.uint8)
     panel[_HEAD : _HEAD + rows, :columns] = image
-    _label(panel, title, 0, _HEAD - 14)
+    label(panel, title, 0, _HEAD - 14)
     return panel
 
 
 def _heat_panel(values: np.ndarray, covered: np.ndarray, colours: np.ndarray, title: str) -> np.ndarray:
     top = float(f"{max(np.percentile(values[covered], 98) if covered.any() else 0, 1.0):.2g}")
     heat = colours[np.clip(np.nan_to_num(values) * 255 / top, 0, 255).astype(np.uint8)]
-    heat[~covered] = _PAPER
+    heat[~covered] = PAPER
     panel, rows = _panel(heat, title, _BAR), len(heat)
     bar = panel.shape[1] - _BAR
     panel[_HEAD : _HEAD + rows, bar : bar + 16] = colours[np.linspace(255, 0, rows).astype(int), None]
     for share in (0, 0.5, 1):
-        _label(panel, f"{share * top:g}", bar + 22, _HEAD + 12 + round((1 - share) * (rows - 12)))
+        label(panel, f"{share * top:g}", bar + 22, _HEAD + 12 + round((1 - share) * (rows - 12)))
     return panel
 
 
 def _colours(colour_map: int) -> np.ndarray:
     return cv2.applyColorMap(np.arange(256, dtype=np.uint8)[None], colour_map)[0, :, ::-1].copy()
-
-
-def _label(sheet: np.ndarray, text: str, x: int, y: int) -> None:
-    cv2.putText(sheet, text, (x, y), cv2.FONT_HERSHEY_SIMPLEX, 0.55, _INK, 1, cv2.LINE_AA)

@@ -5,9 +5,9 @@ from pathlib import Path
 import nrrd
 import numpy as np
 
+from ...atomic import replacing
 from ...model.frames import Pose
 from ...phantom.rig import FRAME_RATE, RigPhantom
-from ..atomic import replacing
 from ..lenses.lens_file import write_lens
 from ..tracking.pose_table import write_poses
 from .video_file import video_file

@@ -6,8 +6,8 @@ from typing import Any
 import cv2
 import numpy as np
 
+from ...atomic import replacing
 from ...results import Mosaic
-from ..atomic import replacing
 from .exports import rgba, tiff_layout
 
 _SMALLEST = 256

@@ -10,9 +10,9 @@ from itertools import count
 from pathlib import Path
 from typing import Any
 
+from ...atomic import DRAFT, cannot_write, move, write_bytes
 from ...errors import InputError, cause_of
 from ...results import FrameResult
-from ..atomic import DRAFT, cannot_write, move, write_bytes
 from ..locking import LockedError, locked
 from ..scan_file import SUFFIX
 from .report_file import report_text
@@ -21,9 +21,12 @@ SCAN, CHECKPOINT, REPORT = f"scan{SUFFIX}", f"checkpoint{SUFFIX}", "report.json"
 SCENE, VIDEO = "scene.mrb", "growth.mp4"
 _USUAL = re.compile(
     r"mosaic\.(png|nrrd)|(uncertainty|last-seen|suspect)\.nrrd|(overview|close-up|patch-\d+)\.png|surface\.(obj|mtl)"
-    r"|report\.json"
+    r"|report\.json|panorama(s|-\d+)\.png"
 )
-_ON_REQUEST = re.compile(r"mosaic(-zoom)?\.tif|scene\.mrb|tracks\.csv|growth\.mp4|warp-\d+\.nrrd|scan\.nrmscan")
+_ON_REQUEST = re.compile(
+    r"mosaic(-zoom)?\.tif|scene\.mrb|growth\.mp4|warp-\d+\.nrrd|scan\.nrmscan|mosaic\.html"
+    r"|(tracks|regions|marks)\.csv|regions\.svg|(comparison(-before|-after)?|mosaic-at-[\d.e+-]+)\.png"
+)
 
 Report = dict[str, Any]
 

@@ -8,9 +8,9 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
+from ...atomic import write_bytes
 from ...measuring.gauge import Gauge, Known
 from ...model.surface import Space
-from ..atomic import write_bytes
 
 MESH, MATERIAL = "surface.obj", "surface.mtl"
 LPS = -1, -1, 1

@@ -7,6 +7,7 @@ import numpy as np
 
 from ...results import Mosaic
 from ...scan import Scan
+from ...timeline.clock import Clock
 
 _FEW = 0.02  # of the picture; to have more that is suspect is to have many such places
 _DYED, _STEP = 0.05, 4  # the share of a view that is plainly green; pixels between samples
@@ -53,7 +54,7 @@ def verdict_on(scan: Scan, mosaic: Mosaic) -> Verdict:
     """Of one submap."""
     (ages, unit), seen = times_before_end(scan), mosaic.last_seen[mosaic.covered]
     span = float(np.ptp(ages[np.clip([seen.min(), seen.max()], 0, len(ages) - 1)])) if len(seen) else 0.0
-    share = float(f"{np.count_nonzero(mosaic.suspect) / max(len(seen), 1):.3g}")
+    share = float(f"{mosaic.suspect_share:.3g}")
     middle = complex(*mosaic.origin) + complex(*mosaic.covered.shape[::-1]) / 2
     space = (surface := (gauge := scan.gauge()).surface_at(middle)) and surface.space
     millimetres = ("stereo",) * space.is_stereo + ("tracking",) * space.is_tracked if space else ()
@@ -73,7 +74,5 @@ def _mixes_lights(mosaic: Mosaic) -> bool:
 
 def times_before_end(scan: Scan) -> tuple[np.ndarray, str]:
     """How long before the end each frame came, and the unit of that."""
-    times = np.array([frame.timestamp for frame in scan.frames], float)
-    if np.isfinite(times).all() and (np.diff(times) >= 0).all():
-        return times[-1] - times, "seconds"
-    return np.arange(len(times), dtype=float)[::-1], "frames"
+    clock = Clock(scan.frames)
+    return clock.times[-1] - clock.times, clock.unit

@@ -8,7 +8,7 @@ from typing import Any
 import av
 import numpy as np
 
-from ..atomic import replacing
+from ...atomic import replacing
 
 _BT601 = 6
 

@@ -1,6 +1,6 @@
 """Writing a scan's pictures and other results, and making their report."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any, Literal
 
@@ -8,16 +8,19 @@ import numpy as np
 
 from ... import __version__
 from ...errors import InputError
+from ...following.sights import Video
 from ...measuring.gauge import Known
 from ...results import A_PANEL, IN_A_TUBE, PANEL_WARNING, TOO_WIDE
 from ...scan import Scan
+from ...timeline.review import Review
 from . import exports
+from .operation.writing import ThroughTime, write_operation
 from .overview import draw_overview
 from .surface_mesh import mesh_scale, surface_mesh, write_mesh
 from .verdict import verdict_on
 from .zoomed import write_zoomed
 
-REPORT_VERSION = 4
+REPORT_VERSION = 5
 _LARGE = 8192  # beyond this many pixels a side, viewers do better with tiles
 _SPACINGS = 1e-6, 1e6  # millimetres; TIFF can state little more
 
@@ -28,10 +31,10 @@ class Extras:
 
     spacing: float | None = None
     tiff: bool = False
-    tracks: tuple[exports.Seed, ...] = ()
     warps: tuple[int, ...] = ()
     zoom: float | Literal["auto"] | None = None
     known: Known | None = None
+    through_time: ThroughTime = field(default_factory=ThroughTime)
 
     def __post_init__(self) -> None:
         if self.spacing is not None and not _SPACINGS[0] <= self.spacing <= _SPACINGS[1]:
@@ -40,8 +43,8 @@ class Extras:
             )
 
 
-def write_results(folder: Path, scan: Scan, extras: Extras) -> dict[str, Any]:
-    """Gives the report."""
+def write_results(folder: Path, scan: Scan, extras: Extras, video: Video | None = None) -> dict[str, Any]:
+    """Gives the report. Marks are followed through the `video`."""
     scan.survey()
     submaps, warnings = scan.submaps(), list[str]()
     if not submaps:
@@ -61,15 +64,13 @@ def write_results(folder: Path, scan: Scan, extras: Extras) -> dict[str, Any]:
         texture = mesh.texture_coordinates(mosaic.origin, mosaic.covered.shape[::-1])
         write_mesh(folder, mesh, texture, 1.0 if mesh.space else mesh_scale(gauge, extras.known, extras.spacing))
     warnings += gauge.unused
-    for index in (*extras.warps, *([None] if extras.tracks else [])):
-        name = "tracks.csv" if index is None else f"warp-{index}.nrrd"
+    for index in extras.warps:
         try:
-            if index is None:
-                exports.write_tracks(folder / name, scan, extras.tracks)
-            else:
-                exports.write_grid_transform(folder / name, scan, index, extras.spacing)
+            exports.write_grid_transform(folder / f"warp-{index}.nrrd", scan, index, extras.spacing)
         except InputError as error:  # only known now, and no reason to withhold the mosaic
-            warnings.append(f"{name} was not written: {error}")
+            warnings.append(f"warp-{index}.nrrd was not written: {error}")
+    panoramas, doubts = write_operation(folder, Review(scan), extras.through_time, extras.spacing, video)
+    warnings += doubts
     frames, (backend, backend_note) = scan.frames, scan.backend
     zoomed, refusal = write_zoomed(folder, scan, mosaic, extras.zoom, extras.spacing)
     warnings += refusal
@@ -98,6 +99,7 @@ def write_results(folder: Path, scan: Scan, extras: Extras) -> dict[str, Any]:
             }
             for name, submap in zip(names, submaps, strict=True)
         ],
+        "panoramas": panoramas,
         "zoomed": zoomed,
         "mm_per_pixel": extras.spacing,
         "lens": scan.lens and asdict(scan.lens),

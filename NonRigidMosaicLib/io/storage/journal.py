@@ -7,9 +7,9 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, BinaryIO, cast
 
+from ...atomic import replacing
 from ...errors import MosaicError, cause_of
 from ...model.state import Snapshot
-from ..atomic import replacing
 from .snapshot import SnapshotWriter
 
 _MAGIC = b"NRMJOURN"

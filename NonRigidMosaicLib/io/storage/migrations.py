@@ -118,6 +118,11 @@ def _add_rig(archive: ArchiveReader, document: dict[str, Any]) -> None:
         surface["space"] = None
 
 
+def _add_history(archive: ArchiveReader, document: dict[str, Any]) -> None:
+    """Up to version 9, a layer was gone once later ones showed its tissue."""
+    document |= {"history": [], "history_whole_from": document["frames"]}
+
+
 _MIGRATIONS = (
     _add_layers,
     _add_planes,
@@ -127,5 +132,6 @@ _MIGRATIONS = (
     _add_pieces,
     _allow_unsized_lens,
     _add_rig,
+    _add_history,
 )
 VERSION = len(_MIGRATIONS) + 1

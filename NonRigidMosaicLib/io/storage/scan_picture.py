@@ -1,4 +1,4 @@
-"""The picture's layers, pieces and suspect places within a saved scan."""
+"""The picture's layers, history, pieces and suspect places within a saved scan."""
 
 from functools import partial
 from typing import Any
@@ -8,7 +8,7 @@ import numpy as np
 from ...canvas.tiles import TILE
 from ...imaging.cells import cell_shape
 from ...model.lookups import mesh_of, piece_from_steps, piece_steps
-from ...model.picture import Composition, Layer, Pending, Picture, Piece, SuspectMask
+from ...model.picture import Composition, History, Layer, Pending, Picture, Piece, SuspectMask
 from ...model.state import ScanState
 from .scan_archive import ArchiveReader, ArchiveWriter, bounded, differenced, require
 from .scan_frames import read_image, write_image
@@ -17,6 +17,8 @@ from .scan_frames import read_image, write_image
 def write_picture(archive: ArchiveWriter, picture: Picture, has_canvas: bool) -> dict[str, Any]:
     made, is_composed = picture.composition, picture.pending < Pending.COMPOSING and not picture.is_being_made
     return {
+        "history": [_write_layer(archive, layer) for layer in picture.history.layers],
+        "history_whole_from": picture.history.whole_from,
         "layers": [_write_layer(archive, layer) for layer in picture.layers],
         "pieces": [_write_piece(archive, piece) for piece in made.pieces] if is_composed else None,
         "suspect": [_write_suspect(archive, *each) for each in enumerate(made.suspect)] if has_canvas else None,
@@ -26,8 +28,8 @@ def write_picture(archive: ArchiveWriter, picture: Picture, has_canvas: bool) ->
 
 def read_picture(archive: ArchiveReader, document: dict[str, Any], state: ScanState) -> Picture:
     """Whatever the file lacks is left pending."""
-    layers = {entry["frame"]: _read_layer(archive, entry, state) for entry in document["layers"]}
-    require([entry["frame"] for entry in document["layers"]] == sorted(layers), "a layer is out of place")
+    layers, past = (_read_layers(archive, document[name], state) for name in ("layers", "history"))
+    history = History(tuple(past.values()), int(bounded(document["history_whole_from"], 0, len(state.frames))))
     frames, suspect = document["pieces"] or [], document["suspect"]
     require(len(set(frames)) == len(frames), "a piece is painted twice")
     pieces = tuple(_read_piece(archive, layers[frame]) for frame in frames)
@@ -37,7 +39,13 @@ def read_picture(archive: ArchiveReader, document: dict[str, Any], state: ScanSt
     else:
         pending = Pending.CHECKING if suspect is None else Pending.NOTHING
     made = Composition(tuple(layers.values()), pieces, masks, bool(document["trims_edge"]))
-    return Picture(made.layers, made, pending)
+    return Picture(made.layers, made, pending, history=history)
+
+
+def _read_layers(archive: ArchiveReader, entries: list[dict[str, Any]], state: ScanState) -> dict[int, Layer]:
+    layers = {entry["frame"]: _read_layer(archive, entry, state) for entry in entries}
+    require([entry["frame"] for entry in entries] == sorted(layers), "a layer is out of place")
+    return layers
 
 
 def _write_layer(archive: ArchiveWriter, layer: Layer) -> dict[str, Any]:

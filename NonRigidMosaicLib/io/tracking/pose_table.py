@@ -9,10 +9,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial.transform import Rotation
 
+from ...atomic import write_bytes
 from ...errors import InputError
 from ...geometry.rigid import rigid
 from ...model.frames import Pose
-from ..atomic import write_bytes
 from ..sources.transforms import SCOPE, Transform
 
 _TUM = "time", "tx", "ty", "tz", "qx", "qy", "qz", "qw"

@@ -4,7 +4,7 @@ from typing import Any
 
 import slicer
 
-from ...io.results.readings import UNITS
+from ...io.marks.readings import UNITS, digits_of, interval_text
 from ...results import Measurement
 from ..markups.adopting import silence_flat_sizes
 
@@ -23,23 +23,9 @@ def show(node: Any, sizes: dict[str, Measurement | None], is_in_pixels: bool) ->
     _put(node, _IN_PIXELS, node.GetMeasurement("length").GetValue() if has_length else None, "px", "%.0f %s")
 
 
-def interval_text(size: Measurement) -> str:
-    """Empty for the known length itself, which has none."""
-    low, high = (f"{end:.{_digits(size)}f}" for end in (size.low, size.high))
-    return f"{low} to {high}" if size.high - size.low > 1e-3 * size.value else ""
-
-
-def value_text(size: Measurement) -> str:
-    return f"{size.value:.{_digits(size)}f}"
-
-
 def _form_of(size: Measurement) -> str:
     notes = filter(None, (interval_text(size), "flat" * (not size.on_surface), "suspect" * bool(size.warnings)))
-    return f"%.{_digits(size)}f %s\n{', '.join(notes)}".rstrip()
-
-
-def _digits(size: Measurement) -> int:
-    return max(0, 3 - len(str(int(size.value))))
+    return f"%.{digits_of(size)}f %s\n{', '.join(notes)}".rstrip()
 
 
 def _put(node: Any, name: str, value: float | None, unit: str, form: str) -> None:

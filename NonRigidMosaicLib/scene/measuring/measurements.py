@@ -8,7 +8,7 @@ import vtk
 
 from ...errors import InputError
 from ...geometry.points import as_xy
-from ...io.results.readings import COLUMNS, Reading
+from ...io.marks.readings import COLUMNS, Reading
 from ...io.results.surface_mesh import mesh_scale
 from ...measuring.gauge import Gauge, Known
 from ..display import surface_model

@@ -51,16 +51,29 @@ def refine_submap(
     stiffness, finest = _suited_to(keys)
     keys = yield from at(0.6, _settled(keys, keys, stiffness, (30.0, 10.0, 3.0, finest), _MOST_MATCHES))
     keys = moved(keys, upright(key_meshes(keys), submap))
-    keys = {
-        key.number: replace(key, sigma=_expected_error(key, keys), exposure=exposure)
-        for key, exposure in zip(keys.values(), _balanced_exposures(keys, vignetting), strict=True)
-    }
+    keys = _reviewed(keys, vignetting)
     found = yield from at(0.7, recover_surface(keys, evidence, partial(_is_intact, keys)))
     if found.keys is keys:
         return found
     # A warp bends within a mesh's cells, which leaves views a fraction of a pixel apart.
     settled = yield from at(0.95, _settled(found.keys, found.keys, stiffness, (3.0, finest), _MOST_MATCHES))
     return found._replace(keys=settled)
+
+
+def settle_flat(keys: Keys, vignetting: Vignetting) -> Generator[float | None, None, Keys]:
+    """A few key frames that lie nearly right already. It is quick, and seeks no surface."""
+    if not links_of(keys.values()):
+        return keys
+    keys = yield from relink(keys, set())
+    return _reviewed((yield from _settled(keys, keys, _FIRM, _FIRST_TOLERANCES, _FIRST_MATCHES)), vignetting)
+
+
+def _reviewed(keys: Keys, vignetting: Vignetting) -> Keys:
+    """With the errors and exposures that their links tell."""
+    return {
+        key.number: replace(key, sigma=_expected_error(key, keys), exposure=exposure)
+        for key, exposure in zip(keys.values(), _balanced_exposures(keys, vignetting), strict=True)
+    }
 
 
 def _settled(

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from ..errors import MosaicError, cause_of
+from .errors import MosaicError, cause_of
 
 DRAFT = ".partial"
 _PAUSES = (0.05, 0.1, 0.2, 0.4)  # seconds

@@ -1,0 +1,1 @@
+"""Points, lines and outlines that users give."""

@@ -1,0 +1,1 @@
+"""Results that tell of the operation through time."""

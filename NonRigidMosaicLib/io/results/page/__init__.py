@@ -1,0 +1,1 @@
+"""One HTML file that shows a scan, with no install and no network."""

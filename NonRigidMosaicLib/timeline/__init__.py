@@ -1,0 +1,1 @@
+"""The operation through time: the picture as it was, and the panoramas of its quiet spells."""

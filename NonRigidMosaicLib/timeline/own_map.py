@@ -1,0 +1,92 @@
+"""A scan of one spell alone. Its layers are matched again, so that it owes nothing to tissue that changed later."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import pairwise
+
+import numpy as np
+
+from ..geometry.meshes.folds import is_sound
+from ..geometry.meshes.mesh import Mesh
+from ..imaging.matching.patches import PatchMatcher
+from ..model.atlas import Atlas, Estimate, KeyFrame, Keys, Link, PlacedFrame, Placement
+from ..model.lookups import follow, mesh_of, packed, submap_of
+from ..model.picture import Layer, Pending, Picture
+from ..model.rows import Rows
+from ..model.state import ScanState
+from ..preprocessing.view import template_of
+from ..results import Status
+from ..slam.map.links import LEAST_SHARED, connect
+from ..slam.refinement.global_adjustment import settle_flat
+from ..slam.registration import register
+from ..steps import finished
+
+_OUTSIDE = "it lies outside the panorama's spell"
+_LEAST_SHARE = 0.15  # of the patches that two views share, for them to be of the same quiet tissue
+_NEAR = 60.0  # working pixels
+_MOST_TRIES = 3  # neighbours in time, for a layer to be tied to
+
+
+def on_own_map(state: ScanState, layers: Sequence[Layer]) -> ScanState:
+    """It is upright and at full size in a central one's view. Layers that match none of the others are left out."""
+    keys = finished(settle_flat(_chained(state, layers), state.atlas.vignetting))
+    by_frame = {layer.frame: layer for layer in layers}
+    own = sorted(keys.values(), key=lambda key: key.frame)
+    placed = [replace(by_frame[key.frame], mesh=key.mesh, exposure=key.exposure) for key in own]
+    last = own[-1]
+    estimate = Estimate(last.mesh, last.sigma * last.mesh.scale, {last.number: None})
+    atlas = Atlas(
+        keys=keys,
+        placements=_placements(state, own, by_frame),
+        last=PlacedFrame(last.frame, last.template, estimate, last.exposure, clear=True, is_key=True),
+        vignetting=state.atlas.vignetting,
+        usual_contrast=state.atlas.usual_contrast,
+    )
+    frames = Rows(
+        replace(frame, status=Status.UNUSABLE, reason=_OUTSIDE) if frame.placed and not placement else frame
+        for frame, placement in zip(state.frames, atlas.placements, strict=True)
+    )
+    picture = Picture(tuple(placed), pending=Pending.COMPOSING)
+    return replace(state, frames=frames, atlas=atlas, picture=picture, poses=Rows(), is_refined=True)
+
+
+def _chained(state: ScanState, layers: Sequence[Layer]) -> Keys:
+    """Outward in time from a central one, each by a neighbour. The scan's map is only the guess."""
+    keys, first, tied = Keys(), _central(layers), dict[int, Layer]()
+    for layer in sorted(layers, key=lambda layer: abs(layer.frame - first.frame)):
+        template, number = template_of(layer.image, state), len(keys)
+        key = KeyFrame(number, layer.frame, Mesh.identity(layer.mesh.grid), layer.sigma, template, True, 0.0, ())
+        if not keys:
+            keys, tied[number] = {number: key}, layer
+            continue
+        matcher = PatchMatcher(template.detail)
+        for other in sorted(keys.values(), key=lambda other: abs(other.frame - layer.frame))[:_MOST_TRIES]:
+            proof = register(matcher, other.template.detail, layer.mesh.into(tied[other.number].mesh), (2, 1, 0))
+            mesh = proof.mesh.on(layer.mesh.grid).then(other.mesh)
+            if len(proof.evidence) >= max(2 * LEAST_SHARED, _LEAST_SHARE * len(proof.matches)) and is_sound(mesh):
+                keys, tied[number] = keys | {number: replace(key, mesh=mesh, parents=(other.number,))}, layer
+                keys = connect(keys, Link(number, other.number, proof.evidence))
+                break
+    return keys
+
+
+def _central(layers: Sequence[Layer]) -> Layer:
+    """The newest of those near the middle, since the newest are shown most."""
+    middle = np.mean([layer.mesh.centre for layer in layers])
+    return min(reversed(layers), key=lambda each: max(abs(each.mesh.centre - middle) / each.mesh.scale, _NEAR))
+
+
+def _placements(state: ScanState, own: Sequence[KeyFrame], layers: dict[int, Layer]) -> Rows[Placement | None]:
+    """The frames between two layers are carried over by those two."""
+    rows: list[Placement | None] = [None] * len(state.frames)
+    for key in own:
+        rows[key.frame] = packed(key.mesh, ((key.number, key.mesh),))
+    for before, after in pairwise(own):
+        keys = {before.number: before, after.number: after}
+        then = tuple((number, layers[key.frame].mesh) for number, key in keys.items())
+        now = tuple((number, key.mesh) for number, key in keys.items())
+        for frame in range(before.frame + 1, after.frame):
+            mesh = mesh_of(state.atlas, frame) if state.atlas.placements[frame] else None
+            if mesh and submap_of(mesh.centre) == submap_of(then[0][1].centre):
+                rows[frame] = packed(follow(mesh, then, keys, frame), now)
+    return Rows(rows)

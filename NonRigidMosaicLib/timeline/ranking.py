@@ -1,0 +1,78 @@
+"""Trying the promising spells, and ranking their pictures without near repeats."""
+
+import math
+from collections.abc import Generator
+from operator import attrgetter
+
+import numpy as np
+
+from ..picture.changes import changed_share
+from ..picture.history import new_ground
+from .clock import Clock
+from .past import Past
+from .spell_pictures import SpellPainter, SpellPicture
+from .spells import Spell, promising_spells
+
+_CLEAN = 0.001  # with less that is suspect, a shorter spell is not tried
+_OTHER_ENDS = 7  # are tried for the widest spell, since a picture turns much on its last view
+_OTHER_GROUND, _OTHER_TISSUE = 0.25, 0.03  # shares of a view, by which a picture is no repeat
+_SAME_SITE, _SOON = 0.5, 0.15  # the merit that it loses just after a better one; and that time, over the video's
+_merit = attrgetter("merit")
+
+
+def best_pictures(past: Past) -> Generator[float, None, list[SpellPicture]]:
+    """The best first. It yields the share done."""
+    if not past.layers:
+        return []
+    seconds, paint = Clock(past.scan.frames).seconds, SpellPainter(past)
+    spells, whole, found = promising_spells(past.layers, seconds), [], list[SpellPicture]()
+    for spell in spells:
+        yield len(found) / (len(spells) + 1)
+        whole.append(paint(spell))
+        found.append(_quietest_part(whole[-1], paint))
+    yield len(found) / (len(spells) + 1)
+    if _is_marred(widest := max(whole, key=lambda picture: picture.reach)):
+        ends = np.unique(np.ceil(np.linspace(0.6, 1, _OTHER_ENDS, endpoint=False) * len(widest.spell)).astype(int))
+        found.append(max((paint(widest.spell[:end]) for end in ends), key=_merit))
+    return _ranked([picture for picture in found if picture.mosaic.covered.any()], seconds)
+
+
+def _is_marred(picture: SpellPicture) -> bool:
+    return picture.mosaic.suspect_share > _CLEAN
+
+
+def _quietest_part(picture: SpellPicture, paint: SpellPainter) -> SpellPicture:
+    """While it is marred, a third goes from whichever end is the better lost."""
+    best = picture
+    while _is_marred(picture) and (cut := (len(picture.spell) + 1) // 3):
+        picture = max(paint(picture.spell[cut:]), paint(picture.spell[:-cut]), key=_merit)
+        best = max(best, picture, key=_merit)
+    return best
+
+
+def _ranked(pictures: list[SpellPicture], seconds: np.ndarray) -> list[SpellPicture]:
+    """Each is dropped if it repeats a better one, and falls back if it is of the same site at much the same time."""
+    merits, ranked = {picture: picture.merit for picture in pictures}, []
+    soon = max(_SOON * (seconds[-1] - seconds[0]), 1.0)
+    while merits:
+        ranked.append(best := max(merits, key=merits.__getitem__))
+        del merits[best]
+        for other in list(merits):
+            shared = 1 - max(new_ground(layer, best.spell) for layer in other.spell)
+            if shared > 1 - _OTHER_GROUND and not _has_changed(other.spell, best.spell):
+                del merits[other]
+            else:
+                apart = abs(seconds[other.spell[-1].frame] - seconds[best.spell[-1].frame])
+                merits[other] = min(merits[other], other.merit * (1 - _SAME_SITE * shared * math.exp(-apart / soon)))
+    return ranked
+
+
+def _has_changed(spell: Spell, other: Spell) -> bool:
+    """At the spell's two ends and in its middle, against the other's nearest views. Never if they share some time."""
+    if spell[0].frame <= other[-1].frame and other[0].frame <= spell[-1].frame:
+        return False
+    pairs = (
+        (layer, min(other, key=lambda each: np.abs(each.mesh.points - layer.mesh.points).mean()))
+        for layer in {spell[0], spell[len(spell) // 2], spell[-1]}
+    )
+    return any(changed_share(*pair) > _OTHER_TISSUE for pair in pairs)

@@ -1,0 +1,71 @@
+"""The picture of one spell, and how good it is."""
+
+import math
+from dataclasses import dataclass
+
+import cv2
+import numpy as np
+
+from ..geometry.points import as_xy
+from ..model.lookups import shown_layers
+from ..model.state import Snapshot
+from ..picture.reading.close_ups import own_zoom
+from ..picture.reading.mosaics import largest_zoom
+from ..results import Mosaic
+from ..scan import Scan
+from .own_map import on_own_map
+from .past import Past
+from .spells import Spell, tissue_share
+
+_SUSPECT = 0.005  # so much of a picture costs it two thirds of its merit, where a speck costs little
+_LEAST_ZOOM, _MOST_ZOOM = 1.25, 4.0
+
+
+@dataclass(frozen=True, eq=False)
+class SpellPicture:
+    """The `spell` is on the whole scan's map. `scan` has no other layers, and may have a map of its own."""
+
+    spell: Spell
+    scan: Scan
+    mosaic: Mosaic
+    reach: float
+    sharpness: float
+
+    @property
+    def merit(self) -> float:
+        trust = math.exp(-((self.mosaic.suspect_share / _SUSPECT) ** 2)) * tissue_share(self.spell[-1])
+        return self.reach * math.sqrt(self.sharpness) * trust
+
+
+class SpellPainter:
+    """The scan's map has more evidence and any surface, so a spell gets its own only where that one is bent."""
+
+    def __init__(self, past: Past) -> None:
+        self._past, self._is_bent = past, past.is_bent
+        self._sharp = float(np.percentile([layer.contrast for layer in past.layers], 75))
+
+    def __call__(self, spell: Spell) -> SpellPicture:
+        past = self._past
+        scan = Scan.resumed(Snapshot(on_own_map(past.scan.state, spell))) if self._is_bent else past.of_layers(spell)
+        mosaic, used = scan.mosaic(None, _fitting_zoom(scan)), {layer.frame for layer in scan.state.picture.layers}
+        pixels = np.bincount(mosaic.last_seen[mosaic.covered], minlength=max(used) + 1)
+        contrast = sum(pixels[each.frame] * each.contrast for each in shown_layers(scan.state.picture.composition))
+        reach, sharpness = (
+            pixels.sum() / mosaic.zoom**2 / _wide_view(scan),
+            contrast / max(pixels.sum(), 1) / self._sharp,
+        )
+        spell = tuple(layer for layer in spell if layer.frame in used)
+        return SpellPicture(spell, scan, mosaic, float(reach), min(1.0, float(sharpness)))
+
+
+def _fitting_zoom(scan: Scan) -> float:
+    """At which its farther views have their own resolution."""
+    zoom = float(np.percentile([own_zoom(layer, scan.resolution) for layer in scan.state.picture.layers], 25))
+    zoom = min(round(zoom, 1), _MOST_ZOOM, largest_zoom(scan.extent(), scan.settings.painting.memory_limit_mb))
+    return zoom if zoom >= _LEAST_ZOOM else 1.0
+
+
+def _wide_view(scan: Scan) -> float:
+    """Its area on the map."""
+    rims = (scan.resolution.to_video(layer.mesh(layer.image.field_of_view)) for layer in scan.state.picture.layers)
+    return float(np.percentile([cv2.contourArea(as_xy(rim - rim.mean()).astype(np.float32)) for rim in rims], 90))
