@@ -13,8 +13,9 @@ from .sights import Sight
 _RADIUS, _REACH, _NEAR = 12, 8, 3.0
 _SAMPLES = 24  # independent ones in a patch
 _ELSEWHERE = 400.0  # the prior weight of its not being in reach at all, where each offset in reach has 1
-_BEST_CORRELATION = 0.95
+_BEST_CORRELATION, _MOSTLY = 0.95, 0.8
 _OFFSETS = lattice(*[np.arange(-_REACH, _REACH + 1.0)] * 2)
+_HALVES = np.s_[_RADIUS:], np.s_[:-_RADIUS], np.s_[:, _RADIUS:], np.s_[:, :-_RADIUS]
 
 
 class Recognition(NamedTuple):
@@ -29,7 +30,11 @@ def recognise(reference: Sight, sight: Sight, site: complex) -> Recognition:
     wanted, around = _patch(reference, site, step, _RADIUS), _patch(sight, site, step, _RADIUS + _REACH)
     if min(wanted.std(), around.std()) < 1:
         return Recognition(0j, 0.0)
-    correlation = cv2.matchTemplate(around, wanted, cv2.TM_CCOEFF_NORMED).clip(0, _BEST_CORRELATION).astype(float)
+    # By the weakest half, or the edge of another organ nearby would carry the point along.
+    is_shown = (wanted != 0) & (around[_REACH:-_REACH, _REACH:-_REACH] != 0)  # glare and the rim are blank
+    parts = [np.s_[:], *(half for half in _HALVES if is_shown[half].mean() > _MOSTLY)]
+    correlations = [cv2.matchTemplate(around[part], wanted[part], cv2.TM_CCOEFF_NORMED) for part in parts]
+    correlation = np.min(correlations, axis=0).clip(0, _BEST_CORRELATION).astype(float)
     odds = (1 - correlation**2) ** (-_SAMPLES / 2)  # for the same tissue against any other, at each offset
     is_near = np.abs(_OFFSETS - _OFFSETS.flat[odds.argmax()]) <= _NEAR
     offset = complex(np.average(_OFFSETS, weights=odds * is_near))

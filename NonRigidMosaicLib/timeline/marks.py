@@ -98,7 +98,7 @@ def source_frame(scan: Scan, mark: Mark) -> int:
 def size_of(past: Past, mark: Mark, known: KnownLine | None, quantity: str) -> Measurement:
     """Its `length` or `area`, on the picture of its own time."""
     scan = past.scan
-    is_bent = mark.frame is not None and past.is_bent
+    is_bent = mark.frame is not None and past.is_bent_at(mark.frame)
     marks = [mark, *([known.mark] if known else [])]
     if is_bent and (in_frame := _all_in_frame(scan, marks)):
         gauge, marks = _gauge_of_frame(past, mark), in_frame

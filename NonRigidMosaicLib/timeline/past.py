@@ -45,9 +45,13 @@ class Past:
     @property
     def is_bent(self) -> bool:
         """Whether cutting and pulling have distorted the map. One that gives millimetres is kept all the same."""
+        return self.is_bent_at(*(layer.frame for layer in self.layers))
+
+    def is_bent_at(self, *frames: int) -> bool:
+        """The same, where these frames lie."""
         self.scan.survey()
-        bending = np.percentile([_bending(layer.mesh) for layer in self.layers], 90)
-        return bool(bending > _BENT) and not self.scan.gauge().spaces
+        bending = [_bending(mesh) for frame in frames if (mesh := self.scan.placement(frame))] or [0.0]
+        return bool(np.percentile(bending, 90) > _BENT) and not self.scan.gauge().spaces
 
     def at(self, frame: int) -> Scan:
         """The scan itself, if it has kept no later frame."""

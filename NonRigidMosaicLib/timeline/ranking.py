@@ -14,7 +14,7 @@ from .spell_pictures import SpellPainter, SpellPicture
 from .spells import Spell, promising_spells
 
 _CLEAN = 0.001  # with less that is suspect, a shorter spell is not tried
-_OTHER_ENDS = 7  # are tried for the widest spell, since a picture turns much on its last view
+_WIDEST, _OTHER_ENDS = 2, 8  # spells that get more tries, since a picture turns much on which view is its last
 _OTHER_GROUND, _OTHER_TISSUE = 0.25, 0.03  # shares of a view, by which a picture is no repeat
 _SAME_SITE, _SOON = 0.5, 0.15  # the merit that it loses just after a better one; and that time, over the video's
 _merit = attrgetter("merit")
@@ -31,9 +31,8 @@ def best_pictures(past: Past) -> Generator[float, None, list[SpellPicture]]:
         whole.append(paint(spell))
         found.append(_quietest_part(whole[-1], paint))
     yield len(found) / (len(spells) + 1)
-    if _is_marred(widest := max(whole, key=lambda picture: picture.reach)):
-        ends = np.unique(np.ceil(np.linspace(0.6, 1, _OTHER_ENDS, endpoint=False) * len(widest.spell)).astype(int))
-        found.append(max((paint(widest.spell[:end]) for end in ends), key=_merit))
+    for wide in filter(_is_marred, sorted(whole, key=lambda picture: -picture.reach)[:_WIDEST]):
+        found += [paint(wide.spell[:end]) for end in range(len(wide.spell) - 1, len(wide.spell) // 2, -1)[:_OTHER_ENDS]]
     return _ranked([picture for picture in found if picture.mosaic.covered.any()], seconds)
 
 

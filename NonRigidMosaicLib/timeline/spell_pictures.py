@@ -33,8 +33,9 @@ class SpellPicture:
 
     @property
     def merit(self) -> float:
+        """Reach counts twice, since a picture of one view is only a frame."""
         trust = math.exp(-((self.mosaic.suspect_share / _SUSPECT) ** 2)) * tissue_share(self.spell[-1])
-        return self.reach * math.sqrt(self.sharpness) * trust
+        return self.reach**2 * math.sqrt(self.sharpness) * trust
 
 
 class SpellPainter:

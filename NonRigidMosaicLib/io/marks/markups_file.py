@@ -22,7 +22,7 @@ _SCHEMA = (
 )
 _KINDS: dict[str, Literal["points", "line", "outline"]]
 _KINDS = {"Fiducial": "points", "Line": "line", "Curve": "line", "ClosedCurve": "outline"}
-_OFF_THE_PLANE = 0.51
+_OFF_THE_PLANE, _TURN = 0.51, 1e-3
 _PARTS = 6  # of each side. Slicer draws a spline through a curve's points, so a straight side needs several.
 # What Slicer has no field for goes in the first point's description, which it keeps.
 _STRAIGHT, _ON_TISSUE = "straight sides", "on tissue"
@@ -62,9 +62,15 @@ def _read_markup(entry: dict[str, Any], spacing: float) -> list[tuple[Pointing, 
     if kind == "points":
         labelled = zip(points, xy.tolist(), strict=True)
         return [(replace(pointing, name=str(each.get("label", "")), xy=((x, y),)), "") for each, (x, y) in labelled]
-    if len(xy) > 2 and _STRAIGHT not in note:
-        xy = _spline(xy, is_closed=kind == "outline")
+    if len(xy) > 2:
+        xy = _corners(xy) if _STRAIGHT in note else _spline(xy, is_closed=kind == "outline")
     return [(replace(pointing, xy=tuple((x, y) for x, y in xy.tolist())), note)]
+
+
+def _corners(xy: np.ndarray) -> np.ndarray:
+    """Without the points that only keep the sides straight."""
+    turns = np.abs(np.roll(xy, 1, axis=0) - 2 * xy + np.roll(xy, -1, axis=0)).max(axis=1) > _TURN
+    return xy[turns] if turns.sum() > 1 else xy
 
 
 def _spline(xy: np.ndarray, is_closed: bool) -> np.ndarray:

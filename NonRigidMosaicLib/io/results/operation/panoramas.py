@@ -35,7 +35,7 @@ def write_panoramas(folder: Path, review: Review, most: int) -> list[dict[str, A
 def figures_of(picture: SpellPicture) -> str:
     share = 100 * picture.mosaic.suspect_share
     suspect = f"{share:.1f}% suspect" if share >= 0.1 else "under 0.1% suspect" if share else "nothing suspect"
-    return f"{picture.reach:.1f} views wide, {suspect}"
+    return f"{picture.reach:.1f} views, {suspect}"
 
 
 def _contact_sheet(review: Review, pictures: list[SpellPicture]) -> np.ndarray:

@@ -19,11 +19,11 @@ Curve = tuple[np.ndarray, str, Region]
 
 
 def plot_of(clock: Clock, regions: Sequence[Region]) -> str:
-    colours = {region.name: _COLOURS[at % len(_COLOURS)] for at, region in enumerate(regions)}
+    colours = {region: _COLOURS[at % len(_COLOURS)] for at, region in enumerate(regions)}
     units = " or ".join(dict.fromkeys(region.unit for region in regions))
 
     def of_each(values: Callable[[Region], np.ndarray]) -> list[Curve]:
-        return [(values(region), colours[region.name], region) for region in regions]
+        return [(values(region), colours[region], region) for region in regions]
 
     panels = [
         ("Brightness, 0 to 255", of_each(lambda region: region.track.brightness)),
@@ -36,7 +36,7 @@ def plot_of(clock: Clock, regions: Sequence[Region]) -> str:
         ("Confidence that it is the marked tissue", of_each(lambda region: region.track.confidence)),
     ]
     top = _LINE * (len(colours) + 1) + _BETWEEN
-    parts = [_text(_LEFT, _LINE * row, name, fill=colour) for row, (name, colour) in enumerate(colours.items(), 1)]
+    parts = [_text(_LEFT, _LINE * row, _heading(each), fill=colours[each]) for row, each in enumerate(regions, 1)]
     note = f"Time in {clock.unit}. A faint curve is of a place where the region was hidden or not recognised."
     parts.append(_text(_LEFT, _LINE * (len(colours) + 1), note))
     for number, (title, curves) in enumerate(panels):
@@ -46,6 +46,10 @@ def plot_of(clock: Clock, regions: Sequence[Region]) -> str:
         f'<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 {_WIDTH} {height}" font-family="sans-serif" '
         f'font-size="13"><rect width="100%" height="100%" fill="white"/>{"".join(parts)}</svg>'
     )
+
+
+def _heading(region: Region) -> str:
+    return region.name + f": its scale is no surer than its area when marked, {region.basis}" * bool(region.basis)
 
 
 def _panel(title: str, times: np.ndarray, curves: list[Curve], top: int) -> list[str]:

@@ -10,7 +10,7 @@ from ....canvas.tiles import Box
 from ....errors import InputError
 from ....results import Mosaic
 from ....still_images import hatched
-from ....timeline.framing import last_close_up, zoom_to_fit
+from ....timeline.framing import last_close_up, older_than, zoom_to_fit
 from ....timeline.review import Review
 from ...marks.resolving import Annotation
 from ..drawing import LETTER_WIDTH, LINE_HEIGHT, PAPER, draw_lines, label, paper, text_width
@@ -55,8 +55,8 @@ def _panel(
     mosaic = review.past.mosaic(frames[side], box, zoom_to_fit(box, _WIDTH, _HEIGHT, _MOST_ZOOM))
     picture = np.where(mosaic.covered[..., None], mosaic.rgb, np.array(PAPER, np.uint8))
     if side:  # it would pass for tissue that had not changed
-        is_old = mosaic.covered & (mosaic.last_seen <= frames[0])
-        picture[is_old] = _VEIL * picture[is_old].mean(axis=1, keepdims=True) + PAPER
+        old = older_than(mosaic, frames[0], review.scan.resolution.window.width)[..., None]
+        picture = (picture + old * (_VEIL * picture.mean(axis=2, keepdims=True) + PAPER - picture)).astype(np.uint8)
     picture = np.ascontiguousarray(hatched(picture, mosaic.suspect))
     for number, annotation in enumerate(annotations, 1):
         if _side_of(review, annotation, frames) == side:
@@ -96,7 +96,7 @@ def _legend(
     review: Review, frames: tuple[int, int], annotations: Sequence[Annotation], warnings: Sequence[str]
 ) -> list[str]:
     since = review.clock.label(frames[0])
-    lines = [f"Hatched: may show what was never there. Grey: not seen again since {since}. For research only."]
+    lines = [f"Hatched: may show what was never there. Grey: from no later than {since}. For research only."]
     for number, (mark, readings) in enumerate(annotations, 1):
         name = mark.name if mark.name.isascii() and mark.name.isprintable() else "A mark"
         when = "on the last mosaic" if mark.frame is None else f"at {review.clock.label(mark.frame)}"

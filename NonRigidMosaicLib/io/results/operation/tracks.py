@@ -24,11 +24,15 @@ _NOTABLE = 0.05  # of the frames that were checked
 
 
 class Region(NamedTuple):
-    """A followed outline. A mosaic pixel is so many `millimetres` there, if that is known."""
+    """A followed outline. A mosaic pixel is so many `millimetres` there, if that is known.
+
+    If that rests on a measurement of its area, `basis` gives it.
+    """
 
     name: str
     track: Track
     millimetres: float | None
+    basis: str = ""
 
     @property
     def unit(self) -> str:
@@ -45,9 +49,9 @@ class Region(NamedTuple):
 
 def region_of(review: Review, mark: Mark, track: Track, known: KnownLine | None, spacing: float | None) -> Region:
     """Its scale is that of its own area when it was marked, if that can be measured."""
-    if (size := reading_of(review, mark, known, "area").size) is None:
+    if (reading := reading_of(review, mark, known, "area")).size is None:
         return Region(mark.name, track, spacing)
-    return Region(mark.name, track, math.sqrt(size.value / flat_area(as_complex(mark.xy))))
+    return Region(mark.name, track, math.sqrt(reading.size.value / flat_area(as_complex(mark.xy))), reading.figure)
 
 
 def write_points(path: Path, review: Review, marks: Sequence[Mark], tracks: Sequence[Track]) -> None:

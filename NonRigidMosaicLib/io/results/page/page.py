@@ -16,7 +16,7 @@ import numpy as np
 from ....canvas.tiles import Box
 from ....results import Mosaic
 from ....still_images import encoded, hatching_of, with_alpha
-from ....timeline.framing import last_close_up, zoom_to_fit
+from ....timeline.framing import last_close_up, older_than, zoom_to_fit
 from ....timeline.marks import Mark, on_picture
 from ....timeline.review import Review
 from ....timeline.spell_pictures import SpellPicture
@@ -27,7 +27,7 @@ from ..verdict import verdict_on
 PAGE = "mosaic.html"
 _MOST_STEPS, _SIDE, _LARGEST_SIDE = 50, 1400, 3000  # pixels of an earlier picture, and of the last or a panorama
 _OLD_SECONDS = 10
-_VEIL = 40, 40, 44, 170
+_VEIL_GREY, _VEIL_ALPHA = 40, 170
 
 
 def page_of(
@@ -69,12 +69,14 @@ def _step(review: Review, frame: int, side: int) -> dict[str, Any]:
     parts = [(whole, 1.0), *([close_up] if close_up else [])]
     mosaics = [review.past.mosaic(frame, box, zoom_to_fit(box, side, side, zoom)) for box, zoom in parts]
     mosaic, seconds = mosaics[0], review.clock.seconds
-    is_old = mosaic.covered & (seconds[frame] - seconds[mosaic.last_seen] > _OLD_SECONDS)
+    lately = int(np.searchsorted(seconds, seconds[frame] - _OLD_SECONDS))
+    old = older_than(mosaic, lately - 1, review.scan.resolution.window.width)
+    veil = np.dstack([np.full_like(mosaic.rgb, _VEIL_GREY), (_VEIL_ALPHA * old).astype(np.uint8)])
     return {
         "label": review.clock.label(frame),
         "note": " ".join(f"{each[0].upper()}{each[1:]}." for each in mosaic.warnings),
         "images": [_image(each, with_alpha(each.rgb, each.covered), "WEBP") for each in mosaics],
-        "old": [_image(mosaic, is_old[..., None] * np.array(_VEIL, np.uint8), "PNG")] if is_old.any() else [],
+        "old": [_image(mosaic, veil, "WEBP")] if old.any() else [],
         "suspect": _suspect(mosaic),
     }
 

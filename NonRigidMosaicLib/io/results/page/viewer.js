@@ -25,7 +25,7 @@ function draw(parent, tag, attributes) {
 
 // What is shown
 
-function drawPicture(group, picture, step) {
+function drawPicture(group, picture) {
   group.replaceChildren();
   const overlays = ["old", "suspect"].filter((name) => byId(name).checked);
   for (const kind of ["images", ...overlays]) {
@@ -33,10 +33,15 @@ function drawPicture(group, picture, step) {
       draw(group, "image", { x, y, width, height, href: address, preserveAspectRatio: "none", class: kind });
     }
   }
+}
+
+function drawMarks(shown) {
+  byId("drawn").replaceChildren();
   if (!byId("marks").checked) return;
+  const carried = shown[0].marks; // a panorama has its own coordinates, and only the marks of its time
   scan.marks.forEach((mark, number) => {
-    const xy = picture.marks ? picture.marks[number] : mark.xy;
-    if (xy) drawMark(group, mark, xy, picture.marks !== undefined || mark.step === step);
+    const xy = carried ? carried[number] : mark.xy;
+    if (xy) drawMark(byId("drawn"), mark, xy, Boolean(carried) || shown.includes(scan.steps[mark.step]));
   });
 }
 
@@ -60,9 +65,10 @@ function show() {
   const [before, step] = [byId("before"), byId(mode === "compare" ? "after" : "time")].map((each) => each.valueAsNumber);
   const picture = mode === "panoramas" ? scan.panoramas[chosenPanorama] : scan.steps[step];
   const shown = mode === "compare" ? [scan.steps[before], picture] : [picture];
-  drawPicture(byId("later"), picture, step);
-  if (mode === "compare") drawPicture(byId("earlier"), shown[0], before);
+  drawPicture(byId("later"), picture);
+  if (mode === "compare") drawPicture(byId("earlier"), shown[0]);
   else byId("earlier").replaceChildren();
+  drawMarks(shown);
   byId("earlier-tag").textContent = shown[0].label;
   byId("later-tag").textContent = picture.label;
   byId("note").textContent = shown.map((each) => each.note).join(" ");
