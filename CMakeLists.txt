@@ -97,6 +97,7 @@ slicerMacroBuildScriptedModule(
     NonRigidMosaicLib/gui/guiding.py
     NonRigidMosaicLib/gui/installer.py
     NonRigidMosaicLib/gui/measuring.py
+    NonRigidMosaicLib/gui/operation.py
     NonRigidMosaicLib/gui/panel.py
     NonRigidMosaicLib/gui/pump.py
     NonRigidMosaicLib/gui/readings_table.py
@@ -322,6 +323,7 @@ slicerMacroBuildScriptedModule(
     NonRigidMosaicLib/scene/job.py
     NonRigidMosaicLib/scene/lifecycle.py
     NonRigidMosaicLib/scene/logic.py
+    NonRigidMosaicLib/scene/looking_back.py
     NonRigidMosaicLib/scene/markups/__init__.py
     NonRigidMosaicLib/scene/markups/adopting.py
     NonRigidMosaicLib/scene/markups/crowding.py
@@ -344,6 +346,11 @@ slicerMacroBuildScriptedModule(
     NonRigidMosaicLib/scene/mrml/references.py
     NonRigidMosaicLib/scene/mrml/roles.py
     NonRigidMosaicLib/scene/mrml/volumes.py
+    NonRigidMosaicLib/scene/operation/__init__.py
+    NonRigidMosaicLib/scene/operation/green_view.py
+    NonRigidMosaicLib/scene/operation/history.py
+    NonRigidMosaicLib/scene/operation/panoramas.py
+    NonRigidMosaicLib/scene/operation/regions.py
     NonRigidMosaicLib/scene/persistence/__init__.py
     NonRigidMosaicLib/scene/persistence/current_scan.py
     NonRigidMosaicLib/scene/persistence/frame_map.py

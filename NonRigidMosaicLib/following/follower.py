@@ -80,7 +80,7 @@ class _Follower:
     def _judge(self, sight: Sight) -> tuple[Visibility, float, complex]:
         """What most of its probes say, their mean confidence, and how far the map is off."""
         pixels = sight.mesh.inverse(self._probes)
-        outside, glare = _read(sight.outside, pixels, True), _read(sight.glare, pixels, False)
+        outside, glare = _read(sight.outside, pixels, True), _read(sight.near_glare, pixels, False)
         covered = _read(sight.instruments, pixels, False) & ~self._is_grey
         offsets, confidences = np.zeros(len(pixels), complex), np.zeros(len(pixels))
         for at in np.flatnonzero(~(outside | covered)):

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..geometry.meshes.mesh import Mesh
+from ..imaging.masks import square
 from ..imaging.matching.detail import LEVELS, values_of
 from ..imaging.resolution import shrunk
 from ..imaging.source_image import HIDDEN, ON_INSTRUMENT
@@ -23,6 +24,7 @@ Video = Callable[[int], Iterable[Observation]]
 """The frames that were scanned, from this index on."""
 
 _SAME_FRAME = 3.0  # grey levels; compressing it has changed it by less
+_DAZZLED = 6  # working pixels
 _GREY_VIDEO = 10  # its mean redness is less
 _TINT = 20  # grey levels between green and blue, where one of them is a dye and not steel
 
@@ -45,6 +47,10 @@ class Sight:
         """In a grey picture, white is more likely to be fluorescence."""
         is_coloured = self.view.channels.redness.mean() > _GREY_VIDEO
         return (self.view.glare > 0) & is_coloured
+
+    @cached_property
+    def near_glare(self) -> np.ndarray:
+        return cv2.dilate(self.glare.view(np.uint8), square(_DAZZLED)) > 0
 
     @cached_property
     def details(self) -> list[np.ndarray]:

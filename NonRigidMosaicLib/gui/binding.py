@@ -76,7 +76,13 @@ class Bindings:
         A user's copy of a volume may well be a mask, and a selector must show whatever is in use.
         """
         parameters = self.parameters
-        outputs = [*(parameters[role] for role in roles.OUTPUTS), *parameters.all("Snapshot")]
+        outputs = [
+            *(parameters[role] for role in roles.OUTPUTS),
+            *parameters.all("Snapshot"),
+            *parameters.all("Panorama"),
+            parameters["Then"],
+            parameters["History"],
+        ]
         unfit = [*filter(None, outputs), *filter(is_earlier, nodes_of(self.scene, "vtkMRMLDisplayableNode"))]
         for role, selector in self._selectors.items():
             hidden = [node.GetID() for node in unfit if node is not parameters[role]]

@@ -21,13 +21,14 @@ from .controls import button, row
 from .forms import Forms
 from .guiding import Guiding
 from .measuring import Measuring
+from .operation import ThroughTimeForm
 from .pump import PumpedLogic
 from .rig import RigForm
 from .status import StatusBox
 from .viewing import Viewing
 
 _REFRESH_SECONDS = 0.25
-_STOPPABLE = "preparing", "waiting", "scanning", "refining"
+_STOPPABLE = "preparing", "waiting", "scanning", "refining", "looking back"
 
 
 class Panel:
@@ -40,11 +41,18 @@ class Panel:
         self.forms, self.status = Forms(bindings, self._draw_region, sample), StatusBox(restore)
         self.guiding, self.viewing = Guiding(bindings, self._run), Viewing(bindings)
         self.measuring, self.rig = Measuring(bindings), RigForm(bindings)
+        self.through_time = ThroughTimeForm(bindings)
         self.widget = qt.QWidget()
         layout = qt.QVBoxLayout(self.widget)
         layout.setContentsMargins(2, 0, 2, 0)
-        sections = self.guiding.widget, self.viewing.widget, self.measuring.widget, self.rig.widget, self.forms.advanced
-        for widget in (self.forms.input, row(*actions), self.status.widget, *sections):
+        sections = self.guiding, self.viewing, self.measuring, self.through_time, self.rig
+        for widget in (
+            self.forms.input,
+            row(*actions),
+            self.status.widget,
+            *(each.widget for each in sections),
+            self.forms.advanced,
+        ):
             layout.addWidget(widget)
         layout.addStretch(1)
         self._observers = [
@@ -63,7 +71,15 @@ class Panel:
     def refresh(self) -> None:
         self._was_busy = self.logic.busy
         try:
-            for part in (self._bindings, self.forms, self.guiding, self.viewing, self.measuring, self.rig):
+            for part in (
+                self._bindings,
+                self.forms,
+                self.guiding,
+                self.viewing,
+                self.measuring,
+                self.through_time,
+                self.rig,
+            ):
                 part.refresh()
         except MosaicError as error:  # a scene from a later release
             self._show_status(("bad", _("Cannot use this scene"), str(error)))
@@ -119,7 +135,7 @@ class Panel:
     def _show_status(self, description: tuple[str, str, str]) -> None:
         logic, progress = self.logic, self.logic.progress
         self.status.show(description, progress, logic.busy, logic.verdict)
-        stop = _("Cancel") if progress.activity == "refining" else _("Pause")
+        stop = _("Cancel") if progress.activity in ("refining", "looking back") else _("Pause")
         self.buttons["Start"].setText(stop if logic.busy else _("Resume") if logic.hasScan else _("Start"))
         self.buttons["Start"].setEnabled(not logic.busy or progress.activity in _STOPPABLE)
         for name in ("Refine", "Export", "Reset"):

@@ -16,7 +16,7 @@ from .probes import look_up, probed_cells, probes_of
 
 STEP_SECONDS = 4.0  # so that a spell of blur seldom stretches a step beyond five
 USUAL_RATE = 30  # frames a second, for those that have no timestamps
-_NEW_GROUND = 0.05  # of a view
+_NEW_GROUND, _WAVERING = 0.05, 0.15  # of a view; the second is for a step in which nothing has happened yet
 _CLOSER = 1.3  # times; the same ground is then worth keeping again
 _CHANGED = 0.005  # of a view
 _SECONDS_A_VIEW = 60.0  # at the limit, a hole of so long is as bad as one a view wide
@@ -45,7 +45,7 @@ def _is_wanted(state: ScanState, layer: Layer) -> bool:
     while first and _step_of(state, kept[first - 1]) == step:
         first -= 1
     recent = [replace(each, mesh=mesh_of(state.atlas, each.frame)) for each in kept[first:]]
-    if new_ground(layer, recent) > _NEW_GROUND:
+    if new_ground(layer, recent) > (_NEW_GROUND if _step_of(state, kept[-1]) == step else _WAVERING):
         return True
     begins_step = all(_step_of(state, before) != step for before in state.picture.layers[-1:])
     return begins_step and changed_share(layer, brought_up_to_date(kept[-1], state), with_instruments=True) > _CHANGED

@@ -88,5 +88,6 @@ def _of_activity(activity: str, translate: Translate) -> tuple[str, str]:
         "finished": (translate("Status", "Finished"), translate("Status", "Refine makes the mosaic sharper and truer")),
         "refining": (translate("Status", "Refining"), translate("Status", "Cancel leaves the scan as it was")),
         "exporting": (translate("Status", "Exporting"), ""),
+        "looking back": (translate("Status", "Looking back"), translate("Status", "Cancel leaves the scan as it was")),
         "saving": (translate("Status", "Storing the scan"), ""),
     }.get(activity, (translate("Status", "Waiting for video"), ""))

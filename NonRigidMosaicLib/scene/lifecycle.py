@@ -18,6 +18,7 @@ from .inputs.sources import SceneInput
 from .job import Job
 from .mrml import volumes
 from .mrml.parameters import Parameters
+from .operation import history
 from .persistence.current_scan import CurrentScan
 from .presenter import Presenter
 from .retiring import gather_belongings, retire
@@ -73,6 +74,8 @@ class Lifecycle:
         state = states.after(self.state, event)
         settings = self._parameters.settings  # first, since a later release's scene must be refused untouched
         self.hide_region()
+        if event in (Event.START, Event.REFINE):
+            history.remove(self._parameters)
         self.presenter.outputs.create()
         if not self.current.has_scan:  # the frame there may be of another input
             self.presenter.outputs.clear_view()
@@ -105,10 +108,13 @@ class Lifecycle:
 
     def discard_scan(self) -> None:
         self._leave_scan()
+        history.remove(self._parameters)
+        self.presenter.panoramas.marks()  # so that they are put away too
         belongings = gather_belongings(self._parameters)
         self.presenter.outputs.remove()
         self.current.discard()
-        self._parameters.node.RemoveNodeReferenceIDs("Snapshot")
+        for role in ("Snapshot", "Panorama", "RegionTable", "RegionChart"):
+            self._parameters.node.RemoveNodeReferenceIDs(role)
         self._parameters["CalibrationLine"] = None
         self._parameters.change(mm_per_pixel=None, ruler=None)
         retire(self._parameters, belongings)

@@ -23,6 +23,7 @@ from ..io.tracking.pose_file import hand_eye_in, read_hand_eye
 from ..mosaicker import Mosaicker, public_face
 from ..running.progress import Progress
 from ..settings import Settings
+from ..still_images import save_image
 from .background.pace import Pace
 from .background.worker import Worker
 from .display.patient_space import follow_registration
@@ -34,9 +35,11 @@ from .inputs.opening import equipment_of, open_input
 from .inputs.source_frames import find_source_frame
 from .inputs.tracker import SceneTracker
 from .lifecycle import Lifecycle
-from .measuring.calibration import check_calibration, known_length, note_ruler
+from .looking_back import LookingBack
+from .measuring.calibration import check_calibration, enter_length, known_length, note_ruler
 from .mrml import volumes
 from .mrml.parameters import Options, Parameters
+from .operation import green_view
 from .persistence.session import Session
 from .states import Event
 
@@ -58,6 +61,7 @@ class MosaicLogic:
         self._parameters = Parameters(scene)
         self._lifecycle = Lifecycle(self._parameters, onBusy, onWait, pace or Pace())
         self._presenter, self._current = self._lifecycle.presenter, self._lifecycle.current
+        self._looking_back = LookingBack(self._parameters, self._lifecycle)
 
     # What to scan, and how
 
@@ -277,6 +281,41 @@ class MosaicLogic:
         self._lifecycle.launch(Event.RECALL, lambda worker: worker.recall(feed, done, last_time, index), scene_input)
         return index
 
+    # Through time. The first four work in the background.
+
+    def findPanoramas(self) -> None:
+        self._looking_back.find_panoramas()
+
+    def makeHistory(self) -> None:
+        """A sequence of the mosaic at earlier times. It goes when the scan is resumed or refined."""
+        self._looking_back.make_history()
+
+    def followRegion(self, outline: Any) -> None:
+        """A table and a plot of a closed curve's tissue, in every frame if the recording is at hand."""
+        self._looking_back.follow_region(outline)
+
+    def savePage(self, path: str | os.PathLike[str], title: str = "") -> None:
+        """One HTML file with the history, the panoramas and the marks that are visible."""
+        self._looking_back.save_page(Path(path), title)
+
+    @property
+    def panoramas(self) -> list[Any]:
+        """Their volumes, the best first."""
+        return self._presenter.panoramas.volumes
+
+    def showPanorama(self, volume: Any) -> None:
+        """In the green view."""
+        green_view.show(self._parameters.scene, volume)
+
+    def savePanorama(self, volume: Any, path: str | os.PathLike[str]) -> None:
+        save_image(path, volumes.pixels_of(volume)[0])
+
+    def showHistory(self) -> None:
+        """In the green view, with today's mosaic in front of it to be faded in."""
+        if self.node("Then") is None:
+            raise MosaicError("there is no history yet; make it first")
+        green_view.show(self._parameters.scene, self.node("Then"), self.node("Mosaic"))
+
     # Results
 
     @property
@@ -322,10 +361,19 @@ class MosaicLogic:
     # Measuring
 
     def calibrate(self, line: Any, millimetres: float) -> None:
-        """Scale the mosaic and its markups so that `line` is this long. It is kept so when the map is corrected."""
-        check_calibration(self._parameters, line, millimetres)
-        note_ruler(self._parameters, line, millimetres)
-        self._presenter.calibrate(line, millimetres)
+        """Scale the mosaic and its markups so that `line` is this long. It is kept so when the map is corrected.
+
+        A line on a panorama gives the scale to that alone.
+        """
+        is_on_panorama = line in self._presenter.panoramas.marks()
+        check_calibration(self._parameters, line, millimetres, is_on_panorama)
+        if is_on_panorama:
+            enter_length(line, millimetres)
+            self._presenter.panoramas.calibrate(line, millimetres)
+            self._presenter.measurements.outdate()
+        else:
+            note_ruler(self._parameters, line, millimetres)
+            self._presenter.calibrate(line, millimetres)
         self._lifecycle.measure()
 
     @property
@@ -340,6 +388,6 @@ class MosaicLogic:
         return self._presenter.measurements.readings
 
     def saveMeasurements(self, path: str | os.PathLike[str]) -> None:
-        if known_length(self._parameters) is None and not self.hasMillimetres:
+        if not self._presenter.measurements.needs_gauge:
             raise MosaicError("set the scale with a line first")
         write_readings(Path(path), self.readings)

@@ -23,6 +23,8 @@ from .measuring.calibration import line_length
 from .measuring.measurements import Measurements
 from .mrml import volumes
 from .mrml.parameters import Parameters
+from .operation import history
+from .operation.panoramas import Panoramas
 from .persistence import state_node
 from .persistence.current_scan import CurrentScan
 from .persistence.shown_map import ShownMap
@@ -43,7 +45,8 @@ class Presenter:
         self._scope_view = Viewport(parameters, "Red")
         self._mosaic_view = Viewport(parameters, "Yellow", self._on_mosaic_move)
         self.close_up = CloseUpView(parameters, self._mosaic_view, wake)
-        self.measurements = Measurements(parameters, wake)
+        self.panoramas = Panoramas(parameters)
+        self.measurements = Measurements(parameters, self.panoramas, wake)
         self.extent: Box | None = None
         self.adopt_scene()
 
@@ -58,6 +61,7 @@ class Presenter:
         self._mosaic_view.forget(self._mosaic_area)
         self._guides.forget_landmarks()
         self.close_up.forget()
+        self.panoramas.forget()
         self.measurements.forget()
 
     @property
@@ -81,6 +85,8 @@ class Presenter:
                 current.session.begin_loading()
             if current.session.is_loading:
                 return
+            if current.session.scan is not None:
+                self.panoramas.restore(current.session.scan)
         self.measurements.update(current.session.gauge)
         lay_out_labels(self._parameters.scene, self._mosaic_view)
 
@@ -144,6 +150,7 @@ class Presenter:
         with self._guides.held():
             following.move(self._parameters, lambda points: factor * points)
             self.outputs.rescale(factor)
+            history.rescale(self._parameters, factor)
             self._parameters.change(mm_per_pixel=self._parameters.spacing * factor)
         self._mosaic_view.rescale(factor)
         self.outputs.show_options()

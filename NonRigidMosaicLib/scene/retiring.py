@@ -37,7 +37,7 @@ def retire(references: References, belongings: Belongings) -> None:
         belonging.retire_node(node)
     for folder in set(belongings.folders) & set(belonging.present_folders(scene)):
         belonging.retire_folder(scene, folder)
-    for role in ("Target", "ChosenLine"):
+    for role in ("Target", "ChosenLine", "ChosenRegion"):
         if references[role] in belongings.nodes:
             references[role] = None
     selection = scene.GetNodeByID("vtkMRMLSelectionNodeSingleton")
@@ -46,11 +46,15 @@ def retire(references: References, belongings: Belongings) -> None:
 
 
 def _points_of_scan(references: References, node: Any) -> list[int]:
-    """Those beyond the mosaic's edge too, and those on a snapshot, since the next mosaic may grow over them."""
-    on_mosaic = positions.points_on(references, node)
+    """Those beyond the mosaic's edge too, and those on a snapshot or a panorama, since the next may lie under them."""
+    on_mosaic, heights = (
+        positions.points_on(references, node),
+        [each.GetOrigin()[2] for each in references.all("Panorama") if each],
+    )
     return [
         index
-        for index in positions.points_at_height(node, 0.0)
+        for height in (0.0, *heights)
+        for index in positions.points_at_height(node, height)
         if index in on_mosaic
         or belonging.is_present(node)
         or belonging.is_of_a_scan(positions.placed_on(references.scene, node, index))

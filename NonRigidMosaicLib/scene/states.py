@@ -14,6 +14,7 @@ class State(Enum):
     EXPORTING = auto()
     PUBLISHING = auto()  # putting the scan in memory into the scene's nodes
     RECALLING = auto()  # getting the frame that a point came from
+    LOOKING_BACK = auto()  # making panoramas, the history, a region's table or a page
     STOPPING = auto()  # asked to pause, and storing what it has
 
 
@@ -25,6 +26,7 @@ class Event(Enum):
     EXPORT = auto()
     PUBLISH = auto()
     RECALL = auto()
+    LOOK_BACK = auto()
     PAUSE = auto()
     FINISH = auto()
     FAIL = auto()
@@ -38,6 +40,7 @@ _AT_REST = {
     Event.EXPORT: State.EXPORTING,
     Event.PUBLISH: State.PUBLISHING,
     Event.RECALL: State.RECALLING,
+    Event.LOOK_BACK: State.LOOKING_BACK,
 }
 _AT_WORK = {Event.PAUSE: State.STOPPING, Event.FINISH: State.IDLE, Event.FAIL: State.IDLE}
 _TRANSITIONS = {
@@ -49,9 +52,15 @@ _TRANSITIONS = {
     State.EXPORTING: _AT_WORK,
     State.PUBLISHING: _AT_WORK,
     State.RECALLING: _AT_WORK,
+    State.LOOKING_BACK: _AT_WORK,
     State.STOPPING: _AT_WORK,
 }
-FIRST_ACTIVITIES = {State.REFINING: "refining", State.EXPORTING: "exporting", State.PUBLISHING: "saving"}
+FIRST_ACTIVITIES = {
+    State.REFINING: "refining",
+    State.EXPORTING: "exporting",
+    State.PUBLISHING: "saving",
+    State.LOOKING_BACK: "looking back",
+}
 """What its progress says until its worker reports. The others wait for video."""
 
 

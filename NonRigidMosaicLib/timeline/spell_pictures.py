@@ -23,8 +23,12 @@ _LEAST_ZOOM, _MOST_ZOOM = 1.25, 4.0
 
 @dataclass(frozen=True, eq=False)
 class SpellPicture:
-    """The `spell` is on the whole scan's map. `scan` has no other layers, and may have a map of its own."""
+    """The `spell` is on the whole scan's map. `scan` has no other layers, and may have a map of its own.
 
+    Those that were `tried` include any that matched none of the others.
+    """
+
+    tried: Spell
     spell: Spell
     scan: Scan
     mosaic: Mosaic
@@ -55,8 +59,8 @@ class SpellPainter:
             pixels.sum() / mosaic.zoom**2 / _wide_view(scan),
             contrast / max(pixels.sum(), 1) / self._sharp,
         )
-        spell = tuple(layer for layer in spell if layer.frame in used)
-        return SpellPicture(spell, scan, mosaic, float(reach), min(1.0, float(sharpness)))
+        kept = tuple(layer for layer in spell if layer.frame in used)
+        return SpellPicture(spell, kept, scan, mosaic, float(reach), min(1.0, float(sharpness)))
 
 
 def _fitting_zoom(scan: Scan) -> float:

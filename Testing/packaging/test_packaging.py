@@ -97,6 +97,7 @@ def test_installed_from_a_git_url_the_demo_runs_and_caches_kernels_outside_an_un
         [*pip, "install", "--no-deps", "--no-compile", "--target", site, *tmp_path.glob("*.whl")], check=True
     )
     assert (site / PACKAGE.name / "canvas" / "kernels.cu").exists()
+    assert len(list((site / PACKAGE.name).rglob("viewer.*"))) == 3
     for module in list(site.rglob("__init__.py")):
         module.with_name("__pycache__").touch()  # a file in the folder's place stops even root from writing there
     env = {name: value for name, value in os.environ.items() if name != "NUMBA_CACHE_DIR"}

@@ -14,8 +14,8 @@ ORDER = {
         preprocessing slam picture measuring pipeline scan timeline following io
         mosaicker running scene gui cli __main__""",
     ("slam",): "__init__ registration map optimisation rig surface paper loops refinement tracking",
-    ("scene",): """__init__ mrml persistence background inputs display markups measuring retiring arrivals presenter job
-        states lifecycle logic standalone""",
+    ("scene",): """__init__ mrml persistence background inputs display markups operation measuring retiring arrivals
+        presenter job states lifecycle looking_back logic standalone""",
     ("io",): """__init__ locking tables sources recordings lenses openigtlink tracking storage scan_file marks
         results""",
 }

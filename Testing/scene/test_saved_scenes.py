@@ -112,7 +112,7 @@ def test_a_loaded_scene_replaces_the_scan_in_memory(scene, logic):
     assert len(logic.scan().frames) == TINY.frames
 
 
-@pytest.mark.parametrize(("version", "scan_version"), [(1, 1), (2, 5), (3, 6), (4, 7), (5, 7), (6, 8), (7, 9)])
+@pytest.mark.parametrize(("version", "scan_version"), [(1, 1), (2, 5), (3, 6), (4, 7), (5, 7), (6, 8), (7, 9), (8, 10)])
 def test_a_scene_of_each_format_version_opens_whole_and_resumes(reopen, version, scan_version):
     host, logic = reopen(DATA / f"scene-v{version}.mrb")
     assert (
@@ -168,8 +168,8 @@ def test_markups_follow_a_correction_before_it_is_stored_and_a_scene_saved_betwe
 
 
 def test_a_newer_scene_is_refused_with_advice(scene, logic):
-    Parameters(scene).node.SetParameter("Version", "8")
-    with pytest.raises(InputError, match="format version 8; upgrade"):
+    Parameters(scene).node.SetParameter("Version", "9")
+    with pytest.raises(InputError, match="format version 9; upgrade"):
         logic.start()
 
 

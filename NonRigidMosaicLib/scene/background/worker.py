@@ -127,6 +127,19 @@ class Worker:
         with self._publishing():
             return "paused"
 
+    def look_back(self, work: Generator[float, None, Any], found: list[Any], notes: Callable[[Any], list[str]]) -> str:
+        """Its result is added to `found`, unless it is paused first."""
+        while not self.runner.is_paused:
+            try:
+                self.runner.report(share=next(work))
+            except StopIteration as end:
+                if not self.runner.is_paused:  # that ends a sequence early, too
+                    found.append(end.value)
+                    self.runner.report(note="; ".join(notes(end.value)))
+                break
+        self.runner.report(share=None)
+        return "paused"
+
     def preview(self, feed: Feed) -> str:
         """Show the first frame that has a picture, and map nothing."""
         with closing(self._views_of(feed, 0, None)) as views:

@@ -12,7 +12,7 @@ def assign_views(parameters: Parameters) -> list[str]:
     """Gives those that showed something else until now."""
     assigned = []
     for name, role in VIEWS.items():
-        composite, view = _composite(parameters.scene, name), slice_node(parameters.scene, name)
+        composite, view = composite_node(parameters.scene, name), slice_node(parameters.scene, name)
         if composite is None or view is None or parameters[role] is None:
             continue
         # The application gives its views these, but a bundle written without it would take them away.
@@ -30,7 +30,7 @@ def assign_views(parameters: Parameters) -> list[str]:
 
 
 def is_shown(parameters: Parameters, name: str) -> bool:
-    composite, volume = _composite(parameters.scene, name), parameters[VIEWS[name]]
+    composite, volume = composite_node(parameters.scene, name), parameters[VIEWS[name]]
     return composite is not None and volume is not None and composite.GetBackgroundVolumeID() == volume.GetID()
 
 
@@ -39,7 +39,7 @@ def show_overlays(parameters: Parameters) -> None:
     if not is_shown(parameters, "Yellow"):
         return
     scene, options = parameters.scene, parameters.options
-    composite, role = _composite(scene, "Yellow"), "Uncertainty" if options.show_uncertainty else "CloseUp"
+    composite, role = composite_node(scene, "Yellow"), "Uncertainty" if options.show_uncertainty else "CloseUp"
     wanted = _id(parameters[role])
     if composite.GetForegroundVolumeID() != wanted and (options.show_uncertainty or is_foreground_free(parameters)):
         composite.SetForegroundVolumeID(wanted)
@@ -53,7 +53,7 @@ def show_overlays(parameters: Parameters) -> None:
 
 def is_foreground_free(parameters: Parameters) -> bool:
     """Whether the user has put no volume of their own in front of the mosaic, such as a snapshot."""
-    shown = _composite(parameters.scene, "Yellow").GetForegroundVolumeID()
+    shown = composite_node(parameters.scene, "Yellow").GetForegroundVolumeID()
     return not shown or shown in [_id(parameters[role]) for role in _OPACITIES]
 
 
@@ -61,7 +61,7 @@ def slice_node(scene: Any, name: str) -> Any:
     return scene.GetSingletonNode(name, "vtkMRMLSliceNode")
 
 
-def _composite(scene: Any, name: str) -> Any:
+def composite_node(scene: Any, name: str) -> Any:
     return scene.GetSingletonNode(name, "vtkMRMLSliceCompositeNode")
 
 

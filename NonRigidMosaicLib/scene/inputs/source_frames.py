@@ -1,5 +1,6 @@
 """From a point of the mosaic back to the frame that it was taken from."""
 
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 from ...canvas.tiles import Box
@@ -36,6 +37,17 @@ def find_source_frame(parameters: Parameters, scan: Scan, provenance: Provenance
     raise InputError(
         f"that point is from frame {index}, which came from a live scope and was not recorded in Sequences"
     )
+
+
+def whole_recording(parameters: Parameters, scan: Scan, provenance: Provenance) -> ChosenInput | None:
+    """The input whose frames are the scan's, one for one, if that is still at hand."""
+    first, last = (provenance.origin_of(index) for index in (0, len(scan.frames) - 1))
+    with suppress(InputError):
+        if first is None:
+            return _in_chosen_input(parameters, scan, 0).input
+        if first != LIVE and last == Origin(first.recording, len(scan.frames) - 1):
+            return _in_recording(parameters, scan, 0, first).input
+    return None
 
 
 def _in_recording(parameters: Parameters, scan: Scan, index: int, origin: Origin) -> SourceFrame:

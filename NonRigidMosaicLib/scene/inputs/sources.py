@@ -175,6 +175,23 @@ class WholeSequence(SceneInput):
             self._next += 1
 
 
+class Readings(SceneInput):
+    """Several readings of one sequence, served as one input."""
+
+    def __init__(self, readings: list[SceneInput]) -> None:
+        super().__init__(readings[0].watched, None)
+        self._readings = readings
+
+    def poll(self) -> None:
+        for reading in self._readings:
+            reading.poll()
+            self.error = self.error or reading.error
+
+    def stop(self) -> None:
+        for reading in self._readings:
+            reading.stop()
+
+
 def _events_of(node: Any) -> list[int]:
     streaming = [node.FrameModifiedEvent] if node.IsA("vtkMRMLStreamingVolumeNode") else []
     return [node.ImageDataModifiedEvent, vtk.vtkCommand.ModifiedEvent, *streaming]

@@ -15,8 +15,9 @@ from ..mrml.parameters import Parameters
 _ENTERED = "NonRigidMosaic.EnteredLength"
 
 
-def check_calibration(parameters: Parameters, line: Any, millimetres: float) -> None:
-    if not line_length(parameters, line):
+def check_calibration(parameters: Parameters, line: Any, millimetres: float, is_on_panorama: bool) -> None:
+    is_whole = is_on_panorama and line.IsA("vtkMRMLMarkupsLineNode") and line.GetLineLengthWorld() > 0
+    if not (is_whole or line_length(parameters, line)):
         raise InputError("draw a line with both ends on the mosaic, along something of known length")
     if not (math.isfinite(millimetres) and millimetres > 0):
         raise InputError(f"the line's true length must be a positive number of millimetres, not {millimetres:g}")

@@ -17,6 +17,7 @@ from ..markups.adopting import is_measurable
 from ..markups.watch import Handler, MarkupWatch
 from ..mrml import belonging, nodes
 from ..mrml.parameters import Parameters
+from ..operation.panoramas import Panoramas
 from . import labels, places
 from .calibration import known_length
 
@@ -27,13 +28,17 @@ _NUMBERS = "Value", "Low", "High"
 class Measurements:
     """They follow the markups and the map through `update`, which is due while `is_stale`. `wake` says when that is."""
 
-    def __init__(self, parameters: Parameters, wake: Callable[[], None]) -> None:
-        self._parameters, self._wake = parameters, wake
+    def __init__(self, parameters: Parameters, panoramas: Panoramas, wake: Callable[[], None]) -> None:
+        self._parameters, self._panoramas, self._wake = parameters, panoramas, wake
         self._watch = MarkupWatch(parameters.scene, self._handlers, self._on_markup)
         self._measured: dict[tuple[str, bytes], Reading] = {}
         self._basis: tuple[Gauge, str] | None = None
         self._is_writing = self.is_stale = False
-        self.readings: list[Reading] = []
+        self.by_markup: dict[Any, list[Reading]] = {}
+
+    @property
+    def readings(self) -> list[Reading]:
+        return [reading for readings in self.by_markup.values() for reading in readings]
 
     def close(self) -> None:
         self._watch.close()
@@ -41,7 +46,7 @@ class Measurements:
 
     def forget(self) -> None:
         """Another scene has come, with a table of its own."""
-        self.readings, self._measured, self._basis, self.is_stale = [], {}, None, False
+        self.by_markup, self._measured, self._basis, self.is_stale = {}, {}, None, False
         self.outdate()
 
     def outdate(self) -> None:
@@ -56,6 +61,10 @@ class Measurements:
     @property
     def needs_gauge(self) -> bool:
         """A loaded scene's scan has to be read for that."""
+        return self._has_scale or bool(self._panoramas.marks())
+
+    @property
+    def _has_scale(self) -> bool:
         return known_length(self._parameters) is not None or bool(surface_model.space_of(self._parameters))
 
     def update(self, gauge: Gauge | None) -> None:
@@ -80,24 +89,32 @@ class Measurements:
     def _measure(self, gauge: Gauge, known: Known | None) -> None:
         if self._basis != (gauge, repr(known)):
             self._basis, self._measured = (gauge, repr(known)), {}
-        surface_model.rescale(self._parameters, mesh_scale(gauge, known, None))
-        earlier, self._measured = self._measured, {}
-        found = {node: self._read(node, gauge, known, earlier) for node in _measurable(self._parameters)}
-        self.readings = [reading for readings in found.values() for reading in readings]
-        self._write(found)
+        earlier, self._measured, on_panoramas = self._measured, {}, self._panoramas.marks()
+        if self._has_scale:
+            surface_model.rescale(self._parameters, mesh_scale(gauge, known, None))
+        self.by_markup = {
+            node: self._read(node, on_panoramas.get(node), gauge, known, earlier)
+            for node in _measurable(self._parameters)
+            if self._has_scale or node in on_panoramas
+        }
+        self._write(self.by_markup)
         self._fill_table()
 
     def _read(
-        self, node: Any, gauge: Gauge, known: Known | None, earlier: dict[tuple[str, bytes], Reading]
+        self, node: Any, panorama: Any, gauge: Gauge, known: Known | None, earlier: dict[tuple[str, bytes], Reading]
     ) -> list[Reading]:
         count = node.GetNumberOfDefinedControlPoints()
-        if count < 2 or len(positions.points_on(self._parameters, node)) < count:
+        if count < 2 or (panorama is None and len(positions.points_on(self._parameters, node)) < count):
             return []
-        path, readings = as_xy(positions.curve_of(node) / -self._parameters.spacing), []
+        path, readings = as_xy(positions.curve_of(node) / -(1 if panorama else self._parameters.spacing)), []
         for quantity in ("length", "area") if node.GetCurveClosed() and count > 2 else ("length",):
-            key = quantity, path.tobytes()
+            key = (
+                quantity + (f"{panorama.GetID()}{self._panoramas.ruler_of(panorama)}" if panorama else ""),
+                path.tobytes(),
+            )
             try:
-                reading = earlier.get(key) or Reading("", quantity, getattr(gauge, quantity)(path, known))
+                own, ruler = self._panoramas.basis_of(panorama, gauge, known) if panorama else (gauge, known)
+                reading = earlier.get(key) or Reading("", quantity, getattr(own, quantity)(path, ruler))
             except InputError as error:
                 reading = Reading("", quantity, None, str(error))
             self._measured[key] = reading
@@ -110,7 +127,7 @@ class Measurements:
             for node in _measurable(self._parameters):
                 if belonging.is_present(node):
                     sizes = {reading.quantity: reading.size for reading in found.get(node, ())}
-                    labels.show(node, sizes, is_in_pixels)
+                    labels.show(node, sizes, is_in_pixels and not sizes)
 
     def _fill_table(self) -> None:
         if (node := self._parameters[ROLE]) is None:

@@ -16,7 +16,7 @@ def remove(node: Any) -> None:
     """With its storage and display nodes."""
     if node is not None:
         display = node.GetDisplayNode() if node.IsA("vtkMRMLDisplayableNode") else None
-        for each in (node, node.GetStorageNode(), display):
+        for each in (node, node.GetStorageNode() if node.IsA("vtkMRMLStorableNode") else None, display):
             if each is not None and each.GetScene() is not None:
                 each.GetScene().RemoveNode(each)
 
@@ -24,7 +24,7 @@ def remove(node: Any) -> None:
 def keep_out_of_3d(volume: Any) -> None:
     """The 3D view's box holds every volume that may show there. A frame at 1 mm a pixel would dwarf all else."""
     if (display := volume.GetDisplayNode()) is not None:
-        for view in ("Red", "Yellow"):
+        for view in ("Red", "Yellow", "Green"):
             display.AddViewNodeID(f"vtkMRMLSliceNode{view}")
 
 

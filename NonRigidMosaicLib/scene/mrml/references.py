@@ -3,7 +3,7 @@
 from typing import Any
 
 MODULE = "NonRigidMosaic"
-FORMAT_VERSION = 7
+FORMAT_VERSION = 8
 
 
 class References:

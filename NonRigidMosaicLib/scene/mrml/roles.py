@@ -10,7 +10,7 @@ NEEDED = "Mosaic", "Uncertainty", "Age", "View", "State", "Guides", *LINES, *_CO
 """Made before any work, which stops if one of them is deleted."""
 
 OUTPUTS = *NEEDED, "CloseUp", "Surface", "Measurements", *IN_SPACE
-LISTED = "Mosaic", "Uncertainty", "View", "Surface", "Measurements", *IN_SPACE
+LISTED = "Mosaic", "Uncertainty", "View", "Surface", "Measurements", *IN_SPACE, "Then", "RegionTable", "RegionChart"
 """In the Data module. The others are of no use apart from these."""
 
 VIEW_HEIGHT = -100.0  # away from the mosaic's plane, so that its markups do not show on the video

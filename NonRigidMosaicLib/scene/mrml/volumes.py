@@ -6,6 +6,8 @@ import numpy as np
 import vtk
 from vtk.util import numpy_support
 
+from ...results import Mosaic
+
 
 def pixels_of(node: Any) -> np.ndarray:
     """The node's own memory as (slices, rows, columns, channels). Never keep it: a resize detaches it."""
@@ -69,6 +71,11 @@ def origin_of(node: Any) -> tuple[float, float]:
     """As `place` takes it."""
     (right, front, _), spacing = node.GetOrigin(), node.GetSpacing()[0]
     return -right / spacing, -front / spacing
+
+
+def place_mosaic(node: Any, mosaic: Mosaic, spacing: float, height: float = 0.0) -> None:
+    """At any zoom. `spacing` is that of a plain mosaic's pixels."""
+    place(node, (mosaic.origin[0] * mosaic.zoom, mosaic.origin[1] * mosaic.zoom), spacing / mosaic.zoom, height)
 
 
 def place(node: Any, origin: tuple[float, float], spacing: float, height: float = 0.0) -> None:

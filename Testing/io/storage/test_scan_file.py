@@ -35,7 +35,7 @@ from Testing.support.scans import (
 )
 from Testing.support.system import DATA
 
-VERSIONS = {version: DATA / f"scan-v{version}.nrmscan" for version in range(1, 10)}
+VERSIONS = {version: DATA / f"scan-v{version}.nrmscan" for version in range(1, 11)}
 FUZZED = VERSIONS | {"rigged": DATA / "rigged-v9.nrmscan"}
 
 
@@ -161,9 +161,9 @@ def test_a_version_4_scan_keeps_its_window_and_its_lost_frame():
 
 def test_a_newer_scan_is_refused_with_advice(tmp_path):
     contents = entries()
-    contents["scan.json"] = json.dumps(json.loads(contents["scan.json"]) | {"version": 10})
+    contents["scan.json"] = json.dumps(json.loads(contents["scan.json"]) | {"version": 11})
     (tmp_path / "new").write_bytes(zipped(contents).getvalue())
-    with pytest.raises(InputError, match=r"new: .*format version 10.*upgrade"):
+    with pytest.raises(InputError, match=r"new: .*format version 11.*upgrade"):
         Mosaicker.load(tmp_path / "new")
 
 

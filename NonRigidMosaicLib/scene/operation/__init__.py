@@ -1,0 +1,1 @@
+"""The operation through time, as nodes: panoramas, the history, and regions."""
