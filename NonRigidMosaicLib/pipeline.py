@@ -97,10 +97,11 @@ class Pipeline:
         is_too_wide = located.status is Status.NEW_PATCH  # tracking itself begins one for no other reason
         if located.status is Status.LOST:
             located = self.locator.recover(located.view, atlas, self.loop_closer.index)
-        state, reason = self._enter(replace(painted, atlas=atlas, is_refined=False), located, observation)
-        index, reason = len(state.frames), TOO_WIDE if is_too_wide else reason
-        seconds = None if observation.timestamp is None else float(observation.timestamp)
-        result = FrameResult(index=index, status=located.status, reason=reason, timestamp=seconds)
+        index, seconds = len(state.frames), None if observation.timestamp is None else float(observation.timestamp)
+        result = FrameResult(index=index, status=located.status, reason="", timestamp=seconds)
+        state = replace(painted, atlas=atlas, is_refined=False, frames=state.frames.with_row(index, result))
+        state, reason = self._enter(state, located, observation)
+        result = replace(result, reason=TOO_WIDE if is_too_wide else reason)
         state = replace(state, frames=state.frames.with_row(index, result))
         for atlas in self.loop_closer.changes(state.atlas):
             state = layers.note_moves(replace(state, atlas=atlas), moved_between(state.atlas.keys, atlas.keys))

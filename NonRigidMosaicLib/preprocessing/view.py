@@ -58,8 +58,8 @@ def template_of(image: SourceImage, state: ScanState) -> Template:
 
 
 def detail_of_other_eye(rgb: np.ndarray, state: ScanState) -> Detail:
-    """In the same window as the next frame's. Its rim and its overlays lie elsewhere, so only darkness is masked."""
-    resolution = resolution_of(state.screen.cropping, len(state.frames))
+    """In the same window as the last frame's. Its rim and its overlays lie elsewhere, so only darkness is masked."""
+    resolution = resolution_of(state.screen.cropping, len(state.frames) - 1)
     channels = masks.split_channels(shrunk(np.ascontiguousarray(resolution.window.cut(rgb)), resolution.grid))
     return find_detail(channels.log, masks.scope_view(channels.largest) & ~masks.glare(channels.smallest))
 

@@ -8,6 +8,8 @@ import numpy as np
 
 from ..geometry.meshes.folds import is_sound
 from ..geometry.meshes.mesh import Mesh
+from ..geometry.meshes.mesh_fit import fit_mesh
+from ..geometry.meshes.stiffness import Stiffness
 from ..imaging.matching.patches import PatchMatcher
 from ..model.atlas import Atlas, Estimate, KeyFrame, Keys, Link, PlacedFrame, Placement
 from ..model.lookups import follow, mesh_of, packed, submap_of
@@ -23,6 +25,7 @@ from ..steps import finished
 
 _OUTSIDE = "it lies outside the panorama's spell"
 _LEAST_SHARE = 0.15  # of the patches that two views share, for them to be of the same quiet tissue
+_TAUT = Stiffness(1.0, 0.005, 1e-3, shape_bending=2.0, shape_stretching=1.0)  # or new ground would keep the bends
 _NEAR = 60.0  # working pixels
 _MOST_TRIES = 3  # neighbours in time, for a layer to be tied to
 
@@ -62,10 +65,12 @@ def _chained(state: ScanState, layers: Sequence[Layer]) -> Keys:
         matcher = PatchMatcher(template.detail)
         for other in sorted(keys.values(), key=lambda other: abs(other.frame - layer.frame))[:_MOST_TRIES]:
             proof = register(matcher, other.template.detail, layer.mesh.into(tied[other.number].mesh), (2, 1, 0))
-            mesh = proof.mesh.on(layer.mesh.grid).then(other.mesh)
-            if len(proof.evidence) >= max(2 * LEAST_SHARED, _LEAST_SHARE * len(proof.matches)) and is_sound(mesh):
+            if len(matches := proof.evidence) < max(2 * LEAST_SHARED, _LEAST_SHARE * len(proof.matches)):
+                continue
+            guess, places = proof.mesh.on(layer.mesh.grid).then(other.mesh), other.mesh(matches.there)
+            if is_sound(mesh := fit_mesh(guess, matches.here, places, matches.information, _TAUT, (3.0,))[0]):
                 keys, tied[number] = keys | {number: replace(key, mesh=mesh, parents=(other.number,))}, layer
-                keys = connect(keys, Link(number, other.number, proof.evidence))
+                keys = connect(keys, Link(number, other.number, matches))
                 break
     return keys
 

@@ -4,16 +4,17 @@ import io
 import os
 import re
 import shutil
+from dataclasses import replace
 
 import numpy as np
 import pytest
 from PIL import Image
 from playwright.sync_api import sync_playwright
 
-from NonRigidMosaicLib import Mosaicker
+from NonRigidMosaicLib import Mosaicker, Settings
+from NonRigidMosaicLib.phantom.scope import Oval
 from Testing.support.command_line import command
-from Testing.support.dissection import CUT_AT, DISSECTION
-from Testing.support.scans import changed, frames_of, scanned
+from Testing.support.scans import SWEEP, scanned
 from Testing.support.system import need
 
 NAME = "</script><img src=x onerror=alert(1)> $style & Größe"
@@ -119,8 +120,8 @@ def test_a_mark_leads_to_its_time_and_has_its_figure_only_then(page):
 
 
 def test_suspect_places_are_hatched_until_that_is_turned_off(browser, tmp_path):
-    """A running average blends the tissue with what replaces it."""
-    scan = scanned(frames_of(DISSECTION)[: CUT_AT + 14], changed(painting={"blending": "average"}))
+    """A running average blends a sliding lobe with what lies under it."""
+    scan = scanned(replace(SWEEP, glare=False, lobe=Oval(0j, (70, 60)), slide=45 + 0j), Settings.paper())
     scan.save(tmp_path / "scan")
     assert command("export", tmp_path / "scan", "-o", tmp_path / "out", "--html", "--panoramas", 0) == 0
     (page := browser.new_page()).goto((tmp_path / "out" / "mosaic.html").as_uri())

@@ -59,7 +59,9 @@ def test_where_the_scans_map_is_bent_a_panorama_has_a_true_one_of_its_own():
     assert np.isnan(best.to_mosaic(44, points)).all()
     assert likeness(warped_back(best, best, 20, OPERATION.size), frames_of(OPERATION)[20]) > 0.85
     wanted, known = line(best, OPERATION, 20, 200 + 120j), line(best, OPERATION, 20, 260 + 170j)
-    assert best.length(wanted.xy, known=known).value == pytest.approx(wanted.size, rel=0.05)
+    size = best.length(wanted.xy, known=known)
+    assert size.low < wanted.size < size.high
+    assert size.value == pytest.approx(known.size, rel=0.03)  # they are as long in that frame, whose view it is
 
 
 def test_a_scan_of_no_frame_or_of_one_has_as_many_panoramas():
