@@ -18,6 +18,7 @@ USUAL_MOTIONS, CYCLES_WITH_ONE_EYE = np.array([2.0, 0.7, 0.7]), 2
 UNEVENNESS = 0.05  # of a rhythm whose own spread is 1; with more, relief passes for motion
 _PERIODS = 8, 320  # frames: from a fast heart at 20 a second to a slow breath at 60
 _TRIED_SHAPES = 12  # the broadest are enough to tell a period by
+_SCREENING_SHAPES, _SHORTLIST = 2, 200  # a long scan has more frequencies, and these pick those worth trying
 _FREQUENCIES = 60, 1200  # the fewest and the most; between those, four to each that the scan's length tells apart
 _OVERSTATED = 4.0  # the evidence for a period, since what the model leaves out is no white noise
 
@@ -58,6 +59,9 @@ def likeliest_rhythm(solution: Solution, frames: np.ndarray, motion: float) -> n
     frequencies = np.linspace(1 / _PERIODS[1], 1 / _PERIODS[0], count)
     waves = 2**0.5 * np.exp(2j * np.pi * frequencies[:, None] * frames)
     waves = as_xy(waves - waves.mean(axis=1, keepdims=True))  # what never changes is shape
+    if count > _SHORTLIST:
+        promise = solution.evidence_for(motion * waves, 3 * _SCREENING_SHAPES) / _OVERSTATED - np.log(frequencies)
+        frequencies, waves = (each[np.argsort(-promise)[:_SHORTLIST]] for each in (frequencies, waves))
     evidence = solution.evidence_for(motion * waves, 3 * _TRIED_SHAPES) / _OVERSTATED
     chances = np.exp(evidence - evidence.max()) / frequencies
     chances /= chances.sum()
