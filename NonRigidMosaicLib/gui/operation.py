@@ -12,7 +12,7 @@ from ..still_images import encoded
 from .binding import Bindings
 from .controls import button, place_markup, row, section
 
-_THUMBNAIL = 132, 84
+_THUMBNAIL = 120, 76
 
 
 class ThroughTimeForm:

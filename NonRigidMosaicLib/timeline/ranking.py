@@ -13,9 +13,10 @@ from .past import Past
 from .spell_pictures import SpellPainter, SpellPicture
 from .spells import Spell, promising_spells
 
-_CLEAN = 0.001  # with less that is suspect, a shorter spell is not tried
+_CLEAN, _UNFIT = 0.001, 0.01  # suspect shares: with less, no shorter spell is tried; with more, it is not offered
 _WIDEST, _OTHER_ENDS = 2, 8  # spells that get more tries, since a picture turns much on which view is its last
 _OTHER_GROUND, _OTHER_TISSUE = 0.25, 0.03  # shares of a view, by which a picture is no repeat
+_COMPARED = 8  # views
 _SAME_SITE, _SOON = 0.5, 0.15  # the merit that it loses just after a better one; and that time, over the video's
 _merit = attrgetter("merit")
 
@@ -33,7 +34,8 @@ def best_pictures(past: Past) -> Generator[float, None, list[SpellPicture]]:
     yield len(found) / (len(spells) + 1)
     for wide in filter(_is_marred, sorted(whole, key=lambda picture: -picture.reach)[:_WIDEST]):
         found += [paint(wide.spell[:end]) for end in range(len(wide.spell) - 1, len(wide.spell) // 2, -1)[:_OTHER_ENDS]]
-    return _ranked([picture for picture in found if picture.mosaic.covered.any()], seconds)
+    found = sorted((picture for picture in found if picture.mosaic.covered.any()), key=_merit)
+    return _ranked([picture for picture in found if picture.mosaic.suspect_share < _UNFIT] or found[-1:], seconds)
 
 
 def _is_marred(picture: SpellPicture) -> bool:
@@ -57,7 +59,7 @@ def _ranked(pictures: list[SpellPicture], seconds: np.ndarray) -> list[SpellPict
         ranked.append(best := max(merits, key=merits.__getitem__))
         del merits[best]
         for other in list(merits):
-            shared = 1 - max(new_ground(layer, best.spell) for layer in other.spell)
+            shared = 1 - float(np.mean([new_ground(layer, best.spell) for layer in other.spell]))
             if shared > 1 - _OTHER_GROUND and not _has_changed(other.spell, best.spell):
                 del merits[other]
             else:
@@ -67,11 +69,12 @@ def _ranked(pictures: list[SpellPicture], seconds: np.ndarray) -> list[SpellPict
 
 
 def _has_changed(spell: Spell, other: Spell) -> bool:
-    """At the spell's two ends and in its middle, against the other's nearest views. Never if they share some time."""
-    if spell[0].frame <= other[-1].frame and other[0].frame <= spell[-1].frame:
+    """In a few of its views from outside the other's time, each against the other's nearest."""
+    own = [layer for layer in spell if not other[0].frame <= layer.frame <= other[-1].frame]
+    if len(own) < len(spell) / 2:
         return False
     pairs = (
         (layer, min(other, key=lambda each: np.abs(each.mesh.points - layer.mesh.points).mean()))
-        for layer in {spell[0], spell[len(spell) // 2], spell[-1]}
+        for layer in own[:: -(1 + len(own) // _COMPARED)]
     )
     return any(changed_share(*pair) > _OTHER_TISSUE for pair in pairs)

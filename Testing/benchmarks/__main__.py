@@ -7,6 +7,7 @@ from . import __doc__ as usage
 ENGINE = (
     "accuracy",
     "cores",
+    "following",
     "frames",
     "history",
     "measuring",

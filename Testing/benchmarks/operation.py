@@ -53,7 +53,9 @@ def main():
                 scan.save(path := saved[len(peaks)])
                 peaks.append(peak_megabytes())
                 keys, layers = len(state_of(scan).atlas.keys), len(state_of(scan).picture.layers)
-                sizes = f"peak {peaks[-1]:.0f} MiB, saved {path.stat().st_size / 1e6:.0f} MB"
+                history = state_of(scan).picture.history.layers
+                kept = f"{len(history)} in {sum(len(each.image.jpeg) for each in history) / 1e6:.0f} MB of history"
+                sizes = f"{kept}, peak {peaks[-1]:.0f} MiB, saved {path.stat().st_size / 1e6:.0f} MB"
                 print(f"{index} frames: {keys} key frames, {layers} layers, {sizes}", flush=True)
         for path in (saved[SPANS // 2 - 1], saved[-1]):
             loaded, began = Mosaicker.load(path), time.perf_counter()

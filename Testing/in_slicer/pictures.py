@@ -11,6 +11,7 @@ from NonRigidMosaicLib.io.results.overview import draw_overview
 from NonRigidMosaicLib.io.results.verdict import verdict_on
 from Testing.benchmarks.measuring import SCANS
 from Testing.support.measuring import lens_for, line
+from Testing.support.operation import refined_operation
 from Testing.support.scans import scan_of, scanned
 
 from . import user
@@ -103,6 +104,21 @@ def draw_millimetres(logic):
     save("millimetres.jpg", user.picture_of(slicer.util.mainWindow()))
 
 
+def draw_through_time(panel):
+    logic = panel.logic
+    with tempfile.TemporaryDirectory() as folder:
+        refined_operation().save(path := Path(folder, "operation.nrmscan"))
+        panel.open_scan(path)
+    logic.wait()
+    for section in ("Measure", "Through time"):
+        user.click(section)
+    user.look()
+    press("Find panoramas", logic)
+    press("Show history", logic)
+    logic.node("HistoryBrowser").SetSelectedItemNumber(4)
+    save("through-time.jpg", user.picture_of(slicer.util.mainWindow()))
+
+
 def main():
     user.size_window(1366, 768)
     slicer.util.setDataProbeVisible(False)
@@ -112,3 +128,5 @@ def main():
     draw_measuring(panel)
     slicer.mrmlScene.Clear(False)
     draw_millimetres(panel.logic)
+    slicer.mrmlScene.Clear(False)
+    draw_through_time(panel)

@@ -4,41 +4,16 @@ import numpy as np
 import pytest
 
 from NonRigidMosaicLib import InputError, read_frames
-from NonRigidMosaicLib.following.follower import follow
 from NonRigidMosaicLib.geometry.points import as_xy
-from NonRigidMosaicLib.io.recordings.replaying import replayed
 from NonRigidMosaicLib.phantom.scope import Oval, Phantom
-from NonRigidMosaicLib.steps import finished
-from NonRigidMosaicLib.timeline.marks import mark_in_frame
 from NonRigidMosaicLib.timeline.past import Past
-from Testing.support.operation import CUT_AT, OPERATION, pixels_showing, refined_operation
-from Testing.support.scans import SWEEP, frames_of, probes, scan_of, scanned
+from Testing.support.operation import CUT_AT, OPERATION, outcomes, pixels_showing, refined_operation
+from Testing.support.scans import SWEEP, frames_of, scan_of, scanned
 
 LOBED = Phantom(
     frames=60, breathing=0, lobe=Oval(0j, (90, 70)), slide=9 + 3j, path=lambda index: complex(index - 30, 0)
 )
 RING = np.exp(2j * np.pi * np.arange(12) / 12)
-
-
-def outcomes(scan, phantom, frame):
-    """For a lattice of points in all frames that show them: the truth, the visibility, and the confidence."""
-    points, rows = probes(phantom.size)[::2], []
-    marks = [mark_in_frame(scan_of(scan), "", "points", point[None], frame) for point in points]
-    tracks, tissue = (
-        finished(follow(Past(scan_of(scan)), marks, replayed(frames_of(phantom)))),
-        phantom.truth(frame, points),
-    )
-    for index in range(phantom.frames):
-        xy = np.array([track.xy[index, 0] for track in tracks])
-        columns, lines = xy.round().astype(int).clip(0, np.subtract(phantom.size, 1)).T
-        is_cut = phantom.cut.cover(tissue) * (index >= phantom.cut_at) > 0.5 if phantom.cut else False
-        causes = phantom.instrument_mask(index)[lines, columns], is_cut, np.abs(phantom.truth(index, xy) - tissue) > 3
-        truth = np.select(causes, ["covered", "cut", "elsewhere"], "there")
-        inside = ((xy > 0) & (xy < np.subtract(phantom.size, 1))).all(axis=1)
-        rows += [
-            (truth[at], tracks[at].visibility[index], tracks[at].confidence[index]) for at in np.flatnonzero(inside)
-        ]
-    return map(np.array, zip(*rows, strict=True))
 
 
 def test_a_point_is_visible_only_where_its_tissue_is():
