@@ -35,6 +35,7 @@ def files(tmp_path_factory):
     folder, frames = tmp_path_factory.mktemp("reader"), frames_of(SWEEP)[:FRAMES]
     (mask := np.zeros_like(frames[0]))[200:, 400:] = 255
     write_video(folder / "recording.mp4", frames)
+    write_video(folder / "operation.mp4", frames, times=range(0, 7000 * FRAMES, 7000))
     write_video(folder / "tools.mp4", [mask] * FRAMES)
     write_video(folder / "board.mp4", list(film(chessboard(), count=9)))
     write_lens(SWEEP.optics, folder / "lens.yaml", error=0.2, views=9)

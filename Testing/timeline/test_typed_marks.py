@@ -49,13 +49,13 @@ def test_what_could_be_misread_is_refused(text):
 
 
 @given(st.text("0123456789.,; ()@=:s-mosaicpnr٣", max_size=30))
-def test_any_text_gives_points_or_a_clear_error(text):
+def test_fuzzed_text_gives_points_or_a_clear_error(text):
     with suppress(InputError):
         assert np.isfinite(parse_pointing(text, "points").xy).all()
 
 
 @given(kind=JSON, system=JSON | st.just("LPS"), points=JSON | st.lists(st.fixed_dictionaries({"position": JSON})))
-def test_any_markups_file_gives_marks_or_a_clear_error(tmp_path_factory, kind, system, points):
+def test_a_fuzzed_markups_file_gives_marks_or_a_clear_error(tmp_path_factory, kind, system, points):
     path = tmp_path_factory.getbasetemp() / "fuzzed.mrk.json"
     path.write_text(json.dumps({"markups": [{"type": kind, "coordinateSystem": system, "controlPoints": points}]}))
     with suppress(InputError):
