@@ -226,8 +226,8 @@ def _summarise(report: dict[str, Any], folder: Path) -> int:
     width, height = report["patches"][0]["size"]
     placed = f"{report['placed']} of {report['frames']} frames"
     print(f"Placed {placed} in a {width} x {height} mosaic: {folder / 'mosaic.png'}")
-    print(report["verdict"])
     for name, what in _WORTH_OPENING.items():
         if name in report["files"]:
             print(f"{what}: {folder / name}")
+    print(report["verdict"])
     return 0

@@ -70,9 +70,11 @@ def test_seeking_gives_exactly_the_same_frames(video, name, late, stride, share_
 )
 @pytest.mark.parametrize(("start", "resumed"), [(4.0, ()), (None, (100, 3.96))])
 def test_what_comes_well_before_is_not_decoded(video, monkeypatch, name, start, resumed):
-    path, decoded, frames = video(name)[0], [], video_track.Track.frames
+    path, decoded, frames = video(name)[0], [], video_track.VideoTrack.frames
     monkeypatch.setattr(
-        video_track.Track, "frames", lambda *all, **named: (decoded.append(1) or each for each in frames(*all, **named))
+        video_track.VideoTrack,
+        "frames",
+        lambda *all, **named: (decoded.append(1) or each for each in frames(*all, **named)),
     )
     first = next(filter(None, FileSource(path, Selection(start)).frames(*resumed)))
     assert first.timestamp == pytest.approx(4.0)

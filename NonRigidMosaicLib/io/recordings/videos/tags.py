@@ -10,14 +10,14 @@ import av
 from ...sources.source import Packing
 from ...sources.stereo import LAYOUTS
 from ...sources.transforms import Transform, is_transform_field, transforms_in
-from .track import Track
+from .track import VideoTrack
 
 _STEREO_3D = struct.Struct("=2i")  # FFmpeg's type and flags, which it gives for Matroska's tag and for H.264's
 _TYPES, _RIGHT_FIRST = dict(zip((1, 2, 6), LAYOUTS, strict=True)), 1
 
 
 def packing_of(source: Path | bytes) -> Packing | None:
-    with closing(Track(source)) as track:
+    with closing(VideoTrack(source)) as track:
         first = next(track.frames(lambda _: None), None)
         data = bytes(first.side_data.get("STEREO3D") or b"") if first else b""
     kind, flags = _STEREO_3D.unpack_from(data) if len(data) >= _STEREO_3D.size else (0, 0)
@@ -27,7 +27,7 @@ def packing_of(source: Path | bytes) -> Packing | None:
 def transforms_of(source: Path | bytes) -> tuple[Transform, ...]:
     """PLUS keeps each field of its frames as a track of subtitles."""
     frames: dict[float, dict[str, str]] = defaultdict(dict)
-    with closing(Track(source)) as track, suppress(av.FFmpegError, IndexError):
+    with closing(VideoTrack(source)) as track, suppress(av.FFmpegError, IndexError):
         streams = [
             each for each in track.container.streams.subtitles if is_transform_field(each.metadata.get("title", ""))
         ]

@@ -30,8 +30,8 @@ def require_recent_pyav() -> None:
         raise InputError(f'video needs PyAV {_LEAST_VERSION} or later, not {_VERSION}: pip install "av>=17"')
 
 
-class Track:
-    """Close it after use. `index` is that of an earlier `Track` of the same file."""
+class VideoTrack:
+    """Close it after use. `index` is that of an earlier `VideoTrack` of the same file."""
 
     def __init__(self, source: Path | bytes, index: int | None = None) -> None:
         # PyAV would keep one for the thread, and a fork hangs on freeing that of another thread.

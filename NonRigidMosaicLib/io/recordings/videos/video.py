@@ -18,7 +18,7 @@ from ..orientation import as_matrix_says, with_square_pixels
 from ..raw_frames import Entry, RawFrames
 from .colour import to_rgb
 from .tags import packing_of, transforms_of
-from .track import Track
+from .track import VideoTrack
 
 SUFFIXES = {".mp4", ".m4v", ".mov", ".avi", ".mkv", ".webm", ".mpg", ".mpeg", ".ts", ".mts", ".m2ts", ".mxf", ".wmv"}
 _RUN_UP = 8  # frames that are decoded before the one sought, for the deinterlacer and to check their times
@@ -29,19 +29,19 @@ class Video:
 
     def __init__(self, source: Path | bytes, warn: Warn, aspect: float = 1.0) -> None:
         self._source, self._warn, self._aspect = source, warn, aspect
-        with closing(Track(source)) as track:
+        with closing(VideoTrack(source)) as track:
             self._index, self.seconds, self.interval = track.stream.index, track.seconds, track.interval
             self.count = track.stream.frames or round(self.seconds / self.interval) or None
 
     def entries(self, seconds: float) -> Iterator[Entry]:
         with ExitStack() as opened:
-            track = opened.enter_context(closing(Track(self._source, self._index)))
+            track = opened.enter_context(closing(VideoTrack(self._source, self._index)))
             frames = _deinterlaced(track.frames(self._warn))
             if (first := next(frames, None)) is None:
                 return
             yield self._entry(track, first, first, clock := first.time or 0.0)
             if first.time is not None and seconds > 2 * _RUN_UP * self.interval:
-                ahead = opened.enter_context(closing(Track(self._source, self._index)))
+                ahead = opened.enter_context(closing(VideoTrack(self._source, self._index)))
                 if (sought := self._seek(ahead, first.time + seconds)) is not None:
                     track, frames, clock = ahead, sought, clock - self.interval
             for frame in frames:
@@ -49,7 +49,7 @@ class Video:
                 clock = frame.time if frame.time is not None and frame.time > clock else clock + self.interval
                 yield self._entry(track, frame, first, clock)
 
-    def _seek(self, track: Track, time: float) -> Iterator[Any] | None:
+    def _seek(self, track: VideoTrack, time: float) -> Iterator[Any] | None:
         """Frames from shortly before that time on; None unless they are sure to be those of decoding it all."""
         frames = _deinterlaced(track.frames(self._warn, near=time - _RUN_UP * self.interval))
         early = list(islice(frames, _RUN_UP))
@@ -58,7 +58,7 @@ class Video:
             return None
         return chain(early[1:], frames)
 
-    def _entry(self, track: Track, frame: Any, first: Any, clock: float) -> Entry:
+    def _entry(self, track: VideoTrack, frame: Any, first: Any, clock: float) -> Entry:
         check_frame_size(frame.width, frame.height)
         is_as_first, codec = (frame.width, frame.height) == (first.width, first.height), track.stream.codec_context
         aspect = float((is_as_first and track.stream.sample_aspect_ratio) or codec.sample_aspect_ratio or 1)
