@@ -52,6 +52,7 @@ slicerMacroBuildScriptedModule(
     NonRigidMosaicLib/cli/rig.py
     NonRigidMosaicLib/cli/run.py
     NonRigidMosaicLib/cli/trial_scan.py
+    NonRigidMosaicLib/cli/values.py
     NonRigidMosaicLib/compute/__init__.py
     NonRigidMosaicLib/compute/arrays.py
     NonRigidMosaicLib/compute/compiling.py

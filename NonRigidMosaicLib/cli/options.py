@@ -1,16 +1,12 @@
 """The command line's grammar. Nothing heavy is imported here, so that --help is instant."""
 
 import argparse
-import math
-import re
-from collections.abc import Callable
-from contextlib import suppress
 from pathlib import Path
-from typing import Any, Literal, NoReturn
+from typing import Any, NoReturn
 
 from .. import __version__
 from ..errors import InputError
-from ..io.marks.pointing import Pointing, parse_pointing, parse_time
+from . import values
 
 _SOURCE = (
     "a video, a folder or quoted pattern of frames or chapters, a TIFF, a Slicer or PLUS sequence, or a DICOM file"
@@ -59,7 +55,7 @@ def build_parser() -> argparse.ArgumentParser:
     live.add_argument("--device", help="the OpenIGTLink device to follow (default: the first that sends an image)")
     live.add_argument(
         "--wait",
-        type=_positive,
+        type=values.positive,
         default=10.0,
         metavar="SECONDS",
         help="end after so long without a frame (default: 10)",
@@ -69,7 +65,7 @@ def build_parser() -> argparse.ArgumentParser:
     batch.add_argument("sources", nargs="+", metavar="SOURCE", help=_SOURCE)
     _add_output(batch)
     batch.add_argument(
-        "--workers", type=_whole(1), metavar="N", help="recordings at once (default: one for every two cores)"
+        "--workers", type=values.whole(1), metavar="N", help="recordings at once (default: one for every two cores)"
     )
     batch.add_argument(
         "--scheduler", metavar="ADDRESS", help="run on this Dask scheduler, whose workers see the same files"
@@ -85,7 +81,7 @@ def build_parser() -> argparse.ArgumentParser:
     times = export.add_argument_group("earlier times, in seconds or [H:]M:S")
     times.add_argument(
         "--at",
-        type=_time,
+        type=values.time,
         action="append",
         default=[],
         metavar="TIME",
@@ -93,7 +89,7 @@ def build_parser() -> argparse.ArgumentParser:
     )
     times.add_argument(
         "--compare",
-        type=_time,
+        type=values.time,
         nargs=2,
         metavar="TIME",
         help="also write those two in register, and as a figure with the marks",
@@ -109,7 +105,7 @@ def build_parser() -> argparse.ArgumentParser:
     _add_marks(measure)
     measure.add_argument(
         "--mm-per-pixel",
-        type=_positive,
+        type=values.positive,
         metavar="MM",
         help="of the mosaic that markups were drawn on (default: the report's)",
     )
@@ -127,13 +123,13 @@ def build_parser() -> argparse.ArgumentParser:
     stream = commands.add_parser("stream", help="play a recording as an OpenIGTLink scope")
     stream.add_argument("source", metavar="SOURCE", help=_SOURCE)
     stream.add_argument(
-        "--port", type=_whole(0), default=18944, metavar="P", help="0 takes any free port (default: 18944)"
+        "--port", type=values.whole(0), default=18944, metavar="P", help="0 takes any free port (default: 18944)"
     )
     stream.add_argument(
         "--host", default="127.0.0.1", help="the address to listen on; there is no encryption (default: loopback)"
     )
     stream.add_argument("--device", default="Image_Reference", help="the device name to send")
-    stream.add_argument("--fps", type=_positive, help="frames a second (default: the recording's own times)")
+    stream.add_argument("--fps", type=values.positive, help="frames a second (default: the recording's own times)")
     stream.add_argument(
         "--codec", choices=("vp9", "h264", "i420", "rv24"), help="send VIDEO messages (default: IMAGE messages)"
     )
@@ -156,7 +152,7 @@ def build_parser() -> argparse.ArgumentParser:
     )
     calibrate.add_argument("--overwrite", action="store_true", help="replace that file")
     calibrate.add_argument(
-        "--square", type=_positive, metavar="MM", help="the side of the board's squares, for stereo or poses"
+        "--square", type=values.positive, metavar="MM", help="the side of the board's squares, for stereo or poses"
     )
     _add_reading(calibrate, with_mask=False)
     _add_stereo(calibrate)
@@ -175,14 +171,16 @@ def _add_output(parser: argparse.ArgumentParser, default: Path | None = None) ->
     group.add_argument("--tiff", action="store_true", help="also write mosaic.tif, tiled")
     group.add_argument(
         "--zoom",
-        type=_zoom,
+        type=values.zoom,
         metavar="N|auto",
         help="also write mosaic-zoom.tif, pyramidal, at N times the scale or at that of the closest view",
     )
-    group.add_argument("--mm-per-pixel", type=_positive, metavar="MM", help="the size of a mosaic pixel, if known")
+    group.add_argument(
+        "--mm-per-pixel", type=values.positive, metavar="MM", help="the size of a mosaic pixel, if known"
+    )
     group.add_argument(
         "--track",
-        type=_reported(_one_point),
+        type=values.one_point,
         action="append",
         default=[],
         metavar="X,Y[@WHERE]",
@@ -190,18 +188,20 @@ def _add_output(parser: argparse.ArgumentParser, default: Path | None = None) ->
     )
     group.add_argument(
         "--outline",
-        type=_points("outline"),
+        type=values.points("outline"),
         action="append",
         default=[],
         metavar="POINTS",
         help=f"follow this region in regions.csv and regions.svg; may be repeated. {_POINTS}",
     )
-    group.add_argument("--panoramas", type=_whole(0), default=5, metavar="N", help="write so many at most (default: 5)")
+    group.add_argument(
+        "--panoramas", type=values.whole(0), default=5, metavar="N", help="write so many at most (default: 5)"
+    )
     group.add_argument("--html", action="store_true", help="also write mosaic.html, one file to share")
     group.add_argument("--title", default="", metavar="TEXT", help="that page's heading; it implies --html")
     group.add_argument(
         "--warp",
-        type=_whole(0),
+        type=values.whole(0),
         action="append",
         default=[],
         metavar="FRAME",
@@ -212,8 +212,8 @@ def _add_output(parser: argparse.ArgumentParser, default: Path | None = None) ->
 def _add_marks(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("measuring", _POINTS)
     each: dict[str, Any] = {"action": "append", "default": [], "dest": "marks", "metavar": "POINTS"}
-    group.add_argument("--length", type=_points("line"), help="measure along these; may be repeated", **each)
-    group.add_argument("--area", type=_points("outline"), help="measure within these; may be repeated", **each)
+    group.add_argument("--length", type=values.points("line"), help="measure along these; may be repeated", **each)
+    group.add_argument("--area", type=values.points("outline"), help="measure within these; may be repeated", **each)
     group.add_argument(
         "--markups",
         type=Path,
@@ -235,10 +235,10 @@ def _add_marks(parser: argparse.ArgumentParser) -> None:
 
 def _add_reading(parser: argparse.ArgumentParser, with_mask: bool = True) -> None:
     group = parser.add_argument_group("reading")
-    group.add_argument("--start", type=_time, metavar="TIME", help="seconds, or [H:]M:S, from the first frame")
-    group.add_argument("--end", type=_time, metavar="TIME", help="likewise")
-    group.add_argument("--stride", type=_whole(1), default=1, metavar="N", help="take every N-th frame")
-    group.add_argument("--frame-rate", type=_positive, metavar="FPS", help="gives times to frames that have none")
+    group.add_argument("--start", type=values.time, metavar="TIME", help="seconds, or [H:]M:S, from the first frame")
+    group.add_argument("--end", type=values.time, metavar="TIME", help="likewise")
+    group.add_argument("--stride", type=values.whole(1), default=1, metavar="N", help="take every N-th frame")
+    group.add_argument("--frame-rate", type=values.positive, metavar="FPS", help="gives times to frames that have none")
     group.add_argument(
         "--join", action="store_true", help="take a folder's or pattern's files for one recording, without evidence"
     )
@@ -249,7 +249,7 @@ def _add_reading(parser: argparse.ArgumentParser, with_mask: bool = True) -> Non
     group.add_argument("--swap-red-blue", action="store_true", help="for BGR video, in which tissue looks blue")
     group.add_argument(
         "--region",
-        type=_region,
+        type=values.region,
         default=(0, 0, 0, 0),
         metavar="X,Y,WIDTH,HEIGHT",
         help="the part of the frame to use; a width or height of 0 reaches to the edge",
@@ -285,7 +285,7 @@ def _add_tracking(parser: argparse.ArgumentParser, with_files: bool = True, with
         group.add_argument(
             "--poses", metavar="SOURCE", help="a CSV, TUM or PLUS file, or igtl://HOST:PORT (default: the video's own)"
         )
-        group.add_argument("--pose-clock", type=_positive, metavar="N", help="that file's times count N a second")
+        group.add_argument("--pose-clock", type=values.positive, metavar="N", help="that file's times count N a second")
     group.add_argument("--pose-unit", choices=("mm", "cm", "m", "in"), help="(default: m for TUM, and else mm)")
     group.add_argument("--invert-poses", action="store_true", help="they lead from the tracker to the scope")
     if with_hand_eye:
@@ -311,67 +311,13 @@ def _add_engine(parser: argparse.ArgumentParser) -> None:
         help="which eye of that file, if it has two (default: as --eye, or left)",
     )
     group.add_argument("--backend", choices=("auto", "cpu", "cuda"), help="where to paint (default: auto)")
-    group.add_argument("--frames", type=_whole(1), metavar="N", help="stop after N frames")
+    group.add_argument("--frames", type=values.whole(1), metavar="N", help="stop after N frames")
     group.add_argument("--no-refine", action="store_true", help="leave out the global adjustment at the end")
     group.add_argument("--video", action="store_true", help="also write growth.mp4, the mosaic growing")
     group.add_argument(
-        "--checkpoint", type=_positive, default=30.0, metavar="SECONDS", help="how often to save progress (default: 30)"
+        "--checkpoint",
+        type=values.positive,
+        default=30.0,
+        metavar="SECONDS",
+        help="how often to save progress (default: 30)",
     )
-
-
-def _whole(least: int) -> Callable[[str], int]:
-    def parse(text: str) -> int:
-        if not re.fullmatch(r"\d{1,15}", text.strip()) or int(text) < least:
-            raise argparse.ArgumentTypeError(f"{text!r} is not a whole number from {least}")
-        return int(text)
-
-    return parse
-
-
-def _positive(text: str) -> float:
-    try:
-        if 0 < float(text) < math.inf:
-            return float(text)
-    except ValueError:
-        pass
-    raise argparse.ArgumentTypeError(f"{text!r} is not a positive number, such as 2 or 0.5")
-
-
-def _zoom(text: str) -> float | str:
-    try:
-        return "auto" if text.strip().lower() == "auto" else _positive(text)
-    except argparse.ArgumentTypeError:
-        raise argparse.ArgumentTypeError(f"{text!r} is neither auto nor a positive number, such as 4") from None
-
-
-def _reported(parse: Callable[[str], Any]) -> Callable[[str], Any]:
-    """So that its error is given with the option's name."""
-
-    def parse_option(text: str) -> Any:
-        try:
-            return parse(text)
-        except InputError as error:
-            raise argparse.ArgumentTypeError(str(error)) from None
-
-    return parse_option
-
-
-_time = _reported(parse_time)
-
-
-def _points(kind: Literal["line", "outline"]) -> Callable[[str], Any]:
-    return _reported(lambda text: parse_pointing(text, kind))
-
-
-def _one_point(text: str) -> Pointing:
-    with suppress(InputError):
-        if len((point := parse_pointing(text.replace(" ", ""), "points")).xy) == 1:
-            return point
-    raise InputError(f"{text!r} is not a point, such as 240,135 or 240,135@60")
-
-
-def _region(text: str) -> tuple[int, ...]:
-    parts = re.split(r"\s*[,;]\s*|\s+", text.strip().strip("()[]").strip())
-    if len(parts) != 4 or not all(re.fullmatch(r"\d{1,9}", part) for part in parts):
-        raise argparse.ArgumentTypeError(f"{text!r} is not four whole numbers of pixels, such as 240,0,1440,1080")
-    return tuple(int(part) for part in parts)

@@ -25,6 +25,8 @@ _SECONDS_A_VIEW = 60.0  # at the limit, a hole of so long is as bad as one a vie
 def recorded(state: ScanState, layer: Layer) -> History:
     """With the layer that is about to become the picture's newest, if it is wanted."""
     history, limit = state.picture.history, state.settings.painting.history_limit_mb * 2**20
+    if not limit:
+        return History((), len(state.frames))
     if history.layers and not _is_wanted(state, layer):
         return history
     image = replace(layer.image, pixels=layer.image.jpeg)

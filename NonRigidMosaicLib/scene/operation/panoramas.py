@@ -48,7 +48,7 @@ class Panoramas:
             if volume not in marked:
                 self._pictures.pop(volume, None)
                 nodes.remove(volume)
-        height = max(0.0, *(each.GetOrigin()[2] for each in self.volumes), 0.0)
+        height = max((each.GetOrigin()[2] for each in self.volumes), default=0.0)
         for rank, picture in enumerate(pictures, 1):
             volume, mosaic = (
                 nodes.add_colour_volume(scene, f"Panorama {rank}, {review.span_of(picture)}"),
