@@ -1,4 +1,4 @@
-"""The panel's section for the operation through time. It stays out of sight until there is a scan."""
+"""The panel's section for the operation through time. It begins folded away."""
 
 from typing import Any
 
@@ -33,20 +33,20 @@ class ThroughTimeForm:
         self._follow = button(_("Follow"), _("Its colour, area and motion in every frame"), self._follow_region)
         self._save = button(_("Save panorama…"), _("The chosen one, as it is shown"), self._save_panorama)
         outline = bindings.node("ChosenRegion", "vtkMRMLMarkupsClosedCurveNode", _("A closed curve on the mosaic"))
-        draw = button(_("Outline"), _("Click around it on the mosaic, and right-click to end"), self._draw_region)
+        self._draw = button(_("Outline"), _("Click around it on the mosaic, and right-click to end"), self._draw_region)
         self.thumbnails = _thumbnail_list()
         self.thumbnails.currentRowChanged.connect(self._open_panorama)
         self.widget, form = section(_("Through time"), collapsed=True)
         for widget in (row(self._find, self._history, self._share), self.thumbnails, self._save):
             form.addRow(widget)
-        form.addRow(_("Region"), row(outline, draw, self._follow))
+        form.addRow(_("Region"), row(outline, self._draw, self._follow))
 
     def refresh(self) -> None:
         logic = self._logic
-        self.widget.setVisible(logic.hasScan)
-        for widget in (self._find, self._history, self._share):
-            widget.setEnabled(not logic.busy)
-        self._follow.setEnabled(not logic.busy and logic.node("ChosenRegion") is not None)
+        is_ready = logic.hasScan and not logic.busy
+        for widget in (self._find, self._history, self._share, self._draw):
+            widget.setEnabled(is_ready)
+        self._follow.setEnabled(is_ready and logic.node("ChosenRegion") is not None)
         if (panoramas := logic.panoramas) != self._listed:
             self._list(panoramas)
         self.thumbnails.setVisible(bool(panoramas))

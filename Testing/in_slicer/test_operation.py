@@ -21,11 +21,10 @@ def green():
 class Tests(PanelTest):
     def test_panoramas_history_a_region_and_a_page(self):
         logic, form = self.logic, self.panel.through_time
-        self.assertFalse(form.widget.visible)
+        self.assertTrue(form.widget.collapsed)
         logic.useNode(add_sequence(slicer.mrmlScene, frames_of(OPERATION), 1 / RATE))
         user.click("Start")
         self.settle()
-        self.assertTrue(form.widget.visible and form.widget.collapsed)
         user.click("Through time")
         user.look()
         self.assertFalse(form.thumbnails.visible)
