@@ -19,12 +19,12 @@ def report_text(report: dict[str, Any], frames: Sequence[FrameResult]) -> str:
     return f'{readable},\n "frame_status": {json.dumps(statuses)}\n}}\n'
 
 
-def _laid_out(value: Any, indent: str, is_row: bool = False) -> str:
-    """What fits stays on one line, as does each row of a list."""
+def _laid_out(value: Any, indent: str) -> str:
+    """What fits stays on one line, as does each row of a list and each group of settings."""
     line = json.dumps(value)
-    if is_row or not isinstance(value, dict | list | tuple) or (indent and len(line) < _WIDTH):
+    if not isinstance(value, dict | list | tuple) or len(indent) > 1 or (indent and len(line) < _WIDTH):
         return line
     keys = [f"{json.dumps(key)}: " for key in value] if isinstance(value, dict) else [""] * len(value)
     items = zip(keys, value.values() if isinstance(value, dict) else value, strict=True)
-    lines = ",\n".join(f"{indent} {key}{_laid_out(item, indent + ' ', is_row=not key)}" for key, item in items)
+    lines = ",\n".join(f"{indent} {key}{_laid_out(item, indent + ' ')}" for key, item in items)
     return f"{line[0]}\n{lines}\n{indent}{line[-1]}"
