@@ -6,12 +6,11 @@ import numpy as np
 from ..canvas.tiles import Box
 from ..geometry.points import as_xy
 from ..imaging.cells import ramp, smooth
-from ..picture.reading.close_ups import CloseUp, own_zoom
+from ..picture.reading.close_ups import LEAST_CLOSE_UP, CloseUp, own_zoom
 from ..picture.reading.mosaics import as_box
 from ..results import Mosaic
 from .past import Past
 
-_CLOSE = 1.5  # a view that is less close than this adds little to the whole picture
 _MARGIN, _VEIL_SMOOTHING = 0.05, 0.03  # of a view
 
 
@@ -35,4 +34,4 @@ def last_close_up(past: Past, frame: int) -> CloseUp | None:
     corner, size, zoom = rim.min(axis=0), np.ptp(rim, axis=0), own_zoom(layer, resolution)
     region = as_box((*(corner - _MARGIN * size), *((1 + 2 * _MARGIN) * size + 1)))
     is_within = (corner < np.add(whole[:2], whole[2:])).all() and (corner + size > whole[:2]).all()
-    return CloseUp(region, zoom) if zoom >= _CLOSE and is_within else None
+    return CloseUp(region, zoom) if zoom >= LEAST_CLOSE_UP and is_within else None

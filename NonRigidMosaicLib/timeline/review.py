@@ -26,6 +26,10 @@ class Review:
     def panoramas(self) -> list[SpellPicture]:
         return finished(self.finding_panoramas())
 
+    def best_panoramas(self, most: int) -> list[SpellPicture]:
+        """None are sought if none are wanted."""
+        return self.panoramas[:most] if most else []
+
     def finding_panoramas(self) -> Generator[float, None, list[SpellPicture]]:
         if self._panoramas is None:
             self._panoramas = yield from best_pictures(self.past)

@@ -3,6 +3,8 @@
 import cv2
 import numpy as np
 
+from ...results import Mosaic
+
 PAPER, INK = (24, 24, 28), (235, 235, 235)
 LETTER_WIDTH, LINE_HEIGHT = 10, 22
 
@@ -21,6 +23,10 @@ def label(sheet: np.ndarray, text: str, x: int, y: int, ink: tuple[int, int, int
 
 def text_width(text: str) -> int:
     return int(cv2.getTextSize(text, cv2.FONT_HERSHEY_SIMPLEX, 0.55, 1)[0][0])
+
+
+def on_paper(mosaic: Mosaic) -> np.ndarray:
+    return np.where(mosaic.covered[..., None], mosaic.rgb, np.array(PAPER, np.uint8))
 
 
 def paper(width: int, height: int) -> np.ndarray:

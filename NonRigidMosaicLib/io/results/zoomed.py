@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import Any, Literal
 
 from ...errors import InputError
-from ...picture.reading.close_ups import closest_view
+from ...picture.reading.close_ups import LEAST_CLOSE_UP, closest_view
 from ...picture.reading.mosaics import box_of, check_size, largest_zoom
 from ...results import Mosaic
 from ...scan import Scan
@@ -12,7 +12,6 @@ from . import exports
 from .pyramid import write_pyramid
 
 PYRAMID, CLOSE_UP = "mosaic-zoom.tif", "close-up.png"
-_CLOSE = 1.5  # a view that is less close than this adds little to the plain mosaic
 
 
 def check_fits(scan: Scan, zoom: float | Literal["auto"] | None) -> None:
@@ -30,7 +29,7 @@ def write_zoomed(
     """The report's entry for each file written, and warnings."""
     close_up, limit = closest_view(scan.state, mosaic), scan.settings.painting.memory_limit_mb
     wanted, entries, warnings = {}, [], []
-    if close_up.zoom >= _CLOSE:
+    if close_up.zoom >= LEAST_CLOSE_UP:
         wanted[CLOSE_UP] = close_up.region, close_up.zoom
     if zoom == "auto":
         zoom = min(close_up.zoom, largest_zoom(box_of(mosaic), limit))

@@ -19,6 +19,7 @@ from ..probes import probes_of
 from ..rendering import paint
 from .mosaics import as_box, box_of
 
+LEAST_CLOSE_UP = 1.5  # in zoom; a view that is less close than this adds little to the plain mosaic
 _LEAST_SHOWN = 0.25  # of a frame; a sliver that is left of a close-up does not count
 _LIKE_SCALE = 1.6  # views up to this much farther may be averaged with it
 

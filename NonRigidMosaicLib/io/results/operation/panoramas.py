@@ -9,7 +9,7 @@ import numpy as np
 from ....still_images import hatched
 from ....timeline.review import Review
 from ....timeline.spell_pictures import SpellPicture
-from ..drawing import LINE_HEIGHT, PAPER, label, paper
+from ..drawing import LINE_HEIGHT, label, on_paper, paper
 from ..exports import rgba, write_png
 
 SHEET = "panoramas.png"
@@ -18,7 +18,7 @@ _WIDTH, _HEIGHT, _MARGIN, _COLUMNS = 560, 380, 16, 3
 
 def write_panoramas(folder: Path, review: Review, most: int) -> list[dict[str, Any]]:
     """The report's entry for each."""
-    pictures, entries, frames = review.panoramas[:most] if most else [], [], review.scan.frames
+    pictures, entries, frames = review.best_panoramas(most), [], review.scan.frames
     for rank, picture in enumerate(pictures, 1):
         write_png(folder / (name := f"panorama-{rank}.png"), rgba(mosaic := picture.mosaic))
         first, last = frames[picture.spell[0].frame], frames[picture.spell[-1].frame]
@@ -47,10 +47,7 @@ def _contact_sheet(review: Review, pictures: list[SpellPicture]) -> np.ndarray:
         label(sheet, figures_of(picture), x, y + 2 * LINE_HEIGHT + 4)
         scale = min(_WIDTH / mosaic.rgb.shape[1], _HEIGHT / mosaic.rgb.shape[0])
         size = [max(1, int(side * scale)) for side in mosaic.covered.shape[::-1]]
-        rgb, suspect = (
-            np.where(mosaic.covered[..., None], mosaic.rgb, np.array(PAPER, np.uint8)),
-            mosaic.suspect * np.uint8(255),
-        )
+        rgb, suspect = on_paper(mosaic), mosaic.suspect * np.uint8(255)
         rgb, suspect = (cv2.resize(image, size, interpolation=cv2.INTER_AREA) for image in (rgb, suspect))
         y += 2 * LINE_HEIGHT + _MARGIN
         sheet[y : y + size[1], x : x + size[0]] = hatched(rgb, suspect > 0)

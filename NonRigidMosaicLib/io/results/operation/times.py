@@ -13,7 +13,7 @@ from ....still_images import hatched
 from ....timeline.framing import last_close_up, older_than, zoom_to_fit
 from ....timeline.review import Review
 from ...marks.resolving import Annotation
-from ..drawing import LETTER_WIDTH, LINE_HEIGHT, PAPER, draw_lines, label, paper, text_width
+from ..drawing import LETTER_WIDTH, LINE_HEIGHT, PAPER, draw_lines, label, on_paper, paper, text_width
 from ..exports import rgba, write_png
 
 _WIDTH, _HEIGHT, _MARGIN, _MOST_ZOOM = 900, 640, 16, 8.0
@@ -35,25 +35,23 @@ def write_comparison(
     folder: Path, review: Review, times: tuple[float, float], annotations: Sequence[Annotation]
 ) -> tuple[str, ...]:
     early, late = sorted(times)
-    warnings = (
-        *write_at(folder, review, early, "comparison-before.png"),
-        *write_at(folder, review, late, "comparison-after.png"),
-    )
-    frames = review.clock.frame_shown_as(early), review.clock.frame_shown_as(late)
+    frames, warnings, columns = (review.clock.frame_shown_as(early), review.clock.frame_shown_as(late)), list[str](), []
     close_up = last_close_up(review.past, frames[1])
     boxes = [review.scan.extent(), *([close_up.region] if close_up else [])]
-    columns = [np.vstack([_panel(review, box, frames, side, annotations) for box in boxes]) for side in (0, 1)]
+    for side, (time, name) in enumerate(((early, "before"), (late, "after"))):  # only one time's picture is kept
+        warnings += write_at(folder, review, time, f"comparison-{name}.png")
+        columns.append(np.vstack([_panel(review, box, frames, side, annotations) for box in boxes]))
     write_png(
         folder / "comparison.png", _with_legend(np.hstack(columns), _legend(review, frames, annotations, warnings))
     )
-    return warnings
+    return tuple(warnings)
 
 
 def _panel(
     review: Review, box: Box, frames: tuple[int, int], side: int, annotations: Sequence[Annotation]
 ) -> np.ndarray:
     mosaic = review.past.mosaic(frames[side], box, zoom_to_fit(box, _WIDTH, _HEIGHT, _MOST_ZOOM))
-    picture = np.where(mosaic.covered[..., None], mosaic.rgb, np.array(PAPER, np.uint8))
+    picture = on_paper(mosaic)
     if side:  # it would pass for tissue that had not changed
         old = older_than(mosaic, frames[0], review.scan.resolution.window.width)[..., None]
         picture = (picture + old * (_VEIL * picture.mean(axis=2, keepdims=True) + PAPER - picture)).astype(np.uint8)

@@ -15,12 +15,13 @@ import numpy as np
 
 from ....canvas.tiles import Box
 from ....results import Mosaic
-from ....still_images import encoded, hatching_of, with_alpha
+from ....still_images import encoded, hatching_of
 from ....timeline.framing import last_close_up, older_than, zoom_to_fit
 from ....timeline.marks import Mark, on_picture
 from ....timeline.review import Review
 from ....timeline.spell_pictures import SpellPicture
 from ...marks.resolving import Annotation
+from ..exports import rgba
 from ..operation.panoramas import figures_of
 from ..verdict import verdict_on
 
@@ -50,9 +51,8 @@ def page_of(
         "box": scan.extent(),
         "oldSeconds": _OLD_SECONDS,
         "steps": steps,
-        "compared": [frames.index(frame) for frame in compared]
-        or [min(1, len(frames) - 1) * (len(frames) > 2), len(frames) - 1],
-        "panoramas": [_panorama(review, each, marks) for each in (review.panoramas[:panoramas] if panoramas else ())],
+        "compared": [frames.index(frame) for frame in compared] or [int(len(frames) > 2), len(frames) - 1],
+        "panoramas": [_panorama(review, each, marks) for each in review.best_panoramas(panoramas)],
         "marks": [_mark(review, annotation, frames) for annotation in annotations],
         "plot": plot and _address(plot.encode(), "svg+xml"),
     }
@@ -75,7 +75,7 @@ def _step(review: Review, frame: int, side: int) -> dict[str, Any]:
     return {
         "label": review.clock.label(frame),
         "note": " ".join(f"{each[0].upper()}{each[1:]}." for each in mosaic.warnings),
-        "images": [_image(each, with_alpha(each.rgb, each.covered), "WEBP") for each in mosaics],
+        "images": [_image(each, rgba(each), "WEBP") for each in mosaics],
         "old": [_image(mosaic, veil, "WEBP")] if old.any() else [],
         "suspect": _suspect(mosaic),
     }
@@ -83,10 +83,8 @@ def _step(review: Review, frame: int, side: int) -> dict[str, Any]:
 
 def _panorama(review: Review, picture: SpellPicture, marks: Sequence[Mark]) -> dict[str, Any]:
     mosaic = picture.mosaic
-    image, carried = (
-        _image(mosaic, with_alpha(mosaic.rgb, mosaic.covered), "WEBP"),
-        (on_picture(review.scan, mark, picture) for mark in marks),
-    )
+    image = _image(mosaic, rgba(mosaic), "WEBP")
+    carried = (on_picture(review.scan, mark, picture) for mark in marks)
     return {
         "label": review.span_of(picture),
         "note": figures_of(picture),
@@ -114,11 +112,11 @@ def _suspect(mosaic: Mosaic) -> list[dict[str, Any]]:
     return [_image(mosaic, hatching_of(mosaic.suspect), "PNG")] if mosaic.suspect.any() else []
 
 
-def _image(mosaic: Mosaic, rgba: np.ndarray, kind: str) -> dict[str, Any]:
+def _image(mosaic: Mosaic, pixels: np.ndarray, kind: str) -> dict[str, Any]:
     """Its box is on the map, out to its pixels' edges."""
-    corner, size = np.subtract(mosaic.origin, 0.5 / mosaic.zoom), np.divide(rgba.shape[1::-1], mosaic.zoom)
+    corner, size = np.subtract(mosaic.origin, 0.5 / mosaic.zoom), np.divide(pixels.shape[1::-1], mosaic.zoom)
     box = Box(*np.r_[corner, size].round(3).tolist())
-    return {"box": box, "address": _address(encoded(rgba, kind, _LARGEST_SIDE), kind.lower())}
+    return {"box": box, "address": _address(encoded(pixels, kind, _LARGEST_SIDE), kind.lower())}
 
 
 def _address(content: bytes, kind: str) -> str:
