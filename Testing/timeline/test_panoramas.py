@@ -10,6 +10,7 @@ from NonRigidMosaicLib import InputError, Mosaic, Mosaicker
 from NonRigidMosaicLib.geometry.meshes.mesh import Mesh
 from NonRigidMosaicLib.geometry.points import as_xy
 from NonRigidMosaicLib.phantom.scope import Phantom
+from Testing.support.known_failures import known_failure
 from Testing.support.measuring import line
 from Testing.support.operation import CUT_AT, OPERATION, operated, refined_operation, warped_back
 from Testing.support.scans import frames_of, likeness, probes, reshape_keys, similarity_misfit, state_of
@@ -20,11 +21,15 @@ def panoramas():
     return refined_operation().panoramas()
 
 
-def shape_error(mapping, first, last):
-    """Beside a view of the tissue from anywhere, since one from a tilted scope is no less true."""
+def places_in(mapping, first, last):
     points, chosen = probes(OPERATION.size), range(first, last + 1, 2)
     found = np.concatenate([mapping.to_mosaic(index, points) for index in chosen]) @ [1, 1j]
-    true = np.concatenate([OPERATION.truth(index, points) for index in chosen])
+    return found, np.concatenate([OPERATION.truth(index, points) for index in chosen])
+
+
+def shape_error(mapping, first, last):
+    """Beside a view of the tissue from anywhere, since one from a tilted scope is no less true."""
+    found, true = places_in(mapping, first, last)
     seen = cv2.perspectiveTransform(as_xy(true)[None], cv2.findHomography(as_xy(true), as_xy(found))[0])[0]
     return similarity_misfit(found, seen @ [1, 1j])
 
@@ -46,13 +51,20 @@ def test_going_to_and_fro_over_unchanged_tissue_gives_no_repeats():
     assert len(operated(frames=phantom).panoramas()) == 1
 
 
-def test_where_the_scans_map_is_bent_a_panorama_has_a_true_one_of_its_own():
+@pytest.fixture(scope="module")
+def bent():
+    """A scan whose map is bent, and its best panorama."""
+
     def sheared(mesh):
         return Mesh(mesh.grid, mesh.points + 0.5 * mesh.points.imag + 4e-4j * mesh.points.real**2)
 
     scan = operated(frames=frames_of(OPERATION)[:45])
     reshape_keys(scan, state_of(scan).atlas.keys, sheared)
-    best = scan.panoramas()[0]
+    return scan, scan.panoramas()[0]
+
+
+def test_where_the_scans_map_is_bent_a_panorama_has_a_true_one_of_its_own(bent):
+    scan, best = bent
     assert shape_error(best, best.first, best.last) < 0.05 < shape_error(scan, best.first, best.last)
     points = probes(OPERATION.size)
     np.testing.assert_allclose(best.to_frame(20, best.to_mosaic(20, points)), points, atol=0.05)
@@ -62,6 +74,19 @@ def test_where_the_scans_map_is_bent_a_panorama_has_a_true_one_of_its_own():
     size = best.length(wanted.xy, known=known)
     assert size.low < wanted.size < size.high
     assert size.value == pytest.approx(known.size, rel=0.03)  # they are as long in that frame, whose view it is
+
+
+@known_failure("8%: a map of its own has no surface, and keeps the perspective of a tilted view")
+def test_a_map_of_its_own_has_the_tissues_flat_shape(bent):
+    _, best = bent
+    assert similarity_misfit(*places_in(best, best.first, best.last)) < 0.05
+
+
+@known_failure("8%, for the same reason")
+def test_a_map_of_its_own_gives_a_true_length(bent):
+    _, best = bent
+    wanted, known = line(best, OPERATION, 20, 200 + 120j), line(best, OPERATION, 20, 260 + 170j)
+    assert best.length(wanted.xy, known=known).value == pytest.approx(wanted.size, rel=0.05)
 
 
 def test_a_scan_of_no_frame_or_of_one_has_as_many_panoramas():
