@@ -55,7 +55,9 @@ slicerMacroBuildScriptedModule(
     NonRigidMosaicLib/cli/values.py
     NonRigidMosaicLib/compute/__init__.py
     NonRigidMosaicLib/compute/arrays.py
+    NonRigidMosaicLib/compute/caching.py
     NonRigidMosaicLib/compute/compiling.py
+    NonRigidMosaicLib/compute/errands.py
     NonRigidMosaicLib/compute/kernel_cache.py
     NonRigidMosaicLib/compute/kernels.py
     NonRigidMosaicLib/compute/lane_access.py
@@ -416,7 +418,6 @@ slicerMacroBuildScriptedModule(
     NonRigidMosaicLib/slam/surface/draping.py
     NonRigidMosaicLib/slam/surface/fusion.py
     NonRigidMosaicLib/slam/surface/layout.py
-    NonRigidMosaicLib/slam/surface/least_squares.py
     NonRigidMosaicLib/slam/surface/objective.py
     NonRigidMosaicLib/slam/surface/poses.py
     NonRigidMosaicLib/slam/surface/recovery.py
@@ -424,6 +425,10 @@ slicerMacroBuildScriptedModule(
     NonRigidMosaicLib/slam/surface/reprojection.py
     NonRigidMosaicLib/slam/surface/rig.py
     NonRigidMosaicLib/slam/surface/sightings.py
+    NonRigidMosaicLib/slam/surface/solving/__init__.py
+    NonRigidMosaicLib/slam/surface/solving/elimination.py
+    NonRigidMosaicLib/slam/surface/solving/least_squares.py
+    NonRigidMosaicLib/slam/surface/solving/triangle.py
     NonRigidMosaicLib/slam/surface/spreads.py
     NonRigidMosaicLib/slam/surface/survey.py
     NonRigidMosaicLib/slam/tracking/__init__.py

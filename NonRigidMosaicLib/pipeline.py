@@ -10,10 +10,10 @@ from .canvas.canvas import Canvas
 from .compute.threads import alongside
 from .errors import InputError
 from .imaging.resolution import LEAST_TRACKED_SIDE, check_frame_size
-from .model.frames import Observation, View
+from .model.frames import Observation
 from .model.lookups import mosaic_resolution
 from .model.picture import Composition, Pending
-from .model.screen import blank_screen
+from .model.screen import Screen, blank_screen
 from .model.state import ScanState
 from .picture import layers
 from .picture.painter import Painter
@@ -88,24 +88,25 @@ class Pipeline:
 
     def add(self, state: ScanState, observation: Observation) -> ScanState:
         """Of a frame that was admitted. docs/architecture.md draws these steps."""
-        # Painting and closing loops are left over from earlier frames. None of the three moves the map.
-        located, painted, atlas = alongside(
+        # Painting and learning the screen are left over from the frame before.
+        located, painted, (screen, has_new_panel) = alongside(
             lambda: self.locator.track(look_at(observation, state), state.atlas),
             lambda: self.painter.step(state),
-            lambda: self.loop_closer.step(state.atlas),
+            lambda: _learnt_screen(state),
         )
         is_too_wide = located.status is Status.NEW_PATCH  # tracking itself begins one for no other reason
         if located.status is Status.LOST:
-            located = self.locator.recover(located.view, atlas, self.loop_closer.index)
+            located = self.locator.recover(located.view, state.atlas, self.loop_closer.index)
         index, seconds = len(state.frames), None if observation.timestamp is None else float(observation.timestamp)
         result = FrameResult(index=index, status=located.status, reason="", timestamp=seconds)
-        state = replace(painted, atlas=atlas, is_refined=False, frames=state.frames.with_row(index, result))
+        state = replace(painted, screen=screen, is_refined=False, frames=state.frames.with_row(index, result))
         state, reason = self._enter(state, located, observation)
+        if has_new_panel:  # the frames that gave it away have shown it too
+            state, reason = layers.hide(self.painter.take_in(state), screen.panels.mask, screen.panels.since), A_PANEL
         result = replace(result, reason=TOO_WIDE if is_too_wide else reason)
         state = replace(state, frames=state.frames.with_row(index, result))
-        for atlas in self.loop_closer.changes(state.atlas):
-            state = layers.note_moves(replace(state, atlas=atlas), moved_between(state.atlas.keys, atlas.keys))
-        return state
+        atlas = self.loop_closer.step(state.atlas)
+        return layers.note_moves(replace(state, atlas=atlas), moved_between(state.atlas.keys, atlas.keys))
 
     def _enter(self, state: ScanState, located: Located, observation: Observation) -> tuple[ScanState, str]:
         view, status, estimate = located
@@ -117,26 +118,25 @@ class Pipeline:
         state = layers.offer(replace(state, atlas=atlas), atlas.last)
         if atlas.last.is_key and observation.right is not None:
             state = _with_eyes(state, observation)
-        state, has_new_panel = self._learn_screen(state, view, estimate.mesh.centre)
         before, state = state.atlas, replace(state, atlas=self.finder.step(state.atlas))
         if found := found_between(before, state.atlas):
             state = _with_found(self.painter.take_in(state), found)
-        if has_new_panel:
-            return state, A_PANEL
         if len(state.picture.reached) > self.painter.canvas.capacity:
             return state, _FULL
         return state, _POOR if status is Status.TRACKING and not atlas.last.clear else _REASONS[status]
 
-    def _learn_screen(self, state: ScanState, view: View, place: complex) -> tuple[ScanState, bool]:
-        """And whether a panel was found. The frames that gave it away have shown it too."""
-        screen = state.screen
-        if not (state.settings.cleaning.fixed_pattern and is_new_sample(screen.pattern, place)):
-            return state, False
-        panels, is_new = learn_panels(screen.panels, view)
-        state = replace(
-            state, screen=replace(screen, pattern=learn_pattern(screen.pattern, view, place), panels=panels)
-        )
-        return layers.hide(self.painter.take_in(state), panels.mask, screen.panels.since) if is_new else state, is_new
+
+def _learnt_screen(state: ScanState) -> tuple[Screen, bool]:
+    """From the last frame, if that was placed; and whether it has shown a new panel."""
+    screen, last = state.screen, state.atlas.last
+    if last is None or last.view is None or last.frame < len(state.frames) - 1:
+        return screen, False
+    if not (
+        state.settings.cleaning.fixed_pattern and is_new_sample(screen.pattern, place := last.estimate.mesh.centre)
+    ):
+        return screen, False
+    panels, is_new = learn_panels(screen.panels, last.view)
+    return replace(screen, pattern=learn_pattern(screen.pattern, last.view, place), panels=panels), is_new
 
 
 def refining(state: ScanState, canvas: Canvas) -> Generator[float, None, tuple[ScanState, Composition, Canvas]]:

@@ -224,8 +224,13 @@ class Scan:
             and self.painter.is_watched
         ):
             return False
-        self.state = self.painter.step(self.state)
+        self.state = self.painter.use_idle_time(self.state)
         return True
+
+    def show_latest(self) -> None:
+        """Put the latest frames on the canvas, without waiting for the picture to be composed."""
+        if self.has_map:
+            self.state = self.painter.paste(self.state)
 
     def take_in(self) -> None:
         """Bring the layers up to date with the last frame and with the map."""

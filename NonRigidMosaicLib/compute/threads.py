@@ -5,8 +5,10 @@ aborts the process when two threads use it, and its thread count is shared with 
 do either: a caller that waits for it cannot help with what its own items spread in turn.
 """
 
+import atexit
 import os
 import threading
+from collections import deque
 from collections.abc import Callable, Sequence
 from functools import cache
 from typing import Any, TypeVar
@@ -36,6 +38,12 @@ def alongside(*tasks: Callable[[], Any]) -> list[Any]:
     return spread(lambda task: task(), tasks)
 
 
+def when_idle(chore: Callable[[], bool]) -> None:
+    """It is called over and over, by a thread that has nothing else to do, while it gives True. It may never be."""
+    if thread_count() > 1:
+        _crew(os.getpid()).offer(chore)
+
+
 def in_parts(count: int, each: int) -> list[slice]:
     """Equal runs of at most `each`. They do not depend on the cores, so neither does the rounding of their sum."""
     parts = -(-count // max(each, 1))
@@ -58,7 +66,8 @@ class _Crew:
 
     def __init__(self) -> None:
         self._open: list[_Batch] = []  # those with items not yet begun, oldest first
-        self._changed = threading.Condition(threading.Lock())
+        self._chores: deque[Callable[[], bool]] = deque()
+        self._at_chores, self._changed = 0, threading.Condition(threading.Lock())
         for number in range(1, thread_count()):
             threading.Thread(target=self._serve, name=f"mosaic-{number}", daemon=True).start()
 
@@ -76,11 +85,39 @@ class _Crew:
             raise batch.error
         return batch.results
 
+    def offer(self, chore: Callable[[], bool]) -> None:
+        with self._changed:
+            self._chores.append(chore)
+            self._changed.notify_all()
+
+    def drop_chores(self) -> None:
+        """And wait for those in hand. One within OpenCV can abort Python's exit, and a fork would lose it midway."""
+        with self._changed:
+            self._chores = deque()
+            self._changed.wait_for(lambda: not self._at_chores)
+
     def _serve(self) -> None:
         with self._changed:
             while True:
-                if not self._work_on(self._open[0] if self._open else None):
+                if not (self._work_on(self._open[0] if self._open else None) or self._do_chore()):
                     self._changed.wait()
+
+    def _do_chore(self) -> bool:
+        """One call. The lock is held before and after."""
+        if not (chores := self._chores):
+            return False
+        chore, self._at_chores = chores.popleft(), self._at_chores + 1
+        self._changed.release()
+        try:
+            has_more = chore()
+        finally:
+            self._changed.acquire()
+            self._at_chores -= 1
+        if has_more:
+            chores.append(chore)
+        if chores is not self._chores:
+            self._changed.notify_all()
+        return True
 
     def _work_on(self, batch: _Batch | None) -> bool:
         """One item. The lock is held before and after."""
@@ -112,4 +149,13 @@ class _Crew:
 @cache
 def _crew(process: int) -> _Crew:
     """One a process, since threads do not survive a fork."""
-    return _Crew()
+    crew = _Crew()
+
+    def rest() -> None:
+        if os.getpid() == process:
+            crew.drop_chores()
+
+    atexit.register(rest)
+    if hasattr(os, "register_at_fork"):
+        os.register_at_fork(before=rest)
+    return crew

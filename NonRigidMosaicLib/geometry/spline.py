@@ -1,13 +1,13 @@
 """Smooth functions over a part of the plane, as quadratic B-splines on square cells."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import cv2
 import numpy as np
 from scipy import ndimage, sparse
 from scipy.sparse.linalg import splu
 
+from ..compute.caching import cached_property
 from .points import as_xy
 
 _SUPPORT = np.ones((3, 3), bool)  # the control points that shape one cell

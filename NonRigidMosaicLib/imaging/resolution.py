@@ -1,12 +1,12 @@
 """The working resolution. Tracking runs at about 480 x 270 whatever the video, so its parameters need no scaling."""
 
 from dataclasses import dataclass
-from functools import cached_property
 from typing import NamedTuple
 
 import cv2
 import numpy as np
 
+from ..compute.caching import cached_property
 from ..errors import InputError
 from ..geometry.meshes.mesh import Grid
 

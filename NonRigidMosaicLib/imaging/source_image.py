@@ -2,13 +2,13 @@
 
 import io
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import NamedTuple
 
 import cv2
 import numpy as np
 from PIL import Image
 
+from ..compute.caching import cached_property
 from ..errors import MosaicError
 from ..geometry.meshes.mesh import Grid
 from ..geometry.points import as_xy

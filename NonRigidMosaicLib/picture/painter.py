@@ -18,18 +18,20 @@ from ..model.state import ScanState
 from ..settings import Painting
 from ..steps import finished
 from .composing.composer import pasted
+from .history import new_ground
 from .layers import is_composed, take_in, with_picture
 from .rendering import blend, lay
 from .rounds import Round, make_picture, paint_draft
 
-_STEP_SECONDS = 0.008  # about what tracking takes meanwhile
+_SHARE, _MOST_CREDIT = 0.2, 0.008  # of the time, for a watched picture's rounds; and the seconds that may be saved up
+_WORTH_PASTING = 0.02  # the share of its view that an older layer must add
 
 
 class Painter:
     """A composed picture is only made when it is read. Each method gives the state with its `picture` changed.
 
-    While it `is_watched` it is made over and over, a step in each frame, and the frames that come meanwhile are pasted
-    on top.
+    While it `is_watched` it is made over and over, in a share of the time, and the display has the frames that came
+    meanwhile pasted on top.
     """
 
     def __init__(self, painting: Painting) -> None:
@@ -38,6 +40,7 @@ class Painter:
         self._round: Round | None = None
         self._latest: ScanState
         self._pasted: tuple[Composition | None, int] = None, -1  # over what, and up to which frame
+        self._credit, self._credited_at = 0.0, time.perf_counter()
 
     def step(self, state: ScanState) -> ScanState:
         """A frame's share of the work."""
@@ -45,14 +48,31 @@ class Painter:
         if not is_composed(state):
             is_due = self.is_watched or state.picture.is_being_made or state.picture.pending > Pending.CHECKING
             return self._advance(state) if is_due else state
-        if self.is_watched:
-            # By the clock, which is safe since no result depends on how far a round has come.
-            deadline = time.perf_counter() + _STEP_SECONDS
-            if not self._paste(state):
-                state = self._advance(state)
-            while self._round and time.perf_counter() < deadline:
-                state = self._advance(state)
-            self._paste(state)
+        # By the clock, which is safe since no result depends on how far a round has come.
+        began = time.perf_counter()
+        deadline = began + min(self._credit + _SHARE * (began - self._credited_at), _MOST_CREDIT)
+        while self.is_watched and _has_work(state) and time.perf_counter() < deadline:
+            state = self._advance(state)
+        self._credit, self._credited_at = deadline - time.perf_counter(), began
+        return state
+
+    def use_idle_time(self, state: ScanState) -> ScanState:
+        """A step that costs the frames nothing."""
+        self._credit = _MOST_CREDIT
+        return self.step(state)
+
+    def paste(self, state: ScanState) -> ScanState:
+        """For a display: the newest layer, and under it those that add ground since the canvas was last painted."""
+        if not is_composed(state := self.take_in(state)):
+            return state
+        composition, (under, reached) = state.picture.composition, self._pasted
+        reached, chosen = reached if under is composition else -1, list[Layer]()
+        for layer in reversed(_newer_layers(state, composition)):
+            if layer.frame > reached and new_ground(layer, chosen) > _WORTH_PASTING:
+                chosen.append(layer)
+        for layer in reversed(chosen):
+            lay(state, pasted(layer, state), self.canvas, Raster(mosaic_resolution(state)), sharp=False)
+        self._pasted = composition, chosen[0].frame if chosen else reached
         return state
 
     def take_in(self, state: ScanState) -> ScanState:
@@ -66,7 +86,7 @@ class Painter:
         state = self.take_in(state)
         if state.picture.pending is Pending.COMPOSING:
             state, self._round = state if self.is_watched else self.clear(state), None
-        while state.picture.is_being_made or state.picture.pending:
+        while _has_work(state):
             state = self._advance(state)
         return state
 
@@ -112,15 +132,9 @@ class Painter:
         self._round = steps
         return state
 
-    def _paste(self, state: ScanState) -> bool:
-        """The layers that are newer than the canvas. False if there are none."""
-        composition, (under, reached) = state.picture.composition, self._pasted
-        reached = reached if under is composition else -1
-        newer = [layer for layer in _newer_layers(state, composition) if layer.frame > reached]
-        for layer in newer:
-            lay(state, pasted(layer, state), self.canvas, Raster(mosaic_resolution(state)), sharp=False)
-        self._pasted = composition, newer[-1].frame if newer else reached
-        return bool(newer)
+
+def _has_work(state: ScanState) -> bool:
+    return state.picture.is_being_made or bool(state.picture.pending)
 
 
 def _newer_layers(state: ScanState, composition: Composition) -> list[Layer]:

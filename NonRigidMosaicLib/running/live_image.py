@@ -62,6 +62,7 @@ class LiveImage:
 
     def changes(self, colours_only: bool = False) -> Changes | None:
         """Since they were last asked for, without waiting for painting that is pending. None if there are none."""
+        self._scan.show_latest()
         canvas, addresses = self._canvas, self._choose_submap()
         if not addresses:
             return None
@@ -103,6 +104,7 @@ class LiveImage:
     def as_it_stands(self) -> Mosaic:
         """With the latest frame, but without waiting for painting that is pending."""
         self._scan.paint_backlog()
+        self._scan.show_latest()
         canvas = self._canvas
         canvas.copy_into(mosaic := blank_mosaic(box := canvas.extent(self._choose_submap())), box)
         return mosaic

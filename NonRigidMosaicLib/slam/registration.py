@@ -2,12 +2,12 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
 from typing import NamedTuple
 
 import cv2
 import numpy as np
 
+from ..compute.caching import cached_property
 from ..geometry.fields.emdq import Fit, fit_field
 from ..geometry.meshes.folds import is_sound
 from ..geometry.meshes.mesh import Grid, Mesh

@@ -105,6 +105,7 @@ def scan(name, rows, logic, has_ended):
 def main(frames="900", recording=""):
     rows = []
     user.size_window(1920, 1080)
+    take_troubles()  # an application's own start is not ours to judge
     logic = user.open_module().logic
     with tempfile.TemporaryDirectory() as folder:
         if not (path := Path(recording or Path(folder, "recording.mp4"))).exists():

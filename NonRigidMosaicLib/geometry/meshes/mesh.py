@@ -2,10 +2,10 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
+from ...compute.caching import cached_property
 from ...compute.lane_types import LANES
 from ..points import lattice, nearest_similarity
 from .mesh_kernels import area_within, interpolate, invert, summarise

@@ -1,10 +1,10 @@
 """All that is needed to match other frames against one."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
+from ...compute.caching import cached_property
 from .detail import Detail
 from .features import Features, find_features
 

@@ -1,14 +1,18 @@
-"""Loop closing, map correction and culling, done a few milliseconds at a time between frames.
+"""Loop closing, map correction and culling, which run a few frames behind tracking.
 
-Work is counted in steps, never by the clock, so the same frames always give the same map. Most steps only read
-the map, and run while a frame is being placed. One that changes it is announced by yielding `_ALONE`.
+The long parts are errands on the map as it lay when they began. When one counts is told by its steps and never by the
+clock, so the same frames always give the same map.
 """
 
+import math
 from collections.abc import Generator, Iterator
 from dataclasses import replace
+from itertools import count
 from typing import Any
 
-from ...model.atlas import Atlas
+from ...compute.errands import Errand
+from ...compute.threads import Result
+from ...model.atlas import Atlas, Link
 from ...model.lookups import submap_of
 from ...settings import Settings
 from ..map.culling import choose_redundant, is_busy, release, retire
@@ -19,93 +23,71 @@ from .correction import add_link, correct, corrected
 from .flattening import flatten, has_drifted, is_on_a_plane, straighten
 from .place_recognition import KeyIndex, find_links
 
-_DONE, _ALONE = object(), object()
-_STEPS = 4  # a frame; each takes a few milliseconds
-# While a link is inconsistent. With fewer, a new lane under an oblique scope drifts faster than it is corrected.
-_URGENT_LINKING_STEPS, _URGENT_CORRECTING_STEPS = 2, 4
-_RELEASED_A_STEP = 12  # frames
+# Frames by which a search may fall behind its pace before tracking waits for it. A correction gets none, since the key
+# frames that are made meanwhile lie on the old map, and call for more.
+_LINKING_LAG = 2
+# Steps a frame, each of a few milliseconds. With fewer, a lane under an oblique scope drifts faster than it is mended.
+_LINKING_PACE, _CORRECTING_PACE, _FLATTENING_PACE = 2, 4, 3
+_LINKED_AT_ONCE = 3  # key frames
+_RELEASED_A_FRAME = 24  # frames
+_DONE = object()
 
 
 class LoopCloser:
     """It holds only the work in hand and its indexes, so another can take over from the atlas at any time.
 
-    That work lasts several frames. It reads and replaces `_atlas`, which is the one that the latest call was given.
+    That work yields once a frame. It reads and replaces `_atlas`, which is the one that the latest call was given.
     Culling alternates with correcting, which therefore cannot lose a key frame midway.
     """
 
     def __init__(self, settings: Settings) -> None:
         self._settings, self._atlas = settings, Atlas()
-        self.index, self._followers = KeyIndex(), FollowerIndex()
-        self._linking: Iterator[object] | None = None
-        self._correcting: Iterator[object] | None = None
-        self._waiting: list[Iterator[object]] = []  # those whose next step changes the map
+        self._index, self._followers = KeyIndex(), FollowerIndex()
+        self._search: Errand[list[Link]] | None = None
+        self._linking: Iterator[None] | None = None
+        self._reshaping: Iterator[None] | None = None
+
+    @property
+    def index(self) -> KeyIndex:
+        """Once the search in hand has done with it."""
+        if self._search is not None:
+            self._search.ends_within(math.inf)
+        return self._index
 
     def step(self, atlas: Atlas) -> Atlas:
-        """A frame's steps, as far as they change nothing but the lists of what is left to do."""
+        """After each frame: with what has come due, and with the next errands begun."""
         self._atlas = atlas
-        linking_steps, correcting_steps = self._share_steps()
-        for _ in range(linking_steps):
-            while self._atlas.unlinked and self._linking not in self._waiting:
-                self._linking = self._linking or self._link(self._atlas.unlinked[0])
-                if self._advance(self._linking):
-                    break
-        if self._correcting is None and (self._atlas.inconsistent or self._atlas.has_grown):
-            self._correcting = self._reshape()
-        for _ in range(correcting_steps):
-            if self._correcting is not None and self._correcting not in self._waiting:
-                self._advance(self._correcting)
+        if self._linking is not None and next(self._linking, _DONE) is _DONE:
+            self._linking = None
+        if self._reshaping is not None and next(self._reshaping, _DONE) is _DONE:
+            self._reshaping = None
+        if self._reshaping is None and (self._atlas.inconsistent or self._atlas.has_grown):
+            self._reshaping = _begun(self._reshape())
+        if self._linking is None and self._atlas.unlinked:
+            self._linking = _begun(self._link(self._atlas.unlinked[:_LINKED_AT_ONCE]))
         return self._atlas
 
-    def changes(self, atlas: Atlas) -> Iterator[Atlas]:
-        """After each of the steps that were waiting to have the map to themselves."""
-        self._atlas = atlas
-        for _ in range(_STEPS):
-            if self._waiting and (steps := self._waiting.pop(0)) in (self._linking, self._correcting):
-                self._advance(steps)
-                yield self._atlas
-
     def finish(self, atlas: Atlas) -> Generator[None, None, Atlas]:
-        while atlas.unlinked or atlas.inconsistent or self._correcting:
+        while atlas.unlinked or atlas.inconsistent or self._reshaping:
             atlas = self.step(atlas)
-            *_, atlas = atlas, *self.changes(atlas)
             yield
         return atlas
-
-    def _share_steps(self) -> tuple[int, int]:
-        """This frame's, for linking and for correcting."""
-        if self._atlas.inconsistent:
-            return min(len(self._atlas.unlinked), _URGENT_LINKING_STEPS), _URGENT_CORRECTING_STEPS
-        linking_steps = min(len(self._atlas.unlinked), 1 if self._correcting else _STEPS - 1)
-        return linking_steps, _STEPS - linking_steps
-
-    def _advance(self, steps: Iterator[object]) -> bool:
-        """False if there was no step left."""
-        sign = next(steps, _DONE)
-        if sign is _ALONE:
-            self._waiting.append(steps)
-        elif sign is _DONE and steps is self._linking:
-            self._linking = None
-            self._change(unlinked=self._atlas.unlinked[1:])
-        elif sign is _DONE:
-            self._correcting = None
-        return sign is not _DONE
 
     def _change(self, **changes: Any) -> None:
         self._atlas = replace(self._atlas, **changes)
 
-    def _link(self, number: int) -> Iterator[object]:
-        self.index.catch_up(self._atlas.keys, up_to=number)
-        yield None
-        for link in find_links(lambda: self._atlas.keys, self.index, number) if joins_up(self._settings) else ():
-            if link is not None:
-                yield _ALONE
-                if link.second in (before := self._atlas.keys):
-                    self._atlas = add_link(self._atlas, link)
-                if moved_between(before, self._atlas.keys):
-                    self._correcting = None  # it was working on meshes that have moved
-            yield None
+    def _link(self, numbers: tuple[int, ...]) -> Iterator[None]:
+        self._search = Errand(_search(self._atlas, self._index, numbers, joins_up(self._settings)))
+        links = yield from _when_due(self._search, _LINKING_PACE + (len(numbers) > 1), _LINKING_LAG)
+        before = self._atlas.keys
+        for link in links:
+            if link.second in before:
+                self._atlas = add_link(self._atlas, link)
+        self._change(unlinked=tuple(number for number in self._atlas.unlinked if number not in numbers))
+        if moved_between(before, self._atlas.keys):
+            self._reshaping = None  # it was working on meshes that have moved
 
-    def _reshape(self) -> Iterator[object]:
+    def _reshape(self) -> Iterator[None]:
         yield from self._correct()
         if self._atlas.has_grown:
             self._change(has_grown=False)
@@ -113,52 +95,72 @@ class LoopCloser:
                 yield from self._flatten()
             if self._settings.loops.correct_map and is_on_a_plane(self._atlas):
                 yield from self._straighten()
-            yield _ALONE
             yield from self._cull()
 
-    def _correct(self) -> Iterator[object]:
+    def _correct(self) -> Iterator[None]:
         keys = self._atlas.keys
         self._change(inconsistent=tuple(link for link in self._atlas.inconsistent if gap(link, keys) >= CONSISTENT_GAP))
         if not (submaps := {link: submap_of(keys[link.first].mesh.centre) for link in self._atlas.inconsistent}):
             return
         causes = [link for link in submaps if submaps[link] == submaps[self._atlas.inconsistent[0]]]
-        correction = yield from correct(keys, causes)
-        yield _ALONE
+        correction = yield from _when_due(Errand(correct(keys, causes)), _CORRECTING_PACE)
         self._change(inconsistent=tuple(link for link in self._atlas.inconsistent if link not in causes))
         if correction is None:
             self._change(keys=disconnect(self._atlas.keys, max(causes, key=lambda link: gap(link, keys))))
         else:
             self._atlas = corrected(self._atlas, correction, next_number(keys))
 
-    def _flatten(self) -> Iterator[object]:
-        yield None  # a correction may just have had the map to itself
+    def _flatten(self) -> Iterator[None]:
         latest = newest(self._atlas.keys)
         self._change(flattened_at=(latest.number, latest.mesh.scale))
-        if correction := (yield from flatten(self._atlas.keys)):
+        if correction := (yield from _when_due(Errand(flatten(self._atlas.keys)), _FLATTENING_PACE)):
             self._change(flattened_at=(latest.number, correction.meshes[latest.number].scale))
-            yield _ALONE
             self._atlas = corrected(self._atlas, correction, latest.number + 1)
 
-    def _straighten(self) -> Iterator[object]:
-        yield None  # as before flattening
+    def _straighten(self) -> Iterator[None]:
         first_new = next_number(self._atlas.keys)
-        if correction := (yield from straighten(self._atlas)):
-            yield _ALONE
+        if correction := (yield from _when_due(Errand(straighten(self._atlas)), _CORRECTING_PACE)):
             self._atlas = corrected(self._atlas, correction, first_new)
 
-    def _cull(self) -> Iterator[object]:
+    def _cull(self) -> Iterator[None]:
         while self._settings.tracking.align_to_map and (choice := choose_redundant(self._atlas)):
             number, heir = choice
             while self._followers.followers(self._atlas, number):
-                yield _ALONE
-                for frame in self._followers.followers(self._atlas, number)[:_RELEASED_A_STEP]:
+                yield
+                for frame in self._followers.followers(self._atlas, number)[:_RELEASED_A_FRAME]:
                     self._atlas = release(self._atlas, frame, number)
             if is_busy(self._atlas, number):
                 return
             self._atlas = retire(self._atlas, number, heir)
-            yield _ALONE
 
 
 def joins_up(settings: Settings) -> bool:
     """Whether loops, submaps and lost frames are sought by the map itself."""
     return settings.loops.close and settings.loops.correct_map
+
+
+def _begun(work: Iterator[None]) -> Iterator[None] | None:
+    """None if it has ended at once."""
+    return None if next(work, _DONE) is _DONE else work
+
+
+def _when_due(errand: Errand[Result], pace: int, lag: int = 0) -> Generator[None, None, Result]:
+    for frames in count(1 - lag):
+        yield
+        if errand.ends_within(frames * pace):
+            break
+    return errand.result()
+
+
+def _search(atlas: Atlas, index: KeyIndex, numbers: tuple[int, ...], seeks: bool) -> Generator[None, None, list[Link]]:
+    """The links of these key frames. Each search knows of those that were found before it."""
+    found = []
+    for number in numbers:
+        index.catch_up(atlas.keys, up_to=number)
+        yield
+        for link in find_links(lambda: atlas.keys, index, number) if seeks else ():  # noqa: B023
+            if link is not None:
+                atlas = add_link(atlas, link)
+                found.append(link)
+            yield
+    return found

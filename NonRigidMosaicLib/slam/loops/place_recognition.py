@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
+from ...compute.threads import spread
 from ...geometry.meshes.folds import is_sound
 from ...geometry.meshes.mesh import Mesh
 from ...imaging.matching.patches import PatchMatcher
@@ -35,10 +36,10 @@ class KeyIndex:
         """Index the key frames that are new, or all of them once retired ones take up much of the index."""
         if len(self._numbers) > _MOST_STALE * len(keys):
             self._index, self._numbers = PlaceIndex(), []
-        for key in since(keys, self._numbers[-1] + 1 if self._numbers else 0):
-            if key.number <= up_to:
-                self._index.add(len(self._numbers), key.template.features)
-                self._numbers.append(key.number)
+        new = [key for key in since(keys, self._numbers[-1] + 1 if self._numbers else 0) if key.number <= up_to]
+        for key, features in zip(new, spread(lambda key: key.template.features, new), strict=True):
+            self._index.add(len(self._numbers), features)
+            self._numbers.append(key.number)
 
     def look_alikes(self, keys: Keys, template: Template) -> list[KeyFrame]:
         found = (self._numbers[at] for at, votes in self._index.search(template.features) if votes >= LEAST_VOTES)
@@ -61,24 +62,24 @@ def place_beside(key: KeyFrame, template: Template, matcher: PatchMatcher) -> Es
 def find_links(latest: Callable[[], Keys], index: KeyIndex, number: int) -> Iterator[Link | None]:
     """From a new key frame to earlier ones, by position and then by appearance.
 
-    There is one attempt a step. Between steps the key frames may move or retire, so each reads the `latest`.
+    There is one attempt a step. Between steps the key frames gain links and may move, so each reads the `latest`.
     """
     template, coarse = latest()[number].template, latest()[number].mesh.grid.coarser
     matcher = PatchMatcher(template.detail)
 
     def link_to(other: KeyFrame, guess: Mesh) -> Link | None:
-        if other.number not in latest() or (proof := _prove(matcher, other, guess)) is None:
+        if (proof := _prove(matcher, other, guess)) is None:
             return None
         link, known = Link(number, other.number, proof.matches[proof.agreeing]), latest()[number].links
         return None if other.number in known and len(link.matches) < len(known[other.number].matches) else link
 
     def by_position(other: KeyFrame) -> Link | None:
-        guess = latest()[number].mesh.on(coarse).into(latest().get(other.number, other).mesh)
+        guess = latest()[number].mesh.on(coarse).into(other.mesh)
         return link_to(other, guess) if is_sound(guess) else None
 
     def by_blocks(other: KeyFrame) -> Link | None:
         key = latest()[number]
-        guess, known = key.mesh.into(latest().get(other.number, other).mesh), key.links.get(other.number)
+        guess, known = key.mesh.into(other.mesh), key.links.get(other.number)
         held = known.matches.here if known else np.empty(0, complex)
         matches = search_widely(matcher, other.template.detail, guess, loose_blocks(guess, held))
         if matches is None or len(matches) < 2 * LEAST_SHARED:

@@ -96,7 +96,7 @@ def _add_key(atlas: Atlas, placed: PlacedFrame) -> Atlas:
         here = mesh.grid.coarser.vertices.ravel()
         there, information = keys[parents[0]].mesh.inverse(mesh(here)), np.tile(_TRACKED_ONLY, (len(here), 1))
         keys = connect(keys, Link(number, parents[0], Matches(here, there, information, np.zeros(len(here)))))
-    unlinked = (*atlas.unlinked[:1], number, *atlas.unlinked[1:])  # the newest matters most, after the one in hand
+    unlinked = (number, *atlas.unlinked)  # the newest matters most
     keys = with_initial_prior(keys, number)
     atlas = replace(atlas, keys=keys, vignetting=vignetting, unlinked=unlinked, has_grown=True)
     return tie(atlas, placed.frame, mesh, [number])

@@ -2,10 +2,10 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
+from ...compute.caching import cached_property
 from ...geometry.rigid import is_identity, nearest_rotations, rigid
 from ...model.frames import Pose
 from ...model.rows import Rows

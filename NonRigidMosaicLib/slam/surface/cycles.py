@@ -10,7 +10,7 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from ...geometry.points import as_xy
-from .least_squares import Solution
+from .solving.least_squares import Solution
 
 # Pixels each way, until their sizes are learnt: of a breath, and of a beat. Were the second as large, then where there
 # is none it would take up the error of a guessed lens. Only two eyes can tell a third, for what those two leave.

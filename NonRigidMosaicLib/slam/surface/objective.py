@@ -10,11 +10,12 @@ import numpy as np
 
 from ...geometry.cameras.optics import BARREL_SIGMA
 from .cycles import UNEVENNESS, USUAL_MOTIONS
-from .least_squares import Misfit, Prior, Solution, Terms
 from .poses import PORT_SPREADS, PORT_UNKNOWNS, POSE_UNKNOWNS, USUAL_PORT
 from .relief import Relief
 from .reprojection import Conditions, Reprojection, Shapes
 from .sightings import Sightings
+from .solving.elimination import Misfit, Terms
+from .solving.least_squares import Prior, Solution
 from .spreads import Misses, Spreads, learnt_noise, learnt_spread, robust_weights
 
 # The spread of what is not fitted. Pictures alone fit no focal length, as every prior would shorten it.
@@ -74,22 +75,19 @@ class Objective:
         by_port = np.zeros((count, rows, PORT_UNKNOWNS))
         by_common = np.concatenate([scales * seen.by_lens, by_port, scales * seen.by_rig, by_motion], axis=2)
         off_pose, by_pose, by_port_and_rig = self._pose_terms()
-        own, common, keys = by_own.shape[2], np.arange(self._lens_at, self._fields_at), []
+        own, common, keys = by_own.shape[2], by_common.shape[2], []
         first = (pose_rows := off_pose.shape[1]) + own
         for key, span in enumerate(sightings.spans):
-            points, timing, unrest = sightings.points[span], cycles.timing[key], conditions.unrest[key].ravel()
+            timing, unrest = cycles.timing[key], conditions.unrest[key].ravel()
             offsets = np.concatenate([0 * _POSE_STEPS, timing - cycles.rhythm[key], unrest])
             spreads = np.concatenate([_POSE_STEPS, UNEVENNESS + 0 * timing, self._spreads.unrest[key] + 0 * unrest])
             residuals = np.concatenate([off_pose[key], offsets / spreads, misses[span].ravel()])
             own_slopes = np.vstack([np.zeros((pose_rows, own)), np.diag(1 / spreads), by_own[span].reshape(-1, own)])
             own_slopes[:pose_rows, :POSE_UNKNOWNS] = by_pose[key]
-            slopes = np.zeros((len(residuals), 3 * len(points) + by_common.shape[2]))
-            each, row, axis = np.indices((len(points), rows, 3), sparse=True)
-            slopes[first + rows * each + row, 3 * each + axis] = by_point[span]
-            slopes[first:, 3 * len(points) :] = by_common[span].reshape(-1, by_common.shape[2])
-            slopes[:pose_rows, 3 * len(points) + 2 :][:, : by_port_and_rig.shape[2]] = by_port_and_rig[key]
-            columns = np.concatenate([(3 * points[:, None] + [0, 1, 2]).ravel(), common])
-            keys.append(Terms(residuals, own_slopes, slopes, columns, timing))
+            slopes = np.vstack([np.zeros((first, common)), by_common[span].reshape(-1, common)])
+            slopes[:pose_rows, 2:][:, : by_port_and_rig.shape[2]] = by_port_and_rig[key]
+            points = sightings.points[span]
+            keys.append(Terms(residuals, own_slopes, slopes, by_point[span], points, timing, by_motion.shape[2]))
         return Solution(keys, self._priors, self._fields_at + cycles.fields.size)
 
     def _pose_terms(self) -> list[np.ndarray]:

@@ -1,14 +1,14 @@
 """The resting tissue, as points in space for a lattice of the mosaic, and what is known of its shape beforehand."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 from scipy import sparse
 
+from ...compute.caching import cached_property
 from ...geometry.points import as_xy
 from ...geometry.spline import SplineGrid
-from .least_squares import Prior
+from .solving.least_squares import Prior
 
 _USUAL_WARPING = 0.7  # of the mosaic's steps across a cell, in one step of the fit; so loose that it slows nothing seen
 _RESTLESS = 1.25  # pixels of unrest, under which the mosaic draws the relief as hard as the brake holds it

@@ -10,8 +10,8 @@ from ...geometry.rigid import turned_and_shifted
 from ..rig.alignment import Alignment
 from ..rig.parallax import Stereo
 from ..rig.pose_track import PoseTrack
-from .least_squares import Prior
 from .poses import POSE_UNKNOWNS, Poses
+from .solving.least_squares import Prior
 
 # The log of the mm to a unit, that of the baseline's error, a bias of the parallax by 1, x and x², a move of the whole
 # space, one of the camera on its marker, and a change of the lag.

@@ -1,13 +1,13 @@
 """What the surface is fitted to: points of the mosaic, each with its ray in every key frame that shows it."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
+from ...compute.caching import cached_property
 from ...geometry.cameras.optics import USUAL_BARREL, guessed_rays
 from ...geometry.points import fit_similarity
 from ...geometry.spline import SplineGrid

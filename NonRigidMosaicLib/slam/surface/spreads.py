@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .least_squares import Misfit
+from .solving.elimination import Misfit
 
 _CAUCHY_LOSS = 1.5  # of the misses' variance, to the robust weights
 _BELIEF = 4.0  # as how many residuals a usual spread counts, when one is learnt

@@ -1,0 +1,1 @@
+"""Linear least squares, in the shape that the surface's fit has."""
