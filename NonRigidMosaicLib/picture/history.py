@@ -8,6 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..geometry.meshes.mesh import overlap
 from ..model.lookups import mesh_of
 from ..model.picture import History, Layer
 from ..model.state import ScanState
@@ -46,7 +47,8 @@ def _is_wanted(state: ScanState, layer: Layer) -> bool:
     first = len(kept) - 1
     while first and _step_of(state, kept[first - 1]) == step:
         first -= 1
-    recent = [replace(each, mesh=mesh_of(state.atlas, each.frame)) for each in kept[first:]]
+    near = (each for each in kept[first:] if overlap(each.mesh, layer.mesh))  # they have hardly moved since
+    recent = [replace(each, mesh=mesh_of(state.atlas, each.frame)) for each in near]
     if new_ground(layer, recent) > (_NEW_GROUND if _step_of(state, kept[-1]) == step else _WAVERING):
         return True
     begins_step = all(_step_of(state, before) != step for before in state.picture.layers[-1:])

@@ -1,6 +1,6 @@
 """A scan of one spell alone. Its layers are matched again, so that it owes nothing to tissue that changed later."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import pairwise
 
@@ -30,27 +30,31 @@ _NEAR = 60.0  # working pixels
 _MOST_TRIES = 3  # neighbours in time, for a layer to be tied to
 
 
-def on_own_map(state: ScanState, layers: Sequence[Layer]) -> ScanState:
-    """It is upright and at full size in a central one's view. Layers that match none of the others are left out."""
+def unplaced(state: ScanState) -> ScanState:
+    """With no map. The spells' scans share its rows, which would otherwise take the memory of a whole scan each."""
+    frames = (replace(each, status=Status.UNUSABLE, reason=_OUTSIDE) if each.placed else each for each in state.frames)
+    placements = Rows[Placement | None]([None] * len(state.frames))
+    atlas = Atlas(placements=placements, vignetting=state.atlas.vignetting, usual_contrast=state.atlas.usual_contrast)
+    return replace(state, frames=Rows(frames), atlas=atlas, poses=Rows(), is_refined=True)
+
+
+def on_own_map(state: ScanState, blank: ScanState, layers: Sequence[Layer]) -> ScanState:
+    """It is upright and at full size in a central one's view. Layers that match none of the others are left out.
+
+    `blank` is the `unplaced` state.
+    """
     keys = finished(settle_flat(_chained(state, layers), state.atlas.vignetting))
     by_frame = {layer.frame: layer for layer in layers}
     own = sorted(keys.values(), key=lambda key: key.frame)
     placed = [replace(by_frame[key.frame], mesh=key.mesh, exposure=key.exposure) for key in own]
     last = own[-1]
     estimate = Estimate(last.mesh, last.sigma * last.mesh.scale, {last.number: None})
-    atlas = Atlas(
-        keys=keys,
-        placements=_placements(state, own, by_frame),
-        last=PlacedFrame(last.frame, last.template, estimate, last.exposure, clear=True, is_key=True),
-        vignetting=state.atlas.vignetting,
-        usual_contrast=state.atlas.usual_contrast,
-    )
-    frames = Rows(
-        replace(frame, status=Status.UNUSABLE, reason=_OUTSIDE) if frame.placed and not placement else frame
-        for frame, placement in zip(state.frames, atlas.placements, strict=True)
-    )
-    picture = Picture(tuple(placed), pending=Pending.COMPOSING)
-    return replace(state, frames=frames, atlas=atlas, picture=picture, poses=Rows(), is_refined=True)
+    frames, placements = blank.frames, blank.atlas.placements
+    for frame, placement in _placements(state, own, by_frame):
+        frames, placements = frames.with_row(frame, state.frames[frame]), placements.with_row(frame, placement)
+    newest = PlacedFrame(last.frame, last.template, estimate, last.exposure, clear=True, is_key=True)
+    atlas = replace(blank.atlas, keys=keys, placements=placements, last=newest)
+    return replace(blank, frames=frames, atlas=atlas, picture=Picture(tuple(placed), pending=Pending.COMPOSING))
 
 
 def _chained(state: ScanState, layers: Sequence[Layer]) -> Keys:
@@ -81,11 +85,10 @@ def _central(layers: Sequence[Layer]) -> Layer:
     return min(reversed(layers), key=lambda each: max(abs(each.mesh.centre - middle) / each.mesh.scale, _NEAR))
 
 
-def _placements(state: ScanState, own: Sequence[KeyFrame], layers: dict[int, Layer]) -> Rows[Placement | None]:
+def _placements(state: ScanState, own: Sequence[KeyFrame], layers: dict[int, Layer]) -> Iterator[tuple[int, Placement]]:
     """The frames between two layers are carried over by those two."""
-    rows: list[Placement | None] = [None] * len(state.frames)
     for key in own:
-        rows[key.frame] = packed(key.mesh, ((key.number, key.mesh),))
+        yield key.frame, packed(key.mesh, ((key.number, key.mesh),))
     for before, after in pairwise(own):
         keys = {before.number: before, after.number: after}
         then = tuple((number, layers[key.frame].mesh) for number, key in keys.items())
@@ -93,5 +96,4 @@ def _placements(state: ScanState, own: Sequence[KeyFrame], layers: dict[int, Lay
         for frame in range(before.frame + 1, after.frame):
             mesh = mesh_of(state.atlas, frame) if state.atlas.placements[frame] else None
             if mesh and submap_of(mesh.centre) == submap_of(then[0][1].centre):
-                rows[frame] = packed(follow(mesh, then, keys, frame), now)
-    return Rows(rows)
+                yield frame, packed(follow(mesh, then, keys, frame), now)

@@ -2,10 +2,12 @@
 
 import math
 from collections.abc import Generator
+from functools import partial
 from operator import attrgetter
 
 import numpy as np
 
+from ..compute.threads import spread, thread_count
 from ..picture.changes import changed_share
 from ..picture.history import new_ground
 from .clock import Clock
@@ -27,13 +29,14 @@ def best_pictures(past: Past) -> Generator[float, None, list[SpellPicture]]:
         return []
     seconds, paint = Clock(past.scan.frames).seconds, SpellPainter(past)
     spells, whole, found = promising_spells(past.layers, seconds), [], list[SpellPicture]()
-    for spell in spells:
+    for start in range(0, len(spells), thread_count()):
         yield len(found) / (len(spells) + 1)
-        whole.append(paint(spell))
-        found.append(_quietest_part(whole[-1], paint))
+        whole += (some := spread(paint, spells[start : start + thread_count()]))
+        found += spread(partial(_quietest_part, paint=paint), some)
     yield len(found) / (len(spells) + 1)
     for wide in filter(_is_marred, sorted(whole, key=lambda picture: -picture.reach)[:_WIDEST]):
-        found += [paint(wide.spell[:end]) for end in range(len(wide.spell) - 1, len(wide.spell) // 2, -1)[:_OTHER_ENDS]]
+        ends = range(len(wide.spell) - 1, len(wide.spell) // 2, -1)[:_OTHER_ENDS]
+        found += spread(paint, [wide.spell[:end] for end in ends])
     found = sorted((picture for picture in found if picture.mosaic.covered.any()), key=_merit)
     return _ranked([picture for picture in found if picture.mosaic.suspect_share < _UNFIT] or found[-1:], seconds)
 
@@ -46,7 +49,7 @@ def _quietest_part(picture: SpellPicture, paint: SpellPainter) -> SpellPicture:
     """While it is marred, a third goes from whichever end is the better lost."""
     best = picture
     while _is_marred(picture) and (cut := (len(picture.spell) + 1) // 3):
-        picture = max(paint(picture.spell[cut:]), paint(picture.spell[:-cut]), key=_merit)
+        picture = max(spread(paint, [picture.spell[cut:], picture.spell[:-cut]]), key=_merit)
         best = max(best, picture, key=_merit)
     return best
 

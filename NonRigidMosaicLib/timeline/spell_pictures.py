@@ -13,7 +13,7 @@ from ..picture.reading.close_ups import own_zoom
 from ..picture.reading.mosaics import largest_zoom
 from ..results import Mosaic
 from ..scan import Scan
-from .own_map import on_own_map
+from .own_map import on_own_map, unplaced
 from .past import Past
 from .spells import Spell, tissue_share
 
@@ -46,12 +46,12 @@ class SpellPainter:
     """The scan's map has more evidence and any surface, so a spell gets its own only where that one is bent."""
 
     def __init__(self, past: Past) -> None:
-        self._past, self._is_bent = past, past.is_bent
+        self._past, self._blank = past, unplaced(past.scan.state) if past.is_bent else None
         self._sharp = float(np.percentile([layer.contrast for layer in past.layers], 75))
 
     def __call__(self, spell: Spell) -> SpellPicture:
-        past = self._past
-        scan = Scan.resumed(Snapshot(on_own_map(past.scan.state, spell))) if self._is_bent else past.of_layers(spell)
+        past, blank = self._past, self._blank
+        scan = Scan.resumed(Snapshot(on_own_map(past.scan.state, blank, spell))) if blank else past.of_layers(spell)
         mosaic, used = scan.mosaic(None, _fitting_zoom(scan)), {layer.frame for layer in scan.state.picture.layers}
         pixels = np.bincount(mosaic.last_seen[mosaic.covered], minlength=max(used) + 1)
         contrast = sum(pixels[each.frame] * each.contrast for each in shown_layers(scan.state.picture.composition))
