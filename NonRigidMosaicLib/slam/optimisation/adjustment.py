@@ -24,7 +24,10 @@ _UNKNOWNS_A_STEP = 60_000  # the same
 
 @dataclass(frozen=True)
 class Effort:
-    """One round of `iterations` for each tolerance. A link with more than `most_matches` is thinned."""
+    """One round for each tolerance. The last has `iterations`, and the others, which only sort the matches, half.
+
+    A link with more than `most_matches` is thinned.
+    """
 
     grid: Grid
     stiffness: Stiffness
@@ -50,14 +53,14 @@ def adjust(
         [shape_pull(prior, keys[each].mesh.on(grid), (priors or {}).get(each), keys[each].tilt) for each in free]
     )
     change, work = np.zeros(len(pull)), 0
-    for tolerance in effort.tolerances:
+    for count, tolerance in enumerate(effort.tolerances, 1):
         residual = pull + equations.weigh(change, tolerance)
         at_once = max(1, _UNKNOWNS_A_STEP // 4 // len(prior.band))
         for start in range(0, len(free), at_once):
             equations.factorise(range(len(free))[start : start + at_once])
             yield
         direction, last_energy = np.zeros(len(pull)), 1.0
-        for _ in range(effort.iterations):
+        for _ in range(effort.iterations if count == len(effort.tolerances) else effort.iterations // 2):
             preconditioned = equations.precondition(residual)
             energy = (residual * preconditioned).sum()
             if energy < 1e-6 * len(equations):
