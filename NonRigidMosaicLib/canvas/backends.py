@@ -8,11 +8,13 @@ import cv2
 import numpy as np
 
 from ..errors import InputError
+from ..geometry.meshes.mesh import Grid
+from ..imaging.source_image import SourceImage
 from .cpu import CpuBackend
 from .cuda import CudaBackend
 from .tiles import OPACITY, PLANES, SIGMA, TILE, Backend, Tile, WarpedFrame, X, Y
 
-_MOST_UNSYNCED = 8
+_MOST_UNSYNCED = 256 * 2**20  # bytes of frames
 
 
 def choose_backend(wanted: str) -> Backend:
@@ -52,15 +54,21 @@ def trial_frame(width: int, height: int, seed: int, sharp: bool = False, over: b
     lattices[:, X], lattices[:, Y] = points.real, points.imag
     lattices[:, SIGMA:] = random.uniform(0.6, 1.3, lattices[:, SIGMA:].shape)
     lattices[:, OPACITY] -= 0.3
-    return WarpedFrame(random.integers(0, 256, (height, width, 3), np.uint8), addresses, lattices, seed, sharp, over)
+    image = bare_image(random.integers(0, 256, (height, width, 3), np.uint8))
+    return WarpedFrame(image, addresses, lattices, seed, sharp, over)
+
+
+def bare_image(rgb: np.ndarray) -> SourceImage:
+    """With nothing but its pixels, which is all that a back end reads."""
+    return SourceImage(rgb, np.zeros((1, 1), np.uint8), Grid(2, 2, 2, 2))
 
 
 def difference_from_cpu(backend: Backend) -> float:
     """The largest difference after a few frames: in grey levels, or in hundredths for the other planes."""
     warped_frames = [trial_frame(240, 200, seed, sharp=seed == 2, over=seed == 3) for seed in range(4)]
     gain = np.random.default_rng(0).uniform(0.9, 1.1, (30, 40)).astype(np.float32)
-    large = cv2.resize(warped_frames[1].rgb, (610, 530))
-    warped_frames[1] = replace(warped_frames[1], rgb=large, gain=gain, reductions=((305, 265), (240, 200)))
+    large = bare_image(cv2.resize(warped_frames[1].image.rgb(), (610, 530)))
+    warped_frames[1] = replace(warped_frames[1], image=large, gain=gain, reductions=((305, 265), (240, 200)))
     results = []
     for painter in (CpuBackend(), backend):
         tiles = [Tile.empty() for _ in warped_frames[0].addresses]
@@ -88,7 +96,7 @@ class Guarded:
             self._backend.paint(warped, tiles)
         except Exception as error:
             self._fall_back(error)
-        if len(self._unsynced) >= _MOST_UNSYNCED:
+        if sum(each.lattices.nbytes + each.image.held_bytes for each, _ in self._unsynced) > _MOST_UNSYNCED:
             self.sync()
 
     def sync(self) -> None:

@@ -73,7 +73,7 @@ class CpuBackend:
 
 
 def _retouched(warped: WarpedFrame) -> np.ndarray:
-    rgb = warped.rgb
+    rgb = warped.image.rgb()
     if warped.gain is not None:
         rgb = cv2.multiply(rgb, cv2.merge([cv2.resize(warped.gain, rgb.shape[1::-1])] * 3), dtype=cv2.CV_8U)
     for size in warped.reductions:

@@ -14,6 +14,7 @@ from ..compute.lanes import counting_from, floor
 from ..geometry.meshes.mesh import Mesh
 from ..geometry.points import as_xy, lattice
 from ..imaging.resolution import Resolution
+from ..imaging.source_image import SourceImage
 from .tiles import PLANES, RED, TILE, WEIGHT, Address, Box, WarpedFrame, X, Y
 
 _PROBES = lattice(np.arange(5) / 4, np.arange(5) / 4).ravel()
@@ -50,7 +51,7 @@ class Raster:
 
 
 def rasterise(
-    rgb: np.ndarray, mesh: Mesh, raster: Raster, addresses: list[Address], sigma: np.ndarray, fields: np.ndarray
+    image: SourceImage, mesh: Mesh, raster: Raster, addresses: list[Address], sigma: np.ndarray, fields: np.ndarray
 ) -> WarpedFrame:
     """`sigma` is at the mesh's vertices, in working mosaic pixels.
 
@@ -62,7 +63,7 @@ def rasterise(
     within = lattice(*(np.arange(0.0, TILE + 1, warp_step),) * 2)
     corners = np.array([complex(*address) for address in addresses], complex) * TILE
     pixels = mesh.inverse(raster.to_working(corners[:, None, None] + within))
-    sizes = _sizes(rgb.shape[1], rgb.shape[0], density * mesh.grid.width / rgb.shape[1])
+    sizes = _sizes(*image.size, density * mesh.grid.width / image.size[0])
     width, height = sizes[-1]
     x, y = (
         (pixels.real + 0.5) * (width / mesh.grid.width) - 0.5,
@@ -71,7 +72,7 @@ def rasterise(
     coarse = np.stack([x, y, mesh.grid.sample(sigma, pixels) * resolution.factors[0]], axis=1, dtype=np.float32)
     fine = np.empty((len(addresses), PLANES, TILE // step + 1, TILE // step + 1), np.float32)
     _refine(coarse, fields, width, height, fine)
-    return _trimmed(WarpedFrame(rgb, addresses, fine, reductions=tuple(sizes[1:])))
+    return _trimmed(WarpedFrame(image, addresses, fine, reductions=tuple(sizes[1:])))
 
 
 def _sizes(width: int, height: int, density: float) -> list[tuple[int, int]]:

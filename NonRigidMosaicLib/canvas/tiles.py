@@ -6,6 +6,8 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from ..imaging.source_image import SourceImage
+
 TILE = 128
 TILE_BYTES = TILE * TILE * 16
 WEIGHT_CAP = 30.0  # in multiples of the newest frame's weight
@@ -64,11 +66,11 @@ class WarpedFrame:
     tile's. RED to BLUE are gains. Nothing is painted where WEIGHT is not positive. It joins the running average by its
     WEIGHT or, if it is laid `over`, hides the share OPACITY of what is there. `sharp` asks for cubic sampling.
 
-    `rgb` is first multiplied by `gain`, a float32 image that spans it, and then reduced by area to each of the
+    The `image` is first multiplied by `gain`, a float32 one that spans it, and then reduced by area to each of the
     widths and heights in `reductions`. X and Y are in the result.
     """
 
-    rgb: np.ndarray
+    image: SourceImage
     addresses: list[Address]
     lattices: np.ndarray
     frame: int = 0
@@ -80,7 +82,7 @@ class WarpedFrame:
     @property
     def size(self) -> tuple[int, int]:
         """Once reduced."""
-        return self.reductions[-1] if self.reductions else (self.rgb.shape[1], self.rgb.shape[0])
+        return self.reductions[-1] if self.reductions else self.image.size
 
     def only(self, indices: list[int]) -> "WarpedFrame":
         if len(indices) == len(self.addresses):

@@ -49,6 +49,10 @@ class SourceImage:
         with Image.open(io.BytesIO(self.pixels), formats=["JPEG"]) as picture:
             return picture.size
 
+    @property
+    def held_bytes(self) -> int:
+        return len(self.pixels) if isinstance(self.pixels, bytes) else self.pixels.nbytes
+
     @cached_property
     def jpeg(self) -> bytes:
         if isinstance(self.pixels, bytes):

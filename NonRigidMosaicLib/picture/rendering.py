@@ -53,7 +53,7 @@ def _paint(
     sigma = layer.sigma * layer.mesh.scale
     if state.settings.tracking.align_to_map:
         sigma = error_in_mosaic(state.atlas.keys, layer.mesh, sigma)
-    warped = rasterise(layer.image.rgb(), layer.mesh, raster, addresses, sigma, fields)
+    warped = rasterise(layer.image, layer.mesh, raster, addresses, sigma, fields)
     canvas.paint(replace(warped, frame=layer.frame, sharp=sharp, over=over, gain=flat_field(state.screen.pattern)))
 
 

@@ -27,8 +27,8 @@ def follow_picture(cropping: Cropping, index: int, observation: Observation, afr
     rgb, whole, aperture = observation.rgb, Resolution.whole(*cropping.size), cropping.aperture
     step = 1 + len(rgb) // _GLANCE_ROWS  # cv2.resize would wake OpenCV's threads and leave them spinning
     glance, windows, window = rgb[::step, ::step].astype(np.int16), cropping.windows, cropping.windows[-1][1]
-    # A search takes milliseconds. While the frame needs no blanking, a few are enough.
-    is_plain = aperture is None or aperture.outline is None
+    # A search takes milliseconds. While the frame needs neither cutting nor blanking, a few are enough.
+    is_plain = window == whole.window and (aperture is None or aperture.outline is None)
     if afresh or not is_plain or index % _SEARCH_EVERY == 0 or _is_cut(cropping.glance, glance):
         aperture = find_aperture(rgb, aperture, observation.ignored)
     bounds = np.array(aperture.bounds if aperture else whole.window)

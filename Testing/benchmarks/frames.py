@@ -24,7 +24,7 @@ STAGES = {
     "Look": "look_at",
     "Place": "Locator.track",
     "Keep layers": "Painter.step",
-    "Close loops": "LoopCloser.step",
+    "Wait for loops": "LoopCloser.step",
     "Map": "add_placed",
 }
 

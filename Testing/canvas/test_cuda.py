@@ -16,8 +16,10 @@ from NonRigidMosaicLib.canvas.cpu import CpuBackend
 from NonRigidMosaicLib.canvas.cuda import CudaBackend, kernel_source
 from NonRigidMosaicLib.canvas.tiles import RED, Tile
 from NonRigidMosaicLib.cli import doctor, trial_scan
+from NonRigidMosaicLib.model.picture import Pending
+from NonRigidMosaicLib.picture.layers import with_picture
 from Testing.support.cpu_cupy import CpuCupy
-from Testing.support.scans import SWEEP, changed, frames_of, scan_of, scanned
+from Testing.support.scans import SWEEP, assert_same_mosaic, changed, frames_of, scan_of, scanned
 from Testing.support.system import need
 
 FRAMES = 24
@@ -110,6 +112,17 @@ def test_only_changed_tiles_are_copied_back(use):
         backend.paint(backends.trial_frame(128, 128, 0), tiles[:1])
     backend.sync()
     assert cupy.downloads == 5
+
+
+def test_a_picture_that_is_made_again_sends_no_pixels_and_fetches_each_tile_once(use):
+    cupy, scan = use(CpuCupy()), scanned(frames_of(SWEEP)[:FRAMES])
+    first = scan.mosaic()
+    cupy.downloads, cupy.uploads = 0, []
+    scan_of(scan).state = with_picture(scan_of(scan).state, Pending.COMPOSING)
+    assert_same_mosaic(scan.mosaic(), first)
+    assert cupy.uploads
+    assert [shape for kind, shape in cupy.uploads if kind == np.uint8] == []
+    assert cupy.downloads == len(scan_of(scan).painter.canvas.tiles)
 
 
 @pytest.mark.parametrize("calls", [0, 7, 14, 24, 30])

@@ -5,7 +5,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.ndimage import map_coordinates
 
-from NonRigidMosaicLib.canvas.backends import trial_frame
+from NonRigidMosaicLib.canvas.backends import bare_image, trial_frame
 from NonRigidMosaicLib.canvas.canvas import Canvas, blank_mosaic
 from NonRigidMosaicLib.canvas.cpu import CpuBackend
 from NonRigidMosaicLib.canvas.multiband import MultibandBackend
@@ -19,7 +19,7 @@ def flat_frame(rgb, addresses=((0, 0),), weight=1.0, shift=0.0, sharp=False):
             np.indices((2, 2)) + np.array([row, column - min(addresses)[0]])[:, None, None]
         ) * TILE + shift
     lattices[:, WEIGHT] = weight
-    return WarpedFrame(rgb, list(addresses), lattices, sharp=sharp)
+    return WarpedFrame(bare_image(rgb), list(addresses), lattices, sharp=sharp)
 
 
 def assembled(canvas):
@@ -43,7 +43,9 @@ def test_the_kernel_is_a_weighted_mean_of_bilinear_samples(seed):
             map_coordinates(plane, np.indices((TILE, TILE)) / 8, order=1) for plane in warped.lattices[0]
         )
         weight = weight * ((x > -0.5) & (x < 119.5) & (y > -0.5) & (y < 109.5))
-        samples = [map_coordinates(warped.rgb[..., k].astype(float), [y, x], order=1, mode="nearest") for k in range(3)]
+        samples = [
+            map_coordinates(warped.image.rgb()[..., k].astype(float), [y, x], order=1, mode="nearest") for k in range(3)
+        ]
         colour, total, sigma = (
             colour + weight * np.minimum(np.multiply(gain, samples), 255),
             total + weight,
@@ -80,7 +82,7 @@ def test_cubic_sampling_is_catmull_rom_up_to_the_images_edge(seed):
     warped.lattices[:, RED:] = 1
     CpuBackend().paint(warped, [tile])
     x, y = (map_coordinates(plane, np.indices((TILE, TILE)) / 8, order=1) for plane in warped.lattices[0, :2])
-    padded, expected = np.pad(warped.rgb[..., 2], 2, "edge"), 0
+    padded, expected = np.pad(warped.image.rgb()[..., 2], 2, "edge"), 0
 
     def taps(position, length):
         position = position.clip(0, length - 1)

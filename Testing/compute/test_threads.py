@@ -7,20 +7,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from NonRigidMosaicLib.compute import threads
 from NonRigidMosaicLib.compute.threads import alongside, in_parts, spread
 from NonRigidMosaicLib.phantom.scope import Phantom
 from Testing.support.scans import assert_same_mosaic, scanned
-
-
-@pytest.fixture
-def cores(monkeypatch):
-    def have(count):
-        monkeypatch.setattr(threads, "thread_count", lambda: count)
-        crew = threads._Crew()
-        monkeypatch.setattr(threads, "_crew", lambda process: crew)
-
-    return have
 
 
 @pytest.mark.parametrize("count", [1, 2, 5])

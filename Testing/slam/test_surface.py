@@ -23,11 +23,12 @@ from NonRigidMosaicLib.slam.surface import recovery, reprojection
 from NonRigidMosaicLib.slam.surface.bundle import Bundle
 from NonRigidMosaicLib.slam.surface.cycles import Cycles, likeliest_rhythm
 from NonRigidMosaicLib.slam.surface.layout import unroll
-from NonRigidMosaicLib.slam.surface.least_squares import Prior, Solution, Terms
 from NonRigidMosaicLib.slam.surface.poses import Port, Poses
 from NonRigidMosaicLib.slam.surface.relief import Lattice, Relief
 from NonRigidMosaicLib.slam.surface.reprojection import Conditions, Reprojection, Shapes
 from NonRigidMosaicLib.slam.surface.sightings import Sightings, guessed_lens
+from NonRigidMosaicLib.slam.surface.solving.elimination import Terms
+from NonRigidMosaicLib.slam.surface.solving.least_squares import Prior, Solution
 from NonRigidMosaicLib.steps import finished
 from Testing.support.scans import SWEEP, frames_of, scanned, shift_keys, state_of
 
@@ -126,14 +127,18 @@ def test_the_slopes_are_those_of_the_misses():
 
 @given(st.integers(0, 10**6), st.integers(0, 2))
 def test_a_step_is_the_least_squares_one_and_its_draws_have_the_posteriors_spread(seed, fields):
-    random, keys, rows, own, plain, motion = np.random.default_rng(seed), 5, 30, 3, 110, 4
+    random, keys, rows, own, points, common, motion = np.random.default_rng(seed), 5, 30, 3, 36, 2, 4
+    plain, seen, each = 3 * points + common, 8, 2 + seed % 2
     size, terms = plain + fields * motion, []
     slopes, residuals = np.zeros((keys, rows, size + keys * own)), random.normal(size=(keys, rows))
     for key in range(keys):
-        columns, timing = random.choice(plain, 12, replace=False), random.normal(size=fields)
-        by_own, by_shared = random.normal(size=(rows, own)), random.normal(size=(rows, 12 + motion))
-        terms.append(Terms(residuals[key], by_own, by_shared, columns, timing))
-        slopes[key][:, columns], slopes[key, :, plain:size] = by_shared[:, :12], np.kron(timing, by_shared[:, 12:])
+        sighted, timing = np.sort(random.choice(points, seen * (key > 0), replace=False)), random.normal(size=fields)
+        by_own, by_common = random.normal(size=(rows, own)), random.normal(size=(rows, common + motion))
+        by_point = random.normal(size=(len(sighted), each, 3))
+        terms.append(Terms(residuals[key], by_own, by_common, by_point, sighted, timing, motion))
+        for sighting, point in enumerate(sighted):
+            slopes[key, rows - each * (seen - sighting) :, 3 * point :][:each, :3] = by_point[sighting]
+        slopes[key, :, 3 * points : size] = np.c_[by_common[:, :common], np.kron(timing, by_common[:, common:])]
         slopes[key, :, size + key * own :][:, :own] = by_own
     solution = Solution(terms, [Prior.on(0, np.ones(size), 2.0)], size)
 
@@ -154,7 +159,9 @@ def test_a_rhythm_is_found_in_what_a_step_leaves(period, seed, unknowns):
     for phase in breath:
         slopes = random.normal(size=(40, 1 + unknowns))
         residuals = phase * slopes[:, 1:] @ field + random.normal(size=40)
-        terms.append(Terms(residuals, np.ones((40, 1)), slopes, np.array([0]), np.zeros(0)))
+        terms.append(
+            Terms(residuals, np.ones((40, 1)), slopes, np.zeros((0, 2, 3)), np.zeros(0, int), np.zeros(0), unknowns)
+        )
     rhythm = likeliest_rhythm(Solution(terms, [], 1), frames, motion=2)
     breath -= breath.mean()  # what never changes is shape
     assert np.linalg.norm(rhythm @ np.linalg.lstsq(rhythm, breath, rcond=None)[0]) > 0.95 * np.linalg.norm(breath)

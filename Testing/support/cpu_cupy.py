@@ -43,9 +43,13 @@ class CpuCupy:
 
     def __init__(self, edit=lambda source: source):
         self.cuda = SimpleNamespace(is_available=lambda: True)
-        self.calls_left, self.downloads, self._edit = float("inf"), 0, edit
+        self.calls_left, self.downloads, self.uploads, self._edit = float("inf"), 0, [], edit
 
     def asarray(self, array):
+        self.uploads.append((array.dtype, array.shape))
+        return self._holding(array)
+
+    def _holding(self, array):
         self._call()
         memory = np.array(array, order="C")
 
@@ -54,10 +58,12 @@ class CpuCupy:
             self.downloads += 1
             return memory.copy()
 
-        return SimpleNamespace(data=SimpleNamespace(ptr=memory.ctypes.data), get=get)
+        return SimpleNamespace(
+            data=SimpleNamespace(ptr=memory.ctypes.data), get=get, copy=lambda: self._holding(memory)
+        )
 
     def empty(self, shape, dtype):
-        return self.asarray(np.empty(shape, dtype))
+        return self._holding(np.empty(shape, dtype))
 
     def RawKernel(self, source, name):
         def launch(grid, block, arguments):

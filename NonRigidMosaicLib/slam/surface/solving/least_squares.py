@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from ....compute.arrays import Double1D, Double2D, Int1D
+from ....compute.arrays import Double1D, Double2D, Long1D
 from ....compute.kernels import kernel
 from .elimination import Eliminated, Misfit, Terms
 from .triangle import Triangle
@@ -49,7 +49,7 @@ class Solution:
         normal, forces = self._normal_equations()
         for prior in priors:
             slopes = prior.slopes.sorted_indices()
-            _add_square(normal, slopes.indptr, slopes.indices + prior.start, slopes.data)
+            _add_square(normal, slopes.indptr.astype(int), slopes.indices.astype(int) + prior.start, slopes.data)
             forces[prior.span] -= prior.residuals @ slopes
         self._triangle = Triangle(normal)
         solved = self._triangle.backward(np.c_[self._triangle.forward(forces), _noise(size)])
@@ -120,7 +120,7 @@ def _noise(size: int) -> np.ndarray:
 
 
 @kernel
-def _add_square(normal: Double2D, starts: Int1D, columns: Int1D, values: Double1D) -> None:
+def _add_square(normal: Double2D, starts: Long1D, columns: Long1D, values: Double1D) -> None:
     """Of a sparse matrix by sorted rows, to the upper triangle."""
     for row in range(len(starts) - 1):
         for first in range(starts[row], starts[row + 1]):
