@@ -7,6 +7,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .compute.threads import spread
 from .errors import InputError
 from .following.follower import follow
 from .geometry.points import as_complex, as_xy
@@ -132,7 +133,7 @@ class Mosaicker:
 
     def panoramas(self) -> list[Panorama]:
         """A picture of each spell in which the scope surveyed quiet tissue: the best first, and no near repeats."""
-        return [panorama_of(picture) for picture in finished(best_pictures(self._past))]
+        return spread(panorama_of, finished(best_pictures(self._past)))
 
     def follow(self, xy: ArrayLike, *, frame: int = 0, video: Replayable | None = None) -> Track:
         """One point, or an outline of three or more, given in the pixels of a `frame`, through all the others.

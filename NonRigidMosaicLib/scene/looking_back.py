@@ -44,7 +44,7 @@ class LookingBack:
 
     def find_panoramas(self) -> None:
         review = Review(self._lifecycle.idle_scan())
-        self._launch(review.finding_panoramas(), lambda found: self._panoramas.show(review, found[:_LISTED]))
+        self._launch(review.painting_panoramas(_LISTED), partial(self._panoramas.show, review))
 
     def make_history(self) -> None:
         parameters, review = self._parameters, Review(self._lifecycle.idle_scan())

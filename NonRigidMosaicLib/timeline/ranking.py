@@ -37,12 +37,12 @@ def best_pictures(past: Past) -> Generator[float, None, list[SpellPicture]]:
     for wide in filter(_is_marred, sorted(whole, key=lambda picture: -picture.reach)[:_WIDEST]):
         ends = range(len(wide.spell) - 1, len(wide.spell) // 2, -1)[:_OTHER_ENDS]
         found += spread(paint, [wide.spell[:end] for end in ends])
-    found = sorted((picture for picture in found if picture.mosaic.covered.any()), key=_merit)
-    return _ranked([picture for picture in found if picture.mosaic.suspect_share < _UNFIT] or found[-1:], seconds)
+    found = sorted((picture for picture in found if picture.reach), key=_merit)
+    return _ranked([picture for picture in found if picture.suspect_share < _UNFIT] or found[-1:], seconds)
 
 
 def _is_marred(picture: SpellPicture) -> bool:
-    return picture.mosaic.suspect_share > _CLEAN
+    return picture.suspect_share > _CLEAN
 
 
 def _quietest_part(picture: SpellPicture, paint: SpellPainter) -> SpellPicture:

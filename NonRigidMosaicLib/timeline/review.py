@@ -2,7 +2,9 @@
 
 from collections.abc import Generator
 from functools import cached_property
+from operator import attrgetter
 
+from ..compute.threads import spread
 from ..scan import Scan
 from ..steps import finished
 from .clock import Clock
@@ -28,7 +30,13 @@ class Review:
 
     def best_panoramas(self, most: int) -> list[SpellPicture]:
         """None are sought if none are wanted."""
-        return self.panoramas[:most] if most else []
+        return finished(self.painting_panoramas(most)) if most else []
+
+    def painting_panoramas(self, most: int) -> Generator[float, None, list[SpellPicture]]:
+        """The best, with their mosaics painted."""
+        best = (yield from self.finding_panoramas())[:most]
+        spread(attrgetter("mosaic"), best)
+        return best
 
     def finding_panoramas(self) -> Generator[float, None, list[SpellPicture]]:
         if self._panoramas is None:

@@ -6,9 +6,12 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
+from ..compute.caching import cached_property
 from ..geometry.points import as_xy
 from ..model.lookups import shown_layers
+from ..model.picture import Pending
 from ..model.state import Snapshot
+from ..picture.layers import with_picture
 from ..picture.reading.close_ups import own_zoom
 from ..picture.reading.mosaics import largest_zoom
 from ..results import Mosaic
@@ -31,14 +34,20 @@ class SpellPicture:
     tried: Spell
     spell: Spell
     scan: Scan
-    mosaic: Mosaic
     reach: float
     sharpness: float
+    suspect_share: float
+
+    @cached_property
+    def mosaic(self) -> Mosaic:
+        """Painted again when it is wanted, since few are, and at 1080p each would hold 100 MB meanwhile."""
+        scan = _unpainted(self.scan)
+        return scan.mosaic(None, _fitting_zoom(scan))
 
     @property
     def merit(self) -> float:
         """Reach counts twice, since a picture of one view is only a frame."""
-        trust = math.exp(-((self.mosaic.suspect_share / _SUSPECT) ** 2)) * tissue_share(self.spell[-1])
+        trust = math.exp(-((self.suspect_share / _SUSPECT) ** 2)) * tissue_share(self.spell[-1])
         return self.reach**2 * math.sqrt(self.sharpness) * trust
 
 
@@ -52,15 +61,19 @@ class SpellPainter:
     def __call__(self, spell: Spell) -> SpellPicture:
         past, blank = self._past, self._blank
         scan = Scan.resumed(Snapshot(on_own_map(past.scan.state, blank, spell))) if blank else past.of_layers(spell)
-        mosaic, used = scan.mosaic(None, _fitting_zoom(scan)), {layer.frame for layer in scan.state.picture.layers}
+        mosaic, used = scan.mosaic(), {layer.frame for layer in scan.state.picture.layers}
         pixels = np.bincount(mosaic.last_seen[mosaic.covered], minlength=max(used) + 1)
         contrast = sum(pixels[each.frame] * each.contrast for each in shown_layers(scan.state.picture.composition))
-        reach, sharpness = (
-            pixels.sum() / mosaic.zoom**2 / _wide_view(scan),
-            contrast / max(pixels.sum(), 1) / self._sharp,
-        )
+        reach, sharpness = pixels.sum() / _wide_view(scan), min(1.0, contrast / max(pixels.sum(), 1) / self._sharp)
         kept = tuple(layer for layer in spell if layer.frame in used)
-        return SpellPicture(spell, kept, scan, mosaic, float(reach), min(1.0, float(sharpness)))
+        return SpellPicture(spell, kept, _unpainted(scan), float(reach), float(sharpness), mosaic.suspect_share)
+
+
+def _unpainted(scan: Scan) -> Scan:
+    """With its pieces, and no canvas."""
+    other = Scan.resumed(Snapshot(with_picture(scan.state, Pending.PAINTING)))
+    other.take_survey_of(scan)
+    return other
 
 
 def _fitting_zoom(scan: Scan) -> float:

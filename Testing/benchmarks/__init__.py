@@ -2,5 +2,6 @@
 
 python make.py bench [accuracy|cores|following|frames|history|measuring|memory|millimetres|operation|recording|
                       seeking|stability|start]
-python make.py bench --slicer EXECUTABLE
+python make.py bench hour [MINUTES]
+python make.py bench --slicer EXECUTABLE [MINUTES]
 """

@@ -22,9 +22,11 @@ ENGINE = (
 
 if __name__ == "__main__":
     names = sys.argv[1:] or ENGINE
-    if not set(names) <= set(ENGINE):
+    if names[0] == "hour":  # it is too long to run unasked, and takes arguments
+        import_module(f"{__package__}.hour").main(*names[1:])
+    elif not set(names) <= set(ENGINE):
         sys.exit(usage)
-    if len(names) == 1:
+    elif len(names) == 1:
         import_module(f"{__package__}.{names[0]}").main()
     else:
         for name in names:  # a process each, so that one's memory is not another's

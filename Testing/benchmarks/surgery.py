@@ -8,7 +8,6 @@ import numpy as np
 
 from NonRigidMosaicLib.phantom.scope import Oval, Phantom
 
-_CUT_EVERY = 30  # frames
 _SITE = Phantom(
     extent=(1700, 1300),
     path=lambda index: 150 * np.sin(index / 29) + 70j * np.sin(index / 47),
@@ -26,12 +25,12 @@ class Surgery:
 
     frames = _SITE.frames
 
-    def __init__(self, size):
-        self.size = size
+    def __init__(self, size, cut_every=30):
+        self.size, self._cut_every = size, cut_every
 
     def frame(self, index):
         # Enlarged, since rendering 1080p takes far longer than mapping it. Noise gives the pixels their usual cost.
-        frame, unit = _site(index // _CUT_EVERY).frame(index), self.size[0] / 480
+        frame, unit = _site(index // self._cut_every).frame(index), self.size[0] / 480
         frame = cv2.resize(frame, self.size, interpolation=cv2.INTER_CUBIC)
         frame = cv2.add(frame, np.random.default_rng(index).integers(0, 6, frame.shape, np.uint8))
         for port, middle, pace in ((560 + 330j, 290 + 140j, 9), (-80 + 350j, 170 + 170j, 14)):

@@ -18,7 +18,8 @@ def run(slicer, name, arguments=()):
     options += ["--additional-module-paths", HERE.parents[1] / "NonRigidMosaic"]
     command = [slicer, *options, "--python-script", HERE / "entry.py", name, *arguments]
     try:
-        done = subprocess.run(command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, timeout=PATIENCE)
+        patience = None if name == "bench" else PATIENCE
+        done = subprocess.run(command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, timeout=patience)
     except subprocess.TimeoutExpired:
         print(f"{name}: Slicer did not quit within {PATIENCE} s")
         return False

@@ -1,52 +1,31 @@
-"""1080p in the application, live and from a file: the rate, how often it is drawn, and the GUI's pauses.
+"""1080p in the application: half a minute from a file, and an hour over OpenIGTLink, which is then refined and saved.
 
 A pause is the time between two ticks of a timer that asks for one every 5 ms.
-The arguments are how many frames, and an .mp4 in which to keep them for the next run.
+The arguments are how many minutes, and an .mp4 in which to keep the scope's frames for the next run.
 """
 
-import subprocess
-import sys
 import tempfile
 import time
 from contextlib import contextmanager
-from dataclasses import replace
-from functools import lru_cache
 from pathlib import Path
+from unittest import mock
 
-import av
-import cv2
 import numpy as np
 import qt
 import slicer
 
-from NonRigidMosaicLib.phantom.scope import Oval, Phantom, ring
+from NonRigidMosaicLib.scan import Scan
+from NonRigidMosaicLib.scene.presenter import Presenter
+from Testing.benchmarks.memory import peak_megabytes
+from Testing.benchmarks.theatre import recording, streaming
 from Testing.benchmarks.timing import print_table
-from Testing.support.system import free_port
+from Testing.benchmarks.vitals import Vitals
 
 from . import user
 from .case import take_troubles
 
-FRAME_RATE, SIZE = 30, (1920, 1080)
-ORGAN = Phantom(tilt=0.3, path=lambda index: ring(index / 2) * (0.75 + 0.25 * np.cos(index / 620)))
+FILE_SECONDS = 30
 COLUMNS = "While", "Seconds", "Frames/s", "Dropped", "Views/s", "Mosaics/s", "Pause, p99", "Longest pause"
-
-
-@lru_cache(maxsize=1)
-def organ_at(stage):
-    return replace(ORGAN, cut=Oval(220 * np.exp(1j * stage), (110, 70)))
-
-
-def write_recording(path, frames):
-    """The scope circles an organ, of which another part is laid open every ten seconds."""
-    noise = np.random.default_rng(0).integers(0, 6, (SIZE[1] + 64, SIZE[0], 3), np.uint8)
-    with av.open(str(path), "w") as container:
-        stream = container.add_stream("libx264", FRAME_RATE, options={"crf": "20", "preset": "ultrafast"})
-        stream.width, stream.height = SIZE
-        for index in range(frames):
-            rgb = cv2.resize(organ_at(index // (10 * FRAME_RATE)).frame(index), SIZE, interpolation=cv2.INTER_CUBIC)
-            rgb = cv2.add(rgb, noise[index * 7 % 64 :][: SIZE[1]])
-            container.mux(stream.encode(av.VideoFrame.from_ndarray(rgb, "rgb24")))
-        container.mux(stream.encode())
 
 
 def idle_until(condition):
@@ -83,51 +62,101 @@ def watched(name, rows, logic=None):
 
 
 @contextmanager
-def streaming(path):
-    """From a process of its own, which takes its share of the cores to decode. Gives that, and its port."""
-    command = [sys.executable, "-m", "NonRigidMosaicLib", "stream", str(path), "--port", str(port := free_port())]
-    quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
-    with subprocess.Popen(command, cwd=Path(__file__).resolve().parents[2], **quiet) as process:
-        try:
-            yield process, port
-        finally:
-            process.kill()
+def delays_noted(vitals):
+    """From a frame's sending to the end of the drawing that first shows it, in the scope view and in the mosaic."""
+    show_view, show_update, show_latest = Presenter.show_view, Presenter.show_update, Scan.show_latest
+    undrawn, pasted = {}, [None]
+
+    def showing_view(presenter, view, shown_map):
+        undrawn["Red"] = view.frame_map and view.frame_map.index
+        show_view(presenter, view, shown_map)
+
+    def showing_update(presenter, update):
+        undrawn["Yellow"], pasted[0] = pasted[0], None
+        return show_update(presenter, update)
+
+    def pasting(scan):
+        show_latest(scan)
+        newest = scan.state.picture.layers[-1].frame
+        pasted[0] = newest if scan.frames[-1].placed else None  # while the scope is out, there is nothing new to show
+
+    def on_drawn(view, name):
+        if (frame := undrawn.pop(view, None)) is not None and vitals.scan is not None:
+            vitals.note_delay(name, frame)
+
+    tags = {}
+    for view, name in (("Red", "To the scope view"), ("Yellow", "To the mosaic")):
+        window = slicer.app.layoutManager().sliceWidget(view).sliceView().renderWindow()
+        tags[window] = window.AddObserver("EndEvent", lambda *_, view=view, name=name: on_drawn(view, name))
+    with (
+        mock.patch.multiple(Presenter, show_view=showing_view, show_update=showing_update),
+        mock.patch.object(Scan, "show_latest", pasting),
+    ):
+        yield
+    for window, tag in tags.items():
+        window.RemoveObserver(tag)
 
 
-def scan(name, rows, logic, has_ended):
+def start(logic):
     user.look()
     user.click("Start")
     idle_until(lambda: logic.progress.frames > 0 or not logic.busy)
-    with watched(name, rows, logic):
-        idle_until(has_ended)
 
 
-def main(frames="900", recording=""):
+def finish(text, name, rows, logic):
+    with watched(name, rows):
+        user.click(text)
+        idle_until(lambda: not logic.needsPolling)
+
+
+def stored_bytes(logic):
+    return int(logic.node("State").GetAttribute("NonRigidMosaic.Length") or 0)
+
+
+def map_the_file(path, rows, logic):
+    logic.useFile(path)
+    start(logic)
+    with watched("Mapping the file", rows, logic):
+        ends_at = time.monotonic() + FILE_SECONDS
+        idle_until(lambda: time.monotonic() > ends_at or not logic.busy)
+    finish("Pause", "", [], logic)
+    logic.reset()
+
+
+def map_live(path, minutes, rows, logic):
+    stored = [0]  # the engine's thread must not touch the scene
+
+    def has_ended():
+        stored[0] = stored_bytes(logic)
+        return vitals.has_ended or not logic.busy
+
+    with streaming(path) as port, Vitals(minutes, lambda: stored[0]).taken(lambda runner: None) as vitals:
+        logic.useScope(port=port)
+        start(logic)
+        with delays_noted(vitals), watched("Mapping it live", rows, logic):
+            idle_until(has_ended)
+        finish("Pause", "Pausing", rows, logic)
+    vitals.print("In Slicer")
+
+
+def main(minutes="60", kept=""):
     rows = []
     user.size_window(1920, 1080)
     take_troubles()  # an application's own start is not ours to judge
     logic = user.open_module().logic
     with tempfile.TemporaryDirectory() as folder:
-        if not (path := Path(recording or Path(folder, "recording.mp4"))).exists():
-            write_recording(path, int(frames))
-        logic.useFile(path)
-        scan("Mapping the file", rows, logic, lambda: logic.progress.activity != "scanning")
-        idle_until(lambda: not logic.busy)
-        logic.reset()
-        with streaming(path) as (process, port):
-            logic.useScope(port=port)
-            scan("Mapping it live", rows, logic, lambda: process.poll() is not None or not logic.busy)
-        for text, name in (("Pause", "Pausing"), ("Refine", "Refining")):
-            with watched(name, rows):
-                user.click(text)
-                idle_until(lambda: not logic.needsPolling)
-        slicer.util.saveScene(bundle := str(Path(folder, "scene.mrb")))
+        map_the_file(path := recording(Path(kept or Path(folder, "scope.mp4"))), rows, logic)
+        map_live(path, float(minutes), rows, logic)
+        finish("Refine", "Refining", rows, logic)
+        frames, bundle, began = logic.progress.frames, Path(folder, "scene.mrb"), time.perf_counter()
+        assert slicer.util.saveScene(str(bundle))
+        print(f"\nSaved {frames} frames in {time.perf_counter() - began:.0f} s: {bundle.stat().st_size / 1e6:.0f} MB")
         slicer.mrmlScene.Clear(False)
-        slicer.util.loadScene(bundle)
+        slicer.util.loadScene(str(bundle))
         user.look()
         with watched("Reading the reopened scan", rows):
-            logic.scan()
+            assert len(logic.scan().frames) == frames
     width, height, _ = logic.node("Mosaic").GetImageData().GetDimensions()
-    print_table(f"{frames} frames, and a mosaic of {width} x {height}", COLUMNS, rows)
+    print_table(f"A mosaic of {width} x {height}, and a peak of {peak_megabytes():.0f} MiB", COLUMNS, rows)
     troubles = take_troubles()
     assert not troubles, troubles
