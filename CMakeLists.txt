@@ -355,6 +355,7 @@ slicerMacroBuildScriptedModule(
     NonRigidMosaicLib/scene/operation/panoramas.py
     NonRigidMosaicLib/scene/operation/regions.py
     NonRigidMosaicLib/scene/persistence/__init__.py
+    NonRigidMosaicLib/scene/persistence/collecting.py
     NonRigidMosaicLib/scene/persistence/current_scan.py
     NonRigidMosaicLib/scene/persistence/frame_map.py
     NonRigidMosaicLib/scene/persistence/provenance.py

@@ -1,17 +1,20 @@
 """The container of a saved scan: a ZIP file of one JSON document and raw little-endian arrays. No pickle."""
 
+import io
 import json
 import math
 import zipfile
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import partial
-from typing import Any, BinaryIO, NamedTuple
+from typing import IO, Any, BinaryIO, NamedTuple
 
 import numpy as np
 
 FORMAT = "NonRigidMosaic scan"
 _DOCUMENT = "scan.json"
 _LARGEST_ENTRY = 2**31
+# At a time. Copying holds the GIL, and an hour's placements at once would stop Slicer's window for half a second.
+_BYTES, _IMAGES = 2**22, 2000
 
 
 class DamagedScanError(Exception):
@@ -29,11 +32,11 @@ def bounded(value: float, low: float, high: float) -> float:
 
 
 class ArchiveEntry(NamedTuple):
-    """`encode` gives the same bytes for as long as `source` is the same object and `revision` the same number."""
+    """`encode` gives the same bytes, in parts, while `source` is the same object and `revision` the same number."""
 
     source: object
     revision: int
-    encode: Callable[[], bytes]
+    encode: Callable[[], Iterable[bytes]]
     deflate: bool
 
 
@@ -50,13 +53,24 @@ class ArchiveWriter:
     def put_derived(
         self, name: str, source: object, encode: Callable[[], bytes], *, revision: int = 0, deflate: bool = False
     ) -> None:
-        self.entries[name] = ArchiveEntry(source, revision, encode, deflate)
+        self.entries[name] = ArchiveEntry(source, revision, lambda: [encode()], deflate)
 
     def put(self, name: str, array: np.ndarray, dtype: str, deflate: bool = False) -> None:
         self.put_derived(name, array, lambda: raw(array, dtype), deflate=deflate)
 
     def put_image(self, name: str, image: np.ndarray, dtype: str) -> None:
         self.put_derived(name, image, lambda: differenced(image, dtype), deflate=self.compact)
+
+    def put_images(self, name: str, count: int, images_in: Callable[[slice], np.ndarray], dtype: str) -> None:
+        """As one image of them all would be put, but with only a few in memory at a time."""
+
+        def encode() -> Iterator[bytes]:
+            for plane in range(size := np.dtype(dtype).itemsize):
+                for start in range(0, count, _IMAGES):
+                    planes = np.frombuffer(differenced(images_in(slice(start, start + _IMAGES)), dtype), np.uint8)
+                    yield planes.reshape(size, -1)[plane].tobytes()
+
+        self.entries[name] = ArchiveEntry(images_in, 0, encode, self.compact)
 
 
 def raw(array: Any, dtype: str) -> bytes:
@@ -72,11 +86,11 @@ def differenced(image: np.ndarray, dtype: str) -> bytes:
 def write_archive(file: BinaryIO, entries: Mapping[str, ArchiveEntry], document: dict[str, Any]) -> dict[str, int]:
     """Gives the bytes that each entry took."""
     text = json.dumps({"format": FORMAT, **document})
-    with zipfile.ZipFile(file, "w") as archive:
-        for name, entry in {**entries, _DOCUMENT: ArchiveEntry(None, 0, text.encode, True)}.items():
-            method = zipfile.ZIP_DEFLATED if entry.deflate else zipfile.ZIP_STORED
-            # A fixed date keeps the same scan byte for byte the same file.
-            archive.writestr(zipfile.ZipInfo(name), entry.encode(), method, compresslevel=1)
+    with zipfile.ZipFile(file, "w", compresslevel=1) as archive:
+        for name, entry in {**entries, _DOCUMENT: ArchiveEntry(None, 0, lambda: [text.encode()], True)}.items():
+            archive.compression = zipfile.ZIP_DEFLATED if entry.deflate else zipfile.ZIP_STORED
+            with archive.open(name, "w") as part:  # with a fixed date, so the same scan is the same file
+                part.writelines(entry.encode())
         return {name: archive.getinfo(name).compress_size for name in entries}
 
 
@@ -87,8 +101,8 @@ class ArchiveReader:
     """
 
     def __init__(self, archives: Sequence[zipfile.ZipFile]) -> None:
-        self._entries: dict[str, tuple[int, Callable[[], bytes]]] = {
-            info.filename: (info.file_size, partial(each.read, info)) for each in archives for info in each.infolist()
+        self._entries: dict[str, tuple[int, Callable[[], IO[bytes]]]] = {
+            info.filename: (info.file_size, partial(each.open, info)) for each in archives for info in each.infolist()
         }
         self._parts = [ArchiveReader([archive]) for archive in archives] if len(archives) > 1 else []
         self.document = json.loads(self.get_bytes(_DOCUMENT), parse_float=_finite, parse_constant=_finite)
@@ -104,29 +118,40 @@ class ArchiveReader:
 
     def put(self, name: str, content: bytes) -> None:
         """For migrations, as is `rename`. The file stays as it is."""
-        self._entries[name] = len(content), lambda: content
+        self._entries[name] = len(content), lambda: io.BytesIO(content)
 
     def rename(self, old: str, new: str) -> None:
         self._entries[new] = self._entries.pop(old)
 
     def get_bytes(self, name: str) -> bytes:
-        size, read = self._entries[name]
-        require(size < _LARGEST_ENTRY, f"{name} is too large")
-        return read()
+        return b"".join(self._read(name))
 
     def get(self, name: str, dtype: str, *shape: int, limit: float | None = 1e12) -> np.ndarray:
         """Real and complex values must be finite and within `limit`, unless that is None."""
         kind = np.dtype("<" + dtype)
         require(self._entries[name][0] == math.prod(shape) * kind.itemsize, f"{name} has the wrong size")
-        array = np.frombuffer(self.get_bytes(name), kind).reshape(shape).astype(dtype)
+        array = np.concatenate([np.frombuffer(part, kind) for part in self._read(name)], dtype=dtype).reshape(shape)
         if kind.kind in "fc" and limit is not None:
             require((np.abs(array) <= limit).all(), f"{name} holds impossible values")
         return array
 
     def get_image(self, name: str, dtype: str, *shape: int) -> np.ndarray:
+        return next(self.get_images(name, dtype, 1, *shape))[0]
+
+    def get_images(self, name: str, dtype: str, count: int, *shape: int) -> Iterator[np.ndarray]:
+        """A few at a time."""
         kind = np.dtype("<" + dtype)
-        differences = np.ascontiguousarray(self.get(name, "u1", kind.itemsize, math.prod(shape)).T).view(kind)
-        return np.cumsum(differences.reshape(shape), axis=-1, dtype=dtype)
+        planes = self.get(name, "u1", kind.itemsize, count, *shape)
+        for start in range(0, count, _IMAGES):
+            differences = np.stack(list(planes[:, start : start + _IMAGES]), axis=-1).view(kind)[..., 0]
+            yield np.cumsum(differences, axis=-1, dtype=dtype)
+
+    def _read(self, name: str) -> Iterator[bytes]:
+        size, open_entry = self._entries[name]
+        require(size < _LARGEST_ENTRY, f"{name} is too large")
+        with open_entry() as file:
+            yield file.read(_BYTES)
+            yield from iter(partial(file.read, _BYTES), b"")
 
 
 def _finite(text: str) -> float:

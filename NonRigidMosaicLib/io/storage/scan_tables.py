@@ -4,6 +4,7 @@ Each part of a journal holds only the rows that are new or have changed.
 """
 
 from collections.abc import Iterator, Sequence
+from functools import partial
 from itertools import pairwise
 from typing import Any
 from weakref import WeakKeyDictionary
@@ -64,9 +65,8 @@ class TableWriter:
         archive.put("placements/anchors", np.array(chosen), "i8")
         archive.put("placements/centres", np.array([placement.centre for placement in rows.values()]), "c16")
         archive.put("placements/quanta", np.array([placement.quantum for placement in rows.values()]), "f8")
-        steps = np.frombuffer(b"".join(placement.steps for placement in rows.values()), "<i2")
-        steps = np.moveaxis(steps.reshape(len(rows), *key_meshes[0].points.shape, 2), 3, 1)
-        archive.put_image("placements/steps", np.diff(steps, axis=2, prepend=np.int16(0)), "i2")
+        steps = partial(_steps_of, list(rows.values()), key_meshes[0].points.shape)
+        archive.put_images("placements/steps", len(rows), steps, "i2")
         return {
             "meshes": meshes,
             "key_meshes": [self._numbers[mesh] for mesh in key_meshes],
@@ -142,6 +142,12 @@ def _parts_with_a_map(archive: ArchiveReader) -> Iterator[tuple[ArchiveReader, d
     return ((part, part.document["map"]) for part in archive.parts if "map" in part.document)
 
 
-def _read_steps(archive: ArchiveReader, count: int, rows: int, columns: int) -> np.ndarray:
-    differences = archive.get_image("placements/steps", "i2", count, 2, rows, columns)
-    return np.moveaxis(np.cumsum(differences, axis=2, dtype=np.int16), 1, 3).astype("<i2", order="C")
+def _steps_of(placements: list[Placement], shape: tuple[int, ...], part: slice) -> np.ndarray:
+    """(frames, 2, rows, columns), as differences down the rows."""
+    steps = np.frombuffer(b"".join(placement.steps for placement in placements[part]), "<i2")
+    return np.diff(np.moveaxis(steps.reshape(-1, *shape, 2), 3, 1), axis=2, prepend=np.int16(0))
+
+
+def _read_steps(archive: ArchiveReader, count: int, rows: int, columns: int) -> Iterator[np.ndarray]:
+    for differences in archive.get_images("placements/steps", "i2", count, 2, rows, columns):
+        yield from np.moveaxis(np.cumsum(differences, axis=2, dtype=np.int16), 1, 3).astype("<i2", order="C")

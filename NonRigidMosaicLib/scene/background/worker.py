@@ -1,6 +1,5 @@
 """The background thread that owns the scan while it works. It never touches MRML, Qt, logging or print."""
 
-import gc
 import math
 import threading
 import time
@@ -25,6 +24,7 @@ from ...model.state import Snapshot
 from ...running.progress import Progress
 from ...running.runner import Runner
 from ...settings import Settings
+from ..persistence.collecting import pass_over_survivors, short_collections
 from ..persistence.frame_map import FrameMap
 from ..persistence.provenance import LIVE
 from ..persistence.session import Session
@@ -100,11 +100,11 @@ class Worker:
                 return "paused"
             if not feed.recording or feed.recording != provenance.source:
                 provenance.source, provenance.position = feed.recording, 0
+            pass_over_survivors()  # loading the kernels has made many
             self._source = feed.open()
-            with _short_collections():
-                has_ended = self.runner.map(
-                    self._scan, self._source, feed.framing, masks, poses=equipment.poses, done=provenance.position
-                )
+            has_ended = self.runner.map(
+                self._scan, self._source, feed.framing, masks, poses=equipment.poses, done=provenance.position
+            )
             return "finished" if has_ended else "paused"
 
     def refine(self) -> str:
@@ -183,6 +183,7 @@ class Worker:
     def store(self) -> bool:
         """Only the snapshot is taken here, so that neither the engine nor the display waits for it to be written."""
         if can_store := self._has_state and self._storer.is_idle:
+            pass_over_survivors()
             snapshot = self._snapshot(canvas=False)
             self._storer.run(lambda: self.states.append(self._session.state.store(snapshot)))
         return can_store
@@ -249,7 +250,8 @@ class Worker:
     def _run(self, task: Callable[["Worker"], str]) -> None:
         report, ending = self.runner.report, "paused"
         try:
-            ending = task(self)
+            with short_collections():
+                ending = task(self)
         except MosaicError as error:
             report(error=str(error))
         except Exception as error:
@@ -257,13 +259,3 @@ class Worker:
             report(error=f"Unexpected {type(error).__name__}: {error}. The mosaic so far is kept.")
         self._shown = None, (0, 0), None
         report(activity=ending)
-
-
-@contextmanager
-def _short_collections() -> Iterator[None]:
-    """Python's collector holds the GIL, for a quarter of a second if it goes through all of numba's objects."""
-    gc.freeze()
-    try:
-        yield
-    finally:
-        gc.unfreeze()

@@ -15,9 +15,12 @@ from ...model.lookups import key_meshes
 from ...model.state import ScanState
 from ...scan import Scan
 from ...settings import Settings
+from .collecting import short_collections
 from .provenance import Provenance
 from .shown_map import ShownMap
 from .state_buffer import StateBuffer
+
+_COPIES = 100  # each holds the GIL
 
 
 class Session:
@@ -47,7 +50,9 @@ class Session:
     def load(self) -> None:
         with self._loading:
             if self._stored is not None:
-                self.take(*read_scan(io.BytesIO(self._stored.data)))
+                file = io.BytesIO()
+                file.writelines(part.data for part in np.array_split(self._stored, _COPIES))
+                self.take(*read_scan(file))
                 self._stored = None
 
     def begin_loading(self) -> None:
@@ -68,5 +73,5 @@ class Session:
         return self.scan
 
     def _try_loading(self) -> None:
-        with suppress(MosaicError):
+        with suppress(MosaicError), short_collections():
             self.load()
