@@ -23,7 +23,8 @@ from .layers import is_composed, take_in, with_picture
 from .rendering import blend, lay
 from .rounds import Round, make_picture, paint_draft
 
-_SHARE, _MOST_CREDIT = 0.2, 0.008  # of the time, for a watched picture's rounds; and the seconds that may be saved up
+_SHARE = 1 / 3  # of the time, for a watched picture's rounds; with less, its hatching would lag by longer
+_MOST_CREDIT = 0.012  # seconds that may be saved up for one frame
 _WORTH_PASTING = 0.02  # the share of its view that an older layer must add
 
 

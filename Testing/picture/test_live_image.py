@@ -6,9 +6,10 @@ from NonRigidMosaicLib import Mosaicker
 from NonRigidMosaicLib.canvas.canvas import blank_mosaic
 from NonRigidMosaicLib.canvas.tiles import Box
 from NonRigidMosaicLib.phantom.scope import Phantom
+from NonRigidMosaicLib.picture import painter, rendering
 from NonRigidMosaicLib.running import live_image
 from NonRigidMosaicLib.running.live_image import LiveImage
-from Testing.support.scans import scan_of
+from Testing.support.scans import scan_of, scanned
 
 DEEPEST_TOOTH = 16  # working pixels
 WIDE = Phantom(frames=24, size=(960, 540), path=lambda index: complex(-16 * index, 5 * index))
@@ -54,6 +55,20 @@ def test_the_edge_of_a_diagonal_sweep_is_smooth_while_it_grows(factor):
     start, end = (int(scan.to_mosaic(index, [(size[0], 0)])[0, 0]) - picture.origin[0] for index in (8, 36))
     top = picture.rgb[:, start:end].any(axis=2).argmax(axis=0).astype(np.float32) / factor
     assert np.abs(top - cv2.blur(top[None], (25 * factor, 1))[0])[15 * factor : -15 * factor].max() < 2
+
+
+def test_a_display_that_seldom_looks_gets_all_the_ground_and_the_newest_view_from_few_frames(monkeypatch):
+    monkeypatch.setattr(painter, "_SHARE", 0.0)  # so that nothing is composed
+    scan = scanned((frames := list(WIDE))[:1])
+    image, laid = LiveImage(scan_of(scan)), []
+    monkeypatch.setattr(painter, "lay", lambda *given, **more: laid.append(rendering.lay(*given, **more)))
+    for frame in frames[1:]:
+        scan.add_frame(frame)
+    assert not laid
+    picture, layers = image.apply(image.changes()), scan_of(scan).state.picture.layers
+    assert picture.last_seen.max() == layers[-1].frame
+    assert len(laid) <= len(layers) < len(frames)
+    assert np.isfinite(picture.uncertainty).sum() > 0.97 * scan.mosaic().covered.sum()
 
 
 def _diagonal(index):

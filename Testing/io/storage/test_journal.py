@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 
 from NonRigidMosaicLib import InputError, MosaicError, Mosaicker
 from NonRigidMosaicLib.io.scan_file import read_scan
-from NonRigidMosaicLib.io.storage import journal
+from NonRigidMosaicLib.io.storage import journal, scan_archive
 from NonRigidMosaicLib.io.storage.journal import JournalFile, parts_of
 from Testing.data.make_version_files import FRAMED_ORDER, JOURNAL_ORDER, TINY, framed
 from Testing.support.scans import SWEEP, assert_same_mosaic, frames_of, scan_of, scanned, transfer_errors
@@ -31,6 +31,17 @@ def assert_same_scan(loaded, scan):
 
 def names_in_parts(path):
     return [set(zipfile.ZipFile(part).namelist()) for part in parts_of(io.BytesIO(path.read_bytes()))]
+
+
+@pytest.mark.parametrize(("images", "size"), [(1, 16), (5, 4096)])
+def test_a_long_scan_is_written_and_read_in_parts_that_leave_no_trace(tmp_path, monkeypatch, images, size):
+    scan = scanned(frames_of(SWEEP)[:12])
+    scan.save(whole := tmp_path / "whole")
+    monkeypatch.setattr(scan_archive, "_IMAGES", images)
+    monkeypatch.setattr(scan_archive, "_BYTES", size)
+    scan.save(parted := tmp_path / "parted")
+    assert parted.read_bytes() == whole.read_bytes()
+    assert_same_scan(Mosaicker.load(whole), scan)
 
 
 def test_it_is_the_scan_after_every_addition_through_late_frames_and_refining(tmp_path):
