@@ -13,7 +13,6 @@ ENGINE = (
     "measuring",
     "memory",
     "millimetres",
-    "operation",
     "recording",
     "seeking",
     "stability",

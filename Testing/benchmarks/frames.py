@@ -15,10 +15,10 @@ from Testing.support.scans import scan_of
 
 from .chain import LucasKanadeChain
 from .surgery import Surgery
-from .timing import milliseconds_each, print_table, warm
+from .timing import milliseconds_each, milliseconds_left_over, print_table, warm
 
 SIZES = (480, 270), (1920, 1080)
-FRAMES_AT_A_TIME = 20
+FRAMES_AT_A_TIME, FRAMES_A_DISPLAY = 65, 6
 COSTS = "Mean", "99th percentile", "Paper", "Refining, a frame"
 STAGES = {
     "Look": "look_at",
@@ -54,13 +54,19 @@ def measure(phantom):
     times = {engine: [] for engine in (scan, watched, LucasKanadeChain(*phantom.size), Mosaicker(Settings.paper()))}
     for engine in times:
         engine.add_frame(phantom.frame(0))
-    LiveImage(scan_of(watched))
+    image, left_over = LiveImage(scan_of(watched)), Counter()
+
+    def add_and_show(frame):
+        if watched.add_frame(frame).index % FRAMES_A_DISPLAY == 0 and (changes := image.changes(colours_only=True)):
+            image.apply(changes)
+
     for start in range(1, phantom.frames, FRAMES_AT_A_TIME):
         frames = [phantom.frame(index) for index in range(start, min(start + FRAMES_AT_A_TIME, phantom.frames))]
         for engine, own in times.items():
             with timing_stages(totals) if engine is scan else ExitStack():
-                own.extend(milliseconds_each(engine.add_frame, frames))
-    ours, shown, chain, paper = map(np.array, times.values())
+                own.extend(milliseconds_each(add_and_show if engine is watched else engine.add_frame, frames))
+            left_over[engine] += milliseconds_left_over(engine) if isinstance(engine, Mosaicker) else 0
+    ours, shown, chain, paper = (np.array(own) + left_over[engine] / len(own) for engine, own in times.items())
     shares = {name: 1e3 * seconds / ours.sum() for name, seconds in totals.items()}
     (picture,) = milliseconds_each(Mosaicker.mosaic, [scan])
     (refining,) = milliseconds_each(Mosaicker.refine, [scan])
