@@ -47,8 +47,7 @@ def _is_wanted(state: ScanState, layer: Layer) -> bool:
     first = len(kept) - 1
     while first and _step_of(state, kept[first - 1]) == step:
         first -= 1
-    near = (each for each in kept[first:] if overlap(each.mesh, layer.mesh))  # they have hardly moved since
-    recent = [replace(each, mesh=mesh_of(state.atlas, each.frame)) for each in near]
+    recent = [each for each in kept[first:] if overlap(each.mesh, layer.mesh)]  # as they lay a few seconds ago
     if new_ground(layer, recent) > (_NEW_GROUND if _step_of(state, kept[-1]) == step else _WAVERING):
         return True
     begins_step = all(_step_of(state, before) != step for before in state.picture.layers[-1:])
