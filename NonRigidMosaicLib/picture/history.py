@@ -60,7 +60,7 @@ def new_ground(layer: Layer, others: Sequence[Layer]) -> float:
         return 1.0
     own = layer.image.depth.take(probed_cells(layer.mesh.grid)) > 0
     theirs = look_up(probes_of(layer.mesh), [other.mesh for other in others], [other.image.depth for other in others])
-    return float((own & (theirs.max(axis=0) <= 0)).sum() / max(own.sum(), 1))
+    return float((own & (theirs.max(axis=0) <= 0)).sum() / max(int(own.sum()), 1))
 
 
 def _without_least_missed(history: History, state: ScanState) -> History:

@@ -64,7 +64,7 @@ class SpellPainter:
         mosaic, used = scan.mosaic(), {layer.frame for layer in scan.state.picture.layers}
         pixels = np.bincount(mosaic.last_seen[mosaic.covered], minlength=max(used) + 1)
         contrast = sum(pixels[each.frame] * each.contrast for each in shown_layers(scan.state.picture.composition))
-        reach, sharpness = pixels.sum() / _wide_view(scan), min(1.0, contrast / max(pixels.sum(), 1) / self._sharp)
+        reach, sharpness = pixels.sum() / _wide_view(scan), min(1.0, contrast / max(int(pixels.sum()), 1) / self._sharp)
         kept = tuple(layer for layer in spell if layer.frame in used)
         return SpellPicture(spell, kept, _unpainted(scan), float(reach), float(sharpness), mosaic.suspect_share)
 

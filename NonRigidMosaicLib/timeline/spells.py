@@ -45,7 +45,7 @@ def reaches(spell: Spell) -> np.ndarray:
 
 def tissue_share(layer: Layer) -> float:
     """Of its view, the share that no instrument hides."""
-    return float((layer.image.tissue_depth > 0).sum() / max((layer.image.depth > 0).sum(), 1))
+    return float((layer.image.tissue_depth > 0).sum() / max(int((layer.image.depth > 0).sum()), 1))
 
 
 def _promise(spell: Spell) -> float:

@@ -5,6 +5,7 @@ the rig and the cycles' fields. Each kind of evidence is some rows of a key fram
 """
 
 from dataclasses import replace
+from itertools import accumulate
 
 import numpy as np
 
@@ -45,8 +46,8 @@ class Objective:
         is_lens_guessed: bool,
     ) -> None:
         self._sightings, self._relief, self._conditions, self._spreads = sightings, relief, conditions, spreads
-        rig, sizes = conditions.rig, [0, 2, PORT_UNKNOWNS, len(conditions.rig.values)]
-        self._lens_at, self._port_at, self._rig_at, self._fields_at = relief.points.size + np.cumsum(sizes)
+        rig, sizes = conditions.rig, [relief.points.size, 2, PORT_UNKNOWNS, len(conditions.rig.values)]
+        self._lens_at, self._port_at, self._rig_at, self._fields_at = accumulate(sizes)
         self._smoothness = relief.smoothness(spreads.waviness)
         self._moving = Prior.on(self._fields_at, conditions.cycles.fields, spreads.motion[:, None, None])
         focal_spread = _CALIBRATED_FOCAL if rig.gives_millimetres else HELD_LENS
