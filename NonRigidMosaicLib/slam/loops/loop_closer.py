@@ -1,13 +1,13 @@
 """Loop closing, map correction and culling, which run a few frames behind tracking.
 
-The long parts are errands on the map as it lay when they began. When one counts is told by its steps and never by the
-clock, so the same frames always give the same map.
+The long parts are errands on the map as it lay when they began. When one counts is told by frames and steps, never by
+the clock, so the same frames always give the same map.
 """
 
 import math
 from collections.abc import Generator, Iterator
 from dataclasses import replace
-from itertools import count
+from itertools import count, repeat
 from typing import Any
 
 from ...compute.errands import Errand
@@ -23,12 +23,9 @@ from .correction import add_link, correct, corrected
 from .flattening import flatten, has_drifted, is_on_a_plane, straighten
 from .place_recognition import KeyIndex, find_links
 
-# Frames by which a search may fall behind its pace before tracking waits for it. A correction gets none, since the key
-# frames that are made meanwhile lie on the old map, and call for more.
-_LINKING_LAG = 2
-# Steps a frame, each of a few milliseconds. With fewer, a lane under an oblique scope drifts faster than it is mended.
-_LINKING_PACE, _CORRECTING_PACE, _FLATTENING_PACE = 2, 4, 3
-_LINKED_AT_ONCE = 3  # key frames
+_LINKING_FRAMES, _LINKED_AT_ONCE = 3, 2  # until a search counts; and the key frames that it is for
+# Each takes a few milliseconds. With fewer, a new lane under an oblique scope drifts faster than it is corrected.
+_CORRECTING_STEPS = 4  # a frame
 _RELEASED_A_FRAME = 24  # frames
 _DONE = object()
 
@@ -78,9 +75,9 @@ class LoopCloser:
 
     def _link(self, numbers: tuple[int, ...]) -> Iterator[None]:
         self._search = Errand(_search(self._atlas, self._index, numbers, joins_up(self._settings)))
-        links = yield from _when_due(self._search, _LINKING_PACE + (len(numbers) > 1), _LINKING_LAG)
+        yield from repeat(None, _LINKING_FRAMES)
         before = self._atlas.keys
-        for link in links:
+        for link in self._search.result():
             if link.second in before:
                 self._atlas = add_link(self._atlas, link)
         self._change(unlinked=tuple(number for number in self._atlas.unlinked if number not in numbers))
@@ -103,7 +100,7 @@ class LoopCloser:
         if not (submaps := {link: submap_of(keys[link.first].mesh.centre) for link in self._atlas.inconsistent}):
             return
         causes = [link for link in submaps if submaps[link] == submaps[self._atlas.inconsistent[0]]]
-        correction = yield from _when_due(Errand(correct(keys, causes)), _CORRECTING_PACE)
+        correction = yield from _paced(correct(keys, causes))
         self._change(inconsistent=tuple(link for link in self._atlas.inconsistent if link not in causes))
         if correction is None:
             self._change(keys=disconnect(self._atlas.keys, max(causes, key=lambda link: gap(link, keys))))
@@ -113,13 +110,13 @@ class LoopCloser:
     def _flatten(self) -> Iterator[None]:
         latest = newest(self._atlas.keys)
         self._change(flattened_at=(latest.number, latest.mesh.scale))
-        if correction := (yield from _when_due(Errand(flatten(self._atlas.keys)), _FLATTENING_PACE)):
+        if correction := (yield from _paced(flatten(self._atlas.keys))):
             self._change(flattened_at=(latest.number, correction.meshes[latest.number].scale))
             self._atlas = corrected(self._atlas, correction, latest.number + 1)
 
     def _straighten(self) -> Iterator[None]:
         first_new = next_number(self._atlas.keys)
-        if correction := (yield from _when_due(Errand(straighten(self._atlas)), _CORRECTING_PACE)):
+        if correction := (yield from _paced(straighten(self._atlas))):
             self._atlas = corrected(self._atlas, correction, first_new)
 
     def _cull(self) -> Iterator[None]:
@@ -144,10 +141,12 @@ def _begun(work: Iterator[None]) -> Iterator[None] | None:
     return None if next(work, _DONE) is _DONE else work
 
 
-def _when_due(errand: Errand[Result], pace: int, lag: int = 0) -> Generator[None, None, Result]:
-    for frames in count(1 - lag):
+def _paced(steps: Generator[None, None, Result]) -> Generator[None, None, Result]:
+    """Their result, after as many frames as they count for."""
+    errand = Errand(steps)
+    for frames in count(1):
         yield
-        if errand.ends_within(frames * pace):
+        if errand.ends_within(frames * _CORRECTING_STEPS):
             break
     return errand.result()
 

@@ -67,7 +67,7 @@ class _Sample(NamedTuple):
 
 
 def fit_cameras(keys: Keys) -> Generator[None, None, FlatLayout]:
-    """The flat placements that best explain the links, by Gauss-Newton with three steps a round.
+    """The flat placements that best explain the links, by Gauss-Newton with one round a step.
 
     Errors count in image pixels, so shrinking gains nothing.
     """
@@ -77,10 +77,8 @@ def fit_cameras(keys: Keys) -> Generator[None, None, FlatLayout]:
     for _ in range(_ROUNDS):
         errors, jacobian = sample.linearise(poses)
         weights = _cauchy_weights(errors)
-        yield
         normal = jacobian.T @ sparse.diags(weights) @ jacobian + sparse.diags(prior)
         gradient = jacobian.T @ (weights * errors.view(float)) + prior * (poses - start).view(float).ravel()
-        yield
         step = spsolve(normal.tocsc(), -gradient)
         before, poses = poses, _stepped(grid, poses, step.view(complex).reshape(poses.shape))
         yield

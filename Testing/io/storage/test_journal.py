@@ -97,10 +97,10 @@ def test_it_is_written_afresh_before_it_is_mostly_waste(tmp_path, monkeypatch):
 
 @pytest.mark.parametrize("mishap", ["full disk", "deleted"])
 def test_a_mishap_leaves_the_last_addition_and_the_next_is_whole(tmp_path, monkeypatch, mishap):
-    def full(archive, entry, *rest, write=zipfile.ZipFile.writestr, **options):
-        if entry.filename == "scan.json":
+    def full(archive, name, *rest, open_entry=zipfile.ZipFile.open, **options):
+        if name == "scan.json":
             raise OSError(errno.ENOSPC, "No space left on device")
-        write(archive, entry, *rest, **options)
+        return open_entry(archive, name, *rest, **options)
 
     scan, file = scanned([TINY.frame(0)]), JournalFile(path := tmp_path / "journal")
     file.store(scan_of(scan).snapshot())
@@ -109,7 +109,7 @@ def test_a_mishap_leaves_the_last_addition_and_the_next_is_whole(tmp_path, monke
         path.unlink()
     else:
         with monkeypatch.context() as patch, pytest.raises(MosaicError, match="journal: no space left"):
-            patch.setattr(zipfile.ZipFile, "writestr", full)
+            patch.setattr(zipfile.ZipFile, "open", full)
             file.store(scan_of(scan).snapshot())
         assert len(Mosaicker.load(path).frames) == 1
     file.store(scan_of(scan).snapshot())

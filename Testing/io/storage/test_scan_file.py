@@ -172,7 +172,7 @@ def test_a_full_disk_is_reported_and_spares_the_previous_save(tmp_path, sweep_sc
         raise OSError(errno.ENOSPC, "No space left on device")
 
     (path := tmp_path / "scan").write_bytes(b"the previous save")
-    monkeypatch.setattr(zipfile.ZipFile, "writestr", full)
+    monkeypatch.setattr(zipfile.ZipFile, "open", full)
     with pytest.raises(MosaicError, match=r"cannot write .*scan: no space left"):
         sweep_scan.save(path)
     assert [file.read_bytes() for file in tmp_path.iterdir()] == [b"the previous save"]
