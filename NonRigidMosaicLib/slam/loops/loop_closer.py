@@ -23,7 +23,8 @@ from .correction import add_link, correct, corrected
 from .flattening import flatten, has_drifted, is_on_a_plane, straighten
 from .place_recognition import KeyIndex, find_links
 
-_LINKING_FRAMES, _LINKED_AT_ONCE = 3, 2  # until a search counts; and the key frames that it is for
+_LINKING_FRAMES = 2  # until a search counts; with three, a patch that has just joined slips before it is held
+_LINKED_AT_ONCE = 2  # key frames
 # Each takes a few milliseconds. With fewer, a new lane under an oblique scope drifts faster than it is corrected.
 _CORRECTING_STEPS = 4  # a frame
 _RELEASED_A_FRAME = 24  # frames
