@@ -101,10 +101,11 @@ class Pipeline:
         result = FrameResult(index=index, status=located.status, reason="", timestamp=seconds)
         state = replace(painted, screen=screen, is_refined=False, frames=state.frames.with_row(index, result))
         state, reason = self._enter(state, located, observation)
+        reason = TOO_WIDE if is_too_wide else reason
         if has_new_panel:  # the frames that gave it away have shown it too
-            state, reason = layers.hide(self.painter.take_in(state), screen.panels.mask, screen.panels.since), A_PANEL
-        result = replace(result, reason=TOO_WIDE if is_too_wide else reason)
-        state = replace(state, frames=state.frames.with_row(index, result))
+            state = layers.hide(self.painter.take_in(state), screen.panels.mask, screen.panels.since)
+            reason = A_PANEL if located.status is Status.TRACKING else f"{reason}; {A_PANEL}"
+        state = replace(state, frames=state.frames.with_row(index, replace(result, reason=reason)))
         atlas = self.loop_closer.step(state.atlas)
         return layers.note_moves(replace(state, atlas=atlas), moved_between(state.atlas.keys, atlas.keys))
 

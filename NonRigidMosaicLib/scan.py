@@ -23,6 +23,7 @@ from .measuring.gauge import Gauge
 from .model.atlas import Keys
 from .model.frames import Observation, Pose
 from .model.lookups import follow_points, mesh_of, mosaic_resolution, resolution_of, submap_of, unpacked
+from .model.picture import Picture
 from .model.state import ScanState, Snapshot
 from .picture.painter import Painter
 from .picture.reading.mosaics import check_size, check_zoom, read, submap_boxes
@@ -177,9 +178,11 @@ class Scan:
         if self.has_map and self.needs_survey:
             self._survey = _basis_of(state := self.state), surveyed(state)
 
-    def take_survey_of(self, other: "Scan") -> None:
-        """Which has the same map."""
-        self._survey = other._survey
+    def showing(self, picture: Picture) -> "Scan":
+        """Another scan, with this one's map and surfaces, and no canvas yet."""
+        other = Scan.resumed(Snapshot(replace(self.state, picture=picture)))
+        other._survey = self._survey
+        return other
 
     def gauge(self) -> Gauge:
         """It has the picture as that was last made, and the last survey."""

@@ -85,6 +85,16 @@ def test_a_banner_stays_hidden_to_its_end_over_tissue_of_its_own_colour():
     assert scan_of(scanned(screens)).state.screen.panels.mask[244:266, 130:350].all()
 
 
+def test_a_frame_that_cannot_be_used_says_why_even_as_a_banner_is_found():
+    screens = [frame.copy() for frame in FRAMES]
+    for index, screen in enumerate(screens):
+        banner(index, screen)
+    found_at = [frame.reason for frame in scanned(screens).frames].index(A_PANEL)
+    dark = np.zeros_like(screens[0])
+    why = scanned([screens[0], dark]).frames[-1].reason
+    assert scanned([*screens[:found_at], dark]).frames[-1].reason == f"{why}; {A_PANEL}"
+
+
 def test_neither_a_rim_nor_an_instrument_is_a_panel():
     phantom = replace(SWEEP, rim=True, instrument=lambda index: 260 + 150j + 0.3 * index)
     assert not any(frame.reason == A_PANEL for frame in scanned(phantom).frames)

@@ -86,17 +86,19 @@ class Guarded:
         self._backend = device
         self.name, self.note = device.name, device.note
         self._unsynced: list[tuple[WarpedFrame, list[Tile]]] = []
+        self._unsynced_bytes = 0
 
     def paint(self, warped: WarpedFrame, tiles: list[Tile]) -> None:
         if isinstance(self._backend, CpuBackend):
             self._backend.paint(warped, tiles)
             return
         self._unsynced.append((warped, tiles))
+        self._unsynced_bytes += warped.lattices.nbytes + warped.image.held_bytes
         try:
             self._backend.paint(warped, tiles)
         except Exception as error:
             self._fall_back(error)
-        if sum(each.lattices.nbytes + each.image.held_bytes for each, _ in self._unsynced) > _MOST_UNSYNCED:
+        if self._unsynced_bytes > _MOST_UNSYNCED:
             self.sync()
 
     def sync(self) -> None:
@@ -104,7 +106,7 @@ class Guarded:
             self._backend.sync()
         except Exception as error:
             self._fall_back(error)
-        self._unsynced.clear()
+        self._unsynced, self._unsynced_bytes = [], 0
 
     def _fall_back(self, error: Exception) -> None:
         self._backend = CpuBackend(f"CUDA failed during the scan ({_first_line(error)})")

@@ -47,7 +47,7 @@ class Progress:
         if self.activity != "scanning" or self.last is None:
             headline, advice = _of_activity(self.activity, translate)
             return "neutral", headline, self.note or advice
-        if self.last.reason == IN_A_TUBE:
+        if IN_A_TUBE in self.last.reason:
             return "bad", translate("Status", "In a tube"), translate("Status", "A tubular organ cannot be mapped flat")
         if self.last.reason.endswith(NOT_THE_SCOPE):
             advice = translate("Status", "Connect the camera head, or close the tower's menu")

@@ -161,7 +161,7 @@ class Runner:
         result = scan.add(frame.observation)
         self.frame_seconds.append(time.perf_counter() - began)
         self.revision += 1
-        if result.reason == A_PANEL:
+        if A_PANEL in result.reason:
             self._warn(PANEL_WARNING)
         times, position, total = self._frame_times, self.progress.position + 1, self.progress.total
         times.append(time.monotonic())

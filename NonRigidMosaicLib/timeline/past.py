@@ -8,7 +8,6 @@ from ..canvas.tiles import Box
 from ..geometry.meshes.mesh import Mesh
 from ..geometry.points import fit_similarity
 from ..model.picture import Layer, Pending, Picture
-from ..model.state import Snapshot
 from ..picture.history import STEP_SECONDS, brought_up_to_date
 from ..picture.layers import is_composed
 from ..results import Mosaic
@@ -67,10 +66,7 @@ class Past:
         return self.at(next((layer.frame for layer in self.layers if layer.frame >= frame), frame))
 
     def of_layers(self, layers: tuple[Layer, ...]) -> Scan:
-        """Another scan, with this one's map and surfaces."""
-        other = Scan.resumed(Snapshot(replace(self.scan.state, picture=Picture(layers, pending=Pending.COMPOSING))))
-        other.take_survey_of(self.scan)
-        return other
+        return self.scan.showing(Picture(layers, pending=Pending.COMPOSING))
 
     def mosaic(self, frame: int, region: Box | None = None, zoom: float = 1.0) -> Mosaic:
         return replace((then := self.at(frame)).mosaic(region, zoom), warnings=self._warnings(frame, then))

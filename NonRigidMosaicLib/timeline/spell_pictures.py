@@ -34,6 +34,7 @@ class SpellPicture:
     tried: Spell
     spell: Spell
     scan: Scan
+    origin: tuple[int, int]
     reach: float
     sharpness: float
     suspect_share: float
@@ -66,14 +67,14 @@ class SpellPainter:
         contrast = sum(pixels[each.frame] * each.contrast for each in shown_layers(scan.state.picture.composition))
         reach, sharpness = pixels.sum() / _wide_view(scan), min(1.0, contrast / max(int(pixels.sum()), 1) / self._sharp)
         kept = tuple(layer for layer in spell if layer.frame in used)
-        return SpellPicture(spell, kept, _unpainted(scan), float(reach), float(sharpness), mosaic.suspect_share)
+        return SpellPicture(
+            spell, kept, _unpainted(scan), mosaic.origin, float(reach), float(sharpness), mosaic.suspect_share
+        )
 
 
 def _unpainted(scan: Scan) -> Scan:
     """With its pieces, and no canvas."""
-    other = Scan.resumed(Snapshot(with_picture(scan.state, Pending.PAINTING)))
-    other.take_survey_of(scan)
-    return other
+    return scan.showing(with_picture(scan.state, Pending.PAINTING).picture)
 
 
 def _fitting_zoom(scan: Scan) -> float:

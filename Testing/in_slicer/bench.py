@@ -38,10 +38,12 @@ def idle_until(condition):
 
 
 @contextmanager
-def watched(name, rows, logic=None):
-    """Adds a row for what happens within. With a `logic`, that is a scan."""
+def watched(name, rows, logic=None, vitals=None):
+    """Adds a row for what happens within. With a `logic`, that is a scan. `vitals` are told of each pause."""
     ticks, timer, drawn = [time.perf_counter()], qt.QTimer(), {"View": set(), "Mosaic": set()}
     timer.timeout.connect(lambda: ticks.append(time.perf_counter()))
+    if vitals:
+        timer.timeout.connect(lambda: vitals.note("A pause", ticks[-1] - ticks[-2]))
     timer.start(5)
     nodes, before = {role: logic.node(role) for role in drawn} if logic else {}, logic and logic.progress
     tags = {
@@ -133,7 +135,7 @@ def map_live(path, minutes, rows, logic):
     with streaming(path) as port, Vitals(minutes, lambda: stored[0]).taken(lambda runner: None) as vitals:
         logic.useScope(port=port)
         start(logic)
-        with delays_noted(vitals), watched("Mapping it live", rows, logic):
+        with delays_noted(vitals), watched("Mapping it live", rows, logic, vitals):
             idle_until(has_ended)
         finish("Pause", "Pausing", rows, logic)
     vitals.print("In Slicer")

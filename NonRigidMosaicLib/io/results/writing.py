@@ -74,9 +74,9 @@ def write_results(folder: Path, scan: Scan, extras: Extras, video: Video | None 
     frames, (backend, backend_note) = scan.frames, scan.backend
     zoomed, refusal = write_zoomed(folder, scan, mosaic, extras.zoom, extras.spacing)
     warnings += refusal
-    if in_tube := sum(frame.reason == IN_A_TUBE for frame in frames):
+    if in_tube := sum(IN_A_TUBE in frame.reason for frame in frames):
         warnings.append(f"{in_tube} frames were left out, since {IN_A_TUBE}")
-    reasons = {frame.reason for frame in frames}
+    reasons = "; ".join({frame.reason for frame in frames})
     warnings += [PANEL_WARNING] * (A_PANEL in reasons) + [TOO_WIDE] * (TOO_WIDE in reasons)
     if len(submaps) > 1:
         warnings.append(

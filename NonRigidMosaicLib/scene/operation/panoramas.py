@@ -118,7 +118,5 @@ def _painted_again(scan: Scan, volume: Any) -> SpellPicture | None:
         stated, layers = json.loads(volume.GetAttribute(_SPELL)), {layer.frame: layer for layer in past.layers}
         if stated["scan"] == _stamp_of(scan):
             picture = SpellPainter(past)(tuple(layers[frame] for frame in stated["frames"]))
-            return (
-                picture if np.abs(np.add(picture.mosaic.origin, volume.GetOrigin()[:2])).max() <= _SAME_PLACE else None
-            )
+            return picture if np.abs(np.add(picture.origin, volume.GetOrigin()[:2])).max() <= _SAME_PLACE else None
     return None

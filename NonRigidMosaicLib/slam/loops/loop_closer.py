@@ -55,14 +55,12 @@ class LoopCloser:
     def step(self, atlas: Atlas) -> Atlas:
         """After each frame: with what has come due, and with the next errands begun."""
         self._atlas = atlas
-        if self._linking is not None and next(self._linking, _DONE) is _DONE:
-            self._linking = None
-        if self._reshaping is not None and next(self._reshaping, _DONE) is _DONE:
-            self._reshaping = None
+        self._linking = _advanced(self._linking)
+        self._reshaping = _advanced(self._reshaping)
         if self._reshaping is None and (self._atlas.inconsistent or self._atlas.has_grown):
-            self._reshaping = _begun(self._reshape())
+            self._reshaping = _advanced(self._reshape())
         if self._linking is None and self._atlas.unlinked:
-            self._linking = _begun(self._link(self._atlas.unlinked[:_LINKED_AT_ONCE]))
+            self._linking = _advanced(self._link(self._atlas.unlinked[:_LINKED_AT_ONCE]))
         return self._atlas
 
     def finish(self, atlas: Atlas) -> Generator[None, None, Atlas]:
@@ -137,9 +135,9 @@ def joins_up(settings: Settings) -> bool:
     return settings.loops.close and settings.loops.correct_map
 
 
-def _begun(work: Iterator[None]) -> Iterator[None] | None:
-    """None if it has ended at once."""
-    return None if next(work, _DONE) is _DONE else work
+def _advanced(work: Iterator[None] | None) -> Iterator[None] | None:
+    """By a frame. None once it has ended."""
+    return None if work is None or next(work, _DONE) is _DONE else work
 
 
 def _paced(steps: Generator[None, None, Result]) -> Generator[None, None, Result]:
