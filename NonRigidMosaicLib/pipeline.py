@@ -102,8 +102,8 @@ class Pipeline:
         state = replace(painted, screen=screen, is_refined=False, frames=state.frames.with_row(index, result))
         state, reason = self._enter(state, located, observation)
         reason = TOO_WIDE if is_too_wide else reason
-        if has_new_panel:  # the frames that gave it away have shown it too
-            state = layers.hide(self.painter.take_in(state), screen.panels.mask, screen.panels.since)
+        if has_new_panel:  # it may have come during the search before the one that found it
+            state = layers.hide(self.painter.take_in(state), screen.panels.mask, painted.screen.panels.since)
             reason = A_PANEL if located.status is Status.TRACKING else f"{reason}; {A_PANEL}"
         state = replace(state, frames=state.frames.with_row(index, replace(result, reason=reason)))
         atlas = self.loop_closer.step(state.atlas)

@@ -8,7 +8,9 @@ import numpy as np
 import pytest
 
 from NonRigidMosaicLib import Mosaicker, read_frames
+from NonRigidMosaicLib.imaging.source_image import HIDDEN
 from NonRigidMosaicLib.io.results.verdict import verdict_on
+from NonRigidMosaicLib.picture import thinning
 from NonRigidMosaicLib.results import A_PANEL
 from Testing.support.command_line import command
 from Testing.support.media import assert_shows, write_video
@@ -74,6 +76,17 @@ def test_a_banner_that_has_gone_hides_no_more_tissue_and_never_comes_back():
     mosaic = scan.mosaic()
     column, row = np.rint(scan.to_mosaic(39, [(240, 255)])[0] - mosaic.origin).astype(int)
     assert (mosaic.covered[row, column], blue_share(mosaic) < 0.001) == (True, True)
+
+
+@pytest.mark.parametrize("first", range(6, 12))  # a search takes six frames here
+def test_a_banner_is_hidden_back_to_the_frame_in_which_it_came(first, monkeypatch):
+    monkeypatch.setattr(thinning, "FRESH", len(FRAMES))
+    screens = [frame.copy() for frame in FRAMES]
+    for index, screen in enumerate(screens[first:]):
+        banner(index, screen)
+    later = [layer for layer in scan_of(scanned(screens)).state.picture.layers if layer.frame >= first]
+    assert later
+    assert [layer.frame for layer in later if (layer.image.penalty[123:132, 70:170] != HIDDEN).any()] == []
 
 
 def test_a_banner_stays_hidden_to_its_end_over_tissue_of_its_own_colour():

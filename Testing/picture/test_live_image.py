@@ -9,6 +9,7 @@ from NonRigidMosaicLib.phantom.scope import Phantom
 from NonRigidMosaicLib.picture import painter, rendering
 from NonRigidMosaicLib.running import live_image
 from NonRigidMosaicLib.running.live_image import LiveImage
+from Testing.benchmarks.surgery import Surgery
 from Testing.support.scans import scan_of, scanned
 
 DEEPEST_TOOTH = 16  # working pixels
@@ -55,6 +56,17 @@ def test_the_edge_of_a_diagonal_sweep_is_smooth_while_it_grows(factor):
     start, end = (int(scan.to_mosaic(index, [(size[0], 0)])[0, 0]) - picture.origin[0] for index in (8, 36))
     top = picture.rgb[:, start:end].any(axis=2).argmax(axis=0).astype(np.float32) / factor
     assert np.abs(top - cv2.blur(top[None], (25 * factor, 1))[0])[15 * factor : -15 * factor].max() < 2
+
+
+def test_frames_that_are_pasted_for_a_display_leave_no_trail_of_instruments():
+    surgery, scan = Surgery((480, 270)), Mosaicker()
+    for index in range(0, 90, 3):
+        scan.add_frame(surgery.frame(index))
+        scan_of(scan).show_latest()
+    scan_of(scan).painter.canvas.copy_into(shown := blank_mosaic(box := Box(-300, -300, 1200, 900)), box)
+    red, green, _ = shown.rgb[shown.covered].T.astype(int)
+    assert len(red) > 480 * 270
+    assert np.mean(red < green + 5) < 0.005  # only they are grey
 
 
 def test_a_display_that_seldom_looks_gets_all_the_ground_and_the_newest_view_from_few_frames(monkeypatch):

@@ -8,10 +8,17 @@ import numpy as np
 import pytest
 
 from NonRigidMosaicLib import Mosaicker
+from NonRigidMosaicLib.geometry.meshes.mesh import Mesh
+from NonRigidMosaicLib.model.lookups import links_of
 from NonRigidMosaicLib.phantom.scope import Oval, Phantom
+from NonRigidMosaicLib.picture.thinning import thinned
+from NonRigidMosaicLib.slam.loops.correction import LOCAL_GAP, correct
 from NonRigidMosaicLib.slam.map import culling
-from NonRigidMosaicLib.slam.map.finding import next_number
-from Testing.support.scans import likeness, probes, scanned, seen_from, state_of, transfer_errors
+from NonRigidMosaicLib.slam.map.finding import RECENT, next_number
+from NonRigidMosaicLib.slam.map.links import gap
+from NonRigidMosaicLib.slam.map.placing import moved
+from NonRigidMosaicLib.steps import finished
+from Testing.support.scans import likeness, probes, scanned, seen_from, shift_keys, state_of, transfer_errors
 
 WORKING = Phantom(frames=260, glare=False, path=lambda index: 30 * np.exp(0.07j * index))
 
@@ -40,6 +47,28 @@ def test_key_frames_and_layers_stop_growing(history):
     assert next_number(state_of(scan).atlas.keys) > 2 * counts[:, 0].max()
     assert counts[-60:, 0].max() <= counts[80:140, 0].max() + 4
     assert counts[:, 1].max() <= 28  # of 87 painted; 640 frames leave no more
+
+
+def test_layers_stop_growing_under_a_scope_so_fast_that_most_are_needed_at_first(sweep_scan):
+    first, layers, counts = state_of(sweep_scan).picture.layers[0], (), []
+    for index in range(2000):
+        place = 260 * np.sin(index / 3.1) + 150j * np.sin(index / 4.9)
+        mesh = Mesh(first.mesh.grid, place + (1 + 0.15 * np.sin(index / 3.7)) * first.mesh.grid.vertices)
+        counts.append(len(layers := thinned((*layers, replace(first, frame=index, mesh=mesh)))))
+    assert max(counts[-500:]) < 1.1 * max(counts[300:800])
+
+
+def test_a_wide_slip_of_the_latest_key_frames_leaves_an_earlier_pass_alone():
+    scan = scanned(Phantom(frames=200, path=lambda index: 170 * np.exp(0.09j * index)))
+    before = state_of(scan).atlas.keys
+    shift_keys(scan, slipped := list(before)[-3:], 60)
+    keys = state_of(scan).atlas.keys
+    causes = [link for link in links_of(keys.values()) if gap(link, keys) > LOCAL_GAP]
+    after = moved(keys, finished(correct(keys, causes)).meshes)
+    moves = {number: np.abs(after[number].mesh.points - key.mesh.points).mean() for number, key in before.items()}
+    earlier = [move for number, move in moves.items() if number <= slipped[0] - RECENT]
+    assert (len(earlier) > RECENT, max(earlier)) == (True, 0)
+    assert max(moves.values()) < 3
 
 
 def test_what_is_retired_is_freed_without_the_cycle_collector(monkeypatch):

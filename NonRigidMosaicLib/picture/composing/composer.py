@@ -52,8 +52,8 @@ def compose(state: ScanState) -> Generator[float, None, tuple[Piece, ...]]:
 
 
 def pasted(layer: Layer, state: ScanState) -> Piece:
-    """Whole, over anything, with a soft edge."""
-    depth = layer.image.depth
+    """Over anything, with a soft edge. Instruments are left out, since each frame would leave a stump of them."""
+    depth = layer.image.tissue_depth
     return piece_of(layer, _even_gain(layer, state), ramp(depth, -BORDER / 4, BORDER), depth)
 
 

@@ -12,7 +12,7 @@ from ...geometry.meshes.mesh import Grid, Mesh
 from ...geometry.meshes.stiffness import Stiffness
 from ...model.atlas import Atlas, Keys, Link, Meshes
 from ...model.lookups import follow, links_of, submap_of
-from ..map.finding import RECENT, is_within_strip, since, submaps
+from ..map.finding import RECENT, is_within_strip, since, submaps, tied_to
 from ..map.links import CONSISTENT_GAP, connect, gap
 from ..map.placing import moved, with_moved_keys
 from ..map.priors import with_prior, with_tilt
@@ -57,8 +57,9 @@ def correct(keys: Keys, causes: list[Link]) -> Generator[None, None, Correction 
     """Meshes under which `causes`, all in one submap, agree; None if only a damaged map could hold them."""
     widest, grid = max(gap(link, keys) for link in causes), keys[causes[0].first].mesh.grid
     free = _reach_from(keys, causes, least=min(round(_KEYS_A_PIXEL * widest), MOST_KEYS))
-    if _SLIP < widest <= LOCAL_GAP:  # it would bend an earlier pass, which many links have settled
-        free = [number for number in free if number > min(link.first for link in causes) - RECENT]
+    latest = {key.number for key in since(keys, min(link.first for link in causes) - RECENT + 1)}
+    if widest > _SLIP and not _closes_a_loop(keys, causes, latest):
+        free = [number for number in free if number in latest]  # many links have settled an earlier pass
     graph = PoseGraph(keys, free, closing=causes if widest > LOCAL_GAP else [])
     start, priors = graph.keys, average_priors(graph)
     if widest > LOCAL_GAP:
@@ -85,6 +86,12 @@ def corrected(atlas: Atlas, correction: Correction, first_new: int) -> Atlas:
     # The latest key frames may now lie near enough to others to be linked.
     unlinked = dict.fromkeys([*atlas.unlinked, *islice(reversed(keys), RECENT if correction.is_large else 0)])
     return replace(with_moved_keys(atlas, keys), inconsistent=inconsistent, unlinked=tuple(unlinked))
+
+
+def _closes_a_loop(keys: Keys, causes: list[Link], latest: set[int]) -> bool:
+    """Whether a wide gap is the drift of a long way round, and not a slip of the latest key frames."""
+    wide = {link for link in causes if gap(link, keys) > LOCAL_GAP}
+    return bool(wide) and not tied_to(keys, latest, without=wide).issuperset(link.second for link in wide)
 
 
 def _carried_over(keys: Keys, link: Link) -> Meshes:

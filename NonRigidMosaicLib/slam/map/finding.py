@@ -1,7 +1,7 @@
 """Finding key frames: by submap, by age and by where they lie."""
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Container, Iterable
 from functools import lru_cache
 from itertools import compress, takewhile
 
@@ -11,11 +11,12 @@ from ...compute.arrays import Bool2D, Complex1D, Complex2D, Double1D
 from ...compute.kernels import kernel
 from ...geometry.meshes.mesh import Grid, Mesh
 from ...geometry.points import lattice
-from ...model.atlas import KeyFrame, Keys
+from ...model.atlas import KeyFrame, Keys, Link
 from ...model.lookups import SUBMAP_SPACING, submap_of
 
 SUBMAP_REACH = 28_000  # to either side, which leaves room for corrections to stretch it
 RECENT = 14  # key frames; an older one belongs to an earlier pass over the tissue
+_FEW_LINKS = 3  # in a row; over more, the map may have drifted too far for overlaps to be found by position
 _PROBES_A_SIDE = 6  # the least that still finds an overlap of a sixth of the view
 LEAST_LOOSE_PROBES = 2  # worth holding to an earlier pass; one alone has too few patches for a link
 _SQUARE = 512.0  # working pixels; about a view, for a quick first cut
@@ -30,6 +31,14 @@ def submaps(keys: Keys) -> dict[int, dict[int, KeyFrame]]:
     for number, key in keys.items():
         members[submap_of(key.mesh.centre)][number] = key
     return members
+
+
+def tied_to(keys: Keys, numbers: Iterable[int], without: Container[Link] = ()) -> set[int]:
+    """These key frames, and those that a few links lead to."""
+    reached = set(numbers)
+    for _ in range(_FEW_LINKS):
+        reached |= {other for number in reached for other, link in keys[number].links.items() if link not in without}
+    return reached
 
 
 def newest(keys: Keys) -> KeyFrame:

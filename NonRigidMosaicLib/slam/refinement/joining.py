@@ -23,7 +23,7 @@ from ...steps import within
 from ..loops.correction import add_link
 from ..loops.place_index import PlaceIndex
 from ..map.estimates import beginning_submap, beside
-from ..map.finding import newest, submaps
+from ..map.finding import newest, submaps, tied_to
 from ..map.growing import add_found
 from ..registration import Registration, guess_by_features, register, register_outward
 from .correlation import Correlator
@@ -31,7 +31,6 @@ from .correlation import Correlator
 _MOST_KEYS = 120  # the pairs grow with their square
 _NEIGHBOURS, _LOOK_ALIKES = 2, 4  # that a frame is compared with first: in time, and by its features
 _LEAST_VOTES = 3  # within chance, since here many proofs can be afforded
-_FEW_LINKS = 3  # in a row; over more, the map may have drifted too far for overlaps to be found by position
 _PAIRS_A_FRAME, _MOST_PAIRS = 40, 2000  # correlated for each frame outside the largest submap, and in all
 _DISTINCT = 6.0  # the best of a pair's shifts reaches 4 to 7 by chance
 _GUESSES_A_PAIR = 0.25  # a proof costs many correlations, so only the most distinct get one
@@ -168,10 +167,7 @@ class _Joiner:
 def _are_tied(keys: Keys, first: KeyFrame | LostFrame, second: KeyFrame | LostFrame) -> bool:
     if isinstance(first, LostFrame) or isinstance(second, LostFrame):
         return False
-    reached = {first.number}
-    for _ in range(_FEW_LINKS):
-        reached |= {other for number in reached for other in keys[number].links}
-    return second.number in reached
+    return second.number in tied_to(keys, [first.number])
 
 
 def _prove(rough: Registration, fine: Registration) -> tuple[Mesh, Matches] | None:
