@@ -49,7 +49,7 @@ class Progress:
             return "neutral", headline, self.note or advice
         if IN_A_TUBE in self.last.reason:
             return "bad", translate("Status", "In a tube"), translate("Status", "A tubular organ cannot be mapped flat")
-        if self.last.reason.endswith(NOT_THE_SCOPE):
+        if NOT_THE_SCOPE in self.last.reason:
             advice = translate("Status", "Connect the camera head, or close the tower's menu")
             return "bad", translate("Status", "No picture from the scope"), advice
         elsewhere = self.last.status is Status.TRACKING and not self.on_mosaic
