@@ -17,10 +17,9 @@ def run(slicer, name, arguments=()):
     options = ["--no-splash", "--disable-settings", "--ignore-slicerrc"]
     options += ["--additional-module-paths", HERE.parents[1] / "NonRigidMosaic"]
     command = [slicer, *options, "--python-script", HERE / "entry.py", name, *arguments]
-    if name == "bench":  # it takes an hour, and tells of its progress
-        return subprocess.run(command).returncode == 0
     try:
-        done = subprocess.run(command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, timeout=PATIENCE)
+        patience = None if name == "bench" else PATIENCE
+        done = subprocess.run(command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, timeout=patience)
     except subprocess.TimeoutExpired:
         print(f"{name}: Slicer did not quit within {PATIENCE} s")
         return False
