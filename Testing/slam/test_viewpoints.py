@@ -24,6 +24,7 @@ from NonRigidMosaicLib.slam.loops.block_search import best_shifts
 from NonRigidMosaicLib.slam.loops.wide_search import loose_blocks, search_widely
 from NonRigidMosaicLib.slam.optimisation.camera_plane import fit_cameras
 from NonRigidMosaicLib.slam.registration import register, register_outward
+from NonRigidMosaicLib.slam.tracking import tubes
 from NonRigidMosaicLib.steps import finished
 from Testing.support.scans import (
     PIVOTING,
@@ -171,6 +172,20 @@ def test_a_tube_does_not_swell_the_canvas_and_is_named(tube, tmp_path):
 def test_mapping_goes_on_after_a_tube():
     scan = scanned([*Tube(frames=25), *replace(SWEEP, frames=24)])
     assert (scan.frames[24].placed, scan.frames[-1].placed) == (False, True)
+
+
+def test_mapping_goes_on_after_a_tube_though_the_scope_never_stops_nearing_and_leaving():
+    restless = Phantom(frames=30, path=lambda _: 0j, zoom=lambda index: 1.02 ** abs(index % 12 - 6))
+    scan = scanned([*Tube(frames=25), *restless])
+    assert (scan.frames[24].placed, scan.frames[-1].placed) == (False, True)
+
+
+def test_the_errors_of_a_long_scan_over_one_place_do_not_add_up_to_a_tube(monkeypatch):
+    """With a short memory, and errors to suit it, so that a short scan stands for a long one."""
+    monkeypatch.setattr(tubes, "_MEMORY", 30)
+    monkeypatch.setattr(tubes, "_magnifications", lambda *_: (0.0, 0.055))
+    scan = scanned(Phantom(frames=80, path=lambda _: 0j, zoom=lambda index: 1.01 ** abs(index % 12 - 6)))
+    assert all(frame.placed for frame in scan.frames)
 
 
 def test_closing_in_on_a_dark_spot_is_no_tube():

@@ -66,6 +66,7 @@ class Locator:
             return Located(view, Status.LOST)
         if not is_within_strip(estimate.mesh, submap_of(last.estimate.mesh.centre)):
             return self._placed(view, Status.NEW_PATCH, beginning_submap(keys, self._grid))
+        self._tube.note_match(view.frame - min(keys[number].frame for number in estimate.references))
         middle = np.array([self._grid.centre])
         speed = abs(last.estimate.mesh.inverse(estimate.mesh(middle)) - middle)[0]
         status = Status.TOO_FAST if speed > _TOO_FAST * (view.frame - last.frame) else Status.TRACKING

@@ -4,6 +4,8 @@ On a flat map that is a zoom without end. A real zoom ends, has no dark lumen ah
 view as much as its edge.
 """
 
+from collections import deque
+
 import cv2
 import numpy as np
 
@@ -15,7 +17,7 @@ _TELLING_ZOOM = np.log(1.8)  # with both signs of a tube; with one, it takes the
 _DARKER = 0.35  # in log units, than the tissue on every side
 _NEAR, _FAR = 0.3, 0.45  # from the lumen, as shares of half the diagonal
 _FLAT_SHARE, _TUBE_SHARE = 0.85, 0.7  # of the far magnification that the near one is
-_FADING = 0.998  # a frame, so that slow drift never adds up
+_MEMORY = 500  # frames, over which the sums fade
 _STILL, _TRAVELLING = 0.001, 0.004  # log zoom a frame
 _CLEAR_FRAMES = 15  # half a second, so that a fold across the lumen does not end the tube
 _LUMEN_FRAMES = 4  # for which a look for the lumen holds
@@ -26,7 +28,7 @@ class TubeWatch:
     def __init__(self) -> None:
         self.is_inside = False
         self._near = self._far = self._toward_lumen = 0.0  # sums of log magnification
-        self._clear_for = 0
+        self._without_lumen: deque[float] = deque(maxlen=_CLEAR_FRAMES)  # the latest frames' magnifications
         self._lumen, self._lumen_age = (0j, False), _LUMEN_FRAMES
 
     def observe(self, view: View, flow: Mesh | None) -> None:
@@ -39,16 +41,28 @@ class TubeWatch:
         centre, is_lumen = self._lumen
         if flow is not None and is_zooming:
             near, far = _magnifications(flow, centre if is_lumen else flow.grid.centre, view.visible)
-        self._near, self._far = _FADING * self._near + near, _FADING * self._far + far
-        self._toward_lumen = _FADING * self._toward_lumen + far * is_lumen
+        fading = 1 - 1 / _MEMORY
+        self._near, self._far = fading * self._near + near, fading * self._far + far
+        self._toward_lumen = fading * self._toward_lumen + far * is_lumen
         uneven = np.interp(self._near / (self._far or 1), (_TUBE_SHARE, _FLAT_SHARE), (1, 0))
         evidence = (abs(self._toward_lumen) + uneven * abs(self._far)) / 2
         if not self.is_inside:
-            self.is_inside, self._clear_for = bool(evidence > _TELLING_ZOOM), 0
+            self.is_inside = bool(evidence > _TELLING_ZOOM)
             return
-        self._clear_for = 0 if is_lumen or abs(far) > _TRAVELLING else self._clear_for + 1
-        if self._clear_for >= _CLEAR_FRAMES:
-            self.is_inside, self._near, self._far, self._toward_lumen = False, 0.0, 0.0, 0.0
+        self._without_lumen.append(far)
+        if is_lumen:
+            self._without_lumen.clear()
+        elif len(self._without_lumen) == _CLEAR_FRAMES and abs(np.mean(self._without_lumen)) < _TRAVELLING:
+            self._forget()
+
+    def note_match(self, frames_ago: int) -> None:
+        """With a key frame. An old one shows that the scope has got nowhere, so the sums are only drift."""
+        if frames_ago > _MEMORY:
+            self._forget()
+
+    def _forget(self) -> None:
+        self.is_inside, self._near, self._far, self._toward_lumen = False, 0.0, 0.0, 0.0
+        self._without_lumen.clear()
 
 
 def _darkest(view: View) -> tuple[complex, bool]:
