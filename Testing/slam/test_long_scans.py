@@ -3,6 +3,7 @@
 import gc
 import weakref
 from dataclasses import replace
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -12,6 +13,7 @@ from NonRigidMosaicLib.geometry.meshes.mesh import Mesh
 from NonRigidMosaicLib.model.lookups import links_of
 from NonRigidMosaicLib.phantom.scope import Oval, Phantom
 from NonRigidMosaicLib.picture.thinning import thinned
+from NonRigidMosaicLib.slam.loops import loop_closer
 from NonRigidMosaicLib.slam.loops.correction import LOCAL_GAP, correct
 from NonRigidMosaicLib.slam.map import culling
 from NonRigidMosaicLib.slam.map.finding import RECENT, next_number
@@ -47,6 +49,18 @@ def test_key_frames_and_layers_stop_growing(history):
     assert next_number(state_of(scan).atlas.keys) > 2 * counts[:, 0].max()
     assert counts[-60:, 0].max() <= counts[80:140, 0].max() + 4
     assert counts[:, 1].max() <= 28  # of 87 painted; 640 frames leave no more
+
+
+def test_a_frame_is_tied_anew_only_a_few_times_however_long_the_scan(monkeypatch):
+    """Corrections wait meanwhile, so the map would bend."""
+    monkeypatch.setattr(culling, "_FEW_KEYS", 8)
+    monkeypatch.setattr(culling, "_MOST_RIVALS", 8)
+    scan, releases = Mosaicker(), []
+    with mock.patch.object(loop_closer, "release", wraps=culling.release) as release:
+        for index in range(480):
+            scan.add_frame(operated_on(index % 240))
+            releases.append(release.call_count)
+    assert 0.5 < (releases[-1] - releases[-161]) / 160 < 3
 
 
 def test_layers_stop_growing_under_a_scope_so_fast_that_most_are_needed_at_first(sweep_scan):

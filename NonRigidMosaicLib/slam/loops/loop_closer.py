@@ -91,7 +91,8 @@ class LoopCloser:
                 yield from self._flatten()
             if self._settings.loops.correct_map and is_on_a_plane(self._atlas):
                 yield from self._straighten()
-            yield from self._cull()
+            if self._settings.tracking.align_to_map:
+                yield from self._cull()
 
     def _correct(self) -> Iterator[None]:
         keys = self._atlas.keys
@@ -119,11 +120,11 @@ class LoopCloser:
             self._atlas = corrected(self._atlas, correction, first_new)
 
     def _cull(self) -> Iterator[None]:
-        while self._settings.tracking.align_to_map and (choice := choose_redundant(self._atlas)):
+        while choice := choose_redundant(self._atlas, self._followers.of(self._atlas)):
             number, heir = choice
-            while self._followers.followers(self._atlas, number):
+            while self._followers.of(self._atlas)[number]:
                 yield
-                for frame in self._followers.followers(self._atlas, number)[:_RELEASED_A_FRAME]:
+                for frame in sorted(self._followers.of(self._atlas)[number])[:_RELEASED_A_FRAME]:
                     self._atlas = release(self._atlas, frame, number)
             if is_busy(self._atlas, number):
                 return

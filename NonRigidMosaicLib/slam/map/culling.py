@@ -9,7 +9,7 @@ from ...model.atlas import Atlas, KeyFrame, Keys, Link
 from ...model.lookups import mesh_of, placement_of
 from .finding import around, compare, newest, overlaps
 from .links import CONSISTENT_GAP, LEAST_SHARED, connect, disconnect, gap
-from .placing import tie
+from .placing import Followers, tie
 
 _FEW_KEYS = 80  # cost little, and refining mends a frame best where its own key frames remain
 _MOST_RIVALS = 32  # key frames that show much the same as one
@@ -18,6 +18,7 @@ _NEWEST = 4  # are still being placed against
 _FARTHEST_HEIR = 90.0  # working pixels
 _MOST_ANCHORS = 3  # each is read whenever the frame is
 _ENOUGH_LINKS = 8  # more would only slow corrections
+_MANY_FOLLOWERS = 100  # frames; with so many to tie anew, a key frame is missed twice as much
 _NEAR = 10.0  # working pixels; among heirs so near, time decides
 _SECOND_HAND = 0.5  # of a match's information is left once it is handed on
 
@@ -26,10 +27,11 @@ def is_busy(atlas: Atlas, number: int) -> bool:
     return number in atlas.unlinked or (atlas.last is not None and number in atlas.last.estimate.references)
 
 
-def choose_redundant(atlas: Atlas) -> tuple[int, int] | None:
+def choose_redundant(atlas: Atlas, followers: Followers) -> tuple[int, int] | None:
     """Around the newest key frame, the one that would be missed least, and the heir that takes its place.
 
     Views thin out with age, but the oldest stays: it holds the map against drift, and closes the longest loops.
+    So do those that many frames follow.
     """
     if len(keys := atlas.keys) <= _FEW_KEYS:
         return None
@@ -46,6 +48,7 @@ def choose_redundant(atlas: Atlas) -> tuple[int, int] | None:
             distance, _ = compare(key.mesh, heirs)
             apart = np.abs([heir.frame - key.frame for heir in heirs]) / abs(latest.frame - key.frame)
             missed = (distance + _NEAR) * (0.3 + np.minimum(apart, 1)) * (1 if key.clear else 0.3)
+            missed *= 1 + len(followers[key.number]) / _MANY_FOLLOWERS
             choices += [(missed[i], key.number, heirs[i].number) for i in np.flatnonzero(distance < _FARTHEST_HEIR)]
     return min(choices, key=lambda choice: choice[0])[1:] if choices else None
 
@@ -53,15 +56,17 @@ def choose_redundant(atlas: Atlas) -> tuple[int, int] | None:
 def release(atlas: Atlas, frame: int, number: int) -> Atlas:
     """Tie a frame to others than this key frame, without moving it.
 
-    They are the one nearest in time, which shared the frame's errors, and a few that show what that one does not.
+    Of its own, it keeps the nearest in time, which shared its errors. What that does not show goes to old key frames,
+    since those last: tied to its neighbours in time, every frame of a long scan would need tying again and again.
     """
-    mesh, candidates = mesh_of(atlas, frame), {*atlas.keys[number].links, *dict(placement_of(atlas, frame).anchors)}
-    numbers = sorted(candidates - {number}, key=lambda other: (abs(atlas.keys[other].frame - frame), other))
-    shows = compare(mesh, (atlas.keys[other] for other in numbers))[1]
-    chosen = [int(np.argmax(shows.mean(axis=1) > _RIVAL_OVERLAP))]
+    keys, mesh = atlas.keys, mesh_of(atlas, frame)
+    own = [other for other, _ in placement_of(atlas, frame).anchors if other != number]
+    numbers = sorted({*own, *keys[number].links})
+    shows = compare(mesh, (keys[other] for other in numbers))[1]
+    chosen = [numbers.index(min(own, key=lambda other: abs(keys[other].frame - frame)))] if own else []
     while len(chosen) < _MOST_ANCHORS and (gain := (shows & ~shows[chosen].any(axis=0)).sum(axis=1)).any():
-        chosen.append(int(np.argmax(gain)))
-    return tie(atlas, frame, mesh, [numbers[i] for i in chosen])
+        chosen.append(int(np.argmax(gain >= gain.max() / 2)))
+    return tie(atlas, frame, mesh, [numbers[i] for i in chosen or [0]])
 
 
 def retire(atlas: Atlas, number: int, heir: int) -> Atlas:

@@ -1,7 +1,7 @@
 """Tying frames to key frames, and moving key frames with all that follows them."""
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Set
 from dataclasses import replace
 
 import numpy as np
@@ -14,6 +14,9 @@ from ...model.rows import Rows
 from .finding import newest
 
 _OFF_THE_SURFACE = 2.0  # working pixels that a key frame may move before its submap's surface no longer fits
+
+Followers = Mapping[int, Set[int]]
+"""The frames that are tied to each key frame."""
 
 
 def tie(atlas: Atlas, frame: int, mesh: Mesh, numbers: Iterable[int]) -> Atlas:
@@ -59,17 +62,18 @@ def with_moved_keys(atlas: Atlas, keys: Keys) -> Atlas:
 
 
 class FollowerIndex:
-    """Which frames are tied to each key frame. It reads only the placements that have changed."""
+    """It reads only the placements that have changed."""
 
     def __init__(self) -> None:
         self._read: Rows[Placement | None] = Rows()
         self._frames: defaultdict[int, set[int]] = defaultdict(set)
 
-    def followers(self, atlas: Atlas, number: int) -> list[int]:
+    def of(self, atlas: Atlas) -> Followers:
+        """Good until the next call."""
         for frame in atlas.placements.changed_since(self._read):
             for anchor, _ in before.anchors if frame < len(self._read) and (before := self._read[frame]) else ():
                 self._frames[anchor].discard(frame)
             for anchor, _ in now.anchors if (now := atlas.placements[frame]) else ():
                 self._frames[anchor].add(frame)
         self._read = atlas.placements
-        return sorted(self._frames[number])
+        return self._frames
