@@ -3,6 +3,7 @@
 import gc
 import weakref
 from dataclasses import replace
+from itertools import cycle, islice
 from unittest import mock
 
 import numpy as np
@@ -51,16 +52,17 @@ def test_key_frames_and_layers_stop_growing(history):
     assert counts[:, 1].max() <= 28  # of 87 painted; 640 frames leave no more
 
 
-def test_a_frame_is_tied_anew_only_a_few_times_however_long_the_scan(monkeypatch):
+def test_the_work_of_retiring_does_not_grow_with_the_scan(monkeypatch):
     """Corrections wait meanwhile, so the map would bend."""
     monkeypatch.setattr(culling, "_FEW_KEYS", 8)
     monkeypatch.setattr(culling, "_MOST_RIVALS", 8)
     scan, releases = Mosaicker(), []
     with mock.patch.object(loop_closer, "release", wraps=culling.release) as release:
-        for index in range(480):
-            scan.add_frame(operated_on(index % 240))
+        for frame in islice(cycle(map(operated_on, range(240))), 641):
+            scan.add_frame(frame)
             releases.append(release.call_count)
-    assert 0.5 < (releases[-1] - releases[-161]) / 160 < 3
+    *_, earlier, latest = np.diff(releases[::160])
+    assert 0 < latest < 1.2 * earlier
 
 
 def test_layers_stop_growing_under_a_scope_so_fast_that_most_are_needed_at_first(sweep_scan):

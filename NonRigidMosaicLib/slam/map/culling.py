@@ -16,9 +16,10 @@ _MOST_RIVALS = 32  # key frames that show much the same as one
 _RIVAL_OVERLAP, _RIVAL_ZOOM = 0.45, 1.7  # a much closer or farther view shows other detail
 _NEWEST = 4  # are still being placed against
 _FARTHEST_HEIR = 90.0  # working pixels
+_SAME_TIME = 30  # frames
 _MOST_ANCHORS = 3  # each is read whenever the frame is
 _ENOUGH_LINKS = 8  # more would only slow corrections
-_MANY_FOLLOWERS = 100  # frames; with so many to tie anew, a key frame is missed twice as much
+_MANY_FOLLOWERS = 100  # frames; beyond so many, the work of tying them anew counts against retiring
 _NEAR = 10.0  # working pixels; among heirs so near, time decides
 _SECOND_HAND = 0.5  # of a match's information is left once it is handed on
 
@@ -48,7 +49,7 @@ def choose_redundant(atlas: Atlas, followers: Followers) -> tuple[int, int] | No
             distance, _ = compare(key.mesh, heirs)
             apart = np.abs([heir.frame - key.frame for heir in heirs]) / abs(latest.frame - key.frame)
             missed = (distance + _NEAR) * (0.3 + np.minimum(apart, 1)) * (1 if key.clear else 0.3)
-            missed *= 1 + len(followers[key.number]) / _MANY_FOLLOWERS
+            missed *= max(1, len(followers[key.number]) / _MANY_FOLLOWERS)
             choices += [(missed[i], key.number, heirs[i].number) for i in np.flatnonzero(distance < _FARTHEST_HEIR)]
     return min(choices, key=lambda choice: choice[0])[1:] if choices else None
 
@@ -56,14 +57,13 @@ def choose_redundant(atlas: Atlas, followers: Followers) -> tuple[int, int] | No
 def release(atlas: Atlas, frame: int, number: int) -> Atlas:
     """Tie a frame to others than this key frame, without moving it.
 
-    Of its own, it keeps the nearest in time, which shared its errors. What that does not show goes to old key frames,
-    since those last: tied to its neighbours in time, every frame of a long scan would need tying again and again.
+    Those of about the same time come first, since they shared its errors. The oldest come next, since they last:
+    tied to whatever is nearest in time, every frame of a long scan would need tying again and again.
     """
     keys, mesh = atlas.keys, mesh_of(atlas, frame)
-    own = [other for other, _ in placement_of(atlas, frame).anchors if other != number]
-    numbers = sorted({*own, *keys[number].links})
-    shows = compare(mesh, (keys[other] for other in numbers))[1]
-    chosen = [numbers.index(min(own, key=lambda other: abs(keys[other].frame - frame)))] if own else []
+    candidates = {*keys[number].links, *dict(placement_of(atlas, frame).anchors)} - {number}
+    numbers = sorted(candidates, key=lambda other: (min(abs(keys[other].frame - frame), _SAME_TIME), other))
+    shows, chosen = compare(mesh, (keys[other] for other in numbers))[1], list[int]()
     while len(chosen) < _MOST_ANCHORS and (gain := (shows & ~shows[chosen].any(axis=0)).sum(axis=1)).any():
         chosen.append(int(np.argmax(gain >= gain.max() / 2)))
     return tie(atlas, frame, mesh, [numbers[i] for i in chosen or [0]])
