@@ -70,14 +70,16 @@ class VideoDecoder:
         if tag not in _DECODERS:
             raise InputError(f"its codec, {tag.decode('latin-1')!r}, is not VP9, H.264, I420 or RV24")
         if tag != self._tag:
-            require_recent_pyav()
-            self._codec, self._tag, self.has_begun = av.CodecContext.create(_DECODERS[tag], "r"), tag, False
-            self._codec.options = {"max_pixels": str(LARGEST_SIDE**2)}
+            self._codec, self._tag, self.has_begun = _new_decoder(tag), tag, False
         packet = av.Packet(len(data))  # of its own, with the padding that decoders read into
         packet.update(bytes(data))
         packet.pts = round(seconds * _TICKS)
         try:
-            frames = self._codec.decode(packet)
+            # Once a damaged header has told it to hold frames back, a decoder does so for good.
+            if is_key and self._codec.has_b_frames and (frames := (fresh := _new_decoder(tag)).decode(packet)):
+                self._codec = fresh
+            else:
+                frames = self._codec.decode(packet)
         except av.FFmpegError:
             if not (self.has_begun or is_key):
                 return []
@@ -119,6 +121,13 @@ class VideoEncoder:
     def _body(self, rgb: np.ndarray, data: bytes, is_key: bool) -> bytes:
         size, frame_type = (rgb.shape[1], rgb.shape[0], 1), _KEY if is_key else _PREDICTED
         return _FRAME.pack(1, 2, self._tag, frame_type, 1, *size, *upright_matrix(*size[:2]), 0, 0, 0, *size) + data
+
+
+def _new_decoder(tag: bytes) -> Any:
+    require_recent_pyav()
+    codec = av.CodecContext.create(_DECODERS[tag], "r")
+    codec.options = {"max_pixels": str(LARGEST_SIDE**2)}
+    return codec
 
 
 def _raw(data: memoryview, *shape: int) -> np.ndarray:

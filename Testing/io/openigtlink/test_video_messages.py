@@ -7,7 +7,7 @@ from functools import cache
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 
 from NonRigidMosaicLib.io.openigtlink.client import ScopeClient
@@ -124,6 +124,7 @@ def test_the_size_limits_hold_for_what_is_decoded_whatever_the_header_says():
     st.lists(st.tuples(st.integers(0, 2), st.integers(0, 130) | st.integers(0, 900), st.integers(0, 255)), max_size=6),
     st.integers(0, 3000),
 )
+@example("h264", [(0, 99, 145)], 77)  # a header that asks the decoder to hold frames back
 def test_fuzzed_video_gives_pictures_or_warnings_and_then_recovers(codec, edits, length):
     contents = [bytearray(each) for each in bodies(codec)[:3]]
     for which, position, value in edits:
