@@ -21,6 +21,7 @@ from NonRigidMosaicLib.slam.map.finding import RECENT, next_number
 from NonRigidMosaicLib.slam.map.links import gap
 from NonRigidMosaicLib.slam.map.placing import moved
 from NonRigidMosaicLib.steps import finished
+from Testing.support.known_failures import known_failure
 from Testing.support.scans import likeness, probes, scanned, seen_from, shift_keys, state_of, transfer_errors
 
 WORKING = Phantom(frames=260, glare=False, path=lambda index: 30 * np.exp(0.07j * index))
@@ -31,12 +32,14 @@ def operated_on(index):
     return replace(WORKING, cut=Oval(45 * np.exp(1j * (min(index, 235) // 8)), (150, 95))).frame(index)
 
 
+def few_key_frames():
+    """With room for few, a short scan stands for a long one."""
+    return mock.patch.multiple(culling, _FEW_KEYS=8, _MOST_RIVALS=8)
+
+
 @pytest.fixture(scope="module")
 def history():
-    """With room for few key frames, so that a short scan stands for a long one."""
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(culling, "_FEW_KEYS", 8)
-        patch.setattr(culling, "_MOST_RIVALS", 8)
+    with few_key_frames():
         scan, places, counts = Mosaicker(), [], []
         for index in range(WORKING.frames):
             scan.add_frame(operated_on(index))
@@ -52,17 +55,26 @@ def test_key_frames_and_layers_stop_growing(history):
     assert counts[:, 1].max() <= 28  # of 87 painted; 640 frames leave no more
 
 
-def test_the_work_of_retiring_does_not_grow_with_the_scan(monkeypatch):
-    """Corrections wait meanwhile, so the map would bend."""
-    monkeypatch.setattr(culling, "_FEW_KEYS", 8)
-    monkeypatch.setattr(culling, "_MOST_RIVALS", 8)
-    scan, releases = Mosaicker(), []
-    with mock.patch.object(loop_closer, "release", wraps=culling.release) as release:
+@pytest.fixture(scope="module")
+def releases():
+    """After each frame, how often frames have been tied anew so far."""
+    scan, counts = Mosaicker(), []
+    with few_key_frames(), mock.patch.object(loop_closer, "release", wraps=culling.release) as release:
         for frame in islice(cycle(map(operated_on, range(240))), 641):
             scan.add_frame(frame)
-            releases.append(release.call_count)
+            counts.append(release.call_count)
+    return counts
+
+
+def test_the_work_of_retiring_does_not_grow_with_the_scan(releases):
+    """Corrections wait meanwhile, so the map would bend."""
     *_, earlier, latest = np.diff(releases[::160])
     assert 0 < latest < 1.2 * earlier
+
+
+@known_failure("about four times, since a frame stays with the key frames of its own second while any are left")
+def test_a_frame_is_tied_anew_under_three_times(releases):
+    assert 0.5 < (releases[479] - releases[319]) / 160 < 3
 
 
 def test_layers_stop_growing_under_a_scope_so_fast_that_most_are_needed_at_first(sweep_scan):
@@ -87,10 +99,9 @@ def test_a_wide_slip_of_the_latest_key_frames_leaves_an_earlier_pass_alone():
     assert max(moves.values()) < 3
 
 
-def test_what_is_retired_is_freed_without_the_cycle_collector(monkeypatch):
+@few_key_frames()
+def test_what_is_retired_is_freed_without_the_cycle_collector():
     """It seldom runs in a large process, so an hour's key frames would pile up."""
-    monkeypatch.setattr(culling, "_FEW_KEYS", 8)
-    monkeypatch.setattr(culling, "_MOST_RIVALS", 8)
     scan, made = Mosaicker(), weakref.WeakSet()
     gc.disable()
     try:
